@@ -1,0 +1,3 @@
+# @package _global_
+# Worker processes on this machine.
+backend: local

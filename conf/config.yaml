@@ -1,0 +1,51 @@
+# The root config. The groups `generator` and `test` come from the plugins' dataclasses, and
+# `experiment` and `paths` from the command line.
+defaults:
+  - _self_
+  - generator: null
+  - test: null
+  - experiment: null
+  - backend: local
+  - paths: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+replicates: 1000
+seed: 0
+level: 0.05          # a test rejects where p <= level
+precision: null      # stop a cell once its 95% interval's half-width is this small
+n_jobs: -1           # worker processes; -1 is one per core
+timeout: null        # seconds allowed for one method on one data set
+retry_failed: false  # compute stored failures again
+changed_code: refuse # or recompute, or keep: what to do when a plugin's code has changed
+progress: true
+out: null            # the store's folder; by default results/EXPERIMENT or results/study
+plugins: []          # Python files to load plugins from
+
+hydra:
+  # The store records the config, so Hydra keeps no output folder of its own.
+  output_subdir: null
+  run:
+    dir: .
+  job:
+    name: simstudy
+    chdir: false
+  sweep:
+    subdir: .
+  help:
+    app_name: simstudy run
+    template: |
+      usage: simstudy run [-m] OVERRIDE...
+
+      Run a study. `simstudy list` shows the generators, tests and experiments.
+
+        simstudy run generator=sphere_isotropic test=sh_eigenvalue 'test.degree=[3,5]'
+        simstudy run -m generator=sphere_axial generator.psi=0,0.1 test=sh_eigenvalue out=results/axial
+        simstudy run experiment=sahoo_table2 replicates=100
+
+      A list sweeps a parameter within one job; commas with -m sweep it across jobs.
+
+      The config, with your overrides:
+
+      $CONFIG
+      --cfg job prints the config alone, and --hydra-help lists Hydra's other flags.

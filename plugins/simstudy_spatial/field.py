@@ -1,0 +1,157 @@
+"""The one data type for gridded fields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import simstudy
+from simstudy import require
+from simstudy_spatial.coordinates import arrange
+from simstudy_spatial.grid import Grid
+
+# Of one simulated or loaded field: 8 GB as float64.
+MAX_VALUES = 10**9
+
+
+@dataclass(frozen=True)
+class GridDesign:
+    """What a test can know of a field before it sees the values."""
+
+    grid: Grid
+    times: int
+    variables: int = 1
+
+
+def require_fits(times: int, rows: int, columns: int) -> None:
+    """Refuse a field too large to hold."""
+    size = times * rows * columns
+    require(
+        size <= MAX_VALUES,
+        f"{times:,} × {rows:,} × {columns:,} values would need {size * 8 / 1e9:,.0f} GB; the limit is "
+        f"{MAX_VALUES:,} values. Use a coarser grid or fewer time steps.",
+    )
+
+
+class GridField(simstudy.Data):
+    """Values of shape (time, row, column) on a grid, with NaN where they are missing.
+
+    `lat` and `lon` may be stored in any order. With `spherical=False` they are y and x. A second
+    variable on the same grid goes in `second`.
+    """
+
+    second: GridField | None = None
+    removed: tuple[str, ...] = ()  # the steps of `remove` that led to these values
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        *,
+        spherical: bool = True,
+        second: ArrayLike | None = None,
+    ) -> None:
+        array = np.array(np.ma.filled(np.ma.asarray(values, float), np.nan), ndmin=3)
+        layout = arrange(np.asarray(lat), np.asarray(lon), spherical=spherical)
+        expected = (np.size(lat), np.size(lon))
+        require(
+            array.ndim == 3 and array.shape[1:] == expected,
+            f"The values have shape {np.shape(values)}, but the coordinates call for (time, "
+            f"{expected[0]}, {expected[1]}). Transpose them to (time, latitude, longitude).",
+        )
+        require(not np.isinf(array).any(), "Some values are infinite. Mark missing ones with NaN.")
+        self.grid, self.times = layout.grid, len(array)
+        self._values = simstudy.freeze(np.ascontiguousarray(layout.apply(array)))
+        if second is not None:
+            require(np.shape(second) == np.shape(values), "The two variables differ in shape.")
+            self.second = GridField(second, lat, lon, spherical=spherical)
+
+    @staticmethod
+    def on(grid: Grid, values: np.ndarray, second: np.ndarray | None = None) -> GridField:
+        """A field that takes over an array already in the grid's order, without a copy."""
+        field = object.__new__(GridField)
+        field.grid, field.times, field._values = grid, len(values), simstudy.freeze(values)
+        field.second = None if second is None else GridField.on(grid, second)
+        return field
+
+    @staticmethod
+    def from_xarray(array: Any) -> GridField:
+        """The field in an `xarray.DataArray`, whose axes are found as in a NetCDF file."""
+        from simstudy_spatial.netcdf import field_from
+
+        return field_from(array.to_dataset(name=array.name or "values"), None, {})[0]
+
+    @property
+    def values(self) -> np.ndarray:
+        """The read-only array (time, row, column)."""
+        return self._values
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)
+
+    def design(self) -> GridDesign:
+        """The grid, and the numbers of time steps and variables."""
+        return GridDesign(self.grid, self.times, 1 + (self.second is not None))
+
+    def wavenumber(self, k: int) -> np.ndarray:
+        """The amplitudes of cos(k·lon) and sin(k·lon) in each row: (2, row, time).
+
+        The grid must wrap. A generator that works by wavenumber overrides this, and then makes no
+        grid values unless they are asked for.
+        """
+        n_lon = len(self.grid.columns)
+        scale = (1 if 2 * k % n_lon == 0 else 2) / n_lon
+        wave = self._fourier[:, :, k].T * (scale * np.exp(-1j * k * np.radians(self.grid.columns[0])))
+        return np.stack([wave.real, -wave.imag])
+
+    @cached_property
+    def _fourier(self) -> np.ndarray:
+        transform = np.fft.rfft(self.values)
+        if np.isnan(transform[:, :, 0]).any():
+            missing = np.isnan(self.values).any(axis=0)
+            raise simstudy.UsageError(
+                f"{missing.sum():,} of {missing.size:,} cells have missing values, and a transform "
+                "in longitude needs them all. Use a complete field, or fill the gaps first."
+            )
+        return transform
+
+    def to_xarray(self) -> Any:
+        """The field as an `xarray.Dataset` with CF coordinates."""
+        import xarray
+
+        y, x = ("lat", "lon") if self.grid.spherical else ("y", "x")
+        units = ({"units": "degrees_north"}, {"units": "degrees_east"}) if self.grid.spherical else ({}, {})
+        fields = {"field": self} | ({"second": self.second} if self.second else {})
+        return xarray.Dataset(
+            {name: (("time", y, x), field.values) for name, field in fields.items()},
+            {
+                "time": ("time", np.arange(self.times), {"axis": "T"}),
+                y: (y, self.grid.lat, {"axis": "Y", **units[0]}),
+                x: (x, self.grid.lon, {"axis": "X", **units[1]}),
+            },
+        )
+
+    def save(self, path: Path) -> None:
+        """Write NetCDF (.nc), or a picture of the first time step (.png, .pdf)."""
+        if path.suffix == ".nc":
+            self.to_xarray().to_netcdf(path)
+            return
+        require(path.suffix in (".png", ".pdf"), "a grid can be written as .nc, .png or .pdf.")
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(8, 4), layout="constrained")
+        axes = figure.add_subplot(aspect="equal", title="First time step" if self.times > 1 else "")
+        limit = np.nanmax(np.abs(self.values[0]))
+        mesh = axes.pcolormesh(self.grid.lon, self.grid.lat, self.values[0], cmap="RdBu_r", vmin=-limit, vmax=limit)
+        axes.set(xlabel="longitude" if self.grid.spherical else "x", ylabel="latitude" if self.grid.spherical else "y")
+        figure.colorbar(mesh, shrink=0.8)
+        figure.savefig(path, dpi=150)
+
+    def __repr__(self) -> str:
+        return f"GridField({self.times} time steps on a {self.grid})"

@@ -1,0 +1,115 @@
+"""The largest-eigenvalue test of isotropy.
+
+Sahoo, Guinness and Reich (2019), A test for isotropy on a sphere using spherical harmonic
+functions, Statistica Sinica, section 3.2.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+import simstudy
+from simstudy_spatial import GridField
+from simstudy_sphere import tracy_widom
+from simstudy_sphere.projection import HarmonicTest, Projection
+
+LANCZOS_FROM = 150  # below this size a direct method is faster
+
+
+def largest_eigenvalue(gram: np.ndarray) -> float:
+    """The top eigenvalue of a symmetric matrix in Fortran order, read from its upper triangle."""
+    from scipy import linalg
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    size = len(gram)
+    if size < LANCZOS_FROM:
+        return float(linalg.lapack.dsyevr(gram, compute_v=0, range="I", il=size, iu=size)[0][0])
+    operator = LinearOperator(gram.shape, lambda x: linalg.blas.dsymv(1.0, gram, x), dtype=float)
+    start = simstudy.stream("Lanczos").standard_normal(size)
+    # The tolerance bounds the residual; the eigenvalue's error is about its square.
+    return float(eigsh(operator, 1, which="LA", v0=start, tol=1e-7, return_eigenvectors=False)[0])
+
+
+class ScaledGram:
+    """The Gram matrix of the coefficient series, each rescaled to a given length.
+
+    With more series than time steps, the T × T matrix has the same eigenvalues, and it grows by one
+    degree at a time, so that a higher degree carries on from a lower one.
+    """
+
+    def __init__(self, projection: Projection, lengths: np.ndarray) -> None:
+        self.projection, self.lengths = projection, lengths
+        self._sum = np.empty((0, 0))
+        self._degrees = 0  # how many are in the sum
+
+    def top(self, degree: int) -> float:
+        """The largest eigenvalue for the degrees up to this one."""
+        from scipy.linalg.blas import dsyrk
+
+        series, norms = self.projection.series(degree)
+        count, times = series.shape
+        scale = (self.lengths[:count] / norms)[:, None]
+        if count <= times:
+            return largest_eigenvalue(dsyrk(1.0, (series * scale).T, trans=1))
+        if not 0 < self._degrees <= degree + 1:
+            self._degrees = math.isqrt(times)
+            first = slice(self._degrees**2)
+            self._sum = dsyrk(1.0, (series[first] * scale[first]).T)
+        for each in range(self._degrees, degree + 1):
+            span = slice(each**2, (each + 1) ** 2)
+            self._sum = dsyrk(1.0, (series[span] * scale[span]).T, 1.0, self._sum, overwrite_c=1)
+        self._degrees = degree + 1
+        return largest_eigenvalue(self._sum)
+
+
+def standardise(eigenvalue: float, times: int, count: int) -> float:
+    """(l₁ − μ)/σ with Johnstone's constants; T and p swap roles when T < p."""
+    large, small = math.sqrt(max(times, count) - 1), math.sqrt(min(times, count))
+    return float((eigenvalue - (large + small) ** 2) / ((large + small) * (1 / large + 1 / small) ** (1 / 3)))
+
+
+@simstudy.register("sh_eigenvalue")
+@dataclass(frozen=True)
+class ShEigenvalue(HarmonicTest):
+    """Isotropy on the sphere, by the top eigenvalue of the harmonic coefficients' correlation.
+
+    The field, which must have mean zero, is fitted up to `fit_degree` (l_reg; by default the highest
+    stable one) and tested up to `degree` (by default 10, or l_reg if that is less). With `prewhiten`
+    the test uses each coefficient's AR(1) residuals. Each series is rescaled to a random χ_T length,
+    which gives the eigenvalue a Tracy–Widom law; so the statistic depends on the seed, while
+    `largest_eigenvalue` in the details does not.
+    """
+
+    null = "isotropy"
+
+    def run(self, data: GridField, rng: np.random.Generator) -> simstudy.Result:
+        """Test one field."""
+        projection, degree, fit_degree = self.project(data)
+        projection.require_signal(degree)
+        count, times = (degree + 1) ** 2, projection.length
+
+        def with_chi_lengths() -> ScaledGram:
+            chi_squared = simstudy.shared_rng("chi", rng).chisquare(times, (fit_degree + 1) ** 2)
+            return ScaledGram(projection, np.sqrt(chi_squared))
+
+        gram = simstudy.shared(data, ("chi Gram", fit_degree, self.prewhiten), with_chi_lengths)
+        statistic = standardise(gram.top(degree), times, count)
+        details = simstudy.Details(
+            {"degree": degree, "fit_degree": fit_degree, "coefficients": count, "times": times},
+            largest_eigenvalue=lambda: ScaledGram(projection, np.ones(count)).top(degree),
+        )
+        return simstudy.Result(statistic, tracy_widom.sf(statistic), details)
+
+    def explain(self, data: GridField, result: simstudy.Result) -> str:
+        """The caveats."""
+        lines = [
+            "The statistic uses random multipliers and changes with seed=; largest_eigenvalue does not.",
+            "The test sees correlation between coefficients, not variances that differ by order.",
+        ]
+        if {"time_mean", "trend", "seasonal"} & set(data.removed) and data.times < 200:
+            lines.append(
+                f"Removing a mean, trend or season from only {data.times} time steps makes the test "
+                "liberal. Distrust a p-value near the level."
+            )
+        return "\n".join(lines)

@@ -1,0 +1,132 @@
+"""Exact sampling of axially symmetric fields on a grid, one longitudinal wavenumber at a time.
+
+On n_lon longitudes, order m cannot be told from the wavenumber k = ±m mod n_lon. Folding all such
+orders into the covariance of k keeps every bit of aliasing, and takes no more normals than the grid
+has cells.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+import simstudy
+from simstudy_spatial import Grid, GridField
+
+# (wavenumber, stream) -> amplitudes of its cosine and sine, of shape (2, row, time)
+Sampler = Callable[[int, np.random.Generator], np.ndarray]
+
+
+def aliases(k: int, n_lon: int, max_degree: int) -> list[int]:
+    """The orders that look like wavenumber k on n_lon longitudes."""
+    return [m for m in range(max_degree + 1) if k in (m % n_lon, -m % n_lon)]
+
+
+def compress(loadings: np.ndarray) -> np.ndarray:
+    """A factor with the same L·L′ and at most as many columns as rows. L·L′ may be singular."""
+    rows, columns = loadings.shape
+    return loadings if columns <= rows else np.ascontiguousarray(np.linalg.qr(loadings.T, "r").T)
+
+
+@dataclass(frozen=True)
+class IndependentWaves:
+    """Independent time steps. factors[k] is a square root of wavenumber k's covariance."""
+
+    factors: list[np.ndarray]
+    times: int
+
+    def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
+        factor = self.factors[k]
+        return factor @ rng.standard_normal((2, factor.shape[1], self.times))
+
+
+@dataclass(frozen=True)
+class Order:
+    """The coefficients of one order: how they show on the grid, and their joint law."""
+
+    loadings: np.ndarray  # (row, degree)
+    rho: np.ndarray  # each one's AR(1) coefficient
+    correlation: np.ndarray | None  # of their innovations; None for the identity
+
+    @cached_property
+    def roots(self) -> tuple[np.ndarray, np.ndarray]:
+        """Square roots of the innovations' correlation, and of the stationary covariance."""
+        correlation = np.eye(len(self.rho)) if self.correlation is None else self.correlation
+        stationary = correlation / (1 - np.outer(self.rho, self.rho))
+        return np.linalg.cholesky(correlation), np.linalg.cholesky(stationary)
+
+    def draw(self, rng: np.random.Generator, times: int) -> np.ndarray:
+        """Stationary AR(1) coefficients of unit innovation variance: (2, degree, time)."""
+        from simstudy_spatial.recursion import autoregress
+
+        series = normals = rng.standard_normal((2, len(self.rho), times))
+        if self.correlation is None:
+            series[:, :, 0] /= np.sqrt(1 - self.rho**2)
+        else:
+            series = self.roots[0] @ normals
+            series[:, :, 0] = normals[:, :, 0] @ self.roots[1].T
+        autoregress(series, self.rho)
+        return series
+
+
+@dataclass(frozen=True)
+class AutoregressiveWaves:
+    """Each coefficient has its own AR(1) dependence, so that aliases cannot be folded in advance."""
+
+    orders: list[list[Order]]  # by wavenumber
+    rows: int
+    times: int
+
+    def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
+        wave = np.zeros((2, self.rows, self.times))
+        for order in self.orders[k]:
+            wave += order.loadings @ order.draw(rng, self.times)
+        return wave
+
+
+class WaveField(GridField):
+    """A field fixed by a random key. Each wavenumber is drawn from its own stream when needed."""
+
+    def __init__(self, grid: Grid, times: int, sampler: Sampler, rng: np.random.Generator) -> None:
+        self.grid, self.times, self.sampler = grid, times, sampler
+        self.key = rng.bytes(16).hex()
+
+    def wavenumber(self, k: int) -> np.ndarray:
+        """The amplitudes of cos(k·lon) and sin(k·lon) in each row: (2, row, time)."""
+        wave = self.sampler(k, simstudy.stream(self.key, k))
+        if 2 * k % len(self.grid.columns) == 0:
+            wave[1] = 0  # this sine vanishes at every longitude of the grid
+        return wave
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The read-only array (time, row, column)."""
+        basis = fourier_basis(len(self.grid.columns))
+        return simstudy.freeze(np.ascontiguousarray(np.tensordot(self.waves().T, basis.T, 1)))
+
+    def waves(self) -> np.ndarray:
+        """Every wavenumber's amplitudes, in the order of `fourier_basis`: (function, row, time)."""
+        return np.concatenate([self.wavenumber(k) for k in range(len(self.grid.columns) // 2 + 1)])
+
+
+def fourier_basis(n_lon: int) -> np.ndarray:
+    """cos(k·lon) and sin(k·lon) in turn, for k = 0…n_lon/2: (longitude, function)."""
+    angles = 2 * np.pi / n_lon * (np.outer(np.arange(n_lon), np.arange(n_lon // 2 + 1)) % n_lon)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(n_lon, -1)
+
+
+def mosaic(pair: WaveField, mask: np.ndarray) -> GridField:
+    """One field where `mask` (row, column) holds, and another elsewhere.
+
+    `pair` draws both at once, with the rows of the first above those of the second.
+    """
+    n_lat, n_lon = mask.shape
+    waves, basis = pair.waves(), fourier_basis(n_lon)
+    values = np.empty((pair.times, n_lat, n_lon))
+    for row, inside in enumerate(mask):
+        line = np.empty((n_lon, pair.times))
+        line[inside] = basis[inside] @ waves[:, row]
+        line[~inside] = basis[~inside] @ waves[:, n_lat + row]
+        values[:, row] = line.T
+    return GridField.on(pair.grid, values)

@@ -1,0 +1,53 @@
+"""The entry point: picks the command, and turns mistakes into messages."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from simstudy.errors import UsageError, note, unknown
+
+COMMANDS = {
+    "run": "Run a study, with Hydra's overrides and -m",
+    "reproduce": "Rerun published results and judge each cell",
+    "apply": "Run a test on your own data",
+    "sample": "Write one simulated data set",
+    "list": "Show the plugins and experiments",
+}
+
+
+def _usage() -> str:
+    lines = [f"  {name:10} {job}" for name, job in COMMANDS.items()]
+    return "\n".join(
+        [
+            "usage: simstudy COMMAND ...\n\nMonte Carlo studies of statistical tests.\n",
+            *lines,
+            "\n`simstudy COMMAND --help` explains each.",
+        ]
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 a mismatch or a failed job, 2 a mistake in the input, 130 Ctrl-C."""
+    command, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        if command in ("-h", "--help", "help"):
+            print(_usage())
+            return 0
+        if command == "--version":
+            from importlib.metadata import version
+
+            print(f"simstudy {version('simstudy')}")
+            return 0
+        if command not in COMMANDS:
+            raise unknown("command", command, COMMANDS)
+        return int(importlib.import_module(f"simstudy.cli.{command}").main(arguments))
+    except UsageError as error:
+        note(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        note("\nInterrupted. Finished replicates are stored: run the same command to continue.")
+        return 130
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

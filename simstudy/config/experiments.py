@@ -1,0 +1,132 @@
+"""Experiment files: shipped ones by name, and users' own by path."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from simstudy.errors import UsageError, require, unknown
+from simstudy.plan.study import Settings
+from simstudy.plugin.parameters import declared
+
+_DESIGN_KEYS = {"generator", "test", "blocks"}
+_REPRODUCTION_KEYS = {"published", "claims", "calculations", "quick"}
+_PLURALS = {"generators": "generator", "tests": "test"}
+
+
+def shipped_folder(name: str) -> Path:
+    """`conf` or `experiments`: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+def shipped() -> dict[str, Path]:
+    """The shipped experiments by name."""
+    return {path.stem: path for path in sorted(shipped_folder("experiments").glob("*.yaml"))}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The content of an experiment file."""
+
+    path: Path
+    content: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """The file's name without its suffix."""
+        return self.path.stem
+
+    @property
+    def is_reproduction(self) -> bool:
+        """Whether it has anything to be judged against."""
+        return any(self.content.get(key) for key in _REPRODUCTION_KEYS - {"quick"})
+
+    def plugin_files(self) -> list[Path]:
+        """Its plugin files, which are looked for beside it and then in the current folder."""
+        names = self.content.get("plugins") or []
+        paths = [Path(str(name)) for name in (names if isinstance(names, list) else [names])]
+        return [self.path.parent / p if (self.path.parent / p).exists() else p for p in paths]
+
+    def config(self, *, quick: bool = False) -> dict[str, Any]:
+        """Its settings and blocks, as keys of the root config."""
+        content = self.content | (self.content.get("quick") or {} if quick else {})
+        blocks = [_singular(block, self.path) for block in content.get("blocks") or [{}]]
+        for key in {key for block in blocks for key in block} - {"generator", "test"}:
+            raise unknown(f"key of a block in {self.path}", key, ("generator", "test"))
+        common = {side: content[side] for side in ("generator", "test") if side in content}
+        settings = {key: content[key] for key in declared(Settings) if key in content}
+        return settings | {"experiment_name": self.name, "blocks": [common | b for b in blocks]}
+
+
+def read_experiment(name: str) -> Experiment:
+    """The shipped experiment of this name, or else the YAML file at this path."""
+    path = shipped().get(name) or Path(name).expanduser()
+    if not path.is_file() and not path.suffix and path.with_name(f"{path.name}.yaml").is_file():
+        path = path.with_name(f"{path.name}.yaml")
+    if not path.is_file():
+        require(not path.suffix, f"There is no experiment file {path}. Check the path.")
+        raise UsageError(f"{unknown('experiment', name, shipped())} Or give a YAML file's path.")
+    try:
+        content = yaml.load(read_text(path), _Loader)
+    except yaml.YAMLError as error:
+        problem = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise UsageError(f"{path} is not valid YAML: {problem}") from error
+    content = _with_hydra_defaults(_singular(content, path), path)
+    known = {*declared(Settings), *_DESIGN_KEYS, *_REPRODUCTION_KEYS, "description", "plugins"}
+    require(isinstance(content.get("quick", {}), dict), f"`quick` in {path} must hold config keys.")
+    for key in {*content, *content.get("quick", {})} - known:
+        raise unknown(f"key in {path}", key, known)
+    return Experiment(path.absolute(), content)
+
+
+def read_text(path: Path) -> str:
+    """A text file in UTF-8 or marked UTF-16, or else in the Western Windows code page."""
+    raw = path.read_bytes()
+    for encoding in ["utf-16"] if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else ["utf-8-sig", "cp1252"]:
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise UsageError(f"{path} is not a text file in a known encoding. Save it as UTF-8.")
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads 1e-3 as a number, as Hydra does, and refuses a key that is given twice."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [str(key.value) for key, _ in node.value]
+        for position, key in enumerate(keys):
+            if key in keys[:position]:
+                raise yaml.YAMLError(f"'{key}' is given twice near line {node.value[position][0].start_mark.line + 1}.")
+        self.flatten_mapping(node)
+        return yaml.constructor.BaseConstructor.construct_mapping(self, node, deep)  # type: ignore[no-any-return]
+
+    def flatten_mapping(self, node: yaml.MappingNode) -> None:
+        super().flatten_mapping(node)
+        node.value = list({str(key.value): (key, value) for key, value in node.value}.values())
+
+
+_Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
+
+
+def _singular(content: Any, path: Path) -> dict[str, Any]:
+    require(isinstance(content, dict), f"{path} must hold keys such as `generator:` and `test:`.")
+    renamed = {_PLURALS.get(key, key): value for key, value in content.items()}
+    require(len(renamed) == len(content), f"{path} has both a key and its plural. Keep one.")
+    return renamed
+
+
+def _with_hydra_defaults(content: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Take in Hydra's usual way of choosing: `defaults: [override /generator: NAME]`."""
+    for entry in content.pop("defaults", None) or []:
+        for key, name in entry.items() if isinstance(entry, dict) else ():
+            group = key.removeprefix("override").strip(" /")
+            if group not in ("generator", "test", "backend"):
+                raise unknown(f"group in the defaults of {path}", group, ("generator", "test", "backend"))
+            content[group] = name if group == "backend" else {"name": name, **(content.get(group) or {})}
+    return content

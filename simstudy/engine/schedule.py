@@ -1,0 +1,142 @@
+"""Cutting the missing replicates into tasks, and passing their results to the store.
+
+Tasks run ahead of the stopping decisions, so that no worker waits for one. Results beyond an
+undecided checkpoint are held back, and dropped if the cell stops there.
+"""
+
+import dataclasses
+import itertools
+import math
+import threading
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+
+import pyarrow as pa
+
+from simstudy.engine.shipping import Handle, Parcel
+from simstudy.engine.stopping import Progress, checkpoints
+from simstudy.engine.worker import Done, Task
+from simstudy.plan.cells import CellKey, Plan
+from simstudy.store.writer import Writer
+
+TASK_TARGET_SECONDS = 1.0
+SHORTEST_TASK_SECONDS = 0.05
+MAX_TASK_ROWS = 20_000
+
+
+class Schedule:
+    """The state of a run. joblib asks for tasks from one thread and results arrive in another."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        writer: Writer,
+        scenarios: Mapping[str, Parcel | Handle],
+        methods: Mapping[str, Parcel | Handle],
+    ) -> None:
+        self.plan, self.writer = plan, writer
+        self.settings = plan.study.settings
+        self.scenarios, self.methods = scenarios, methods
+        stops = checkpoints(self.settings)
+        fixed = dataclasses.replace(self.settings, precision=None)  # an estimator has no rate
+        self.cells = {
+            key: Progress(self.settings if plan.methods[key[1]].plugin.role == "test" else fixed, stops)
+            for key in plan.keys()  # noqa: SIM118
+        }
+        for key, rows in writer.catch_up():
+            if key in self.cells:
+                self.cells[key].count(rows)
+        # What other runs store from now on is computed all the same: decisions need those rows.
+        self.stored = {key: writer.stored[key].copy() for key in self.cells}
+        self.missing = {
+            key: cell.limit - self.stored[key].count_below(cell.limit)
+            for key, cell in self.cells.items()
+        }
+        self.workers = 1
+        self.running: dict[int, Task] = {}
+        self._lock = threading.RLock()
+        self._numbers = itertools.count()
+        self._again: deque[Task] = deque()
+        self._held: dict[CellKey, list[pa.Table]] = defaultdict(list)
+        self._pace: dict[str, float] = {}  # seconds per replicate, by scenario
+        self._last_pace = math.inf
+        self._fresh = (task for scenario in plan.cells for task in self._cut(scenario))
+
+    def _cut(self, scenario: str) -> Iterator[Task]:
+        position = 0
+        while open_cells := [
+            (scenario, method)
+            for method in self.plan.cells[scenario]
+            if position < self.cells[scenario, method].limit
+        ]:
+            states = {key: self.stored[key].at(position) for key in open_cells}
+            stop = int(min(min(edge, self.cells[key].next_checkpoint(position)) for key, (_, edge) in states.items()))
+            methods = tuple(self.methods[key[1]] for key, (stored, _) in states.items() if not stored)
+            if methods:
+                stop = min(stop, position + self._size(scenario, position, len(methods)))
+                yield Task(self.settings.seed, self.scenarios[scenario], methods, position, stop, self.settings.timeout)
+            position = stop
+
+    def _size(self, scenario: str, position: int, methods: int) -> int:
+        pace = self._pace.get(scenario, self._last_pace)
+        # Tasks shrink towards the end of a scenario, so that the workers finish together.
+        share = (self.settings.replicates - position) / (2 * self.workers)
+        size = min(TASK_TARGET_SECONDS / pace, max(share, SHORTEST_TASK_SECONDS / pace))
+        return max(1, int(min(size, MAX_TASK_ROWS / methods)))
+
+    def tasks(self) -> Iterator[tuple[int, Task]]:
+        """Numbered tasks, until there is none for now. A result may yet give rise to another."""
+        while True:
+            with self._lock:
+                task = self._again.popleft() if self._again else next(self._fresh, None)
+                if task is None:
+                    return
+                needed = tuple(m for m in task.methods if task.start < self.cells[task.scenario.label, m.label].limit)
+                if not needed or task.start >= task.stop:
+                    continue
+                number, task = self.start(dataclasses.replace(task, methods=needed))
+            yield number, task
+
+    def start(self, task: Task) -> tuple[int, Task]:
+        """Give a task its number."""
+        with self._lock:
+            number = next(self._numbers)
+            self.running[number] = task
+            return number, task
+
+    def again(self, task: Task) -> None:
+        """Queue a task before the fresh ones."""
+        with self._lock:
+            self._again.append(task)
+
+    def has_leftovers(self) -> bool:
+        """Whether `tasks` has to be called again."""
+        return bool(self._again)
+
+    def finish(self, done: Done) -> None:
+        """Take in a task's results."""
+        with self._lock:
+            task = self.running.pop(done.number)
+            scenario = task.scenario.label
+            if done.stop < task.stop:
+                middle = (done.stop + task.stop) // 2
+                self.again(dataclasses.replace(task, start=done.stop, stop=middle))
+                self.again(dataclasses.replace(task, start=middle))
+            pace = max(sum(done.seconds) / (done.stop - task.start), 1e-6)
+            self._pace[scenario] = self._last_pace = pace
+            self.writer.spend((scenario, ""), done.seconds[-1])
+            for method, rows, seconds in zip(task.methods, done.rows, done.seconds, strict=False):
+                self.writer.spend((scenario, method.label), seconds)
+                self._accept((scenario, method.label), rows)
+        self.writer.flush_if_due()
+
+    def _accept(self, key: CellKey, rows: pa.Table) -> None:
+        cell = self.cells[key]
+        cell.count(rows)
+        waiting, self._held[key] = [*self._held[key], rows], []
+        for piece in waiting:  # no task crosses a checkpoint, so its first replicate decides
+            if piece["replicate"][0].as_py() < cell.approved:
+                self.writer.add(key, piece)
+            elif not cell.finished:
+                self._held[key].append(piece)
+        self.missing[key] = 0 if cell.finished else self.missing[key] - len(rows)

@@ -1,0 +1,73 @@
+"""What a user asks for: cells to fill, and settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from simstudy.errors import require
+from simstudy.plugin.contract import Generator, Method
+from simstudy.plugin.parameters import checked, declared
+
+MAX_REPLICATES = 10**9
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The top-level config keys that say how a study is run."""
+
+    replicates: int = 1000
+    seed: int = 0
+    level: float = 0.05
+    precision: float | None = None
+    n_jobs: int = -1
+    backend: Literal["local", "dask"] = "local"
+    address: str | None = None
+    timeout: float | None = None
+    retry_failed: bool = False
+    changed_code: Literal["refuse", "recompute", "keep"] = "refuse"
+    progress: bool = True
+    out: Path | None = None
+
+    def __post_init__(self) -> None:
+        for name, parameter in declared(Settings).items():
+            object.__setattr__(self, name, checked(name, getattr(self, name), parameter.type))
+        require(
+            1 <= self.replicates <= MAX_REPLICATES,
+            f"replicates must be from 1 to {MAX_REPLICATES:,}, not {self.replicates}. "
+            "Try replicates=1000.",
+        )
+        check_level(self.level)
+        require(
+            self.precision is None or 0 < self.precision < 0.5,
+            f"precision is an interval's half-width, between 0 and 0.5, not {self.precision}. "
+            "Try precision=0.01.",
+        )
+        require(self.n_jobs != 0, "n_jobs cannot be 0. Give a number of workers, or -1 for all cores.")
+        require(self.n_jobs <= 1024, f"n_jobs={self.n_jobs} is beyond the limit of 1024 workers.")
+        require(
+            self.timeout is None or 0 < self.timeout < 1e7,
+            f"timeout is a positive number of seconds, not {self.timeout}. Use null for no limit.",
+        )
+
+
+def check_level(level: Any) -> None:
+    """Refuse a significance level that is not a probability."""
+    require(0 < level < 1, f"level must lie between 0 and 1, not {level}. For 5% write 0.05.")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Generators and methods that are fully crossed."""
+
+    generators: Sequence[Generator]
+    methods: Sequence[Method]
+
+
+@dataclass(frozen=True)
+class Study:
+    """One or more blocks, and how to run them."""
+
+    blocks: Sequence[Block]
+    settings: Settings
+    experiment: str | None = None

@@ -1,0 +1,196 @@
+"""The base classes of plugins, and the values that they return."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from simstudy.errors import UsageError
+
+if TYPE_CHECKING:
+    from numpy.random import Generator as Rng
+
+
+class Details(Mapping[str, Any]):
+    """Details of which some are costly or bulky.
+
+    A study stores those in `stored`. Each function in `on_demand` is called when its key is first
+    read, as `simstudy apply` does.
+    """
+
+    def __init__(self, stored: Mapping[str, Any], **on_demand: Callable[[], Any]) -> None:
+        self.stored = dict(stored)
+        self._values = dict(stored)
+        self._pending = on_demand
+        self._keys = [*stored, *on_demand]
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self._values:
+            self._values[key] = self._pending[key]()
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a test found. `details` holds anything else, as numbers, text, arrays and mappings."""
+
+    statistic: float
+    pvalue: float
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One estimate, with its standard error and confidence interval if the estimator has them."""
+
+    value: float
+    se: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What an estimator found, by the name of each estimand."""
+
+    estimates: Mapping[str, Estimate]
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Data:
+    """A data type that cannot be altered, so that methods share one object instead of copies."""
+
+    def design(self) -> object:
+        """What is known of this data set without its values, as given to `Method.check`."""
+        return None
+
+    def save(self, path: Path) -> None:
+        """Write the data set in the format that the suffix of `path` names."""
+        raise UsageError(f"{type(self).__name__} cannot be written: give it a save(path) method.")
+
+
+class Plugin(ABC):  # noqa: B024
+    """A frozen dataclass whose fields are its parameters."""
+
+    role: ClassVar[str]
+
+
+class Generator(Plugin):
+    """Draws data sets."""
+
+    role: ClassVar[str] = "generator"
+    makes: ClassVar[type | None] = None
+
+    @abstractmethod
+    def sample(self, rng: Rng) -> Any:
+        """One data set, with all its randomness taken from `rng`."""
+
+    def properties(self) -> Set[str] | None:
+        """The hypotheses that hold for these data, or None if they are undeclared."""
+        return None
+
+    def truth(self) -> Mapping[str, float]:
+        """The true value of each estimand, by name."""
+        return {}
+
+    def design(self) -> object:
+        """What all its data sets have in common, such as a grid, as given to `Method.check`."""
+        return None
+
+
+class Method(Plugin):
+    """Something that is run on each data set."""
+
+    takes: ClassVar[type | None] = None
+
+    @abstractmethod
+    def run(self, data: Any, rng: Rng) -> Result | Estimates:
+        """Analyse one data set, with any randomness taken from `rng`."""
+
+    def check(self, design: Any) -> None:
+        """Raise `UsageError` if no data set of this design can be analysed."""
+
+    def explain(self, data: Any, result: Any) -> str:
+        """What a reader of this result on real data should know: tables and caveats."""
+        return ""
+
+    def plot(self, data: Any, result: Any, figure: Any) -> None:
+        """Draw the diagnostic that goes with `result` on a matplotlib figure."""
+        raise UsageError(f"{type(self).__name__} has no diagnostic plot. Leave out --plot.")
+
+
+class HypothesisTest(Method):
+    """Turns a data set into a p-value."""
+
+    role: ClassVar[str] = "test"
+
+    @property
+    def null(self) -> str | None:
+        """The name of the null hypothesis. A plain class attribute will do."""
+        return None
+
+    @abstractmethod
+    def run(self, data: Any, rng: Rng) -> Result:
+        """Test one data set, with any randomness taken from `rng`."""
+
+    def null_model(self, data: Any) -> Generator:
+        """A generator of data like `data`, on the same design, for which the null holds."""
+        raise UsageError(
+            f"{type(self).__name__} cannot be calibrated: it has no null_model(data) method."
+        )
+
+
+class Estimator(Method):
+    """Turns a data set into estimates."""
+
+    role: ClassVar[str] = "estimator"
+
+    @abstractmethod
+    def run(self, data: Any, rng: Rng) -> Estimates:
+        """Estimate from one data set, with any randomness taken from `rng`."""
+
+
+class Calculation(Plugin):
+    """A number that needs no replicates, for a reproduction to set beside a published one."""
+
+    role: ClassVar[str] = "calculation"
+
+    @abstractmethod
+    def compute(self) -> float:
+        """The number."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A data set from a file, and sentences that say what was read and done to it."""
+
+    data: Any
+    notes: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+
+
+class Reader(Plugin):
+    """Reads users' files. Its fields are the flags of `simstudy apply`."""
+
+    role: ClassVar[str] = "reader"
+    makes: ClassVar[type]
+    default_test: ClassVar[str | None] = None
+
+    @abstractmethod
+    def read(self, paths: Sequence[Path]) -> Reading:
+        """One data set from these files."""

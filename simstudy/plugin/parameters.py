@@ -1,0 +1,222 @@
+"""A plugin's parameters: their types, sweeps over them, and the label that they give it."""
+
+import dataclasses
+import enum
+import functools
+import itertools
+import json
+import math
+import numbers
+import re
+import types
+import typing
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, Union, get_args, get_origin
+
+import numpy as np
+
+from simstudy.errors import UsageError, describe, require, unknown
+from simstudy.plugin import registry
+from simstudy.plugin.contract import Plugin
+
+MAX_CELLS = 100_000
+REQUIRED = dataclasses.MISSING
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """One field of a plugin's dataclass."""
+
+    type: Any
+    default: Any
+    help: str
+
+
+@functools.cache
+def declared(cls: type) -> dict[str, Parameter]:
+    """The parameters of a plugin class, in their order."""
+    if not dataclasses.is_dataclass(cls):
+        return {}
+    try:
+        hints = typing.get_type_hints(cls)
+    except NameError:
+        hints = {}
+    return {
+        f.name: Parameter(
+            hints.get(f.name, Any),
+            f.default if f.default_factory is REQUIRED else f.default_factory(),
+            f.metadata.get("help", ""),
+        )
+        for f in dataclasses.fields(cls)
+        if f.init
+    }
+
+
+def values_of(plugin: Plugin) -> dict[str, Any]:
+    """The parameter values of a plugin."""
+    return {name: getattr(plugin, name) for name in declared(type(plugin))}
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
+
+
+def _coerce(value: Any, kind: Any) -> Any:
+    """`value` as the type `kind`; TypeError if it is not one."""
+    origin, args = get_origin(kind), get_args(kind)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if origin in (Union, types.UnionType):
+        for option in args:
+            try:
+                return _coerce(value, option)
+            except TypeError:
+                continue
+    elif origin is Literal:
+        if value in args if not _is_list(value) else False:
+            return args[args.index(value)]
+    elif (container := origin or kind) in (tuple, list, Sequence):
+        fixed = container is tuple and args and args[-1] is not ...
+        if _is_list(value) and (not fixed or len(value) == len(args)):
+            kinds = args if fixed else [args[0] if args else object] * len(value)
+            items = [_coerce(item, k) for item, k in zip(value, kinds, strict=True)]
+            return items if container is list else tuple(items)
+    elif kind in (int, float):
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if real and not math.isnan(value) and (kind is float or float(value).is_integer()):
+            return kind(value)
+    elif kind in (bool, str, type(None)):
+        if isinstance(value, kind):
+            return value
+    elif kind is Any:
+        if not isinstance(value, list):
+            return value
+    elif isinstance(kind, type) and issubclass(kind, enum.Enum | Path) and isinstance(value, str):
+        try:
+            return kind[value] if issubclass(kind, enum.Enum) else Path(value)
+        except KeyError:
+            pass
+    elif not isinstance(value, list) or kind is object:
+        return value
+    elif container is np.ndarray:
+        return np.asarray(value)
+    raise TypeError
+
+
+def type_name(kind: Any) -> str:
+    """A type annotation in words."""
+    if get_origin(kind) is Literal:
+        return "one of " + ", ".join(map(str, get_args(kind)))
+    if get_origin(kind) in (Union, types.UnionType):
+        return " or ".join(map(type_name, get_args(kind)))
+    words = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+    if get_origin(kind) in (tuple, list, Sequence):
+        return "a list like " + re.sub(r"tuple|list|collections.abc.Sequence", "", str(kind))
+    return "null" if kind is type(None) else words.get(kind, getattr(kind, "__name__", str(kind)))
+
+
+def checked(name: str, value: Any, kind: Any) -> Any:
+    """`value` as the type `kind`, or an error about the setting `name`."""
+    try:
+        return _coerce(value, kind)
+    except (TypeError, OverflowError):
+        error = f"{name} must be {type_name(kind)}, not {value!r}."
+        raise UsageError(error) from None
+
+
+def _choices(name: str, value: Any, kind: Any) -> list[Any]:
+    """The one value of a parameter, or the several over which a list sweeps it."""
+    if not _is_list(value):
+        return [checked(name, value, kind)]
+    try:
+        return [_coerce(value, kind)]
+    except TypeError:
+        require(len(value), f"{name} is an empty list. Give at least one value.")
+        return [checked(name, item, kind) for item in value]
+
+
+def expand(cls: type[Plugin], given: Mapping[str, Any]) -> list[Any]:
+    """One checked instance of `cls` for each combination of the swept values in `given`."""
+    name, parameters = registry.name_of(cls), declared(cls)
+    for key in given.keys() - parameters.keys():
+        raise unknown(f"parameter of {name}", key, parameters)
+    for key, parameter in parameters.items():
+        if parameter.default is REQUIRED and key not in given:
+            raise UsageError(f"{name} needs a value for '{key}', which has no default.")
+    choices = {k: _choices(f"{name}: {k}", v, parameters[k].type) for k, v in given.items()}
+    require_few(math.prod(map(len, choices.values())), f"settings of {name}")
+    instances = []
+    for combination in itertools.product(*choices.values()):
+        try:
+            instances.append(cls(**dict(zip(choices, combination, strict=True))))
+        except (ValueError, TypeError, AssertionError) as error:
+            raise UsageError(f"{name}: {describe(error)}") from error
+    return instances
+
+
+def require_few(count: int, what: str, limit: int = MAX_CELLS) -> None:
+    """Refuse a sweep that nobody can have meant."""
+    require(
+        count <= limit,
+        f"This sweep makes {count:,} {what}; the limit is {limit:,}. Sweep fewer values, or split "
+        "the study.",
+    )
+
+
+def create(name: str, /, **parameters: Any) -> Any:
+    """The plugin called `name` with these parameters; a list of plugins if a list sweeps one."""
+    instances = expand(registry.lookup(name), parameters)
+    return instances[0] if len(instances) == 1 else instances
+
+
+def plain(value: Any) -> Any:
+    """A parameter value as JSON data. An object too large to spell out becomes its digest."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, enum.Enum):
+        return value.name
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(value[key]) for key in sorted(value, key=str)}
+    if isinstance(value, set | frozenset):
+        return sorted(map(plain, value), key=str)
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, Plugin):
+        return label(value)
+    from simstudy.plugin.fingerprint import digest
+
+    return f"{getattr(value, '__name__', type(value).__name__)}#{digest(value)[:12]}"
+
+
+def spell(value: Any) -> str:
+    """A plain value in one canonical spelling, the same for 1 and 1.0."""
+    if isinstance(value, list):
+        return "[" + ",".join(map(spell, value)) + "]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{spell(k)}:{spell(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value)) if abs(value) < 1e16 else repr(value)
+    if isinstance(value, str) and value.isidentifier() and value not in ("true", "false", "null"):
+        return value
+    return json.dumps(value, ensure_ascii=False)
+
+
+def label(plugin: Plugin) -> str:
+    """A plugin's identity: its name, and the parameters that are not at their defaults.
+
+    Random streams are keyed by this text, so its spelling must never change. Leaving defaults
+    out lets a plugin gain a parameter and keep its streams.
+    """
+    parts = []
+    for key, parameter in sorted(declared(type(plugin)).items()):
+        text = spell(plain(getattr(plugin, key)))
+        if parameter.default is REQUIRED or text != spell(plain(parameter.default)):
+            parts.append(f"{key}={text}")
+    return registry.name_of(type(plugin)) + (f"({', '.join(parts)})" if parts else "")

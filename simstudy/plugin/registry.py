@@ -1,0 +1,150 @@
+"""Plugins by name: from entry points, from files, and from whatever calls `register`."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import linecache
+import sys
+import tokenize
+import traceback
+import types
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import TypeVar
+
+from simstudy.errors import UsageError, describe, note, require, unknown
+from simstudy.plugin.contract import Plugin
+
+ENTRY_POINTS = "simstudy.plugins"
+FILE_MODULE_PREFIX = "_simstudy_file_"
+
+P = TypeVar("P", bound=type[Plugin])
+
+_plugins: dict[str, type[Plugin]] = {}
+_broken: dict[str, str] = {}
+# Module name -> (path, source) of each plugin file, so that workers can load the same code.
+file_sources: dict[str, tuple[str, str]] = {}
+
+
+def register(name: str) -> Callable[[P], P]:
+    """Class decorator that makes a plugin available under `name`."""
+    require(
+        isinstance(name, str) and name.isidentifier(),
+        f'A plugin needs a name of letters, digits and underscores, as in @simstudy.register("'
+        f'my_test"), not {name!r}.',
+    )
+
+    def add(cls: P) -> P:
+        _check_class(name, cls)
+        cls._registered_as = name  # type: ignore[attr-defined]
+        holder = _plugins.get(name, cls)
+        if holder.__module__ != cls.__module__:
+            # Among the user's own code the latest definition wins, as when a cell is run again.
+            require(
+                not _is_installed(holder),
+                f"The name '{name}' is taken by {holder.__module__}. Register {cls.__name__} "
+                "under another name.",
+            )
+        _plugins[name] = cls
+        return cls
+
+    return add
+
+
+def _is_installed(cls: type) -> bool:
+    packages = {point.module.partition(".")[0] for point in _entry_points()}
+    return cls.__module__.partition(".")[0] in packages
+
+
+def _check_class(name: str, cls: type) -> None:
+    require(
+        isinstance(cls, type) and issubclass(cls, Plugin),
+        f"'{name}' must be a subclass of simstudy.Generator, HypothesisTest or Estimator.",
+    )
+    declares_fields = "__dataclass_fields__" in vars(cls) or not inspect.get_annotations(cls)
+    require(
+        dataclasses.is_dataclass(cls) and declares_fields,
+        f"'{name}' must be a dataclass: put @dataclass(frozen=True) below @simstudy.register.",
+    )
+    missing = ", ".join(sorted(getattr(cls, "__abstractmethods__", ())))
+    require(not missing, f"'{name}' must define the method {missing}.")
+    require(
+        "name" not in getattr(cls, "__dataclass_fields__", {}),
+        f"'{name}' has a parameter called 'name', which configs use to select it. Rename that.",
+    )
+
+
+def name_of(cls: type) -> str:
+    """The name under which a class was registered, or else its own."""
+    return str(vars(cls).get("_registered_as", cls.__name__))
+
+
+@functools.cache
+def _entry_points() -> tuple[metadata.EntryPoint, ...]:
+    return tuple(metadata.entry_points(group=ENTRY_POINTS))
+
+
+@functools.cache
+def _load_entry_points() -> None:
+    # The shipped packages come first, so that a third party cannot take one of their names.
+    for point in sorted(_entry_points(), key=lambda p: getattr(p.dist, "name", "") != "simstudy"):
+        try:
+            point.load()
+        except (Exception, SystemExit) as error:
+            _broken[point.value] = describe(error)
+            note(f"warning: plugin package {point.value} is left out: {describe(error)}")
+
+
+def available(*roles: str) -> dict[str, type[Plugin]]:
+    """The plugins of these roles, or of all, by name."""
+    _load_entry_points()
+    return {n: cls for n, cls in sorted(_plugins.items()) if not roles or cls.role in roles}
+
+
+def lookup(name: str, *roles: str) -> type[Plugin]:
+    """The plugin called `name`, which must have one of `roles` if any are given."""
+    found = available().get(name)
+    if found is None:
+        error = unknown(roles[0] if roles else "plugin", name, available(*roles))
+        broken = f" These packages failed to load: {', '.join(_broken)}." if _broken else ""
+        raise UsageError(f"{error} Load your own with plugins=[FILE.py].{broken}")
+    if roles and found.role not in roles:
+        raise UsageError(
+            f"'{name}' is a {found.role}, not a {roles[0]}. Choose from: "
+            f"{', '.join(available(*roles))}."
+        )
+    return found
+
+
+def load_file(path: str | Path) -> None:
+    """Run a Python file for the plugins that it registers."""
+    _load_entry_points()
+    path = Path(path).expanduser().resolve()
+    require(path.is_file(), f"There is no plugin file {path}. Check the path in plugins=[...].")
+    module = FILE_MODULE_PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:12]
+    try:
+        with tokenize.open(path) as file:
+            load_source(module, str(path), file.read())
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        where = f", line {lines[-1]}" if lines else ""
+        raise UsageError(f"The plugin file {path}{where} failed: {describe(error)}") from error
+
+
+def load_source(name: str, path: str, source: str) -> None:
+    """Make `source` the module `name`, unless it already is."""
+    if file_sources.get(name) != (path, source):
+        file_sources.pop(name, None)
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = path
+        # An entry without a time stamp is never reloaded, so tracebacks show the code that ran.
+        linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
+        if (folder := str(Path(path).parent)) not in sys.path:
+            sys.path.append(folder)
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        file_sources[name] = (path, source)
+    for value in vars(sys.modules[name]).values():
+        if isinstance(value, type) and value.__module__ == name and "_registered_as" in vars(value):
+            _plugins[name_of(value)] = value

@@ -1,0 +1,79 @@
+"""One data set in the hands of several methods: protected from them, with work done once."""
+
+import copy
+import dataclasses
+import warnings
+from collections.abc import Callable, Hashable
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+
+from simstudy.plugin.contract import Data, Estimates, Method, Result
+from simstudy.plugin.streams import stream
+
+T = TypeVar("T")
+
+_current: ContextVar["Replicate | None"] = ContextVar("replicate", default=None)
+
+
+class Replicate:
+    """A data set, the name of its random streams, and the work shared on it so far."""
+
+    def __init__(self, data: Any, *name: object) -> None:
+        self.data = data
+        self.name = name
+        self.handed: Any = None
+        self.work: dict[Hashable, tuple[Any, list[warnings.WarningMessage]]] = {}
+
+    def analyse(self, method: Method, label: str) -> Result | Estimates:
+        """Run a method, with its own stream, on a view that it cannot spoil for the others."""
+        if isinstance(self.data, Data):
+            self.handed = self.data
+        elif type(self.data) is np.ndarray and not self.data.dtype.hasobject:
+            self.handed = self.data.copy("K")
+        else:
+            self.handed = copy.deepcopy(self.data)
+        token = _current.set(self)
+        try:
+            return method.run(self.handed, stream(*self.name, "method", label))
+        finally:
+            _current.reset(token)
+
+
+def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:
+    """`compute()`, done once for all the methods that ask for `key` on this data set.
+
+    The key must name everything, other than the data, on which the value depends. Arrays in the
+    value become read-only. Outside a study the value is simply computed.
+    """
+    replicate = _current.get()
+    if replicate is None or data is not replicate.handed:
+        return compute()
+    if key not in replicate.work:
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            value = freeze(compute())
+        replicate.work[key] = (value, raised or [])
+    value, raised = replicate.work[key]
+    for warning in raised:  # each method that uses the value earns its warnings
+        warnings.warn(warning.message, stacklevel=2)
+    return value
+
+
+def shared_rng(name: str, rng: np.random.Generator) -> np.random.Generator:
+    """The stream `name` of this data set, the same for every method; `rng` outside a study."""
+    replicate = _current.get()
+    return rng if replicate is None else stream(*replicate.name, "shared", name)
+
+
+def freeze(value: T) -> T:
+    """Make read-only the arrays in a value, through tuples, lists, dicts and dataclasses."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif isinstance(value, tuple | list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            freeze(item)
+    elif dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            freeze(getattr(value, field.name))
+    return value

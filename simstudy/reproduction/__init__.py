@@ -1,0 +1,1 @@
+"""Judging a study against published results."""

@@ -1,0 +1,65 @@
+"""Our side of a reproduction: cells picked by their parameters, and their joint error."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import unknown
+from simstudy.plan.cells import CellKey
+from simstudy.store import parts
+from simstudy.summary.results import Results
+from simstudy.summary.text import show
+
+
+def select(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows in which each column has the given value, or one of a list of values."""
+    keep = np.ones(len(table), bool)
+    for column, wanted in where.items():
+        if column not in table:
+            raise unknown("column of the summary", column, table.columns)
+        allowed = {show(value) for value in (wanted if isinstance(wanted, list) else [wanted])}
+        keep &= np.array([show(value) in allowed for value in table[column]], bool)
+    return table[keep]
+
+
+class Evidence:
+    """The rates of a finished study, and their covariance through shared data sets."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        summary = results.summary
+        self.cells = summary.assign(valid=summary["replicates"] - summary["failures"])
+
+    @cached_property
+    def _rejected(self) -> dict[CellKey, pd.Series]:
+        pieces = defaultdict(list)
+        for key, rows in parts.scan(self.results.path, ["replicate", "pvalue"]):
+            rows = rows.drop_null()
+            rejected = rows["pvalue"].to_numpy() <= self.results.level
+            pieces[key].append(pd.Series(rejected, rows["replicate"].to_numpy(), float))
+        return {key: pd.concat(series) for key, series in pieces.items()}
+
+    def variance(self, cells: pd.DataFrame, weights: np.ndarray) -> float:
+        """The variance of Σ weight × (a cell's standardised error), from their correlations."""
+        total = 0.0
+        for scenario, rows in cells.assign(weight=weights).groupby("scenario"):
+            weight = rows.groupby("method")["weight"].sum()
+            outcomes = pd.DataFrame({m: self._rejected[scenario, m] for m in weight.index})
+            correlation = outcomes.corr().fillna(0).to_numpy(copy=True)
+            # Shrunk a little, so that cells that agreed in every replicate can still differ.
+            correlation *= 1 - 2 / (len(outcomes) + 2)
+            np.fill_diagonal(correlation, 1)
+            total += float(weight.to_numpy() @ correlation @ weight.to_numpy())
+        return max(total, 0.0)
+
+    def contrast(self, cells: pd.DataFrame, weights: Any) -> tuple[float, float]:
+        """Σ weight × rate, and its standard error (Agresti–Coull, so never zero)."""
+        weights = np.broadcast_to(np.asarray(weights, float), len(cells))
+        valid = cells["valid"].to_numpy()
+        centre = (cells["rejections"].to_numpy() + 2) / (valid + 4)
+        errors = weights * np.sqrt(centre * (1 - centre) / valid)
+        return float(weights @ cells["rejection_rate"].to_numpy()), self.variance(cells, errors) ** 0.5

@@ -1,0 +1,112 @@
+"""The files of a store, and how they come into being."""
+
+import json
+import os
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from filelock import FileLock
+
+from simstudy.errors import UsageError, require
+
+FORMAT = 1
+
+ESTIMATE = pa.struct(
+    [("estimand", pa.string()), *((name, pa.float64()) for name in ("value", "se", "low", "high"))]
+)
+SCHEMA = pa.schema(
+    [
+        ("scenario", pa.string()),
+        ("method", pa.string()),
+        ("replicate", pa.int64()),
+        ("statistic", pa.float64()),
+        ("pvalue", pa.float64()),
+        ("error", pa.string()),
+        ("warnings", pa.string()),
+        ("details", pa.string()),
+        ("estimates", pa.list_(ESTIMATE)),
+    ]
+)
+
+
+def unique_name() -> str:
+    """A file name that sorts by time and that no other process picks."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{secrets.token_hex(4)}"
+
+
+def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
+    """Make `path` appear whole or not at all. Parquet readers skip the hidden partial file."""
+    partial = path.with_name(f".{unique_name()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(partial)
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def _unwritable(path: Path, error: OSError) -> UsageError:
+    cause = os.strerror(error.errno) if error.errno else error
+    return UsageError(
+        f"Cannot write {path}: {cause}. What was stored before is safe. Free some space or mend "
+        "the path, then run the same command again."
+    )
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Write a JSON file atomically."""
+    text = json.dumps(content, indent=1, default=str)
+    write_atomically(path, lambda partial: partial.write_text(text, encoding="utf-8"))
+
+
+def read_json(path: Path) -> Any:
+    """Read one of the store's JSON files."""
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise UsageError(f"{path} is damaged ({error}). Restore it from a copy.") from error
+
+
+@contextmanager
+def locked(root: Path) -> Iterator[None]:
+    """Be the only process that changes this store. The lock dies with its holder."""
+    lock = FileLock(root / ".lock")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except OSError as error:
+        raise _unwritable(root, error) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def exists(root: Path) -> bool:
+    """Whether `root` holds a store."""
+    return (root / "store.json").is_file()
+
+
+def read_header(root: Path) -> dict[str, Any]:
+    """The store's format version and seed."""
+    require(
+        exists(root),
+        f"There are no simstudy results in {root}. Give the folder that a run had as `out`.",
+    )
+    header: dict[str, Any] = read_json(root / "store.json")
+    require(
+        header["format"] <= FORMAT,
+        f"{root} has store format {header['format']}, from a newer simstudy; this one reads up to "
+        f"format {FORMAT}. Upgrade simstudy.",
+    )
+    return header

@@ -1,0 +1,44 @@
+"""Sets of replicate numbers, kept as ranges so that their size does not grow with the study."""
+
+from bisect import bisect_left, bisect_right
+
+import numpy as np
+
+
+class Ranges:
+    """A set of integers, as the sorted edges of half-open ranges."""
+
+    def __init__(self) -> None:
+        self.edges: list[int] = []
+
+    def add(self, start: int, stop: int) -> None:
+        """Add start, …, stop − 1."""
+        left, right = bisect_left(self.edges, start), bisect_right(self.edges, stop)
+        self.edges[left:right] = [start] * (1 - left % 2) + [stop] * (1 - right % 2)
+
+    def update(self, numbers: np.ndarray) -> None:
+        """Add each of `numbers`."""
+        numbers = np.sort(numbers)
+        for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
+            if len(run):
+                self.add(int(run[0]), int(run[-1]) + 1)
+
+    def holds(self, numbers: np.ndarray) -> np.ndarray:
+        """Which of `numbers` are in the set."""
+        return np.asarray(np.searchsorted(self.edges, numbers, side="right") % 2 == 1)
+
+    def at(self, number: int) -> tuple[bool, float]:
+        """Whether `number` is in the set, and the next number for which that is different."""
+        index = bisect_right(self.edges, number)
+        return index % 2 == 1, self.edges[index] if index < len(self.edges) else float("inf")
+
+    def count_below(self, stop: int) -> int:
+        """How many members are less than `stop`."""
+        edges = [min(edge, stop) for edge in self.edges]
+        return sum(edges[1::2]) - sum(edges[::2])
+
+    def copy(self) -> "Ranges":
+        """An independent set with the same members."""
+        other = Ranges()
+        other.edges = list(self.edges)
+        return other

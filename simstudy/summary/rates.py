@@ -1,0 +1,80 @@
+"""Rejection rates with their Monte Carlo error, one row per cell."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.engine.stopping import wilson
+from simstudy.plan.cells import CellKey
+from simstudy.plugin.parameters import spell
+from simstudy.store import parts
+from simstudy.store.catalogue import Catalogue
+
+
+def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
+    """What each cell is: its labels, its plugins' names, a column per parameter, and its kind."""
+    columns: dict[str, Any] = {"scenario": [s for s, _ in cells], "method": [m for _, m in cells]}
+    sides = {
+        "generator": [catalogue.scenarios[scenario] for scenario, _ in cells],
+        "test": [catalogue.methods[method] for _, method in cells],
+    }
+    columns |= {side: [record["name"] for record in records] for side, records in sides.items()}
+    for side, records in sides.items():
+        for key in dict.fromkeys(key for record in records for key in record["parameters"]):
+            columns[f"{side}.{key}"] = _column([r["parameters"].get(key) for r in records])
+    return pd.DataFrame(columns | {"kind": [catalogue.cells[key] for key in cells]})
+
+
+def _column(values: list[Any]) -> Any:
+    """Parameter values in a type that Parquet holds: numbers, flags, or else text."""
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {bool}:
+        return pd.array(values, "boolean") if None in values else values
+    if kinds <= {int, float} and all(type(v) is not int or abs(v) < 2**53 for v in values):
+        return np.array(values, int if kinds == {int} and None not in values else float)
+    return [value if value is None or isinstance(value, str) else spell(value) for value in values]
+
+
+def summarise(root: Path, catalogue: Catalogue, cells: Sequence[CellKey], level: float) -> pd.DataFrame:
+    """The summary table. A test rejects where p ≤ level; failures count on neither side."""
+    counts: dict[CellKey, np.ndarray] = defaultdict(lambda: np.zeros(4, np.int64))
+    for key, rows in parts.scan(root, ["pvalue", "error", "warnings"]):
+        rejections = np.count_nonzero(rows["pvalue"].to_numpy() <= level)
+        valid, quiet = rows["error"].null_count, rows["warnings"].null_count
+        counts[key] += (len(rows), len(rows) - valid, len(rows) - quiet, rejections)
+    total, failures, warned, rejections = np.reshape([counts[key] for key in cells], (-1, 4)).T
+    table = design(catalogue, cells)
+    valid = np.where((total > failures) & (table["kind"] != "estimate"), total - failures, np.nan)
+    rate = rejections / valid
+    low, high = wilson(rejections, valid)
+    return table.assign(
+        level=level,
+        replicates=total,
+        failures=failures,
+        warnings=warned,
+        rejections=rejections,
+        rejection_rate=rate,
+        mc_se=np.sqrt(rate * (1 - rate) / valid),
+        ci_low=low,
+        ci_high=high,
+    )
+
+
+def messages(root: Path, cells: Sequence[CellKey], column: str) -> pd.DataFrame:
+    """Each distinct message in the column `error` or `warnings`, with its count and first case."""
+    wanted = set(cells)
+    count: Counter[tuple[str, str, str]] = Counter()
+    first: dict[tuple[str, str, str], int] = {}
+    for key, rows in parts.scan(root, ["replicate", column]):
+        if key in wanted and rows[column].null_count < len(rows):
+            groups = rows.drop_null().group_by(column).aggregate([("replicate", "min"), ("replicate", "count")])
+            for group in groups.to_pylist():
+                entry = (*key, group[column])
+                count[entry] += group["replicate_count"]
+                first[entry] = min(first.get(entry, group["replicate_min"]), group["replicate_min"])
+    rows = [(*entry, count[entry], first[entry]) for entry in sorted(count, key=lambda e: (-count[e], first[e], e))]
+    return pd.DataFrame(rows, columns=["scenario", "method", "message", "count", "first_replicate"])

@@ -1,0 +1,110 @@
+"""Results as plain text for a terminal."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from simstudy.plugin.parameters import spell
+
+MESSAGES_SHOWN = 8
+
+
+def grid(columns: Mapping[str, Sequence[str]], left: Collection[str] = ()) -> str:
+    """Columns of text under their headings, aligned right unless named in `left`."""
+    padded = []
+    for heading, cells in columns.items():
+        width = max(map(len, [heading, *cells]))
+        align = str.ljust if heading in left else str.rjust
+        padded.append([align(cell, width) for cell in (heading, "-" * width, *cells)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+
+
+def show(value: Any) -> str:
+    """A parameter value, or nothing where a plugin has no such parameter."""
+    if pd.isna(value):
+        return ""
+    value = value.item() if hasattr(value, "item") else value
+    return value if isinstance(value, str) else spell(float(f"{value:.10g}") if isinstance(value, float) else value)
+
+
+def number(value: float, digits: int) -> str:
+    """A number to so many decimals, or a dash."""
+    return "-" if math.isnan(value) else f"{value:.{digits}f}"
+
+
+def varying(table: pd.DataFrame) -> list[str]:
+    """The name and parameter columns that tell the rows apart."""
+    found = []
+    for side in ("generator", "test"):
+        found += [side] * (table[side].nunique() > 1)
+        found += [
+            column
+            for column in table.columns
+            if column.startswith(f"{side}.")
+            and table.groupby(side)[column].nunique(dropna=False).max() > 1
+        ]
+    return found
+
+
+def short_names(columns: Sequence[str]) -> dict[str, str]:
+    """Each column without its `generator.` or `test.`, where that leaves it unambiguous."""
+    tails = [column.rpartition(".")[2] for column in columns]
+    taken = [*tails, "kind", "level", "replicates", "failures", "rate", "se"]
+    return {c: tail if taken.count(tail) == 1 else c for c, tail in zip(columns, tails, strict=True)}
+
+
+def describe_cells(table: pd.DataFrame) -> tuple[str, dict[str, list[str]]]:
+    """A heading with what all rows share, and a column for each thing that they do not."""
+    differing = varying(table)
+    lines = []
+    for side in ("generator", "test"):
+        for name, rows in table.groupby(side, sort=False):
+            fixed = [
+                f"{column.partition('.')[2]}={show(rows[column].iloc[0])}"
+                for column in table.columns
+                if column.startswith(f"{side}.") and column not in differing and rows[column].notna().all()
+            ]
+            lines.append(f"{side + ':':10} {name}" + (f" ({', '.join(fixed)})" if fixed else ""))
+    names = short_names(differing)
+    return "\n".join(lines), {names[c]: [show(value) for value in table[c]] for c in differing}
+
+
+def rates(summary: pd.DataFrame) -> str:
+    """The rejection rates of a summary."""
+    table = summary[summary["kind"] != "estimate"]
+    if table.empty:
+        return "" if len(summary) else "No results yet."
+    heading, columns = describe_cells(table)
+    if table["level"].nunique() > 1:
+        columns["level"] = [show(level) for level in table["level"]]
+    else:
+        heading += f"\n{'level:':10} {table['level'].iloc[0]:g}"
+    digits = 3 if table["replicates"].max() <= 10_000 and table["level"].min() >= 0.01 else 4
+    columns |= {
+        "kind": list(table["kind"]),
+        "replicates": [str(count) for count in table["replicates"]],
+        "failures": [str(count) for count in table["failures"]],
+        "rate": [number(rate, digits) for rate in table["rejection_rate"]],
+        "se": [number(se, digits) for se in table["mc_se"]],
+        "95% interval": [
+            "-" if math.isnan(low) else f"{number(low, digits)} to {number(high, digits)}"
+            for low, high in zip(table["ci_low"], table["ci_high"], strict=True)
+        ],
+    }
+    return f"{heading}\n\n{grid(columns, left=('generator', 'test', 'kind'))}"
+
+
+def messages(title: str, table: pd.DataFrame) -> str:
+    """The commonest errors or warnings, each with a case to look at."""
+    groups = table.groupby("message", sort=False)
+    counts = groups["count"].sum().sort_values(ascending=False, kind="stable")
+    lines = [f"{title}:"]
+    for message, count in counts.head(MESSAGES_SHOWN).items():
+        case = groups.get_group(message).iloc[0]
+        lines.append(f"  {count} × {' '.join(message.split())[:400]}")
+        lines.append(f"      as in replicate {case.first_replicate} of {case.method} on {case.scenario}")
+    if len(counts) > MESSAGES_SHOWN:
+        lines.append(f"  and {len(counts) - MESSAGES_SHOWN} other messages; the store has them all")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Running tests on data that users bring."""

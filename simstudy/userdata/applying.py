@@ -1,0 +1,34 @@
+"""One method on one data set of the user's."""
+
+from typing import Any
+
+from simstudy.engine.outcome import to_row
+from simstudy.engine.worker import one_blas_thread
+from simstudy.errors import UsageError, require
+from simstudy.plan.sweeps import methods_from
+from simstudy.plugin.contract import Data
+from simstudy.plugin.parameters import label
+from simstudy.plugin.sharing import Replicate
+
+
+def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
+    """The `Result` of a test on `data`, as `simstudy apply` gives it with this seed."""
+    methods = methods_from(test)
+    require(len(methods) == 1, f"apply takes one test, not {len(methods)}. Call it for each.")
+    (method,) = methods
+    name = label(method)
+    if method.takes and not isinstance(data, method.takes):
+        raise UsageError(
+            f"{name} takes {method.takes.__name__} data, not {type(data).__name__}. Build one with "
+            f"{method.takes.__module__.partition('.')[0]}.{method.takes.__name__}."
+        )
+    try:
+        if isinstance(data, Data) and (design := data.design()) is not None:
+            method.check(design)
+        with one_blas_thread():
+            outcome = Replicate(data, seed, "apply").analyse(method, name)
+            to_row(method, outcome, 0)
+            dict(outcome.details)  # so that those computed on demand get one BLAS thread too
+    except UsageError as error:
+        raise UsageError(f"{name} cannot run on these data: {error}") from error
+    return outcome
