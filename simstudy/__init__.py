@@ -32,9 +32,31 @@ if TYPE_CHECKING:
     from simstudy.userdata.applying import apply
 
 __all__ = [
-    "Calculation", "Data", "Details", "Estimate", "Estimates", "Estimator", "Generator", "HypothesisTest",
-    "Reader", "Reading", "Result", "Results", "UsageError", "apply", "create", "freeze", "listing", "load",
-    "register", "require", "run", "shared", "shared_rng", "stream", "unknown",
+    "Calculation",
+    "Data",
+    "Details",
+    "Estimate",
+    "Estimates",
+    "Estimator",
+    "Generator",
+    "HypothesisTest",
+    "Reader",
+    "Reading",
+    "Result",
+    "Results",
+    "UsageError",
+    "apply",
+    "create",
+    "freeze",
+    "listing",
+    "load",
+    "register",
+    "require",
+    "run",
+    "shared",
+    "shared_rng",
+    "stream",
+    "unknown",
 ]
 
 _LAZY = {"load": "api", "run": "api", "Results": "summary.results", "apply": "userdata.applying"}

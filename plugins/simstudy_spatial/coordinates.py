@@ -22,7 +22,9 @@ class Arrangement:
         for dropped, kept in self.repeated:
             scale = np.abs(np.nan_to_num(values[..., kept])).max()
             require(
-                np.allclose(values[..., dropped], values[..., kept], 0, 1e-3 * scale, equal_nan=True),
+                np.allclose(
+                    values[..., dropped], values[..., kept], 0, 1e-3 * scale, equal_nan=True
+                ),
                 f"Columns {kept} and {dropped} have the same longitude but different values. Check "
                 "the longitudes, or drop one of the two.",
             )

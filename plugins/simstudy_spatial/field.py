@@ -107,7 +107,9 @@ class GridField(simstudy.Data):
         """
         n_lon = len(self.grid.columns)
         scale = (1 if 2 * k % n_lon == 0 else 2) / n_lon
-        wave = self._fourier[:, :, k].T * (scale * np.exp(-1j * k * np.radians(self.grid.columns[0])))
+        wave = self._fourier[:, :, k].T * (
+            scale * np.exp(-1j * k * np.radians(self.grid.columns[0]))
+        )
         return np.stack([wave.real, -wave.imag])
 
     @cached_property
@@ -126,7 +128,11 @@ class GridField(simstudy.Data):
         import xarray
 
         y, x = ("lat", "lon") if self.grid.spherical else ("y", "x")
-        units = ({"units": "degrees_north"}, {"units": "degrees_east"}) if self.grid.spherical else ({}, {})
+        units = (
+            ({"units": "degrees_north"}, {"units": "degrees_east"})
+            if self.grid.spherical
+            else ({}, {})
+        )
         fields = {"field": self} | ({"second": self.second} if self.second else {})
         return xarray.Dataset(
             {name: (("time", y, x), field.values) for name, field in fields.items()},
@@ -148,8 +154,13 @@ class GridField(simstudy.Data):
         figure = Figure(figsize=(8, 4), layout="constrained")
         axes = figure.add_subplot(aspect="equal", title="First time step" if self.times > 1 else "")
         limit = np.nanmax(np.abs(self.values[0]))
-        mesh = axes.pcolormesh(self.grid.lon, self.grid.lat, self.values[0], cmap="RdBu_r", vmin=-limit, vmax=limit)
-        axes.set(xlabel="longitude" if self.grid.spherical else "x", ylabel="latitude" if self.grid.spherical else "y")
+        mesh = axes.pcolormesh(
+            self.grid.lon, self.grid.lat, self.values[0], cmap="RdBu_r", vmin=-limit, vmax=limit
+        )
+        axes.set(
+            xlabel="longitude" if self.grid.spherical else "x",
+            ylabel="latitude" if self.grid.spherical else "y",
+        )
         figure.colorbar(mesh, shrink=0.8)
         figure.savefig(path, dpi=150)
 

@@ -14,7 +14,9 @@ JITTER = 0.01
 def is_even(coordinates: np.ndarray) -> bool:
     """Whether coordinates are equally spaced."""
     ideal = np.linspace(coordinates[0], coordinates[-1], len(coordinates))
-    return len(ideal) < 3 or bool(np.abs(coordinates - ideal).max() <= JITTER * (ideal[1] - ideal[0]))
+    return len(ideal) < 3 or bool(
+        np.abs(coordinates - ideal).max() <= JITTER * (ideal[1] - ideal[0])
+    )
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,9 @@ class Grid:
         for name in ("rows", "columns"):
             values = tuple(map(float, getattr(self, name)))
             object.__setattr__(self, name, values)
-            require(values and np.all(np.diff(values) > 0), f"A grid's {name} must ascend strictly.")
+            require(
+                values and np.all(np.diff(values) > 0), f"A grid's {name} must ascend strictly."
+            )
         require(
             not self.spherical or (self.rows[0] >= -90 and self.rows[-1] <= 90),
             f"Latitudes run from {self.rows[0]:g} to {self.rows[-1]:g}, beyond ±90°. Give degrees "
@@ -59,7 +63,11 @@ class Grid:
     @cached_property
     def wraps(self) -> bool:
         """Whether the longitudes are equally spaced round the whole circle."""
-        return self.spherical and len(self.columns) > 2 and is_even(np.append(self.lon, self.columns[0] + 360))
+        return (
+            self.spherical
+            and len(self.columns) > 2
+            and is_even(np.append(self.lon, self.columns[0] + 360))
+        )
 
     @cached_property
     def is_global(self) -> bool:

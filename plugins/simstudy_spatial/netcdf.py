@@ -27,9 +27,13 @@ def open_file(path: Path) -> Any:
     try:
         _require_whole(path)
         with warnings.catch_warnings(action="ignore"):  # about attributes that are not used here
-            return xarray.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+            return xarray.open_dataset(
+                path, engine="netcdf4", decode_times=False, decode_timedelta=False
+            )
     except (OSError, ValueError, TypeError, IndexError) as error:
-        raise UsageError(f"{path} is not a NetCDF file, or is cut short. Check the file, or copy it again.") from error
+        raise UsageError(
+            f"{path} is not a NetCDF file, or is cut short. Check the file, or copy it again."
+        ) from error
 
 
 def _require_whole(path: Path) -> None:
@@ -79,7 +83,10 @@ def _is_field(dataset: Any, name: str) -> bool:
 def _variable(dataset: Any, name: str | None) -> Any:
     fields = [str(key) for key in dataset.data_vars if _is_field(dataset, key)]
     if name is None:
-        require(len(fields) < 2, f"The file has several fields: {listing(fields, 30)}. Choose one with --var.")
+        require(
+            len(fields) < 2,
+            f"The file has several fields: {listing(fields, 30)}. Choose one with --var.",
+        )
     elif name not in dataset.variables:
         raise unknown("variable", name, fields or dataset.data_vars)
     require(
@@ -95,21 +102,33 @@ def _selected(variable: Any, select: Mapping[str, str]) -> Any:
     for dimension, wanted in select.items():
         if dimension not in variable.dims:
             raise unknown(f"dimension of {variable.name}", dimension, variable.dims)
-        options = [f"{v:g}" if isinstance(v, int | float) else str(v) for v in variable[dimension].values.tolist()]
+        options = [
+            f"{v:g}" if isinstance(v, int | float) else str(v)
+            for v in variable[dimension].values.tolist()
+        ]
         numeric = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", wanted)
         wanted = f"{float(wanted):g}" if numeric and wanted not in options else wanted
-        require(options.count(wanted) == 1, f"{dimension}={wanted} does not pick one value. Choose from: {listing(options, 40)}.")
+        require(
+            options.count(wanted) == 1,
+            f"{dimension}={wanted} does not pick one value. Choose from: {listing(options, 40)}.",
+        )
         variable = variable.isel({dimension: options.index(wanted)})
     return variable
 
 
-def field_from(dataset: Any, name: str | None, select: Mapping[str, str]) -> tuple[GridField, str, list[str]]:
+def field_from(
+    dataset: Any, name: str | None, select: Mapping[str, str]
+) -> tuple[GridField, str, list[str]]:
     """The field, its variable's name, and cautions about it."""
     variable = _selected(_variable(dataset, name), select)
     axes = _axes(dataset, variable)
     spherical = {"lat", "lon"} <= axes.keys()
-    roles = [role for role in ("time", *(("lat", "lon") if spherical else ("y", "x"))) if role in axes]
-    require(len(roles) - ("time" in roles) == 2, "--select cannot pick a single latitude or longitude.")
+    roles = [
+        role for role in ("time", *(("lat", "lon") if spherical else ("y", "x"))) if role in axes
+    ]
+    require(
+        len(roles) - ("time" in roles) == 2, "--select cannot pick a single latitude or longitude."
+    )
     dimensions = [axes[role].dims[0] for role in roles]
     for extra in [dimension for dimension in variable.dims if dimension not in dimensions]:
         options = variable[extra].values.tolist()
@@ -123,7 +142,9 @@ def field_from(dataset: Any, name: str | None, select: Mapping[str, str]) -> tup
     try:
         values = np.array(variable.transpose(*dimensions).values, float, ndmin=3)
     except (OSError, RuntimeError) as error:
-        raise UsageError(f"{variable.name} cannot be read ({error}). The file may be damaged.") from error
+        raise UsageError(
+            f"{variable.name} cannot be read ({error}). The file may be damaged."
+        ) from error
     # Cells that were never written hold a huge fill value, which no attribute need declare.
     values[np.abs(values) >= 0.999e20] = np.nan
     require(not np.isnan(values).all(), f"{variable.name} has no values: all are missing.")

@@ -48,15 +48,21 @@ class GridReader(simstudy.Reader):
             f"Removed {'; then '.join(removal.STEPS[step] for step in steps)}"
             + (" (the default; see --remove)." if self.remove is None else ".")
         )
-        return simstudy.Reading(removal.remove(data, steps, period=self._periods()), notes, cautions)
+        return simstudy.Reading(
+            removal.remove(data, steps, period=self._periods()), notes, cautions
+        )
 
     def _selection(self) -> dict[str, str]:
         pairs = [part.partition("=") for part in self.select.split(",")] if self.select else []
-        require(all(value for *_, value in pairs), f"Write --select as NAME=VALUE, not '{self.select}'.")
+        require(
+            all(value for *_, value in pairs), f"Write --select as NAME=VALUE, not '{self.select}'."
+        )
         return {name.strip(): value.strip() for name, _, value in pairs}
 
     def _periods(self) -> list[float]:
         try:
             return [float(part) for part in self.period.split(",")] if self.period else []
         except ValueError:
-            raise simstudy.UsageError(f"--period takes numbers such as 12 or 12,6, not '{self.period}'.") from None
+            raise simstudy.UsageError(
+                f"--period takes numbers such as 12 or 12,6, not '{self.period}'."
+            ) from None

@@ -28,7 +28,9 @@ def parse_steps(steps: str | Sequence[str]) -> list[str]:
     return names
 
 
-def remove(field: GridField, steps: str | Sequence[str], *, period: float | Sequence[float] = ()) -> GridField:
+def remove(
+    field: GridField, steps: str | Sequence[str], *, period: float | Sequence[float] = ()
+) -> GridField:
     """The field after each of `steps` in turn; see `STEPS`.
 
     `seasonal` fits a constant, and a sine and a cosine for each `period` (in time steps), to each
@@ -36,10 +38,19 @@ def remove(field: GridField, steps: str | Sequence[str], *, period: float | Sequ
     """
     names, periods = parse_steps(steps), np.atleast_1d(period).astype(float)
     if "seasonal" in names:
-        require(len(periods), "Removing `seasonal` needs the cycle's length: add --period 12 for monthly data.")
-        require(np.all(np.isfinite(periods) & (periods >= 2)), f"A period is at least 2 time steps, not {periods.min():g}.")
+        require(
+            len(periods),
+            "Removing `seasonal` needs the cycle's length: add --period 12 for monthly data.",
+        )
+        require(
+            np.all(np.isfinite(periods) & (periods >= 2)),
+            f"A period is at least 2 time steps, not {periods.min():g}.",
+        )
     else:
-        require(not len(periods), "A period is given, but `seasonal` is not removed. Add --remove seasonal.")
+        require(
+            not len(periods),
+            "A period is given, but `seasonal` is not removed. Add --remove seasonal.",
+        )
     values = np.array(field.values)
     for name in names:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all-NaN cells
@@ -61,7 +72,9 @@ def _remove(step: str, values: np.ndarray, periods: np.ndarray, source: GridFiel
     elif step == "trend":
         _regress_out(step, values, [time / len(time)])
     elif step == "seasonal":
-        _regress_out(step, values, [f(2 * np.pi * time / p) for p in periods for f in (np.sin, np.cos)])
+        _regress_out(
+            step, values, [f(2 * np.pi * time / p) for p in periods for f in (np.sin, np.cos)]
+        )
     elif step == "scale":
         spread = np.nanstd(values, axis=0)
         flat = np.argwhere(spread <= 1e-11 * np.nanmax(np.abs(source.values), axis=0))
@@ -87,4 +100,6 @@ def _regress_out(step: str, values: np.ndarray, regressors: list[np.ndarray]) ->
         row[:, complete] -= design @ np.linalg.lstsq(design, row[:, complete], rcond=1e-10)[0]
         for column in np.flatnonzero(present.any(axis=0) & ~complete):
             seen = present[:, column]
-            row[:, column] -= design @ np.linalg.lstsq(design[seen], row[seen, column], rcond=1e-10)[0]
+            row[:, column] -= (
+                design @ np.linalg.lstsq(design[seen], row[seen, column], rcond=1e-10)[0]
+            )

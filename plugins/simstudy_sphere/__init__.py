@@ -6,6 +6,11 @@ from simstudy_sphere.generators import SphereAxial, SphereIsotropic, SphereLandO
 from simstudy_sphere.resolution import ShAccurateDegree, ShFitDegree
 
 __all__ = [
-    "ShAccurateDegree", "ShEigenvalue", "ShFitDegree", "SphereAxial", "SphereIsotropic",
-    "SphereLandOcean", "tracy_widom",
+    "ShAccurateDegree",
+    "ShEigenvalue",
+    "ShFitDegree",
+    "SphereAxial",
+    "SphereIsotropic",
+    "SphereLandOcean",
+    "tracy_widom",
 ]

@@ -66,7 +66,9 @@ class ScaledGram:
 def standardise(eigenvalue: float, times: int, count: int) -> float:
     """(l₁ − μ)/σ with Johnstone's constants; T and p swap roles when T < p."""
     large, small = math.sqrt(max(times, count) - 1), math.sqrt(min(times, count))
-    return float((eigenvalue - (large + small) ** 2) / ((large + small) * (1 / large + 1 / small) ** (1 / 3)))
+    return float(
+        (eigenvalue - (large + small) ** 2) / ((large + small) * (1 / large + 1 / small) ** (1 / 3))
+    )
 
 
 @simstudy.register("sh_eigenvalue")

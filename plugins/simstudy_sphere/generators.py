@@ -32,12 +32,21 @@ class _HarmonicField(simstudy.Generator):
     max_degree: int = 150
 
     def __post_init__(self) -> None:
-        require(self.n_lat >= 3 and self.n_lon >= 3, f"n_lat and n_lon must be at least 3, not {self.n_lat} and {self.n_lon}.")
+        require(
+            self.n_lat >= 3 and self.n_lon >= 3,
+            f"n_lat and n_lon must be at least 3, not {self.n_lat} and {self.n_lon}.",
+        )
         require(self.times >= 1, f"times must be at least 1, not {self.times}.")
-        require(1 < self.decay < np.inf, f"decay must exceed 1 for a finite variance, not {self.decay}. The paper uses 2 and 3.")
+        require(
+            1 < self.decay < np.inf,
+            f"decay must exceed 1 for a finite variance, not {self.decay}. The paper uses 2 and 3.",
+        )
         require(0 < self.alpha < np.inf, f"alpha must be positive, not {self.alpha}.")
         require(0 < self.delta < 1, f"delta must lie between 0 and 1, not {self.delta}.")
-        require(1 <= self.max_degree <= harmonics.MAX_DEGREE, f"max_degree must be from 1 to {harmonics.MAX_DEGREE}, not {self.max_degree}.")
+        require(
+            1 <= self.max_degree <= harmonics.MAX_DEGREE,
+            f"max_degree must be from 1 to {harmonics.MAX_DEGREE}, not {self.max_degree}.",
+        )
         require_fits(self.times, self.n_lat, self.n_lon)
 
     @cached_property
@@ -80,8 +89,13 @@ class _HarmonicField(simstudy.Generator):
         ]
         if self.ar1:
             return synthesis.AutoregressiveWaves(orders, rows, self.times)
-        loadings = [[o.loadings if o.correlation is None else o.loadings @ o.roots[0] for o in group] for group in orders]
-        factors = [synthesis.compress(np.hstack([np.empty((rows, 0)), *group])) for group in loadings]
+        loadings = [
+            [o.loadings if o.correlation is None else o.loadings @ o.roots[0] for o in group]
+            for group in orders
+        ]
+        factors = [
+            synthesis.compress(np.hstack([np.empty((rows, 0)), *group])) for group in loadings
+        ]
         return synthesis.IndependentWaves(factors, self.times)
 
     def sample(self, rng: np.random.Generator) -> GridField:

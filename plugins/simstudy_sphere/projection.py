@@ -95,12 +95,25 @@ class HarmonicTest(simstudy.HypothesisTest):
     def degrees(self, design: GridDesign) -> tuple[int, int]:
         """The degrees of the test and of the fit on this design."""
         grid = design.grid
-        require(grid.is_global, f"it needs the whole sphere, but the data are on a {grid}. Use a global field.")
-        require(design.times >= MIN_TIMES, f"it needs at least {MIN_TIMES} time steps as replication, and there are {design.times}.")
+        require(
+            grid.is_global,
+            f"it needs the whole sphere, but the data are on a {grid}. Use a global field.",
+        )
+        require(
+            design.times >= MIN_TIMES,
+            f"it needs at least {MIN_TIMES} time steps as replication, and there are {design.times}.",
+        )
         fit_degree = harmonics.checked_fit_degree(grid, self.fit_degree)
         degree = self.degree or max(1, min(DEFAULT_DEGREE, fit_degree))
-        limit = f"fit_degree={fit_degree}" if self.fit_degree else f"what a {grid.shape[0]} × {grid.shape[1]} grid resolves"
-        require(degree <= fit_degree, f"degree={degree} is beyond {limit}. Use degree={fit_degree} or less, or a finer grid.")
+        limit = (
+            f"fit_degree={fit_degree}"
+            if self.fit_degree
+            else f"what a {grid.shape[0]} × {grid.shape[1]} grid resolves"
+        )
+        require(
+            degree <= fit_degree,
+            f"degree={degree} is beyond {limit}. Use degree={fit_degree} or less, or a finer grid.",
+        )
         return degree, fit_degree
 
     def check(self, design: GridDesign) -> None:
@@ -111,5 +124,7 @@ class HarmonicTest(simstudy.HypothesisTest):
         """The data set's shared projection, and the degrees of the test and the fit."""
         degree, fit_degree = self.degrees(data.design())
         key = ("harmonic projection", fit_degree, self.prewhiten)
-        projection = simstudy.shared(data, key, lambda: Projection(data, fit_degree, self.prewhiten))
+        projection = simstudy.shared(
+            data, key, lambda: Projection(data, fit_degree, self.prewhiten)
+        )
         return projection, degree, fit_degree

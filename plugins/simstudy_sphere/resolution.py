@@ -33,7 +33,9 @@ def accuracy(field: SphereIsotropic, fit_degree: int, *, pooled: bool) -> np.nda
     copies = np.tril(np.full(variances.shape, 2.0))  # a cosine and a sine for each order but 0
     copies[:, 0] = 1
     if pooled:
-        return np.asarray(np.sqrt(np.cumsum(copies.sum(1) * power) / np.cumsum((copies * variances).sum(1))))
+        return np.asarray(
+            np.sqrt(np.cumsum(copies.sum(1) * power) / np.cumsum((copies * variances).sum(1)))
+        )
     correlations = np.sqrt(power[:, None] / np.where(copies > 0, variances, 1))
     return np.asarray((copies * correlations).sum(1) / copies.sum(1))
 

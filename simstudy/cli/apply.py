@@ -26,19 +26,28 @@ def main(arguments: list[str]) -> int:
     prepare([argument for argument in arguments if argument.startswith("plugins=")])
     readers: dict[str, Any] = registry.available("reader")
     options = _parser(readers).parse_intermixed_args(arguments)
-    overrides = [word for word in options.words if _OVERRIDE.match(word) and not Path(word).exists()]
+    overrides = [
+        word for word in options.words if _OVERRIDE.match(word) and not Path(word).exists()
+    ]
     paths = [Path(word).expanduser() for word in options.words if word not in overrides]
     require(paths, "No file is given. Write `simstudy apply FILE test=NAME`.")
     for path in paths:
         require(path.is_file(), f"There is no file {path}. Check the path.")
-    flags = {key[1:]: value for key, value in vars(options).items() if key[0] == ":" and value is not None}
+    flags = {
+        key[1:]: value
+        for key, value in vars(options).items()
+        if key[0] == ":" and value is not None
+    }
     if not any(word.lstrip("+").startswith(("test=", "estimator=")) for word in overrides):
         default = _reader_class(readers, flags, None).default_test
         require(default, "No test is given. Add test=NAME; see `simstudy list`.")
         overrides.append(f"test={default}")
     study = to_study(prepare(overrides).jobs(multirun=False)[0])
     methods = study.blocks[0].methods
-    require(len(methods) == 1 or not options.plot, "--plot draws one test. Give one value for each parameter.")
+    require(
+        len(methods) == 1 or not options.plot,
+        "--plot draws one test. Give one value for each parameter.",
+    )
     (reader,) = parameters.expand(_reader_class(readers, flags, methods[0]), flags)
     reading: Reading = reader.read(paths)
     for line in [*reading.notes, *(f"warning: {caution}" for caution in reading.cautions)]:
@@ -50,7 +59,12 @@ def main(arguments: list[str]) -> int:
 
 def _parser(readers: dict[str, type[Reader]]) -> Parser:
     parser = Parser("apply", __doc__)
-    parser.add_argument("words", nargs="*", metavar="FILE... OVERRIDE...", help="such as tas.nc test=sh_eigenvalue test.degree=25")
+    parser.add_argument(
+        "words",
+        nargs="*",
+        metavar="FILE... OVERRIDE...",
+        help="such as tas.nc test=sh_eigenvalue test.degree=25",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object for each test")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the test's diagnostic")
     added = set()
@@ -69,14 +83,22 @@ def _parser(readers: dict[str, type[Reader]]) -> Parser:
     return parser
 
 
-def _reader_class(readers: dict[str, type[Reader]], flags: dict[str, str], method: Method | None) -> type[Reader]:
+def _reader_class(
+    readers: dict[str, type[Reader]], flags: dict[str, str], method: Method | None
+) -> type[Reader]:
     """The first reader that makes what the test takes, and that knows all the flags given."""
     takes = (method and method.takes) or object
     fitting = [cls for cls in readers.values() if issubclass(cls.makes, takes)]
     require(fitting, f"No reader makes {takes.__name__} data. Use simstudy.apply from Python.")
     if method and not method.takes:
         fitting.sort(key=lambda cls: cls.default_test is not None)  # the user's own come first
-    for cls in sorted(fitting, key=lambda cls: any(p.default is parameters.REQUIRED and k not in flags for k, p in parameters.declared(cls).items())):
+    for cls in sorted(
+        fitting,
+        key=lambda cls: any(
+            p.default is parameters.REQUIRED and k not in flags
+            for k, p in parameters.declared(cls).items()
+        ),
+    ):
         if flags.keys() <= parameters.declared(cls).keys():
             for key, parameter in parameters.declared(cls).items():
                 missing = parameter.default is parameters.REQUIRED and key not in flags
@@ -126,7 +148,9 @@ def _as_text(method: Method, outcome: Result | Estimates, settings: Settings) ->
         lines["verdict"] = f"{null} is {verdict} at level {settings.level:g}"
     else:
         for name, estimate in outcome.estimates.items():
-            lines[name] = f"{estimate.value:.6g}" + (f" (SE {estimate.se:.3g})" if estimate.se else "")
+            lines[name] = f"{estimate.value:.6g}" + (
+                f" (SE {estimate.se:.3g})" if estimate.se else ""
+            )
     for key, value in jsonable(outcome.details).items():
         if not isinstance(value, list | dict | type(None)):
             lines[key] = f"{value:.9g}" if isinstance(value, float) else str(value)

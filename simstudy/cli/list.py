@@ -9,7 +9,13 @@ from simstudy.errors import unknown
 from simstudy.plugin import parameters, registry
 from simstudy.plugin.contract import Plugin
 
-_HEADINGS = {"generator": "Generators", "test": "Tests", "estimator": "Estimators", "reader": "Readers", "calculation": "Calculations"}
+_HEADINGS = {
+    "generator": "Generators",
+    "test": "Tests",
+    "estimator": "Estimators",
+    "reader": "Readers",
+    "calculation": "Calculations",
+}
 
 
 def main(arguments: list[str]) -> int:
@@ -30,7 +36,9 @@ def main(arguments: list[str]) -> int:
 
 def _doc(cls: type) -> str:
     text = inspect.cleandoc(cls.__doc__ or "")
-    return "" if text.startswith(f"{cls.__name__}(") else text  # the signature that dataclass puts in
+    return (
+        "" if text.startswith(f"{cls.__name__}(") else text
+    )  # the signature that dataclass puts in
 
 
 def _overview() -> str:
@@ -38,11 +46,16 @@ def _overview() -> str:
         heading: {name: _doc(cls) for name, cls in registry.available(role).items()}
         for role, heading in _HEADINGS.items()
     }
-    sections["Experiments"] = {n: read_experiment(n).content.get("description", "") for n in shipped()}
+    sections["Experiments"] = {
+        n: read_experiment(n).content.get("description", "") for n in shipped()
+    }
     width = max(len(name) for entries in sections.values() for name in entries)
     lines = []
     for heading, entries in sections.items():
-        rows = [f"  {name:{width}}  {text.partition(chr(10))[0]}".rstrip() for name, text in entries.items()]
+        rows = [
+            f"  {name:{width}}  {text.partition(chr(10))[0]}".rstrip()
+            for name, text in entries.items()
+        ]
         lines += [heading, *rows, ""] if rows else []
     return "\n".join([*lines, "`simstudy list NAME` shows one in full."])
 
@@ -65,7 +78,9 @@ def _plugin(name: str, cls: type[Plugin]) -> str:
     lines.append("parameters:")
     for key, parameter in parameters.declared(cls).items():
         required = parameter.default is parameters.REQUIRED
-        default = "(required)" if required else parameters.spell(parameters.plain(parameter.default))
+        default = (
+            "(required)" if required else parameters.spell(parameters.plain(parameter.default))
+        )
         meaning = f"; {parameter.help}" if parameter.help else ""
         lines.append(f"  {f'{key} = {default}':28} {parameters.type_name(parameter.type)}{meaning}")
     return "\n".join(lines)

@@ -53,14 +53,19 @@ def _parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("--run", "-r", action="store_true")
     shown = [
-        *(parser.add_argument(*names, action="store_true") for names in (("--help", "-h"), ("--hydra-help",), ("--resolve",), ("--version",))),
+        *(
+            parser.add_argument(*names, action="store_true")
+            for names in (("--help", "-h"), ("--hydra-help",), ("--resolve",), ("--version",))
+        ),
         parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"]),
         parser.add_argument("--package", "-p"),
         parser.add_argument("--info", "-i", nargs="?", const="all"),
     ]
     options = parser.parse_intermixed_args(arguments)
     given = {action.option_strings[0]: getattr(options, action.dest) for action in shown}
-    return options, [flag if value is True else f"{flag}={value}" for flag, value in given.items() if value]
+    return options, [
+        flag if value is True else f"{flag}={value}" for flag, value in given.items() if value
+    ]
 
 
 def _out(plan: Plan) -> Path:

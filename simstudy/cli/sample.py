@@ -18,7 +18,14 @@ def main(arguments: list[str]) -> int:
     """Draw the data set and write it."""
     parser = Parser("sample", __doc__)
     parser.add_argument("overrides", nargs="*", metavar="OVERRIDE", help="such as generator=NAME")
-    parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE", help=".nc for grids, .gpkg for areas, .png for a look; .csv or .npy for arrays")
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        metavar="FILE",
+        help=".nc for grids, .gpkg for areas, .png for a look; .csv or .npy for arrays",
+    )
     parser.add_argument("--replicate", type=int, default=0, help="which data set (default 0)")
     options = parser.parse_intermixed_args(arguments)
     require(options.replicate >= 0, "--replicate counts from 0.")
@@ -36,7 +43,9 @@ def main(arguments: list[str]) -> int:
             options.output.parent.mkdir(parents=True, exist_ok=True)
             save(data, options.output)
     except Exception as error:
-        raise UsageError(f"Cannot write {scenario} to {options.output}: {describe(error)}") from error
+        raise UsageError(
+            f"Cannot write {scenario} to {options.output}: {describe(error)}"
+        ) from error
     note(f"Wrote replicate {options.replicate} of {scenario} to {options.output}.")
     return 0
 

@@ -85,7 +85,9 @@ def read_experiment(name: str) -> Experiment:
 def read_text(path: Path) -> str:
     """A text file in UTF-8 or marked UTF-16, or else in the Western Windows code page."""
     raw = path.read_bytes()
-    for encoding in ["utf-16"] if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else ["utf-8-sig", "cp1252"]:
+    for encoding in (
+        ["utf-16"] if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else ["utf-8-sig", "cp1252"]
+    ):
         try:
             return raw.decode(encoding)
         except UnicodeDecodeError:
@@ -100,7 +102,9 @@ class _Loader(yaml.SafeLoader):
         keys = [str(key.value) for key, _ in node.value]
         for position, key in enumerate(keys):
             if key in keys[:position]:
-                raise yaml.YAMLError(f"'{key}' is given twice near line {node.value[position][0].start_mark.line + 1}.")
+                raise yaml.YAMLError(
+                    f"'{key}' is given twice near line {node.value[position][0].start_mark.line + 1}."
+                )
         self.flatten_mapping(node)
         return yaml.constructor.BaseConstructor.construct_mapping(self, node, deep)  # type: ignore[no-any-return]
 
@@ -110,7 +114,9 @@ class _Loader(yaml.SafeLoader):
 
 
 _Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+    "tag:yaml.org,2002:float",
+    re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
+    list("-+.0123456789"),
 )
 
 
@@ -127,6 +133,10 @@ def _with_hydra_defaults(content: dict[str, Any], path: Path) -> dict[str, Any]:
         for key, name in entry.items() if isinstance(entry, dict) else ():
             group = key.removeprefix("override").strip(" /")
             if group not in ("generator", "test", "backend"):
-                raise unknown(f"group in the defaults of {path}", group, ("generator", "test", "backend"))
-            content[group] = name if group == "backend" else {"name": name, **(content.get(group) or {})}
+                raise unknown(
+                    f"group in the defaults of {path}", group, ("generator", "test", "backend")
+                )
+            content[group] = (
+                name if group == "backend" else {"name": name, **(content.get(group) or {})}
+            )
     return content

@@ -37,7 +37,11 @@ class Overrides:
         """The config of each job."""
         for argument, values in zip(self.arguments, self.choices, strict=True):
             key, _, value = argument.lstrip("+").partition("=")
-            within = f", or write '{key}=[{value}]' to sweep it within one" if key.startswith(tuple(SIDES)) else ""
+            within = (
+                f", or write '{key}=[{value}]' to sweep it within one"
+                if key.startswith(tuple(SIDES))
+                else ""
+            )
             require(
                 multirun or len(values) == 1,
                 f"{key}={value} gives several values. Use `simstudy run -m` for a job each{within}.",
@@ -71,7 +75,9 @@ def prepare(arguments: Sequence[str], *, quick: bool = False) -> Overrides:
     prepared = []
     if "experiment" in rest:
         names = _split_paths(rest.pop("experiment"))
-        prepared.append("experiment=" + ",".join(_store_experiment(i, n, quick) for i, n in enumerate(names)))
+        prepared.append(
+            "experiment=" + ",".join(_store_experiment(i, n, quick) for i, n in enumerate(names))
+        )
     _store_plugins()
     ConfigStore.instance().store("typed", literal(paths), group="paths", package="_global_")
     prepared += [_checked(key, value) for key, value in rest.items()] + ["paths=typed"]
@@ -109,7 +115,9 @@ def _store_experiment(position: int, name: str, quick: bool) -> str:
         f"{experiment.path} sets `backend`. That belongs to the machine: give it on the command line.",
     )
     try:
-        ConfigStore.instance().store(f"file{position}", node, group="experiment", package="_global_")
+        ConfigStore.instance().store(
+            f"file{position}", node, group="experiment", package="_global_"
+        )
     except OmegaConfBaseException as error:
         raise UsageError(f"{experiment.path}: {str(error).splitlines()[0]}") from error
     return f"file{position}"
@@ -129,7 +137,11 @@ def _store_plugins() -> None:
 def _fits_yaml(value: object) -> bool:
     if isinstance(value, tuple | list):
         return all(map(_fits_yaml, value))
-    return value is None or type(value) in (bool, int, float) or (type(value) is str and "${" not in value)
+    return (
+        value is None
+        or type(value) in (bool, int, float)
+        or (type(value) is str and "${" not in value)
+    )
 
 
 def _checked(key: str, value: str) -> str:

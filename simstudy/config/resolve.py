@@ -29,7 +29,9 @@ def to_study(config: DictConfig) -> Study:
     values.pop("plugins")
     sides = [_side(side, blocks, values.pop(side, None) or {}) for side in SIDES]
     values["out"] = str(values["out"] or Path("results", experiment or "study"))
-    return Study([Block(*pair) for pair in zip(*sides, strict=True)], make_settings(values), experiment)
+    return Study(
+        [Block(*pair) for pair in zip(*sides, strict=True)], make_settings(values), experiment
+    )
 
 
 def _entries(spec: Any, side: str) -> list[dict[str, Any]]:

@@ -41,7 +41,9 @@ def run_on_workers(schedule: Schedule, finish: Finish) -> None:
                 else:
                     _run_pool(schedule, finish, parent)
             except deaths:
-                note("warning: a worker died. Its replicates are rerun one by one to find the cause.")
+                note(
+                    "warning: a worker died. Its replicates are rerun one by one to find the cause."
+                )
                 for number, task in list(schedule.running.items()):
                     quarantine.investigate(number, task, schedule, finish)
             else:
@@ -51,7 +53,10 @@ def run_on_workers(schedule: Schedule, finish: Finish) -> None:
 
 def _run_pool(schedule: Schedule, finish: Finish, parent: int | None) -> None:
     parallel = joblib.Parallel(
-        return_as="generator_unordered", batch_size=1, pre_dispatch=2 * schedule.workers, max_nbytes=None
+        return_as="generator_unordered",
+        batch_size=1,
+        pre_dispatch=2 * schedule.workers,
+        max_nbytes=None,
     )
     results = parallel(joblib.delayed(_serve)(parent, *numbered) for numbered in schedule.tasks())
     try:
@@ -82,13 +87,18 @@ def _backend(schedule: Schedule) -> Iterator[tuple[int | None, tuple[type[Except
     with ExitStack() as stack:
         cluster: Any = settings.address or stack.enter_context(
             distributed.LocalCluster(
-                n_workers=schedule.workers, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"
+                n_workers=schedule.workers,
+                threads_per_worker=1,
+                dashboard_address=None,
+                host="127.0.0.1",
             )
         )
         try:
             client = stack.enter_context(distributed.Client(cluster))
         except (OSError, ValueError) as error:
-            raise UsageError(f"No Dask scheduler answers at {cluster}: {error}. Check address=.") from error
+            raise UsageError(
+                f"No Dask scheduler answers at {cluster}: {error}. Check address=."
+            ) from error
         client.wait_for_workers(1)
         threads = client.nthreads().values()
         if max(threads) > 1:  # warnings and BLAS limits belong to a whole process
@@ -133,7 +143,9 @@ class _Quarantine:
         one = dataclasses.replace(task, start=replicate, stop=replicate + 1)
         del schedule.running[number]
         schedule.again(dataclasses.replace(task, stop=replicate))
-        schedule.again(dataclasses.replace(one, methods=tuple(m for m in task.methods if m not in struck)))
+        schedule.again(
+            dataclasses.replace(one, methods=tuple(m for m in task.methods if m not in struck))
+        )
         schedule.again(dataclasses.replace(task, start=replicate + 1))
         number, _ = schedule.start(dataclasses.replace(one, methods=struck))
         rows = [to_table([Row(replicate, error=message)])] * len(struck)

@@ -26,7 +26,9 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
         settings.backend != "dask" or importlib.util.find_spec("distributed"),
         "backend=dask needs the package distributed. Install simstudy with its [dask] extra.",
     )
-    here = settings.n_jobs == 1 and settings.backend == "local" and not (isolate or settings.timeout)
+    here = (
+        settings.n_jobs == 1 and settings.backend == "local" and not (isolate or settings.timeout)
+    )
     scenarios, methods = _prepare(plan.scenarios, here), _prepare(plan.methods, here)
     run, began = run_record(plan), time.monotonic()
     begin_run(root, run)

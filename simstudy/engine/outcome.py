@@ -27,7 +27,9 @@ def to_row(method: Method, outcome: object, replicate: int) -> Row:
     """The row for a valid outcome; UsageError for any other."""
     expected = Estimates if isinstance(method, Estimator) else Result
     if not isinstance(outcome, Result | Estimates) or not isinstance(outcome, expected):
-        raise UsageError(f"run() returned {type(outcome).__name__}, not simstudy.{expected.__name__}")
+        raise UsageError(
+            f"run() returned {type(outcome).__name__}, not simstudy.{expected.__name__}"
+        )
     kept = outcome.details.stored if isinstance(outcome.details, Details) else outcome.details
     details = json.dumps(jsonable(kept)) if kept else None
     if isinstance(outcome, Result):

@@ -40,7 +40,9 @@ class Schedule:
         stops = checkpoints(self.settings)
         fixed = dataclasses.replace(self.settings, precision=None)  # an estimator has no rate
         self.cells = {
-            key: Progress(self.settings if plan.methods[key[1]].plugin.role == "test" else fixed, stops)
+            key: Progress(
+                self.settings if plan.methods[key[1]].plugin.role == "test" else fixed, stops
+            )
             for key in plan.keys()  # noqa: SIM118
         }
         for key, rows in writer.catch_up():
@@ -70,11 +72,25 @@ class Schedule:
             if position < self.cells[scenario, method].limit
         ]:
             states = {key: self.stored[key].at(position) for key in open_cells}
-            stop = int(min(min(edge, self.cells[key].next_checkpoint(position)) for key, (_, edge) in states.items()))
-            methods = tuple(self.methods[key[1]] for key, (stored, _) in states.items() if not stored)
+            stop = int(
+                min(
+                    min(edge, self.cells[key].next_checkpoint(position))
+                    for key, (_, edge) in states.items()
+                )
+            )
+            methods = tuple(
+                self.methods[key[1]] for key, (stored, _) in states.items() if not stored
+            )
             if methods:
                 stop = min(stop, position + self._size(scenario, position, len(methods)))
-                yield Task(self.settings.seed, self.scenarios[scenario], methods, position, stop, self.settings.timeout)
+                yield Task(
+                    self.settings.seed,
+                    self.scenarios[scenario],
+                    methods,
+                    position,
+                    stop,
+                    self.settings.timeout,
+                )
             position = stop
 
     def _size(self, scenario: str, position: int, methods: int) -> int:
@@ -91,7 +107,11 @@ class Schedule:
                 task = self._again.popleft() if self._again else next(self._fresh, None)
                 if task is None:
                     return
-                needed = tuple(m for m in task.methods if task.start < self.cells[task.scenario.label, m.label].limit)
+                needed = tuple(
+                    m
+                    for m in task.methods
+                    if task.start < self.cells[task.scenario.label, m.label].limit
+                )
                 if not needed or task.start >= task.stop:
                     continue
                 number, task = self.start(dataclasses.replace(task, methods=needed))

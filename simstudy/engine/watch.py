@@ -56,7 +56,9 @@ class Watch:
             Path(self.trail).write_text(f"{replicate} {step} {time.time()}")
         if self.timeout is None:
             return function(*arguments)
-        faulthandler.dump_traceback_later(self.timeout + GRACE_SECONDS, exit=True, file=self.silence)
+        faulthandler.dump_traceback_later(
+            self.timeout + GRACE_SECONDS, exit=True, file=self.silence
+        )
         try:
             if self.alarm:
                 signal.setitimer(signal.ITIMER_REAL, self.timeout)

@@ -110,7 +110,13 @@ def work(number: int, task: Task, trail: str | None = None) -> Done:
             replicate, failure = None, None
             try:
                 replicate = watch.call(
-                    number_drawn, DRAWING, draw, generator, task.seed, task.scenario.label, number_drawn
+                    number_drawn,
+                    DRAWING,
+                    draw,
+                    generator,
+                    task.seed,
+                    task.scenario.label,
+                    number_drawn,
                 )
             except (Exception, SystemExit, Watch.Timeout) as error:
                 failure = f"generator: {_message(error)}"

@@ -43,7 +43,9 @@ class Settings:
             f"precision is an interval's half-width, between 0 and 0.5, not {self.precision}. "
             "Try precision=0.01.",
         )
-        require(self.n_jobs != 0, "n_jobs cannot be 0. Give a number of workers, or -1 for all cores.")
+        require(
+            self.n_jobs != 0, "n_jobs cannot be 0. Give a number of workers, or -1 for all cores."
+        )
         require(self.n_jobs <= 1024, f"n_jobs={self.n_jobs} is beyond the limit of 1024 workers.")
         require(
             self.timeout is None or 0 < self.timeout < 1e7,

@@ -84,7 +84,7 @@ class Data:
         raise UsageError(f"{type(self).__name__} cannot be written: give it a save(path) method.")
 
 
-class Plugin(ABC):  # noqa: B024
+class Plugin(ABC):
     """A frozen dataclass whose fields are its parameters."""
 
     role: ClassVar[str]

@@ -89,7 +89,9 @@ class _Walk:
         elif hasattr(value, "__wrapped__"):
             yield from self.tokens(value.__wrapped__)
         elif dataclasses.is_dataclass(value):
-            yield from self.tokens([type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))])
+            yield from self.tokens(
+                [type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))]
+            )
         else:
             yield from self.of_object(value)
 
@@ -107,9 +109,14 @@ class _Walk:
         # Parameters are recorded by value, so that gaining one does not count as a change.
         skipped = {*getattr(cls, "__dataclass_fields__", ()), *_PRESENTATION, *_BOOKKEEPING}
         for name, member in sorted(vars(cls).items()):
-            written = isinstance(member, types.FunctionType) and not (
-                inspect.unwrap(member).__code__.co_filename == "<string>" and name != "__post_init__"
-            ) and member.__module__ == cls.__module__
+            written = (
+                isinstance(member, types.FunctionType)
+                and not (
+                    inspect.unwrap(member).__code__.co_filename == "<string>"
+                    and name != "__post_init__"
+                )
+                and member.__module__ == cls.__module__
+            )
             if name not in skipped and (written or not name.startswith("__")):
                 yield name
                 yield from self.tokens(member)

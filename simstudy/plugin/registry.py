@@ -128,7 +128,9 @@ def load_file(path: str | Path) -> None:
         with tokenize.open(path) as file:
             load_source(module, str(path), file.read())
     except (Exception, SystemExit) as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+        ]
         where = f", line {lines[-1]}" if lines else ""
         raise UsageError(f"The plugin file {path}{where} failed: {describe(error)}") from error
 

@@ -62,7 +62,9 @@ class Claim:
             others = select(table, self.minus)
             on = list(self.matched_on)
             joined = cells[on].reset_index().merge(others[on].reset_index(), on=on)
-            pairs = [(a, b) for a, b in zip(joined["index_x"], joined["index_y"], strict=True) if a != b]
+            pairs = [
+                (a, b) for a, b in zip(joined["index_x"], joined["index_y"], strict=True) if a != b
+            ]
         else:
             pairs = [(index,) for index in cells.index]
         require(pairs, f"The claim '{self.says}' picks no cells of the study. Check its `where`.")

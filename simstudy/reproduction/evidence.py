@@ -62,4 +62,6 @@ class Evidence:
         valid = cells["valid"].to_numpy()
         centre = (cells["rejections"].to_numpy() + 2) / (valid + 4)
         errors = weights * np.sqrt(centre * (1 - centre) / valid)
-        return float(weights @ cells["rejection_rate"].to_numpy()), self.variance(cells, errors) ** 0.5
+        return float(weights @ cells["rejection_rate"].to_numpy()), self.variance(
+            cells, errors
+        ) ** 0.5

@@ -51,7 +51,9 @@ def read_published(experiment: Experiment, design: pd.DataFrame) -> list[Publish
         path = experiment.path.parent / rows
         require(path.is_file(), f"There is no file {path} with the published cells.")
         try:
-            rows = pd.read_csv(io.StringIO(read_text(path)), skipinitialspace=True).to_dict("records")
+            rows = pd.read_csv(io.StringIO(read_text(path)), skipinitialspace=True).to_dict(
+                "records"
+            )
         except ValueError as error:
             raise UsageError(f"{path} is not a comma-separated table: {error}") from error
     require(rows, f"`published` in {experiment.path} has no cells.")
@@ -87,7 +89,9 @@ def _cell(row: dict[str, Any], section: dict[str, Any]) -> Published:
     return Published(row, published, count, reason, rate("known_"), known_count)
 
 
-def judge_cells(published: Sequence[Published], evidence: Evidence, alpha: float) -> Iterator[Verdict]:
+def judge_cells(
+    published: Sequence[Published], evidence: Evidence, alpha: float
+) -> Iterator[Verdict]:
     """Fisher's exact test of each cell, Bonferroni-corrected, and then the pooled checks.
 
     Half of `alpha` goes to the cells and half to the pools.
@@ -101,11 +105,25 @@ def judge_cells(published: Sequence[Published], evidence: Evidence, alpha: float
         hits, count = cell.reference
         table = [[row.rejections, row.valid - row.rejections], [hits, count - hits]]
         close = usable[index] and stats.fisher_exact(table).pvalue >= alpha / 2 / len(published)
-        outcome: Outcome = "differs" if not close else "known difference" if cell.reason else "agrees"
+        outcome: Outcome = (
+            "differs" if not close else "known difference" if cell.reason else "agrees"
+        )
         remarks = [f"{row.failures} replicates failed"] * bool(row.failures)
         remarks += [f"held to our {cell.known_rate:.3f}: {cell.reason}"] * bool(cell.reason)
-        what = " ".join(f"{name}={values[index]}" for name, values in columns.items() if values[index])
-        yield Verdict("cell", what or row.method, outcome, cell.rate, row.rejection_rate, row.mc_se, "; ".join(remarks), row.scenario, row.method)
+        what = " ".join(
+            f"{name}={values[index]}" for name, values in columns.items() if values[index]
+        )
+        yield Verdict(
+            "cell",
+            what or row.method,
+            outcome,
+            cell.rate,
+            row.rejection_rate,
+            row.mc_se,
+            "; ".join(remarks),
+            row.scenario,
+            row.method,
+        )
     # Sizes and powers apart, and known differences apart, so that opposite shifts cannot cancel.
     hits, counts = np.array([cell.reference for cell in published]).T
     ours = ours.assign(hits=hits, counts=counts, known=[bool(cell.reason) for cell in published])

@@ -36,15 +36,22 @@ class Number:
     known: dict[str, Any] = field(default_factory=dict)  # `reason`, and our own `value`
 
     def __post_init__(self) -> None:
-        require(not self.known or self.known.keys() == {"reason", "value"}, "`known` needs exactly reason and value.")
+        require(
+            not self.known or self.known.keys() == {"reason", "value"},
+            "`known` needs exactly reason and value.",
+        )
         require(len(plugins_from(self.of, "calculation")) == 1, "`of` must give one calculation.")
 
     def judge(self) -> Verdict:
         """Compute it, and compare."""
         ours = float(plugins_from(self.of, "calculation")[0].compute())
         close = abs(ours - self.known.get("value", self.published)) <= self.within
-        outcome: Outcome = "differs" if not close else "known difference" if self.known else "agrees"
-        remark = f"held to our {self.known['value']:g}: {self.known['reason']}" if self.known else ""
+        outcome: Outcome = (
+            "differs" if not close else "known difference" if self.known else "agrees"
+        )
+        remark = (
+            f"held to our {self.known['value']:g}: {self.known['reason']}" if self.known else ""
+        )
         return Verdict("calculation", self.says, outcome, self.published, ours, remark=remark)
 
 
@@ -93,8 +100,12 @@ class Reproduction:
             share = FALSE_ALARM / (bool(self.published) + bool(self.claims) or 1)
             verdicts += judge_cells(self.published, evidence, share)
             verdicts += [judge_claim(c, evidence, share / len(self.claims)) for c in self.claims]
-        verdicts += [Verdict("claim", c.says, "not run", remark="needs the full run") for c in self.skipped]
-        table = pd.DataFrame(map(dataclasses.asdict, verdicts)).astype(dict.fromkeys(("published", "ours", "se"), float))
+        verdicts += [
+            Verdict("claim", c.says, "not run", remark="needs the full run") for c in self.skipped
+        ]
+        table = pd.DataFrame(map(dataclasses.asdict, verdicts)).astype(
+            dict.fromkeys(("published", "ours", "se"), float)
+        )
         if self.results:
             path = self.results.path / "verdicts" / f"{self.name}.parquet"
             layout.write_atomically(path, lambda partial: table.to_parquet(partial, index=False))

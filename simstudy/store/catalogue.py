@@ -48,7 +48,10 @@ class Catalogue:
         """The scenarios and methods of `run` that the store holds from other code or defaults."""
         return {
             label
-            for stored, current in ((self.scenarios, run["scenarios"]), (self.methods, run["methods"]))
+            for stored, current in (
+                (self.scenarios, run["scenarios"]),
+                (self.methods, run["methods"]),
+            )
             for label in stored.keys() & current.keys()
             if not _same(stored[label], current[label])
         }
@@ -96,7 +99,10 @@ def run_record(plan: Plan) -> Record:
 
 
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version(), "platform": f"{sys.platform} {platform.machine()}"}
+    versions = {
+        "python": platform.python_version(),
+        "platform": f"{sys.platform} {platform.machine()}",
+    }
     plugins = [p.dist.name for p in metadata.entry_points(group=registry.ENTRY_POINTS) if p.dist]
     required = [r for name in set(plugins) for r in metadata.requires(name) or () if ";" not in r]
     names = {*_LIBRARIES, *plugins, *(re.split(r"[^\w.-]", r)[0] for r in required)}

@@ -53,7 +53,10 @@ def by_cell(table: pa.Table) -> Iterator[tuple[CellKey, pa.Table]]:
     table = table.drop_columns(KEYS).take(order)
     cells, starts, counts = np.unique(codes[order], return_index=True, return_counts=True)
     for code, start, count in zip(cells, starts, counts, strict=True):
-        yield (scenarios[code // len(methods)], methods[code % len(methods)]), table.slice(start, count)
+        yield (
+            (scenarios[code // len(methods)], methods[code % len(methods)]),
+            table.slice(start, count),
+        )
 
 
 def scan(root: Path, columns: Sequence[str]) -> Iterator[tuple[CellKey, pa.Table]]:

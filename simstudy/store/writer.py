@@ -27,7 +27,9 @@ def begin_run(root: Path, run: Record) -> None:
     with layout.locked(root):
         changed = admit(root, run)
         if not layout.exists(root):
-            layout.write_json(root / "store.json", {"format": layout.FORMAT, "seed": config["seed"]})
+            layout.write_json(
+                root / "store.json", {"format": layout.FORMAT, "seed": config["seed"]}
+            )
         (root / "replicates").mkdir(exist_ok=True)
         _finish_replacements(root)
         _set_aside_damaged(root)
@@ -35,7 +37,9 @@ def begin_run(root: Path, run: Record) -> None:
             _set_aside(root, lambda key, rows: np.full(len(rows), bool(changed & set(key))))
         if config["retry_failed"]:
             cells = run["cells"]
-            _set_aside(root, lambda key, rows: ~parts.succeeded(rows) & (key[1] in cells.get(key[0], ())))
+            _set_aside(
+                root, lambda key, rows: ~parts.succeeded(rows) & (key[1] in cells.get(key[0], ()))
+            )
         save_run(root, run)
 
 
@@ -51,7 +55,10 @@ def _set_aside_damaged(root: Path) -> None:
         except parts.DamagedPart:
             (root / "damaged").mkdir(exist_ok=True)
             path.replace(root / "damaged" / path.name)
-            note(f"warning: {path.name} is damaged. It is now in {root / 'damaged'}, and its replicates count as missing.")
+            note(
+                f"warning: {path.name} is damaged. It is now in {root / 'damaged'}, and its "
+                "replicates count as missing."
+            )
 
 
 def _set_aside(root: Path, outdated: Callable[[CellKey, pa.Table], np.ndarray]) -> None:
@@ -103,7 +110,9 @@ class Writer:
         """Note, and yield, the rows in files that this writer has not seen."""
         for path in parts.list_parts(self.root):
             if path not in self._seen:
-                for key, rows in parts.by_cell(parts.read_part(path, ["replicate", "pvalue", "error"])):
+                for key, rows in parts.by_cell(
+                    parts.read_part(path, ["replicate", "pvalue", "error"])
+                ):
                     self.stored[key].update(rows["replicate"].to_numpy())
                     yield key, rows
                 self._seen.add(path)
@@ -135,8 +144,12 @@ class Writer:
                 ]
                 table = pa.concat_tables(_with_keys(key, rows) for key, rows in fresh)
                 if table.num_rows:
-                    order = pc.sort_indices(table, [(k, "ascending") for k in (*parts.KEYS, "replicate")])
-                    self._seen.add(parts.write_part(self.root / "replicates", table.take(order), self._seconds))
+                    order = pc.sort_indices(
+                        table, [(k, "ascending") for k in (*parts.KEYS, "replicate")]
+                    )
+                    self._seen.add(
+                        parts.write_part(self.root / "replicates", table.take(order), self._seconds)
+                    )
                 for key, rows in fresh:
                     self.stored[key].update(rows["replicate"].to_numpy())
             self._buffer, self._seconds, self._rows = [], Counter(), 0

@@ -39,7 +39,9 @@ def _column(values: list[Any]) -> Any:
     return [value if value is None or isinstance(value, str) else spell(value) for value in values]
 
 
-def summarise(root: Path, catalogue: Catalogue, cells: Sequence[CellKey], level: float) -> pd.DataFrame:
+def summarise(
+    root: Path, catalogue: Catalogue, cells: Sequence[CellKey], level: float
+) -> pd.DataFrame:
     """The summary table. A test rejects where p ≤ level; failures count on neither side."""
     counts: dict[CellKey, np.ndarray] = defaultdict(lambda: np.zeros(4, np.int64))
     for key, rows in parts.scan(root, ["pvalue", "error", "warnings"]):
@@ -71,10 +73,17 @@ def messages(root: Path, cells: Sequence[CellKey], column: str) -> pd.DataFrame:
     first: dict[tuple[str, str, str], int] = {}
     for key, rows in parts.scan(root, ["replicate", column]):
         if key in wanted and rows[column].null_count < len(rows):
-            groups = rows.drop_null().group_by(column).aggregate([("replicate", "min"), ("replicate", "count")])
+            groups = (
+                rows.drop_null()
+                .group_by(column)
+                .aggregate([("replicate", "min"), ("replicate", "count")])
+            )
             for group in groups.to_pylist():
                 entry = (*key, group[column])
                 count[entry] += group["replicate_count"]
                 first[entry] = min(first.get(entry, group["replicate_min"]), group["replicate_min"])
-    rows = [(*entry, count[entry], first[entry]) for entry in sorted(count, key=lambda e: (-count[e], first[e], e))]
+    rows = [
+        (*entry, count[entry], first[entry])
+        for entry in sorted(count, key=lambda e: (-count[e], first[e], e))
+    ]
     return pd.DataFrame(rows, columns=["scenario", "method", "message", "count", "first_replicate"])

@@ -63,7 +63,9 @@ class Results:
         """Bring `summary.parquet` up to date with the whole store."""
         with layout.locked(self.path):
             whole = Results(self.path, level=self.level).summary
-            layout.write_atomically(self.path / "summary.parquet", lambda p: whole.to_parquet(p, index=False))
+            layout.write_atomically(
+                self.path / "summary.parquet", lambda p: whole.to_parquet(p, index=False)
+            )
 
     def __str__(self) -> str:
         sections = [text.rates(self.summary)]

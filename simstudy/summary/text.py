@@ -26,7 +26,11 @@ def show(value: Any) -> str:
     if pd.isna(value):
         return ""
     value = value.item() if hasattr(value, "item") else value
-    return value if isinstance(value, str) else spell(float(f"{value:.10g}") if isinstance(value, float) else value)
+    return (
+        value
+        if isinstance(value, str)
+        else spell(float(f"{value:.10g}") if isinstance(value, float) else value)
+    )
 
 
 def number(value: float, digits: int) -> str:
@@ -52,7 +56,9 @@ def short_names(columns: Sequence[str]) -> dict[str, str]:
     """Each column without its `generator.` or `test.`, where that leaves it unambiguous."""
     tails = [column.rpartition(".")[2] for column in columns]
     taken = [*tails, "kind", "level", "replicates", "failures", "rate", "se"]
-    return {c: tail if taken.count(tail) == 1 else c for c, tail in zip(columns, tails, strict=True)}
+    return {
+        c: tail if taken.count(tail) == 1 else c for c, tail in zip(columns, tails, strict=True)
+    }
 
 
 def describe_cells(table: pd.DataFrame) -> tuple[str, dict[str, list[str]]]:
@@ -64,7 +70,9 @@ def describe_cells(table: pd.DataFrame) -> tuple[str, dict[str, list[str]]]:
             fixed = [
                 f"{column.partition('.')[2]}={show(rows[column].iloc[0])}"
                 for column in table.columns
-                if column.startswith(f"{side}.") and column not in differing and rows[column].notna().all()
+                if column.startswith(f"{side}.")
+                and column not in differing
+                and rows[column].notna().all()
             ]
             lines.append(f"{side + ':':10} {name}" + (f" ({', '.join(fixed)})" if fixed else ""))
     names = short_names(differing)
@@ -104,7 +112,9 @@ def messages(title: str, table: pd.DataFrame) -> str:
     for message, count in counts.head(MESSAGES_SHOWN).items():
         case = groups.get_group(message).iloc[0]
         lines.append(f"  {count} × {' '.join(message.split())[:400]}")
-        lines.append(f"      as in replicate {case.first_replicate} of {case.method} on {case.scenario}")
+        lines.append(
+            f"      as in replicate {case.first_replicate} of {case.method} on {case.scenario}"
+        )
     if len(counts) > MESSAGES_SHOWN:
         lines.append(f"  and {len(counts) - MESSAGES_SHOWN} other messages; the store has them all")
     return "\n".join(lines)
