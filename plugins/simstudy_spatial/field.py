@@ -57,7 +57,7 @@ class GridField(simstudy.Data):
         spherical: bool = True,
         second: ArrayLike | None = None,
     ) -> None:
-        array = np.array(np.ma.filled(np.ma.asarray(values, float), np.nan), ndmin=3)
+        array: np.ndarray = np.array(np.ma.filled(np.ma.asarray(values, float), np.nan), ndmin=3)
         layout = arrange(np.asarray(lat), np.asarray(lon), spherical=spherical)
         expected = (np.size(lat), np.size(lon))
         require(

@@ -148,7 +148,7 @@ def field_from(
     # Cells that were never written hold a huge fill value, which no attribute need declare.
     values[np.abs(values) >= 0.999e20] = np.nan
     require(not np.isnan(values).all(), f"{variable.name} has no values: all are missing.")
-    cautions = []
+    cautions: list[str] = []
     if "time" in axes and len(values) > 1:
         order, cautions = _time_order(axes["time"].values)
         values = values[order]

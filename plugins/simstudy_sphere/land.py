@@ -25,4 +25,4 @@ def is_land(grid: Grid) -> np.ndarray:
     mask = land_mask()
     per_degree = mask.shape[0] / 180
     rows = np.minimum(((grid.lat + 90) * per_degree).astype(int), mask.shape[0] - 1)
-    return mask[np.ix_(rows, (grid.lon % 360 * per_degree).astype(int))]
+    return np.asarray(mask[np.ix_(rows, (grid.lon % 360 * per_degree).astype(int))])

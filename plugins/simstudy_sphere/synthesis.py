@@ -26,7 +26,7 @@ def aliases(k: int, n_lon: int, max_degree: int) -> list[int]:
 def compress(loadings: np.ndarray) -> np.ndarray:
     """A factor with the same L·L′ and at most as many columns as rows. L·L′ may be singular."""
     rows, columns = loadings.shape
-    return loadings if columns <= rows else np.ascontiguousarray(np.linalg.qr(loadings.T, "r").T)
+    return loadings if columns <= rows else np.ascontiguousarray(np.linalg.qr(loadings.T, mode="r").T)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class IndependentWaves:
 
     def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
         factor = self.factors[k]
-        return factor @ rng.standard_normal((2, factor.shape[1], self.times))
+        return np.asarray(factor @ rng.standard_normal((2, factor.shape[1], self.times)))
 
 
 @dataclass(frozen=True)

@@ -106,14 +106,14 @@ class _Loader(yaml.SafeLoader):
                     f"'{key}' is given twice near line {node.value[position][0].start_mark.line + 1}."
                 )
         self.flatten_mapping(node)
-        return yaml.constructor.BaseConstructor.construct_mapping(self, node, deep)  # type: ignore[no-any-return]
+        return yaml.constructor.BaseConstructor.construct_mapping(self, node, deep)
 
     def flatten_mapping(self, node: yaml.MappingNode) -> None:
         super().flatten_mapping(node)
         node.value = list({str(key.value): (key, value) for key, value in node.value}.values())
 
 
-_Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
+_Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float",
     re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
     list("-+.0123456789"),

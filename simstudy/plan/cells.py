@@ -26,7 +26,7 @@ class Labelled(Generic[P]):
     def record(self) -> dict[str, Any]:
         """What the store keeps of it."""
         values = parameters.values_of(self.plugin)
-        record = {
+        record: dict[str, Any] = {
             "name": registry.name_of(type(self.plugin)),
             "role": self.plugin.role,
             "parameters": {key: parameters.plain(value) for key, value in values.items()},

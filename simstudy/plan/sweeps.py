@@ -35,7 +35,7 @@ def plugins_from(spec: Any, *roles: str) -> list[Any]:
         require(cls.role in roles, f"{registry.name_of(cls)} is a {cls.role}, not a {roles[0]}.")
         if spec is not cls and not dataclasses.is_dataclass(cls):
             raise UsageError(f"{cls.__name__} must be a dataclass: add @dataclass(frozen=True).")
-        return parameters.expand(cls, {} if spec is cls else parameters.values_of(spec))
+        return parameters.expand(cls, {} if spec is cls else parameters.values_of(spec))  # type: ignore[arg-type]
     if isinstance(spec, Iterable):
         return [plugin for item in spec for plugin in plugins_from(item, *roles)]
     raise UsageError(

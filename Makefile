@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: study test lint reproduce benchmarks constraints
+
+study: $(VENV)/installed
+	$(BIN)/simstudy run -m generator=sphere_axial generator.psi=0,0.1,0.2 \
+		test=sh_eigenvalue 'test.degree=[5,10]' replicates=1000 out=results/axial
+
+test: $(VENV)/installed
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+reproduce: $(VENV)/installed
+	$(BIN)/simstudy reproduce --quick
+
+benchmarks: $(VENV)/installed
+	$(BIN)/uv pip install --python $(BIN)/python -c constraints.txt -e '.[bench]'
+	for file in benchmarks/bench_*.py; do $(BIN)/python $$file || exit 1; done
+
+constraints: $(VENV)/installed
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o constraints.txt
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c constraints.txt uv
+	$(BIN)/uv pip install --python $(BIN)/python --compile-bytecode -c constraints.txt -e '.[dev]'
+	touch $@
