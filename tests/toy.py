@@ -1,0 +1,123 @@
+"""Cheap plugins with known behaviour, and checks with Monte Carlo tolerances."""
+
+import math
+import os
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import simstudy
+
+ROOT = Path(__file__).parents[1]
+T_TEST = f"plugins=[{ROOT / 'examples' / 't_test.py'}]"
+# A right implementation fails one check that uses this with probability 1e-4.
+Z = stats.norm.isf(5e-5)
+
+
+def assert_rate(observed, expected, replicates):
+    """Each rate is within binomial error of its expected value."""
+    low, high = stats.binom.interval(1 - 1e-4, replicates, expected)
+    count = np.round(np.asarray(observed) * replicates)
+    assert np.all((low <= count) & (count <= high)), (observed, expected)
+
+
+def assert_covariance(samples, expected):
+    """Independent zero-mean Gaussian rows have this covariance, entry by entry."""
+    variances = np.diag(expected)
+    errors = np.sqrt((np.outer(variances, variances) + expected**2) / len(samples))
+    gaps = np.abs(samples.T @ samples / len(samples) - expected)
+    assert np.all(gaps <= stats.norm.isf(1e-4 / expected.size) * errors + 1e-12)
+
+
+def t_power(shift, n, level=0.05):
+    critical = stats.t.isf(level / 2, n - 1)
+    centre = np.asarray(shift) * np.sqrt(n)
+    return stats.nct.sf(critical, n - 1, centre) + stats.nct.sf(critical, n - 1, -centre)
+
+
+def run(generators="normals", tests="z", **settings):
+    return simstudy.run(generators, tests, **{"n_jobs": 1, "progress": False} | settings)
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+@simstudy.register("normals")
+@dataclass(frozen=True)
+class Normals(simstudy.Generator):
+    n: int = 4
+    shift: float = 0.0
+
+    def sample(self, rng):
+        return rng.normal(self.shift, 1.0, self.n)
+
+    def properties(self):
+        return set() if self.shift else {"zero_mean"}
+
+    def truth(self):
+        return {"mean": self.shift}
+
+
+@simstudy.register("z")
+@dataclass(frozen=True)
+class ZTest(simstudy.HypothesisTest):
+    """One-sided, on the first `used` values. Its size is `inflation` times the level."""
+
+    null = "zero_mean"
+    inflation: float = 1.0
+    used: int | None = None
+
+    def run(self, data, rng):
+        data = data[: self.used]
+        z = data.sum() / math.sqrt(len(data))
+        return simstudy.Result(z, math.erfc(z / math.sqrt(2)) / 2 / self.inflation)
+
+
+@simstudy.register("coin")
+@dataclass(frozen=True)
+class Coin(simstudy.HypothesisTest):
+    """Ignores the data for its p-value, and reports their first value."""
+
+    pause: float = 0.0
+
+    def run(self, data, rng):
+        time.sleep(self.pause)
+        return simstudy.Result(data[0], rng.random(), {"size": len(data)})
+
+
+@simstudy.register("faulty")
+@dataclass(frozen=True)
+class Faulty(simstudy.HypothesisTest):
+    """Misbehaves where the first value exceeds `above`."""
+
+    how: str = "raise"
+    above: float = 1.0
+
+    def run(self, data, rng):
+        first = data[0]
+        if first > self.above:
+            match self.how:
+                case "raise":
+                    raise ArithmeticError("too large")
+                case "nan":
+                    return simstudy.Result(first, math.nan)
+                case "range":
+                    return simstudy.Result(first, 1.5)
+                case "tuple":
+                    return first, 0.5
+                case "warn":
+                    warnings.warn("rather large", stacklevel=1)
+                case "alter":
+                    data[:] = 0
+                case "die":
+                    os._exit(1)
+                case "hang":
+                    time.sleep(600)
+                case "flag" if Path(os.environ["TOY_FLAG"]).exists():
+                    raise OSError("not now")
+        return simstudy.Result(first, 0.01)
