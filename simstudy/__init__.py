@@ -25,6 +25,7 @@ from simstudy.plugin.parameters import create
 from simstudy.plugin.registry import register
 from simstudy.plugin.sharing import freeze, shared, shared_rng
 from simstudy.plugin.streams import stream
+from simstudy.textfiles import read_text
 
 if TYPE_CHECKING:
     from simstudy.api import load, run
@@ -50,6 +51,7 @@ __all__ = [
     "freeze",
     "listing",
     "load",
+    "read_text",
     "register",
     "require",
     "run",

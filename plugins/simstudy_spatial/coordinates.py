@@ -72,3 +72,24 @@ def _evened(values: np.ndarray) -> np.ndarray:
     # Gaussian latitudes are even to a hundredth of a step, and must be left as they are.
     ideal = np.linspace(values[0], values[-1], len(values))
     return ideal if np.abs(values - ideal).max() <= 4e-7 * np.abs(values).max() else values
+
+
+def lattice_index(values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The equally spaced positions that hold these values, and each one's index; None if irregular."""
+    distinct = np.unique(values)
+    gaps = np.diff(distinct)
+    if not len(gaps):
+        return distinct, np.zeros(len(values), int)
+    step = np.median(gaps[gaps > 2 * JITTER * gaps.max()])
+    count = int(np.round(gaps / step).sum()) + 1
+    positions = (
+        np.linspace(distinct[0], distinct[-1], count) if count <= 2 * len(distinct) else None
+    )
+    if positions is None:
+        return None
+    index = (values - positions[0]) / (positions[1] - positions[0])
+    return (
+        (positions, np.round(index).astype(int))
+        if np.abs(index - np.round(index)).max() <= JITTER
+        else None
+    )

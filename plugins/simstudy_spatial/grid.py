@@ -19,6 +19,12 @@ def is_even(coordinates: np.ndarray) -> bool:
     )
 
 
+def unit_vectors(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Points given in degrees, on the unit sphere: (…, 3)."""
+    lat, lon = np.broadcast_arrays(np.radians(lat), np.radians(lon))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
 @dataclass(frozen=True)
 class Grid:
     """Ascending rows and columns: degrees north and east, or y and x if not `spherical`."""

@@ -4,10 +4,11 @@ import inspect
 import textwrap
 
 from simstudy.cli.arguments import Parser
-from simstudy.config.experiments import read_experiment, read_text, shipped
+from simstudy.config.experiments import read_experiment, shipped
 from simstudy.errors import unknown
 from simstudy.plugin import parameters, registry
 from simstudy.plugin.contract import Plugin
+from simstudy.textfiles import read_text
 
 _HEADINGS = {
     "generator": "Generators",

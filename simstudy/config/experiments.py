@@ -10,6 +10,7 @@ import yaml
 from simstudy.errors import UsageError, require, unknown
 from simstudy.plan.study import Settings
 from simstudy.plugin.parameters import declared
+from simstudy.textfiles import read_text
 
 _DESIGN_KEYS = {"generator", "test", "blocks"}
 _REPRODUCTION_KEYS = {"published", "claims", "calculations", "quick"}
@@ -75,24 +76,18 @@ def read_experiment(name: str) -> Experiment:
         problem = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
         raise UsageError(f"{path} is not valid YAML: {problem}") from error
     content = _with_hydra_defaults(_singular(content, path), path)
-    known = {*declared(Settings), *_DESIGN_KEYS, *_REPRODUCTION_KEYS, "description", "plugins"}
+    known = {
+        *declared(Settings),
+        *_DESIGN_KEYS,
+        *_REPRODUCTION_KEYS,
+        "description",
+        "plugins",
+        "figures",
+    }
     require(isinstance(content.get("quick", {}), dict), f"`quick` in {path} must hold config keys.")
     for key in {*content, *content.get("quick", {})} - known:
         raise unknown(f"key in {path}", key, known)
     return Experiment(path.absolute(), content)
-
-
-def read_text(path: Path) -> str:
-    """A text file in UTF-8 or marked UTF-16, or else in the Western Windows code page."""
-    raw = path.read_bytes()
-    for encoding in (
-        ["utf-16"] if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else ["utf-8-sig", "cp1252"]
-    ):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise UsageError(f"{path} is not a text file in a known encoding. Save it as UTF-8.")
 
 
 class _Loader(yaml.SafeLoader):

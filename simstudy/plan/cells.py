@@ -36,6 +36,7 @@ class Labelled(Generic[P]):
             holds = self.plugin.properties()
             record["properties"] = None if holds is None else sorted(holds)
             record["truth"] = {key: float(value) for key, value in self.plugin.truth().items()}
+            record["derived"] = {key: float(value) for key, value in self.plugin.derived().items()}
         elif isinstance(self.plugin, HypothesisTest):
             record["null"] = self.plugin.null
         return record
@@ -89,7 +90,7 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> No
             not isinstance(generator.properties(), str),
             'properties() must return a set of names, such as {"zero_mean"}.',
         )
-        generator.truth()
+        scenario.record()
         design = generator.design()
     except Exception as error:
         raise UsageError(f"{scenario.label}: {describe(error)}") from error

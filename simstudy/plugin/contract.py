@@ -108,6 +108,10 @@ class Generator(Plugin):
         """The true value of each estimand, by name."""
         return {}
 
+    def derived(self) -> Mapping[str, float]:
+        """Functions of the parameters, such as an effect size, for the summary's `derived.` columns."""
+        return {}
+
     def design(self) -> object:
         """What all its data sets have in common, such as a grid, as given to `Method.check`."""
         return None

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from simstudy.config.experiments import Experiment, read_text
+from simstudy.config.experiments import Experiment
 from simstudy.errors import UsageError, require, unknown
 from simstudy.reproduction.evidence import Evidence, select
 from simstudy.reproduction.verdict import FAILURES_ALLOWED, Outcome, Verdict
 from simstudy.summary.text import describe_cells
+from simstudy.textfiles import read_text
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,8 @@ def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
     for side, records in sides.items():
         for key in dict.fromkeys(key for record in records for key in record["parameters"]):
             columns[f"{side}.{key}"] = _column([r["parameters"].get(key) for r in records])
+    for key in dict.fromkeys(key for record in sides["generator"] for key in record["derived"]):
+        columns[f"derived.{key}"] = [r["derived"].get(key, np.nan) for r in sides["generator"]]
     return pd.DataFrame(columns | {"kind": [catalogue.cells[key] for key in cells]})
 
 

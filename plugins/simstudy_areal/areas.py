@@ -1,0 +1,195 @@
+"""The data type: a response on areas that have neighbours, positions and regressors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+import simstudy
+from simstudy import require
+
+T = TypeVar("T")
+
+MAX_AREAS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Areas:
+    """Everything about an areal data set but its response."""
+
+    weights: Any  # W, as a CSR array with no diagonal and no stored zeros
+    coords: np.ndarray  # (area, 2): x and y, or longitude and latitude if `geographic`
+    x: np.ndarray  # (area, regressor)
+    names: tuple[str, ...]  # of the regressors
+    ids: Sequence[Any]
+    geographic: bool = False
+    polygons: Any = None
+
+    def __post_init__(self) -> None:
+        simstudy.freeze((self.coords, self.x, self.weights.data))
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Areas, tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def links(self) -> tuple[np.ndarray, np.ndarray]:
+        """The area and the neighbour of each entry of W."""
+        return np.repeat(np.arange(len(self)), np.diff(self.weights.indptr)), self.weights.indices
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        """ψ_kh: the direction of each link, in radians anticlockwise from east."""
+        start, end = (self.coords[index].T for index in self.links)
+        east, north = end - start
+        if self.geographic:  # the great circle's bearing where it starts
+            turn, here, there = np.radians([east, start[1], end[1]])
+            east = np.sin(turn) * np.cos(there)
+            north = np.cos(here) * np.sin(there) - np.sin(here) * np.cos(there) * np.cos(turn)
+        return simstudy.freeze(np.asarray(np.arctan2(north, east)))
+
+    def matrix(self, f: np.ndarray) -> Any:
+        """F ⊙ W, for the value of f on each link."""
+        w = self.weights
+        return sparse.csr_array((f * w.data, w.indices, w.indptr), w.shape)
+
+    def solver(self, f: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The function b → (I − F ⊙ W)⁻¹b."""
+        from scipy.sparse.linalg import splu
+
+        return splu((sparse.eye_array(len(self)) - self.matrix(f)).tocsc()).solve  # type: ignore[no-any-return]
+
+    def spectral_radius(self, f: np.ndarray) -> float:
+        """Of F ⊙ W: the process is stable below 1. Above 500 areas it is good to about 0.001."""
+        from scipy.sparse.linalg import eigs
+
+        matrix = self.matrix(f)
+        if len(self) <= 500 or not f.any():
+            return float(np.abs(np.linalg.eigvals(matrix.toarray())).max()) if f.any() else 0.0
+        start = simstudy.stream("Arnoldi").random(len(self))
+        return float(
+            np.abs(eigs(matrix, 2, v0=start, ncv=30, tol=1e-3, return_eigenvectors=False)).max()
+        )
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Set-up that every data set on these areas can use."""
+        kept: dict[Hashable, T] = vars(self).setdefault("_kept", {})
+        if key not in kept:
+            kept[key] = compute()
+        return kept[key]
+
+
+def row_standardised(weights: Any) -> Any:
+    """Weights with each row scaled to sum to 1. An island's row stays zero."""
+    weights = sparse.csr_array(weights, dtype=float, copy=True)
+    weights.sort_indices()
+    weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
+    return weights
+
+
+class ArealData(simstudy.Data):
+    """A response `y` on `areas`. Build one with `from_frame` or `from_arrays`."""
+
+    def __init__(self, y: ArrayLike, areas: Areas) -> None:
+        self.y: np.ndarray = simstudy.freeze(np.array(y, float))
+        self.areas = areas
+        require(
+            self.y.shape == (len(areas),), f"y needs one value for each of the {len(areas)} areas."
+        )
+
+    @staticmethod
+    def from_frame(frame: Any, formula: str, weights: Any = "queen", **options: Any) -> ArealData:
+        """From a DataFrame or GeoDataFrame, as `simstudy apply` does it.
+
+        `weights` is "queen", "rook", "knn:K", a .gal or .gwt file, a libpysal Graph or W, a networkx
+        graph, or a GeoDataFrame whose polygons' contiguity is used. These are matched to the rows by
+        the column `id`, or else by the index. A sparse matrix has no ids, and goes by position.
+        `options` are `id`, `coords` (two column names), `islands` ("keep" or "drop"), `missing`
+        ("drop") and `standardise` (rows of W sum to 1; on by default).
+        """
+        import warnings
+
+        from simstudy_areal.frames import from_frame
+
+        reading = from_frame(frame, formula, weights, **options)
+        for caution in reading.cautions:
+            warnings.warn(caution, stacklevel=2)
+        data: ArealData = reading.data
+        return data
+
+    @staticmethod
+    def from_arrays(
+        y: ArrayLike, x: ArrayLike, weights: Any, coords: ArrayLike, **options: Any
+    ) -> ArealData:
+        """From y, the regressors (with any constant), weights with ids 0, 1, …, and planar (x, y)."""
+        import pandas as pd
+
+        arrays = [np.asarray(array, float) for array in (y, coords, x)]
+        require(
+            len({len(array) for array in arrays}) == 1 and arrays[0].size * 2 == arrays[1].size,
+            f"y, coords and x must have shapes (n,), (n, 2) and (n, k), not {[a.shape for a in arrays]}.",
+        )
+        table = np.column_stack(arrays)
+        names = [f"x{column}" for column in range(table.shape[1] - 3)]
+        frame = pd.DataFrame(table, columns=["y", "east", "north", *names])
+        formula = " + ".join(["y ~ 0", *names])
+        return ArealData.from_frame(frame, formula, weights, coords=("east", "north"), **options)
+
+    def design(self) -> Areas:
+        """The areas, weights and regressors."""
+        return self.areas
+
+    def to_frame(self) -> Any:
+        """A GeoDataFrame of the ids, the response and the regressors."""
+        import geopandas
+
+        areas = self.areas
+        shapes = (
+            geopandas.points_from_xy(*areas.coords.T) if areas.polygons is None else areas.polygons
+        )
+        columns = {
+            "id": list(areas.ids),
+            "y": self.y,
+            **dict(zip(areas.names, areas.x.T, strict=True)),
+        }
+        return geopandas.GeoDataFrame(
+            columns, geometry=shapes, crs=4326 if areas.geographic else None
+        )
+
+    def save(self, path: Path) -> None:
+        """Write a GeoPackage (.gpkg) with W beside it (.gwt), or a map of y (.png, .pdf)."""
+        import warnings
+
+        require(
+            path.suffix in (".gpkg", ".png", ".pdf"), "areas can be written as .gpkg, .png or .pdf."
+        )
+        if path.suffix == ".gpkg":
+            with warnings.catch_warnings(action="ignore"):  # that there is no CRS
+                self.to_frame().to_file(path)
+            ids, links = (
+                self.areas.ids,
+                zip(*self.areas.links, self.areas.weights.data, strict=True),
+            )
+            lines = [
+                f"0 {len(ids)} areas id",
+                *(f"{ids[k]} {ids[h]} {w:.17g}" for k, h, w in links),
+            ]
+            path.with_suffix(".gwt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+            return
+        from matplotlib.figure import Figure
+
+        figure = Figure(layout="constrained")
+        self.to_frame().plot("y", ax=figure.add_subplot(), legend=True)
+        figure.savefig(path, dpi=150)
+
+    def __repr__(self) -> str:
+        return f"ArealData({len(self.areas)} areas, regressors {', '.join(self.areas.names)})"
