@@ -56,3 +56,11 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def columbus():
+    """The shapefile and the GAL file that libpysal ships."""
+    import libpysal
+
+    return tuple(libpysal.examples.get_path(f"columbus.{kind}") for kind in ("shp", "gal"))

@@ -73,7 +73,8 @@ def from_frame(
             f"The weights have shape {matrix.shape}, but there are {len(frame)} rows.",
         )
 
-    notes, cautions = [], []
+    notes: list[str] = []
+    cautions: list[str] = []
     gaps = formulas.gaps(frame, formula, labels) | {"the position": np.isnan(points).any(axis=1)}
     named = "; ".join(
         f"{name} for {listing(list(labels[gap]))}" for name, gap in gaps.items() if gap.any()

@@ -126,7 +126,7 @@ class Likelihood:
             if min(ahead.log_det, behind.log_det) == -math.inf:
                 raise NotConverged("it rises up to the edge of the admissible region")
             rows.append(self.model.values @ (ahead.inverse - behind.inverse) / (2 * h))
-        return np.asarray(rows + np.transpose(rows)) / 2
+        return np.asarray((rows + np.transpose(rows)) / 2)
 
     def maximise(self, start: Point | None = None, tolerance: float = TOLERANCE) -> Maximum:
         """Newton's method, with the determinant's Hessian learnt from its gradients (SR1)."""

@@ -97,7 +97,8 @@ class Model:
 
     def embedding(self, smaller: "Model") -> np.ndarray:
         """The matrix that turns the coefficients of a nested model into this one's."""
-        return self.areas.once(
+        matrix: np.ndarray = self.areas.once(
             (self.basis, smaller.basis),
             lambda: np.linalg.lstsq(self.functions.T, smaller.functions.T)[0],
         )
+        return matrix

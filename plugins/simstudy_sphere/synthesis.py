@@ -26,9 +26,9 @@ def aliases(k: int, n_lon: int, max_degree: int) -> list[int]:
 def compress(loadings: np.ndarray) -> np.ndarray:
     """A factor with the same L·L′ and at most as many columns as rows. L·L′ may be singular."""
     rows, columns = loadings.shape
-    return (
-        loadings if columns <= rows else np.ascontiguousarray(np.linalg.qr(loadings.T, mode="r").T)
-    )
+    if columns <= rows:
+        return loadings
+    return np.ascontiguousarray(np.transpose(np.linalg.qr(loadings.T, mode="r")))
 
 
 @dataclass(frozen=True)
