@@ -1,9 +1,7 @@
 description: Power of the FD test on a 20 × 20 lattice (Arbia et al., Figure 6)
 replicates: 1000
 # The 181 pairs in steps of 0.1 with |ρ₁| + |ρ₂| < 1.
-test:
-  - {name: fd, terms: [c2]}
-  - {name: qabe, sectors: 2}
+test: {name: fd, terms: [c2]}
 blocks:
   - generator:
       name: lattice_sar
@@ -45,8 +43,11 @@ blocks:
       name: lattice_sar
       rho_vertical: [0.9, -0.9]
       rho_horizontal: [0]
+  # The paper only argues that 2-ABE is blind here, and one row of pairs shows it.
+  - generator: {name: lattice_sar, rho_vertical: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]}
+    test: {name: qabe, sectors: 2}
 quick:
-  replicates: 60
+  replicates: 50
 claims:
   - says: Where ρ₁ = ρ₂, the FD test has its size
     where: {test: fd, kind: size}

@@ -64,6 +64,8 @@ class Determinant:
     """For matrices of this size with entries at (rows, columns), which may include the diagonal."""
 
     def __init__(self, size: int, rows: np.ndarray, columns: np.ndarray) -> None:
+        from simstudy_areal.elimination import log_det_and_inverse
+
         pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (size, size))
         place = _minimum_degree(pattern + pattern.T)
         rows, columns = place[rows], place[columns]
@@ -105,7 +107,7 @@ class Determinant:
             slots(rows, columns),
             slots(columns, rows),
         )
-        self._entries = int(offsets[-1])
+        self._entries, self._kernel = int(offsets[-1]), log_det_and_inverse
 
     def __call__(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         """log det(I − M), and (I − M)⁻¹ transposed, at the entries of M, which has these values.
@@ -113,7 +115,5 @@ class Determinant:
         The first is −∞ unless every pivot exceeds 1e-8. A positive determinant would not be
         enough, since two eigenvalues may have crossed zero.
         """
-        from simstudy_areal.elimination import log_det_and_inverse
-
         inverse = np.empty(len(values))
-        return log_det_and_inverse(*self._plan, values, np.zeros(self._entries), inverse), inverse
+        return self._kernel(*self._plan, values, np.zeros(self._entries), inverse), inverse

@@ -3,11 +3,11 @@
 S(θ) is the least sum of squared errors over β.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 import simstudy
 from simstudy import require
@@ -16,6 +16,13 @@ from simstudy_areal.model import Model
 MAX_STEPS = 100
 # The climb ends when a Newton step would gain less log-likelihood than this.
 TOLERANCE = 1e-8
+
+
+@functools.cache
+def _newton() -> Any:
+    from simstudy_areal import newton  # numba is slow to load
+
+    return newton
 
 
 class NotConverged(simstudy.UsageError):
@@ -89,33 +96,27 @@ class Likelihood:
     def _squares(self, theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """S, −S′/2 and S″/2."""
         if self.model.kind != "error":
-            lags, gram = self._z[1:], self._gram
-            errors = self._z[0] - theta @ lags
-        else:
-            beta, errors, regressors, slopes = self.regression(theta)
-            lags = self._z[1:] - self.model.lagged_q[1:] @ (beta - self._fitted)
-            gram = lags @ lags.T - slopes @ regressors @ slopes.T
+            total, pull = _newton().lag_squares(self._z, theta)
+            return total, pull, self._gram
+        beta, errors, regressors, slopes = self.regression(theta)
+        lags = self._z[1:] - self.model.lagged_q[1:] @ (beta - self._fitted)
+        gram = lags @ lags.T - slopes @ regressors @ slopes.T
         return float(errors @ errors), lags @ errors, gram
 
     def at(self, theta: np.ndarray) -> Point:
         """The determinant's part of the likelihood, which is the costly one."""
-        if not theta.any():
+        if not any(theta.tolist()):
             return Point(theta, 0.0, np.zeros(self.model.values.shape[1]))
-        return Point(theta, *self.model.determinant(theta @ self.model.values))
+        return Point(theta, *self.model.determinant(theta.dot(self.model.values)))
 
     def expand(self, point: Point) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """The log-likelihood, its gradient, minus the Hessian of its S term, and tr(W_r A⁻¹)."""
         total, pull, gram = self._squares(point.theta)
         require(total > 0, "the model fits the response exactly, which leaves nothing to test.")
         value = point.log_det - self.n / 2 * (math.log(2 * math.pi * total / self.n) + 1)
-        pull *= self.n / total
-        traces = self.model.values @ point.inverse
-        return (
-            value,
-            pull - traces,
-            gram * (self.n / total) - pull[:, None] * (pull * (2 / self.n)),
-            traces,
-        )
+        traces = self.model.values.dot(point.inverse)
+        gradient, curvature = _newton().derivatives(self.n, total, pull, gram, traces)
+        return value, gradient, curvature, traces
 
     def determinant_curvature(self, theta: np.ndarray) -> np.ndarray:
         """tr(C_r C_s), with C_r = W_r A⁻¹: central differences of the exact gradient."""
@@ -136,24 +137,23 @@ class Likelihood:
             return Maximum(point.theta, value, point)
         learnt, exact = self.model.traces, False
         for _ in range(MAX_STEPS):
-            *_, step, indefinite = lapack.dposv(curvature + learnt, gradient)
+            step, gain = _newton().newton_step(curvature, learnt, gradient)
+            indefinite = math.isnan(gain)
             if indefinite and not exact:
                 learnt, exact = self.determinant_curvature(point.theta), True
                 continue
             if indefinite:
                 sizes, axes = np.linalg.eigh(curvature + learnt)
                 step = axes @ (gradient @ axes / np.maximum(np.abs(sizes), 1e-8))
-            gain = float(gradient @ step) / 2
+                gain = float(gradient @ step) / 2
             if gain < tolerance:
                 if indefinite:
                     raise NotConverged("it is flat, or has a saddle")
                 return Maximum(point.theta + step, value + gain, point)
-            step *= min(1, self.model.longest_step / np.abs(step).max())
+            if (length := max(map(abs, step.tolist()))) > self.model.longest_step:
+                step *= self.model.longest_step / length
             point, step, (value, gradient, curvature, after) = self._climb(point, value, step)
-            surprise, traces, exact = after - traces - learnt @ step, after, False
-            along = surprise @ step
-            if along**2 > 1e-6 * (surprise @ surprise) * (step @ step):
-                learnt = learnt + surprise[:, None] * (surprise / along)
+            learnt, traces, exact = _newton().learn(learnt, step, after - traces), after, False
         raise NotConverged(f"it still rose after {MAX_STEPS} steps")
 
     def _climb(

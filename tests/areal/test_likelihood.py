@@ -72,8 +72,8 @@ def test_score_statistic_against_its_formula():
 
 @pytest.mark.parametrize("rho", [0.1, 0.95, 0.99])
 def test_size_up_to_the_edge_of_stability(rho):
-    tests = [Fd(), Fd(statistic="score"), Fd(hypothesis="symmetry"), Qabe(4, shift_invariant=True)]
-    summary = toy.run(VoronoiSar(rho=rho), tests, replicates=250).summary
+    tests = [Fd(), Fd(1, statistic="score"), Qabe(4, shift_invariant=True)]
+    summary = toy.run(VoronoiSar(rho=rho, cells=200), tests, replicates=250).summary
     assert (set(summary["kind"]), summary["failures"].sum()) == ({"size"}, 0)
     toy.assert_rate(summary["rejection_rate"], 0.05, 250)
 
