@@ -23,7 +23,9 @@ def lag_squares(z: np.ndarray, theta: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 @compiled  # type: ignore[untyped-decorator]
-def derivatives(n: int, total: float, pull: np.ndarray, gram: np.ndarray, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def derivatives(
+    n: int, total: float, pull: np.ndarray, gram: np.ndarray, traces: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The log-likelihood's gradient, and minus the Hessian of its S term."""
     gradient, curvature = np.empty(len(pull)), np.empty((len(pull), len(pull)))
     for r in range(len(pull)):
@@ -34,7 +36,9 @@ def derivatives(n: int, total: float, pull: np.ndarray, gram: np.ndarray, traces
 
 
 @compiled  # type: ignore[untyped-decorator]
-def newton_step(curvature: np.ndarray, learnt: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+def newton_step(
+    curvature: np.ndarray, learnt: np.ndarray, gradient: np.ndarray
+) -> tuple[np.ndarray, float]:
     """The step and its expected gain; that is NaN unless curvature + learnt is positive definite."""
     size, matrix, step, gain = len(gradient), curvature + learnt, gradient.copy(), 0.0
     for k in range(size):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +19,8 @@ from simstudy_spatial.grid import Grid
 
 # Of one simulated or loaded field: 8 GB as float64.
 MAX_VALUES = 10**9
+# Long fields are worked through in slices of about this many values.
+SLICE_VALUES = 2**22
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class GridDesign:
     grid: Grid
     times: int
     variables: int = 1
+    incomplete: int = 0  # cells with missing values
 
 
 def require_fits(times: int, rows: int, columns: int) -> None:
@@ -38,7 +43,20 @@ def require_fits(times: int, rows: int, columns: int) -> None:
     )
 
 
-class GridField(simstudy.Data):
+class Field(simstudy.Data, ABC):
+    """Values at places, on a grid or not."""
+
+    @abstractmethod
+    def sites(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The first time step's distinct places on the sphere: latitude, longitude, area, value."""
+
+    @classmethod
+    def adopt(cls, value: Any) -> Any:
+        """An `xarray.DataArray` as a field."""
+        return GridField.from_xarray(value) if hasattr(value, "to_dataset") else value
+
+
+class GridField(Field):
     """Values of shape (time, row, column) on a grid, with NaN where they are missing.
 
     `lat` and `lon` may be stored in any order. With `spherical=False` they are y and x. A second
@@ -47,6 +65,8 @@ class GridField(simstudy.Data):
 
     second: GridField | None = None
     removed: tuple[str, ...] = ()  # the steps of `remove` that led to these values
+    periods: tuple[float, ...] = ()  # of the seasons among them
+    _band: tuple[int, np.ndarray] = (-1, np.empty(0))
 
     def __init__(
         self,
@@ -85,7 +105,7 @@ class GridField(simstudy.Data):
         """The field in an `xarray.DataArray`, whose axes are found as in a NetCDF file."""
         from simstudy_spatial.netcdf import field_from
 
-        return field_from(array.to_dataset(name=array.name or "values"), None, {})[0]
+        return field_from([array.to_dataset(name=array.name or "values")], None, {})[0]
 
     @property
     def values(self) -> np.ndarray:
@@ -95,9 +115,48 @@ class GridField(simstudy.Data):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype, copy=copy)
 
+    def span(self, start: int, stop: int) -> np.ndarray:
+        """The values of these time steps."""
+        return self.values[start:stop]
+
+    def slices(self, overlap: int = 0) -> Iterator[tuple[int, np.ndarray]]:
+        """The first step and the values of each slice in time, with `overlap` steps of the next."""
+        length = max(1, SLICE_VALUES // (self.grid.shape[0] * self.grid.shape[1]))
+        for start in range(0, self.times - overlap, length):
+            yield start, self.span(start, min(start + length + overlap, self.times))
+
+    def mapped(self, change: Callable[[np.ndarray, slice], np.ndarray]) -> GridField:
+        """The field whose values over any time steps are `change(values, those steps)`."""
+        return GridField.on(self.grid, change(self.values, slice(0, self.times)))
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """How many time steps each cell lacks: (row, column)."""
+        count = np.zeros(self.grid.shape, int)
+        for _, values in self.slices():
+            if np.isnan(values.sum()):
+                count += np.isnan(values).sum(axis=0)
+        return simstudy.freeze(count)
+
     def design(self) -> GridDesign:
-        """The grid, and the numbers of time steps and variables."""
-        return GridDesign(self.grid, self.times, 1 + (self.second is not None))
+        """The grid, and the numbers of time steps, variables and cells with gaps."""
+        return GridDesign(
+            self.grid,
+            self.times,
+            1 + (self.second is not None),
+            int(np.count_nonzero(self.missing)),
+        )
+
+    def sites(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The cells that have a first value. A pole counts once."""
+        require(self.grid.spherical, f"it needs places on the sphere, not a {self.grid}.")
+        lat, lon = np.meshgrid(self.grid.lat, self.grid.lon, indexing="ij")
+        values, areas = (
+            self.span(0, 1)[0],
+            np.broadcast_to(self.grid.row_areas()[:, None], lat.shape),
+        )
+        kept = ~np.isnan(values) & ((np.abs(lat) < 90) | (lon == lon[0, 0]))
+        return lat[kept], lon[kept], areas[kept], values[kept]
 
     def wavenumber(self, k: int) -> np.ndarray:
         """The amplitudes of cos(k·lon) and sin(k·lon) in each row: (2, row, time).
@@ -107,21 +166,26 @@ class GridField(simstudy.Data):
         """
         n_lon = len(self.grid.columns)
         scale = (1 if 2 * k % n_lon == 0 else 2) / n_lon
-        wave = self._fourier[:, :, k].T * (
-            scale * np.exp(-1j * k * np.radians(self.grid.columns[0]))
-        )
+        wave = self._fourier(k) * (scale * np.exp(-1j * k * np.radians(self.grid.columns[0])))
         return np.stack([wave.real, -wave.imag])
 
-    @cached_property
-    def _fourier(self) -> np.ndarray:
-        transform = np.fft.rfft(self.values)
-        if np.isnan(transform[:, :, 0]).any():
-            missing = np.isnan(self.values).any(axis=0)
-            raise simstudy.UsageError(
-                f"{missing.sum():,} of {missing.size:,} cells have missing values, and a transform "
-                "in longitude needs them all. Use a complete field, or fill the gaps first."
+    def _fourier(self, k: int) -> np.ndarray:
+        """(row, time). A band of wavenumbers is kept, as wide as 400 MB allows."""
+        n_lat, n_lon = self.grid.shape
+        width = min(n_lon // 2 + 1, max(1, 25 * 10**6 // (n_lat * self.times)))
+        first = k - k % width
+        if self._band[0] != first:
+            self._band = (-1, np.empty(0))  # frees the old band first
+            band = np.empty((min(width, n_lon // 2 + 1 - first), n_lat, self.times), complex)
+            for start, values in self.slices():
+                band[..., start : start + len(values)] = np.fft.rfft(values)[
+                    ..., first : first + width
+                ].T
+            require(
+                not np.isnan(band[0]).any(), "a transform in longitude needs a value in every cell."
             )
-        return transform
+            self._band = (first, band)
+        return np.asarray(self._band[1][k - first])
 
     def to_xarray(self) -> Any:
         """The field as an `xarray.Dataset` with CF coordinates."""

@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,11 @@ import numpy as np
 import xarray
 
 from simstudy import UsageError, listing, require, unknown
-from simstudy_spatial.field import GridField, require_fits
+from simstudy_spatial import timeaxis
+from simstudy_spatial.coordinates import Arrangement, arrange
+from simstudy_spatial.diagnosis import without_fill
+from simstudy_spatial.field import GridField
+from simstudy_spatial.streamed import StreamedField
 
 # For each axis: its CF standard names and usual names, and a pattern for its units.
 _AXES = {
@@ -28,7 +33,7 @@ def open_file(path: Path) -> Any:
         _require_whole(path)
         with warnings.catch_warnings(action="ignore"):  # about attributes that are not used here
             return xarray.open_dataset(
-                path, engine="netcdf4", decode_times=False, decode_timedelta=False
+                path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
             )
     except (OSError, ValueError, TypeError, IndexError) as error:
         raise UsageError(
@@ -51,13 +56,18 @@ def _role(name: str, variable: Any) -> str | None:
     attributes = {key: str(value).strip().lower() for key, value in variable.attrs.items()}
     if variable.dtype.kind == "M":
         return "time"
+    if attributes.get("standard_name") in ("grid_latitude", "grid_longitude"):  # a rotated pole
+        return "y" if attributes["standard_name"] == "grid_latitude" else "x"
     for role, (names, units) in _AXES.items():
         if attributes.get("standard_name") in names or re.match(units, attributes.get("units", "")):
             return role
     for role, (names, _) in _AXES.items():
         if name.lower() in names or attributes.get("long_name") in names:
             return role
-    return {"t": "time", "y": "y", "x": "x"}.get(attributes.get("axis", ""))
+    degrees = attributes.get("units", "").startswith("deg")
+    return {"t": "time", "y": "lat" if degrees else "y", "x": "lon" if degrees else "x"}.get(
+        attributes.get("axis", "")
+    )
 
 
 def _axes(dataset: Any, variable: Any) -> dict[str, Any]:
@@ -70,8 +80,10 @@ def _axes(dataset: Any, variable: Any) -> dict[str, Any]:
                 found[role] = dataset[name]
                 break
         else:
-            if str(dimension).lower() in _AXES["time"][0]:
-                found.setdefault("time", dataset[dimension])
+            # Without a coordinate, steps in time and in the plane are simply counted.
+            for role in ("time", "y", "x"):
+                if str(dimension).lower() in _AXES[role][0]:
+                    found.setdefault(role, dataset[dimension])
     return found
 
 
@@ -98,16 +110,20 @@ def _variable(dataset: Any, name: str | None) -> Any:
     return dataset[name or fields[0]]
 
 
+def _options(variable: Any, dimension: str) -> list[str]:
+    return [
+        f"{v:.7g}" if isinstance(v, int | float) else str(v)
+        for v in variable[dimension].values.tolist()
+    ]
+
+
 def _selected(variable: Any, select: Mapping[str, str]) -> Any:
     for dimension, wanted in select.items():
         if dimension not in variable.dims:
             raise unknown(f"dimension of {variable.name}", dimension, variable.dims)
-        options = [
-            f"{v:g}" if isinstance(v, int | float) else str(v)
-            for v in variable[dimension].values.tolist()
-        ]
+        options = _options(variable, dimension)
         numeric = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", wanted)
-        wanted = f"{float(wanted):g}" if numeric and wanted not in options else wanted
+        wanted = f"{float(wanted):.7g}" if numeric and wanted not in options else wanted
         require(
             options.count(wanted) == 1,
             f"{dimension}={wanted} does not pick one value. Choose from: {listing(options, 40)}.",
@@ -116,10 +132,32 @@ def _selected(variable: Any, select: Mapping[str, str]) -> Any:
     return variable
 
 
-def field_from(
-    dataset: Any, name: str | None, select: Mapping[str, str]
-) -> tuple[GridField, str, list[str]]:
-    """The field, its variable's name, and cautions about it."""
+@dataclass(frozen=True)
+class _Stored:
+    """One file's part of a field, not yet read."""
+
+    variable: Any
+    dimensions: list[str]  # any time, then rows and columns
+    time: Any
+    layout: Arrangement
+
+    def read(self, steps: np.ndarray) -> np.ndarray:
+        variable = self.variable
+        if len(self.dimensions) == 3:
+            unbroken = np.array_equal(steps, np.arange(steps[0], steps[0] + len(steps)))
+            variable = variable.isel(
+                {self.dimensions[0]: slice(steps[0], steps[-1] + 1) if unbroken else steps}
+            )
+        try:
+            stored = variable.compute().transpose(*self.dimensions).values
+        except (OSError, RuntimeError) as error:
+            raise UsageError(
+                f"{variable.name} cannot be read ({error}). The file may be damaged."
+            ) from error
+        return np.array(stored, float, ndmin=3, order="C")
+
+
+def _stored(dataset: Any, name: str | None, select: Mapping[str, str]) -> _Stored:
     variable = _selected(_variable(dataset, name), select)
     axes = _axes(dataset, variable)
     spherical = {"lat", "lon"} <= axes.keys()
@@ -130,47 +168,72 @@ def field_from(
         len(roles) - ("time" in roles) == 2, "--select cannot pick a single latitude or longitude."
     )
     dimensions = [axes[role].dims[0] for role in roles]
-    for extra in [dimension for dimension in variable.dims if dimension not in dimensions]:
-        options = variable[extra].values.tolist()
-        require(
-            len(options) == 1,
-            f"{variable.name} also varies with {extra}: {listing(options, 40)}. Choose one with "
-            f"--select {extra}={options[0] if options else ''}.",
-        )
-        variable = variable.isel({extra: 0})
-    require_fits(*([1, *variable.shape][-3:]))
-    try:
-        values = np.array(variable.transpose(*dimensions).values, float, ndmin=3)
-    except (OSError, RuntimeError) as error:
+    extras = {d: _options(variable, d) for d in variable.dims if d not in dimensions}
+    if open_ := {d: options for d, options in extras.items() if len(options) != 1}:
         raise UsageError(
-            f"{variable.name} cannot be read ({error}). The file may be damaged."
-        ) from error
-    # Cells that were never written hold a huge fill value, which no attribute need declare.
-    values[np.abs(values) >= 0.999e20] = np.nan
-    require(not np.isnan(values).all(), f"{variable.name} has no values: all are missing.")
-    cautions: list[str] = []
-    if "time" in axes and len(values) > 1:
-        order, cautions = _time_order(axes["time"].values)
-        values = values[order]
-    lat, lon = (axes[role].values for role in roles[-2:])
-    return GridField(values, lat, lon, spherical=spherical), str(variable.name), cautions
-
-
-def _time_order(times: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    order = np.argsort(times, kind="stable")
-    if times.dtype.kind in "US":
-        return np.arange(len(times)), []
-    steps = np.diff(times[order])
-    require(
-        np.all(steps > steps[0] * 0),
-        "Some time steps have the same or a missing time stamp. Remove the repeats, or mend the time axis.",
+            f"{variable.name} also varies with "
+            f"{'; '.join(f'{d}: {listing(o, 40)}' for d, o in open_.items())}. Choose with "
+            f"--select {','.join(f'{d}={listing(o[:1])}' for d, o in open_.items())}. If one of "
+            f"them is time, give its coordinate the attribute axis = T."
+        )
+    require(variable.size, f"{variable.name} has no time steps.")
+    lat, lon = (_degrees(axes[role]) if spherical else axes[role].values for role in roles[-2:])
+    scalars = [c for key, c in variable.coords.items() if not c.dims and _role(key, c) == "time"]
+    time = axes["time"] if "time" in axes else next(iter(scalars), None)
+    return _Stored(
+        variable.isel(dict.fromkeys(extras, 0)),
+        dimensions,
+        time,
+        arrange(lat, lon, spherical=spherical),
     )
-    lengths = np.asarray(steps / np.sort(steps)[(len(steps) - 1) // 2], float)
-    # Months and years differ in length by less than this.
-    odd = np.flatnonzero(np.abs(lengths - 1) > 0.2)
-    if not len(odd):
-        return order, []
-    return order, [
-        f"The time axis is uneven in {len(odd)} places: after step {odd[0] + 1} comes a gap of "
-        f"{lengths[odd[0]]:.3g} usual steps. Lags, trends and seasons count steps, and ignore gaps."
+
+
+def _degrees(coordinate: Any) -> np.ndarray:
+    values = np.asarray(coordinate.values, float)
+    return np.degrees(values) if str(coordinate.attrs.get("units")).startswith("rad") else values
+
+
+def field_from(
+    datasets: Sequence[Any], name: str | None, select: Mapping[str, str], fill: float | None = None
+) -> tuple[GridField, str, list[str]]:
+    """The field in files that follow each other in time, its variable's name, and cautions."""
+    files = [_stored(dataset, name, select) for dataset in datasets]
+    grid, first = files[0].layout.grid, files[0].variable
+    for other in files[1:]:
+        theirs = other.layout.grid
+        same = grid.shape == theirs.shape and np.allclose(
+            grid.rows + grid.columns, theirs.rows + theirs.columns, 1e-6, 1e-4
+        )
+        require(
+            same, f"The files have different grids: a {grid} and a {theirs}. Regrid them to one."
+        )
+        kinds = [f"{v.name} in {v.attrs.get('units', 'no units')}" for v in (first, other.variable)]
+        require(
+            kinds[0] == kinds[1],
+            f"The files hold different things: {' and '.join(kinds)}. Give one variable's files.",
+        )
+    lengths = [
+        file.variable.size // file.variable[file.dimensions[-1]].size // grid.shape[0]
+        for file in files
     ]
+    timed = all(file.time is not None for file in files)
+    require(
+        timed or len(files) == 1, "Several files need a time coordinate each, to be put in order."
+    )
+    order, cautions = timeaxis.in_order(
+        timeaxis.from_axes([file.time for file in files]) if timed else np.zeros(1)
+    )
+    source = np.repeat(np.arange(len(files)), lengths)[order]
+    position = np.concatenate([np.arange(length) for length in lengths])[order]
+
+    def read(start: int, stop: int) -> np.ndarray:
+        pieces = np.split(np.arange(start, stop), np.flatnonzero(np.diff(source[start:stop])) + 1)
+        parts = [
+            files[source[p[0]]].layout.apply(
+                without_fill(files[source[p[0]]].read(position[p]), fill)
+            )
+            for p in pieces
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    return StreamedField(grid, len(order), read).held_if_small(), str(first.name), cautions

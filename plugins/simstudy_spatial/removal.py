@@ -1,7 +1,7 @@
 """Taking means, trends, seasons and scale out of a field."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ STEPS = {
     "scale": "each cell's standard deviation, by division",
     "none": "nothing",
 }
+Change = Callable[[np.ndarray, slice], np.ndarray]
 
 
 def parse_steps(steps: str | Sequence[str]) -> list[str]:
@@ -51,55 +52,86 @@ def remove(
             not len(periods),
             "A period is given, but `seasonal` is not removed. Add --remove seasonal.",
         )
-    values = np.array(field.values)
-    for name in names:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all-NaN cells
-            _remove(name, values, periods, field)
-    result = GridField.on(field.grid, values)
+    result = field if names != ["none"] else field.mapped(lambda values, _: values)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all-NaN cells
+        for name in names * (names != ["none"]):
+            result = result.mapped(_fitted(name, result, periods, field))
     result.second = field.second and remove(field.second, names, period=period)
-    result.removed = (*field.removed, *names)
+    result.removed, result.periods = (*field.removed, *names), (*field.periods, *periods.tolist())
     return result
 
 
-def _remove(step: str, values: np.ndarray, periods: np.ndarray, source: GridField) -> None:
-    time = np.arange(len(values))
+def time_regressors(
+    times: int, steps: Sequence[str], periods: Sequence[float] | np.ndarray
+) -> np.ndarray:
+    """An orthonormal basis (time, function) of what these steps take out of each cell's series."""
+    time = np.arange(times)
+    columns = [np.ones(times)] * bool({"time_mean", "trend", "seasonal"} & set(steps))
+    columns += [time / times] * ("trend" in steps)
+    if "seasonal" in steps:
+        columns += [wave(2 * np.pi * time / p) for p in periods for wave in (np.sin, np.cos)]
+    if not columns:
+        return np.empty((times, 0))
+    basis, sizes, _ = np.linalg.svd(np.column_stack(columns), full_matrices=False)
+    return np.asarray(basis[:, sizes > 1e-10 * sizes[0]])
+
+
+def _fitted(step: str, field: GridField, periods: np.ndarray, source: GridField) -> Change:
+    """A step's effect on any slice of the field, found in one pass over it."""
+    if step == "space_mean":
+        return lambda values, _: values - _space_means(values)
     if step == "grand_mean":
-        values -= np.nanmean(values)
-    elif step == "space_mean":
-        values -= np.nanmean(values, axis=(1, 2), keepdims=True)
-    elif step == "time_mean":
-        _regress_out(step, values, [])
-    elif step == "trend":
-        _regress_out(step, values, [time / len(time)])
-    elif step == "seasonal":
-        _regress_out(
-            step, values, [f(2 * np.pi * time / p) for p in periods for f in (np.sin, np.cos)]
+        total, count = np.sum(
+            [(np.nansum(v), np.sum(~np.isnan(v))) for _, v in field.slices()], axis=0
         )
-    elif step == "scale":
-        spread = np.nanstd(values, axis=0)
-        flat = np.argwhere(spread <= 1e-11 * np.nanmax(np.abs(source.values), axis=0))
-        if len(flat):
-            raise UsageError(
-                f"{len(flat):,} cells do not vary in time, such as the one at "
-                f"({source.grid.rows[flat[0, 0]]:g}, {source.grid.columns[flat[0, 1]]:g}), so they "
-                "cannot be scaled. Leave out `scale`, or mark them as missing."
-            )
-        values /= spread
-
-
-def _regress_out(step: str, values: np.ndarray, regressors: list[np.ndarray]) -> None:
-    """Replace each cell's series by its residuals on a constant and the regressors."""
-    design = np.column_stack([np.ones(len(values)), *regressors])
+        return lambda values, _: values - total / count
+    if step == "scale":
+        spread = _spread(field, source)
+        return lambda values, _: values / spread
+    basis = time_regressors(field.times, [step], periods)
     require(
-        len(values) > design.shape[1],
-        f"Removing `{step}` from {len(values)} time steps would leave nothing. Choose another --remove.",
+        field.times > basis.shape[1],
+        f"Removing `{step}` from {field.times} time steps would leave nothing. Choose another --remove.",
     )
-    for row in values.transpose(1, 0, 2):
-        present = ~np.isnan(row)
-        complete = present.all(axis=0)
-        row[:, complete] -= design @ np.linalg.lstsq(design, row[:, complete], rcond=1e-10)[0]
-        for column in np.flatnonzero(present.any(axis=0) & ~complete):
-            seen = present[:, column]
-            row[:, column] -= (
-                design @ np.linalg.lstsq(design[seen], row[seen, column], rcond=1e-10)[0]
-            )
+    coefficients = _regression(field, basis)
+    return lambda values, steps: values - np.tensordot(basis[steps], coefficients, 1)
+
+
+def _space_means(values: np.ndarray) -> np.ndarray:
+    counts = np.sum(~np.isnan(values), axis=(1, 2), keepdims=True)
+    return np.asarray(np.nansum(values, axis=(1, 2), keepdims=True) / np.maximum(counts, 1))
+
+
+def _regression(field: GridField, basis: np.ndarray) -> np.ndarray:
+    """Each cell's least-squares coefficients on the steps that it has: (function, row, column)."""
+    size = basis.shape[1]
+    partial = (field.missing > 0) & (field.missing < field.times)
+    sums, grams = np.zeros((size, *field.grid.shape)), np.zeros((partial.sum(), size * size))
+    for start, values in field.slices():
+        rows = basis[start : start + len(values)]
+        sums += np.tensordot(rows.T, np.nan_to_num(values) if field.missing.any() else values, 1)
+        grams += ~np.isnan(values[:, partial]).T @ (rows[:, :, None] * rows[:, None]).reshape(
+            len(rows), -1
+        )
+    inverses = np.linalg.pinv(grams.reshape(-1, size, size), 1e-12, hermitian=True)
+    sums[:, partial] = np.einsum("cij,jc->ic", inverses, sums[:, partial])
+    return sums
+
+
+def _spread(field: GridField, source: GridField) -> np.ndarray:
+    """Each cell's standard deviation, which must be more than the rounding of `source`."""
+    count = field.times - field.missing
+    mean = sum(np.nansum(values, axis=0) for _, values in field.slices()) / count
+    spread = np.sqrt(
+        sum(np.nansum((values - mean) ** 2, axis=0) for _, values in field.slices()) / count
+    )
+    flat = np.argwhere(
+        spread <= 1e-11 * np.nanmax(np.abs(next(source.slices())[1]), axis=0, initial=0)
+    )
+    if len(flat):
+        raise UsageError(
+            f"{len(flat):,} cells do not vary in time, such as the one at "
+            f"({source.grid.rows[flat[0, 0]]:g}, {source.grid.columns[flat[0, 1]]:g}), so they "
+            "cannot be scaled. Leave out `scale`, or mark them as missing."
+        )
+    return np.asarray(spread)

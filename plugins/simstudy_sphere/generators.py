@@ -10,11 +10,9 @@ import simstudy
 from simstudy import require
 from simstudy_spatial import Grid, GridDesign, GridField
 from simstudy_spatial.field import require_fits
+from simstudy_spatial.hypotheses import AXIAL, ISOTROPIC
+from simstudy_spatial.waves import IndependentWaves, WaveField
 from simstudy_sphere import harmonics, land, spectra, synthesis
-
-# What holds for any field that is axially symmetric, and for any that is isotropic.
-AXIAL = frozenset({"axial_symmetry", "stationary_in_longitude", "stationary_in_time"})
-ISOTROPIC = AXIAL | {"isotropy", "stationary_in_latitude"}
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ class _HarmonicField(simstudy.Generator):
         return None
 
     @cached_property
-    def sampler(self) -> synthesis.IndependentWaves | synthesis.AutoregressiveWaves:
+    def sampler(self) -> IndependentWaves | synthesis.AutoregressiveWaves:
         """What draws each wavenumber."""
         rho = np.concatenate([[0.99], 0.9 / np.sqrt(np.arange(1, self.max_degree + 1))])
         rows = len(self._loadings(0))
@@ -96,11 +94,11 @@ class _HarmonicField(simstudy.Generator):
         factors = [
             synthesis.compress(np.hstack([np.empty((rows, 0)), *group])) for group in loadings
         ]
-        return synthesis.IndependentWaves(factors, self.times)
+        return IndependentWaves(factors, self.times)
 
     def sample(self, rng: np.random.Generator) -> GridField:
         """One field of `times` steps."""
-        return synthesis.WaveField(self.grid, self.times, self.sampler, rng)
+        return WaveField(self.grid, self.times, self.sampler, rng)
 
 
 @simstudy.register("sphere_isotropic")
@@ -165,7 +163,7 @@ class SphereLandOcean(_HarmonicField):
 
     def sample(self, rng: np.random.Generator) -> GridField:
         """One field of `times` steps."""
-        pair = synthesis.WaveField(self.grid, self.times, self.sampler, rng)
+        pair = WaveField(self.grid, self.times, self.sampler, rng)
         return synthesis.mosaic(pair, land.is_land(self.grid)) if self.epsilon else pair
 
     def properties(self) -> frozenset[str]:

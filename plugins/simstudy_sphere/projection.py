@@ -103,6 +103,11 @@ class HarmonicTest(simstudy.HypothesisTest):
             design.times >= MIN_TIMES,
             f"it needs at least {MIN_TIMES} time steps as replication, and there are {design.times}.",
         )
+        require(
+            not design.incomplete,
+            f"it needs a value in every cell, and {design.incomplete:,} of "
+            f"{grid.shape[0] * grid.shape[1]:,} cells have gaps. Use a complete field.",
+        )
         fit_degree = harmonics.checked_fit_degree(grid, self.fit_degree)
         degree = self.degree or max(1, min(DEFAULT_DEGREE, fit_degree))
         limit = (

@@ -7,7 +7,8 @@ import numpy as np
 
 import simstudy
 from simstudy_spatial import Grid
-from simstudy_sphere import harmonics, synthesis
+from simstudy_spatial.waves import IndependentWaves
+from simstudy_sphere import harmonics
 from simstudy_sphere.generators import SphereIsotropic
 
 MIN_CORRELATION = 0.999
@@ -16,7 +17,7 @@ MIN_CORRELATION = 0.999
 def fitted_variances(field: SphereIsotropic, fit_degree: int) -> np.ndarray:
     """Var(â_lm) as (degree, order), exactly: C_l plus what aliasing from higher degrees adds."""
     sampler = field.sampler
-    assert isinstance(sampler, synthesis.IndependentWaves)
+    assert isinstance(sampler, IndependentWaves)
     variances = np.zeros((fit_degree + 1, fit_degree + 1))
     for m, operator in enumerate(harmonics.fit_operators(field.grid, fit_degree)):
         variances[m:, m] = ((operator @ sampler.factors[m]) ** 2).sum(axis=1)

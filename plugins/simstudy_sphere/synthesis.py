@@ -5,17 +5,13 @@ orders into the covariance of k keeps every bit of aliasing, and takes no more n
 has cells.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-import simstudy
-from simstudy_spatial import Grid, GridField
-
-# (wavenumber, stream) -> amplitudes of its cosine and sine, of shape (2, row, time)
-Sampler = Callable[[int, np.random.Generator], np.ndarray]
+from simstudy_spatial import GridField
+from simstudy_spatial.waves import WaveField, fourier_basis
 
 
 def aliases(k: int, n_lon: int, max_degree: int) -> list[int]:
@@ -29,18 +25,6 @@ def compress(loadings: np.ndarray) -> np.ndarray:
     if columns <= rows:
         return loadings
     return np.ascontiguousarray(np.transpose(np.linalg.qr(loadings.T, mode="r")))
-
-
-@dataclass(frozen=True)
-class IndependentWaves:
-    """Independent time steps. factors[k] is a square root of wavenumber k's covariance."""
-
-    factors: list[np.ndarray]
-    times: int
-
-    def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
-        factor = self.factors[k]
-        return np.asarray(factor @ rng.standard_normal((2, factor.shape[1], self.times)))
 
 
 @dataclass(frozen=True)
@@ -85,37 +69,6 @@ class AutoregressiveWaves:
         for order in self.orders[k]:
             wave += order.loadings @ order.draw(rng, self.times)
         return wave
-
-
-class WaveField(GridField):
-    """A field fixed by a random key. Each wavenumber is drawn from its own stream when needed."""
-
-    def __init__(self, grid: Grid, times: int, sampler: Sampler, rng: np.random.Generator) -> None:
-        self.grid, self.times, self.sampler = grid, times, sampler
-        self.key = rng.bytes(16).hex()
-
-    def wavenumber(self, k: int) -> np.ndarray:
-        """The amplitudes of cos(k·lon) and sin(k·lon) in each row: (2, row, time)."""
-        wave = self.sampler(k, simstudy.stream(self.key, k))
-        if 2 * k % len(self.grid.columns) == 0:
-            wave[1] = 0  # this sine vanishes at every longitude of the grid
-        return wave
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        """The read-only array (time, row, column)."""
-        basis = fourier_basis(len(self.grid.columns))
-        return simstudy.freeze(np.ascontiguousarray(np.tensordot(self.waves().T, basis.T, 1)))
-
-    def waves(self) -> np.ndarray:
-        """Every wavenumber's amplitudes, in the order of `fourier_basis`: (function, row, time)."""
-        return np.concatenate([self.wavenumber(k) for k in range(len(self.grid.columns) // 2 + 1)])
-
-
-def fourier_basis(n_lon: int) -> np.ndarray:
-    """cos(k·lon) and sin(k·lon) in turn, for k = 0…n_lon/2: (longitude, function)."""
-    angles = 2 * np.pi / n_lon * (np.outer(np.arange(n_lon), np.arange(n_lon // 2 + 1)) % n_lon)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(n_lon, -1)
 
 
 def mosaic(pair: WaveField, mask: np.ndarray) -> GridField:

@@ -77,7 +77,7 @@ def _parser(readers: dict[str, type[Reader]]) -> Parser:
                     f"--{key.replace('_', '-')}",
                     dest=f":{key}",
                     metavar=key.upper(),
-                    type=parameter.type if parameter.type in (int, float) else str,
+                    type=next((t for t in (int, float) if parameter.type in (t, t | None)), str),
                     help=parameter.help.replace("%", "%%"),
                 )
     return parser

@@ -75,6 +75,11 @@ class Estimates:
 class Data:
     """A data type that cannot be altered, so that methods share one object instead of copies."""
 
+    @classmethod
+    def adopt(cls, value: Any) -> Any:
+        """Another library's object as this type, for `simstudy.apply`; else the object itself."""
+        return value
+
     def design(self) -> object:
         """What is known of this data set without its values, as given to `Method.check`."""
         return None
@@ -94,7 +99,11 @@ class Generator(Plugin):
     """Draws data sets."""
 
     role: ClassVar[str] = "generator"
-    makes: ClassVar[type | None] = None
+
+    @property
+    def makes(self) -> type | None:
+        """The type of its data sets. A plain class attribute will do."""
+        return None
 
     @abstractmethod
     def sample(self, rng: Rng) -> Any:

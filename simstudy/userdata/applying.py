@@ -6,7 +6,8 @@ from simstudy.engine.outcome import to_row
 from simstudy.engine.worker import one_blas_thread
 from simstudy.errors import UsageError, require
 from simstudy.plan.sweeps import methods_from
-from simstudy.plugin.contract import Data
+from simstudy.plugin import registry
+from simstudy.plugin.contract import Data, Method
 from simstudy.plugin.parameters import label
 from simstudy.plugin.sharing import Replicate
 
@@ -17,14 +18,26 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     require(len(methods) == 1, f"apply takes one test, not {len(methods)}. Call it for each.")
     (method,) = methods
     name = label(method)
+    if method.takes and issubclass(method.takes, Data):
+        data = method.takes.adopt(data)
     if method.takes and not isinstance(data, method.takes):
         raise UsageError(
             f"{name} takes {method.takes.__name__} data, not {type(data).__name__}. Build one with "
             f"{method.takes.__module__.partition('.')[0]}.{method.takes.__name__}."
         )
+    if (
+        isinstance(data, Data)
+        and (design := data.design()) is not None
+        and (refusal := _refusal(method, design))
+    ):
+        others = [
+            other
+            for other, cls in registry.available("test").items()
+            if _accepts(cls, data, design)
+        ]
+        advice = f" With their defaults, these tests take them: {', '.join(others)}." * bool(others)
+        raise UsageError(f"{name} cannot run on these data: {refusal}{advice}")
     try:
-        if isinstance(data, Data) and (design := data.design()) is not None:
-            method.check(design)
         with one_blas_thread():
             outcome = Replicate(data, seed, "apply").analyse(method, name)
             to_row(method, outcome, 0)
@@ -32,3 +45,18 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     except UsageError as error:
         raise UsageError(f"{name} cannot run on these data: {error}") from error
     return outcome
+
+
+def _refusal(method: Method, design: object) -> str:
+    try:
+        method.check(design)
+    except UsageError as error:
+        return str(error)
+    return ""
+
+
+def _accepts(cls: Any, data: Data, design: object) -> bool:
+    try:
+        return bool(cls.takes) and isinstance(data, cls.takes) and not _refusal(cls(), design)
+    except Exception:  # it has no defaults, or is broken, and so is nothing to suggest
+        return False

@@ -1,0 +1,101 @@
+"""Time stamps as numbers: their order, and their gaps."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simstudy import UsageError, listing, require
+
+
+def in_order(times: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The order of these time stamps, and a caution if they are uneven."""
+    order = np.argsort(times, kind="stable")
+    if len(times) < 2:
+        return order, []
+    steps = np.diff(times[order])
+    require(
+        np.all(steps > 0),
+        "Some time steps have the same or a missing time stamp. Remove the repeats, or mend the time axis.",
+    )
+    lengths = steps / np.sort(steps)[(len(steps) - 1) // 2]
+    # Months and years differ in length by less than this.
+    odd = np.flatnonzero(np.abs(lengths - 1) > 0.2)
+    if not len(odd):
+        return order, []
+    return order, [
+        f"The time axis is uneven in {len(odd)} places: after step {odd[0] + 1} comes a gap of "
+        f"{lengths[odd[0]]:.3g} usual steps. Lags, trends and seasons count steps, and ignore gaps."
+    ]
+
+
+def from_axes(axes: Sequence[Any]) -> np.ndarray:
+    """The NetCDF time coordinates of one or more files, end to end on one scale."""
+    scales = [
+        (str(axis.attrs.get("units")), str(axis.attrs.get("calendar", "standard"))) for axis in axes
+    ]
+    stamps = [np.atleast_1d(axis.values) for axis in axes]
+    if len(set(scales)) > 1:
+        import cftime
+
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                dates = [
+                    cftime.num2date(values, *scale)
+                    for values, scale in zip(stamps, scales, strict=True)
+                ]
+                require(len({part[0].calendar for part in dates}) == 1, "the calendars differ")
+                stamps = [cftime.date2num(part, *scales[0]) for part in dates]
+        except (ValueError, TypeError, OverflowError) as error:
+            raise UsageError(
+                f"The files' times cannot be put on one scale ({error}): "
+                f"{listing(sorted(set(scales)), 3)}. Give them the same units and calendar."
+            ) from error
+    times = np.concatenate(stamps)
+    if times.dtype.kind in "fiu":
+        return times.astype(float)
+    if times.dtype.kind == "M":
+        return np.asarray((times - times[0]) / np.timedelta64(1, "s"))
+    if hasattr(times[0], "calendar"):
+        return np.array([(time - times[0]).total_seconds() for time in times])
+    return np.arange(len(times), dtype=float)  # labels, which stand in their stored order
+
+
+def from_text(labels: Any, what: str) -> np.ndarray:
+    """A pandas Series of numbers, dates, or names such as t1, t2, … as numbers."""
+    import pandas as pd
+
+    if pd.api.types.is_numeric_dtype(labels):
+        return np.asarray(labels, float)
+    codes, distinct = pd.factorize(labels.astype(str).str.strip())
+    text = pd.Series(distinct)
+    numbers = pd.to_numeric(text, errors="coerce")
+    counted = text.str.extract(r"^(\D+)(\d+)$")
+    if counted.notna().all(axis=None) and counted[0].nunique() == 1:
+        numbers = counted[1].astype(float)
+    if numbers.notna().all():
+        return np.asarray(numbers, float)[codes]
+    rest = text.str.extract(r"^\S+( \d\d?:\d\d(?::\d\d)?)?$")[0].fillna("").iloc[0].count(":")
+    clock = ("", " %H:%M", " %H:%M:%S")[rest]
+    readings = []
+    for form in ("ISO8601", f"%d/%m/%Y{clock}", f"%m/%d/%Y{clock}"):
+        written = text if form == "ISO8601" else text.str.replace(r"[.-]", "/", regex=True)
+        dates = pd.to_datetime(written, format=form, errors="coerce", utc=True)
+        if dates.notna().all():
+            readings.append((dates - dates.min()).dt.total_seconds().to_numpy())
+    parts = text.str.extract(r"^(\d{4})-(\d\d)-([0-2]\d|30)(?:[ T](?:00|12):00(?::00)?)?$").astype(
+        float
+    )
+    if not readings and parts.notna().all(axis=None):  # such as 30 February, in a 360-day calendar
+        readings.append(parts.to_numpy() @ [360, 30, 1])
+    require(
+        readings,
+        f"Cannot read {what}, such as '{text.iloc[0]}', as times. Write numbers, or dates like 2024-01-31.",
+    )
+    require(
+        len({tuple(np.argsort(reading)) for reading in readings}) == 1,
+        f"Dates such as '{text.iloc[0]}' in {what} may have the day or the month first. Write them "
+        f"like 2024-01-31.",
+    )
+    return np.asarray(readings[0][codes])

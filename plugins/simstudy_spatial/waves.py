@@ -1,0 +1,76 @@
+"""Fields that go round the globe, held as one amplitude for each longitudinal wavenumber."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+import simstudy
+from simstudy_spatial.field import GridField
+from simstudy_spatial.grid import Grid
+
+# (wavenumber, stream) -> amplitudes of its cosine and sine, of shape (2, row, time)
+Sampler = Callable[[int, np.random.Generator], np.ndarray]
+
+
+@dataclass(frozen=True)
+class IndependentWaves:
+    """Independent time steps. factors[k] is a square root of wavenumber k's covariance.
+
+    A complex factor L gives the wave Re(L(ξ + iη)·exp(ik·lon)), whose rows differ in phase.
+    """
+
+    factors: list[np.ndarray]
+    times: int
+
+    def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
+        factor = self.factors[k]
+        normals = rng.standard_normal((2, factor.shape[1], self.times))
+        if np.iscomplexobj(factor):
+            wave = factor @ (normals[0] + 1j * normals[1])
+            return np.stack([wave.real, -wave.imag])
+        if self.times == 1:  # one pass over the factor
+            return np.asarray(normals[..., 0] @ factor.T)[..., None]
+        return np.asarray(factor @ normals)
+
+
+class WaveField(GridField):
+    """A field fixed by a random key. Each wavenumber is drawn from its own stream when needed.
+
+    Phases count from the grid's first column, wherever that lies.
+    """
+
+    def __init__(self, grid: Grid, times: int, sampler: Sampler, rng: np.random.Generator) -> None:
+        self.grid, self.times, self.sampler = grid, times, sampler
+        self.key = rng.bytes(16).hex()
+        self.missing = simstudy.freeze(np.zeros(grid.shape, int))
+
+    def wavenumber(self, k: int) -> np.ndarray:
+        """The amplitudes of cos(k·lon) and sin(k·lon) in each row: (2, row, time)."""
+        if self.grid.columns[0]:
+            return super().wavenumber(k)
+        return self._drawn(k)
+
+    def _drawn(self, k: int) -> np.ndarray:
+        wave = self.sampler(k, simstudy.stream(self.key, k))
+        if 2 * k % len(self.grid.columns) == 0:
+            wave[1] = 0  # this sine vanishes at every longitude of the grid
+        return wave
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The read-only array (time, row, column)."""
+        basis = fourier_basis(len(self.grid.columns))
+        return simstudy.freeze(np.ascontiguousarray(np.tensordot(self.waves().T, basis.T, 1)))
+
+    def waves(self) -> np.ndarray:
+        """Every wavenumber's amplitudes, in the order of `fourier_basis`: (function, row, time)."""
+        return np.concatenate([self._drawn(k) for k in range(len(self.grid.columns) // 2 + 1)])
+
+
+@lru_cache(maxsize=2)
+def fourier_basis(n_lon: int) -> np.ndarray:
+    """cos(k·lon) and sin(k·lon) in turn, for k = 0…n_lon/2: (longitude, function)."""
+    angles = 2 * np.pi / n_lon * (np.outer(np.arange(n_lon), np.arange(n_lon // 2 + 1)) % n_lon)
+    return simstudy.freeze(np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(n_lon, -1))

@@ -1,0 +1,223 @@
+"""The fields of the paper's simulation studies (section 4)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+import simstudy
+from simstudy import require
+from simstudy_spatial import Grid, GridDesign, GridField, gaussian
+from simstudy_spatial.covariances import EARTH_RADIUS, Family, Pairs, correlation, jun_stein
+from simstudy_spatial.field import require_fits
+from simstudy_spatial.hypotheses import AXIAL, ISOTROPIC, STATIONARY
+
+# The Legendre coefficients of A and B in (4.3).
+A, B = (1, 0.5, 1, -0.5), (1, -2, -1, 0.05)
+
+
+@simstudy.register("sphere_var1")
+@dataclass(frozen=True)
+class SphereVar1(simstudy.Generator):
+    """Z_t = rho·Z_{t−1} + e_t on a regional or global grid, from a stationary start (section 4.2).
+
+    The `innovation` e has covariance exp(−chord/range), with `range` in km, or is the axially
+    symmetric field (4.3) of Jun and Stein. For a global grid set lat_range=[-90,90] and
+    lon_range=[0,360]. With errors=heavy_tailed, e is multivariate t₅ with the same covariance. With
+    `bivariate`, a second variable has the same law, and `cross_correlation` with the first.
+    """
+
+    makes = GridField
+    innovation: Literal["exponential", "jun_stein"] = "exponential"
+    n_lat: int = 11
+    n_lon: int = 11
+    lat_range: tuple[float, float] = (-50.0, 40.0)
+    lon_range: tuple[float, float] = (0.0, 180.0)
+    times: int = 400
+    rho: float = 0.4
+    range: float = 1000.0
+    errors: Literal["normal", "heavy_tailed"] = "normal"
+    bivariate: bool = False
+    cross_correlation: float = 0.5
+
+    def __post_init__(self) -> None:
+        require(
+            min(self.n_lat, self.n_lon, self.times) >= 1,
+            "n_lat, n_lon and times must be at least 1.",
+        )
+        require(
+            -90 <= self.lat_range[0] < self.lat_range[1] <= 90,
+            f"lat_range must rise within ±90°, not {self.lat_range}.",
+        )
+        require(
+            0 < self.lon_range[1] - self.lon_range[0] <= 360,
+            f"lon_range must rise by at most 360°, not {self.lon_range}.",
+        )
+        require(abs(self.rho) < 1, f"rho must lie between −1 and 1, not {self.rho}.")
+        require(0 < self.range < np.inf, f"range is a positive distance in km, not {self.range}.")
+        require(
+            abs(self.cross_correlation) <= 1,
+            f"cross_correlation must be from −1 to 1, not {self.cross_correlation}.",
+        )
+        require_fits(self.times, self.n_lat, self.n_lon)
+        gaussian.require_grid(self.grid)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Equally spaced. A whole circle of longitudes does not repeat its first."""
+        lon = np.linspace(
+            *self.lon_range, self.n_lon, endpoint=self.lon_range[1] - self.lon_range[0] < 360
+        )
+        return Grid(tuple(np.linspace(*self.lat_range, self.n_lat)), tuple(lon))
+
+    def design(self) -> GridDesign:
+        """The grid, and the numbers of time steps and variables."""
+        return GridDesign(self.grid, self.times, 1 + self.bivariate)
+
+    def covariance(self, pairs: Pairs) -> np.ndarray:
+        """Of the innovations."""
+        scale = self.range / EARTH_RADIUS
+        if self.innovation == "jun_stein":
+            return jun_stein(pairs, scale, A, B)
+        return correlation("exponential", pairs.chord / scale)
+
+    @cached_property
+    def _draw(self) -> gaussian.GridSampler:
+        return gaussian.on_sphere(self.covariance, self.grid)
+
+    def sample(self, rng: np.random.Generator) -> GridField:
+        """One field of `times` steps."""
+        scales = (
+            np.sqrt(3 / rng.chisquare(5, self.times)) if self.errors == "heavy_tailed" else None
+        )
+        field = self._draw(rng, self.times, self.rho, scales)
+        if not self.bivariate:
+            return field
+        other, c = self._draw(rng, self.times, self.rho, scales).values, self.cross_correlation
+        return GridField.on(self.grid, field.values, c * field.values + np.sqrt(1 - c**2) * other)
+
+    def properties(self) -> frozenset[str]:
+        """Axial symmetry, and isotropy with exponential innovations."""
+        return AXIAL if self.innovation == "jun_stein" else ISOTROPIC
+
+
+@dataclass(frozen=True)
+class _Plane(simstudy.Generator):
+    makes = GridField
+    rows: int = 20
+    columns: int | None = None
+    times: int = 1
+
+    def __post_init__(self) -> None:
+        columns = 2 * self.rows if self.columns is None else self.columns
+        require(
+            min(self.rows, columns) >= 2 and self.times >= 1,
+            "rows and columns must be at least 2, and times at least 1.",
+        )
+        require_fits(self.times, self.rows, columns)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """y and x count from 1."""
+        y, x = (tuple(np.arange(1.0, n + 1)) for n in (self.rows, self.columns or 2 * self.rows))
+        return Grid(y, x, spherical=False)
+
+    def design(self) -> GridDesign:
+        """The grid and the number of time steps."""
+        return GridDesign(self.grid, self.times)
+
+
+@simstudy.register("plane_stationary")
+@dataclass(frozen=True)
+class PlaneStationary(_Plane):
+    """A stationary Gaussian field of variance 1 on a lattice, such as the spherical model (4.1).
+
+    The lattice has `rows` (n) values of y and, by default, 2n of x. `range` (m) is in steps, and
+    holds along `angle`, in degrees anticlockwise from x. Across that it is shorter by the factor
+    `anisotropy`. `smoothness` is that of the Matérn model. Time steps are independent.
+    """
+
+    covariance: Family = "spherical"
+    range: float = 2.0
+    smoothness: float = 1.5
+    anisotropy: float = 1.0
+    angle: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            0 < self.range < np.inf and 0 < self.anisotropy < np.inf,
+            "range and anisotropy must be positive.",
+        )
+        require(
+            0 < self.smoothness <= 20,
+            f"smoothness must be positive and at most 20, not {self.smoothness}.",
+        )
+        require(abs(self.angle) <= 360, f"angle is in degrees, from −360 to 360, not {self.angle}.")
+        gaussian.require_memory(
+            "the embedding of this lattice",
+            20 * len(self.grid.rows) * len(self.grid.columns),
+            "Use fewer cells.",
+        )
+
+    def at_lag(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The covariance at these steps."""
+        cosine, sine = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
+        distance = np.hypot(cosine * x + sine * y, self.anisotropy * (cosine * y - sine * x))
+        return correlation(self.covariance, distance / self.range, self.smoothness)
+
+    @cached_property
+    def _draw(self) -> gaussian.GridSampler:
+        return gaussian.on_plane(self.at_lag, self.grid)
+
+    def design(self) -> GridDesign:
+        """The grid and the number of time steps. A long range may need a matrix too large."""
+        if len(self.grid.rows) * len(self.grid.columns) > 10**4:
+            gaussian.on_plane(self.at_lag, self.grid)
+        return super().design()
+
+    def sample(self, rng: np.random.Generator) -> GridField:
+        """One field."""
+        return self._draw(rng, self.times)
+
+    def properties(self) -> frozenset[str]:
+        """Stationarity, and isotropy at anisotropy = 1."""
+        return STATIONARY | {"isotropy"} if self.anisotropy == 1 else STATIONARY
+
+
+@simstudy.register("plane_paciorek")
+@dataclass(frozen=True)
+class PlanePaciorek(_Plane):
+    """The non-stationary Gaussian field (4.2), after Paciorek and Schervish.
+
+    The lattice has `rows` (n) values of y and, by default, 2n of x. Time steps are independent.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        gaussian.require_dense(len(self.grid.rows) * len(self.grid.columns))
+
+    def covariance_rows(self, part: slice) -> np.ndarray:
+        """These rows of the covariance matrix of the cells, which are counted row by row."""
+        x, y = (a.ravel() for a in np.meshgrid(self.grid.lon, self.grid.lat))
+        g1, g2 = np.log(x / x.max()), (x / x.max()) ** 2 + (y / y.max()) ** 2
+        kernels = (g1**2 + g2**2 / 2, g1 * g2 / 2, g2**2 + g1**2 / 2)  # ΓΛΓ′
+        root = np.sqrt((g1**2 + g2**2) / np.sqrt(2))  # |Σ|^¼
+        xx, xy, yy = ((entry[part, None] + entry) / 2 for entry in kernels)
+        dx, dy, determinant = x[part, None] - x, y[part, None] - y, xx * yy - xy**2
+        q = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / determinant
+        return np.asarray(root[part, None] * root / np.sqrt(determinant) * np.exp(-np.sqrt(q)))
+
+    @cached_property
+    def _draw(self) -> gaussian.GridSampler:
+        size = len(self.grid.rows) * len(self.grid.columns)
+        return gaussian.from_root(self.grid, gaussian.DenseRoot(size, self.covariance_rows))
+
+    def sample(self, rng: np.random.Generator) -> GridField:
+        """One field."""
+        return self._draw(rng, self.times)
+
+    def properties(self) -> frozenset[str]:
+        """Nothing in space."""
+        return frozenset({"stationary_in_time"})
