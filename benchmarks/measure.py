@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from simstudy.engine.worker import draw
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin.parameters import label
 
+warnings.simplefilter("ignore")
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))  # for the plain twins
 

@@ -75,7 +75,7 @@ def from_text(labels: Any, what: str) -> np.ndarray:
     if counted.notna().all(axis=None) and counted[0].nunique() == 1:
         numbers = counted[1].astype(float)
     if numbers.notna().all():
-        return np.asarray(numbers, float)[codes]
+        return np.asarray(numbers.to_numpy(float)[codes])
     rest = text.str.extract(r"^\S+( \d\d?:\d\d(?::\d\d)?)?$")[0].fillna("").iloc[0].count(":")
     clock = ("", " %H:%M", " %H:%M:%S")[rest]
     readings = []

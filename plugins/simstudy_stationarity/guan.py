@@ -108,7 +108,8 @@ class GuanIsotropy(simstudy.HypothesisTest):
         for index, (x, y) in enumerate(self.lags):
             multiples = np.arange(1, max(2, min(data.grid.shape) // (2 * max(abs(x), abs(y)))))
             pairs = (
-                planar.shifted(data.values[0], [(0, 0, 0), (k * y, k * x, 0)]) for k in multiples
+                planar.shifted(data.values[0], [(0, 0, 0), (k * y, k * x, 0)])
+                for k in multiples.tolist()
             )
             axes.plot(
                 multiples * np.hypot(x, y),

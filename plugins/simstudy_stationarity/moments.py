@@ -32,6 +32,8 @@ def autocorrelation(field: GridField) -> float:
 
 def warn_of_mean(field: GridField) -> None:
     """Warn if the mean of all values is far beyond its standard error, and not small."""
+    if field.second:
+        warn_of_mean(field.second)
     mean = np.nanmean if field.missing.any() else np.mean
     if field.times > 1:
         with warnings.catch_warnings(action="ignore"):  # of steps without values
@@ -40,7 +42,7 @@ def warn_of_mean(field: GridField) -> None:
         c = series @ variances.cosines(len(series), max(1, variances.cosine_terms(len(series))))
         level = series.mean()
     else:
-        c, level = planar.low_frequencies(field.values)[0][0], mean(field.values)
+        c, level = planar.low_frequencies(field.values[0])[0], mean(field.values)
     clear = c[0] ** 2 > special.stdtrit(len(c) - 1, 1e-6) ** 2 * np.mean(c[1:] ** 2)
     if clear and level**2 > 0.01 * mean_product(field, (0, 0, 0)):
         warnings.warn(
@@ -83,7 +85,7 @@ class FittedExponential(FittedField):
         return cls(setting, float(one / decay), float(-1 / np.log(decay)), float(rho))
 
     def _at(self, steps: np.ndarray) -> np.ndarray:
-        return np.where(steps > 1e-9, self.sill, 1) * correlation("exponential", steps / self.range)
+        return np.where(steps > 1e-9, self.sill * correlation("exponential", steps / self.range), 1)
 
     @cached_property
     def _draw(self) -> gaussian.GridSampler:

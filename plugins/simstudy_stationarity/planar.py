@@ -7,10 +7,11 @@ import numpy as np
 
 import simstudy
 from simstudy import require
-from simstudy_stationarity.products import Lag
+from simstudy_stationarity.products import Lag, pair_ends
 from simstudy_stationarity.variances import cosines, hotelling_pvalue, quadratic_form
 
 FREQUENCIES = 4  # along each axis
+Half = tuple[np.ndarray, np.ndarray]  # the values of Z₁ and Z₂ on one side
 
 
 def shifted(values: np.ndarray, lags: Sequence[Lag]) -> np.ndarray:
@@ -48,7 +49,7 @@ def window_means(images: np.ndarray, rows: int, columns: int) -> np.ndarray:
 def complete(images: np.ndarray) -> np.ndarray:
     """The sites or windows that have values: (lag, site)."""
     flat = images.reshape(len(images), -1)
-    return flat[:, ~np.isnan(flat[0])]
+    return flat[:, ~np.isnan(flat[0])] if np.isnan(flat[0].sum()) else flat
 
 
 def window_covariance(means: np.ndarray) -> np.ndarray:
@@ -67,22 +68,27 @@ def _basis(rows: int, columns: int) -> np.ndarray:
     return simstudy.freeze(np.kron(*(cosines(n, min(n, FREQUENCIES) - 1) for n in (rows, columns))))
 
 
-def low_frequencies(images: np.ndarray) -> tuple[np.ndarray, int]:
-    """The lowest DCT coefficients (lag, function), the constant first, and the number of sites."""
-    basis, present = _basis(*images.shape[1:]), ~np.isnan(images[0]).ravel()
-    require(
-        present.sum() >= 2 * basis.shape[1] or present.all(),
-        f"one side has only {present.sum()} sites with all their partners. Use fewer lags, or another split.",
-    )
-    if not present.all():  # orthonormal again, on the sites that there are
+def low_frequencies(image: np.ndarray) -> tuple[np.ndarray, int]:
+    """An image's lowest DCT coefficients, the constant first, and its number of sites."""
+    basis, values = _basis(*image.shape), image.ravel()
+    if np.isnan(values.sum()):  # orthonormal again, on the sites that there are
+        present = ~np.isnan(values)
+        require(present.sum() >= basis.shape[1], f"only {present.sum()} sites have a value and a partner. Use another split, or shorter lags.")
         q, r = np.linalg.qr(basis[present])
-        basis = q * np.copysign(1, np.diag(r))
-    return complete(images) @ basis, int(present.sum())
+        basis, values = q * np.copysign(1, np.diag(r)), values[present]
+    return values @ basis, len(values)
 
 
-def by_cosines(halves: Sequence[np.ndarray]) -> tuple[float, float]:
+def _spectra(half: Half, lags: Sequence[Lag]) -> tuple[np.ndarray, np.ndarray]:
+    """`low_frequencies` of each lag's products, over all the pairs that this lag has."""
+    ends = (zip(*map(pair_ends, half[0].shape, lag[:2]), strict=True) for lag in lags)
+    found = [low_frequencies(half[0][here] * half[1][there]) for here, there in ends]
+    return np.array([c for c, _ in found]), np.array([n for _, n in found])
+
+
+def by_cosines(halves: Sequence[Half], lags: Sequence[Lag]) -> tuple[float, float]:
     """The statistic and p-value, with the variance from both halves' lowest frequencies."""
-    (c1, n1), (c2, n2) = map(low_frequencies, halves)
+    (c1, n1), (c2, n2) = (_spectra(half, lags) for half in halves)
     d = (c1[:, 0] / np.sqrt(n1) - c2[:, 0] / np.sqrt(n2)) / np.sqrt(1 / n1 + 1 / n2)
     rest = np.hstack([c1[:, 1:], c2[:, 1:]])
     statistic = quadratic_form(d, rest @ rest.T / rest.shape[1])
@@ -90,20 +96,21 @@ def by_cosines(halves: Sequence[np.ndarray]) -> tuple[float, float]:
 
 
 def by_subsampling(
-    halves: Sequence[np.ndarray], areas: Sequence[int], block: int
+    halves: Sequence[Half], lags: Sequence[Lag], block: int
 ) -> tuple[float, float]:
-    """The statistic, and the share of windows that reach it. `areas` are the halves' cell counts."""
-    means = [window_means(images, block, block) for images in halves]
+    """The statistic, and the share of windows that reach it."""
+    images, areas = [product_images(*half, lags) for half in halves], [half[0].size for half in halves]
+    means = [window_means(each, block, block) for each in images]
     v1, v2 = (
         block**2 / (1 - block**2 / area) * window_covariance(m)
         for m, area in zip(means, areas, strict=True)
     )
-    one, two = map(complete, halves)
+    one, two = map(complete, images)
     statistic = float(
         quadratic_form(one.mean(axis=1) - two.mean(axis=1), v1 / one.shape[1] + v2 / two.shape[1])
     )
     rows, columns = np.minimum(means[0].shape, means[1].shape)[1:]
     differences = complete(means[0][:, :rows, :columns] - means[1][:, :rows, :columns])
     require(differences.size, "no window is complete in both halves. Use variance=cosine.")
-    windows = block**2 * np.vecdot(differences, np.linalg.inv(v1 + v2) @ differences, axis=0)
+    windows = block**2 * (differences * (np.linalg.inv(v1 + v2) @ differences)).sum(axis=0)
     return statistic, float(np.mean(windows >= statistic))

@@ -11,18 +11,20 @@ import numpy as np
 
 import simstudy
 from simstudy_spatial import GridField
+from simstudy_spatial.streamed import StreamedField
 
 Lag = tuple[int, int, int]
 
 
-def _ends(size: int, step: int) -> tuple[slice, slice]:
+def pair_ends(size: int, step: int) -> tuple[slice, slice]:
+    """Along an axis, where the pairs at this step begin, and where they end."""
     return slice(max(-step, 0), size - max(step, 0)), slice(max(step, 0), size - max(-step, 0))
 
 
 def partners(size: int, step: int, *, wraps: bool) -> tuple[np.ndarray, np.ndarray]:
     """The lines on which the pairs at this step begin and end."""
     lines = np.arange(size)
-    here, there = _ends(size, step)
+    here, there = pair_ends(size, step)
     return (lines, (lines + step) % size) if wraps else (lines[here], lines[there])
 
 
@@ -32,7 +34,7 @@ def factors(field: GridField, lag: Lag, cross: bool) -> Iterator[tuple[np.ndarra
     for start, first in field.slices(abs(lag[2])):
         second = first if other is field else other.span(start, start + len(first))
         here, there = zip(
-            *map(_ends, first.shape, (lag[2], lag[0], lag[1] * (not field.grid.wraps))), strict=True
+            *map(pair_ends, first.shape, (lag[2], lag[0], lag[1] * (not field.grid.wraps))), strict=True
         )
         if field.grid.wraps and lag[1]:
             second = np.roll(second, -lag[1], axis=2)
@@ -46,7 +48,8 @@ def gaps(field: GridField, cross: bool) -> bool:
 
 def paired(field: GridField, lag: Lag, cross: bool) -> np.ndarray:
     """Where a pair at this lag has both its values at some time: (row, column)."""
-    return np.any([(~np.isnan(a * b)).any(axis=0) for a, b in factors(field, lag, cross)], axis=0)  # type: ignore[return-value]
+    found = [(~np.isnan(a * b)).any(axis=0) for a, b in factors(field, lag, cross)]
+    return np.asarray(np.any(found, axis=0))
 
 
 def sides(splits: np.ndarray, step: int, *, wraps: bool) -> np.ndarray:
@@ -130,8 +133,6 @@ def in_time(field: GridField, lag: Lag, cross: bool) -> Contrast:
     half, (n_lat, n_lon) = field.times // 2, field.grid.shape
 
     def part(offset: int) -> GridField:
-        from simstudy_spatial.streamed import StreamedField
-
         def of(source: GridField) -> GridField:
             return StreamedField(
                 source.grid, half, lambda start, stop: source.span(offset + start, offset + stop)

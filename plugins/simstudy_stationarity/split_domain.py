@@ -13,6 +13,7 @@ from simstudy_spatial import Grid, GridDesign, GridField
 from simstudy_spatial.grid import is_even
 from simstudy_stationarity import display, moments, planar, products, splits, variances
 from simstudy_stationarity.products import Lag
+from simstudy_stationarity.splits import Usable
 
 DEFAULT_SPLITS = 130
 MAX_SPLITS = 100_000
@@ -144,7 +145,7 @@ class SplitDomain(simstudy.HypothesisTest):
             )
 
     def _splits(
-        self, grid: Grid, usable: splits.Usable, rng: np.random.Generator, count: int
+        self, grid: Grid, usable: Usable, rng: np.random.Generator, count: int
     ) -> np.ndarray:
         size = grid.shape[self._axis]
         return (
@@ -193,9 +194,7 @@ class SplitDomain(simstudy.HypothesisTest):
         """Test one field."""
         self._check_sizes(data.design())
         lags = self.steps(data.grid)
-        simstudy.shared(
-            data, "mean", lambda: [moments.warn_of_mean(f) for f in (data, data.second) if f]
-        )
+        simstudy.shared(data, "mean", lambda: moments.warn_of_mean(data))
         self._warn_of_grid(data, lags)
         found = (self._single if data.times == 1 else self._over_time)(data, lags, rng)
         statistics, pvalues, sides, block = found
@@ -287,10 +286,9 @@ class SplitDomain(simstudy.HypothesisTest):
             parts = [
                 (slice(None),) * self._axis + (part,) for part in (slice(stop), slice(start, None))
             ]
-            halves = [planar.product_images(pair[0][part], pair[1][part], lags) for part in parts]
-            areas = [pair[0][part].size for part in parts]
+            halves = [(pair[0][part], pair[1][part]) for part in parts]
             outcomes.append(
-                planar.by_subsampling(halves, areas, block) if block else planar.by_cosines(halves)
+                planar.by_subsampling(halves, lags, block) if block else planar.by_cosines(halves, lags)
             )
         statistics, pvalues = np.transpose(outcomes)
         return (

@@ -1,6 +1,7 @@
 """Choosing splits that leave pairs at every lag on both sides."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def usable_on(
 
 def usable_in(field: GridField, lags: Sequence[Lag], axis: int, cross: bool) -> Usable:
     """`usable_on` for a field, with its gaps."""
-    present = []
+    present: list[Any] = []
     for lag in lags if products.gaps(field, cross) else ():
         cells = np.moveaxis(products.paired(field, lag, cross), axis, 0)
         present.append(

@@ -46,7 +46,7 @@ def cosines(length: int, terms: int) -> np.ndarray:
         np.pi / length * np.outer(np.arange(length) + 0.5, np.arange(terms + 1))
     )
     basis[:, 0] = np.sqrt(1 / length)
-    return simstudy.freeze(basis)
+    return simstudy.freeze(np.asarray(basis))
 
 
 def by_cosines(contrasts: Sequence[Contrast]) -> tuple[np.ndarray, np.ndarray]:
