@@ -1,5 +1,6 @@
 """What the spatial plugins share: the gridded data type, its preprocessing, and its reader."""
 
+from simstudy_spatial.covariances import Pairs
 from simstudy_spatial.field import Field, GridDesign, GridField
 from simstudy_spatial.grid import Grid
 from simstudy_spatial.points import PointField
@@ -13,6 +14,7 @@ __all__ = [
     "GridDesign",
     "GridField",
     "GridReader",
+    "Pairs",
     "PointField",
     "bin_stations",
     "remove",

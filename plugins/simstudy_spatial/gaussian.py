@@ -12,6 +12,8 @@ from simstudy_spatial.field import GridField
 from simstudy_spatial.grid import Grid
 from simstudy_spatial.waves import IndependentWaves, WaveField
 
+# With fewer time steps, a stream for each wavenumber would cost more than drawing them all.
+FEW_STEPS = 8
 Covariance = Callable[[Pairs], np.ndarray]
 
 
@@ -131,6 +133,12 @@ def from_factors(grid: Grid, factors: list[np.ndarray]) -> GridSampler:
         rng: np.random.Generator, times: int, rho: float = 0.0, scales: np.ndarray | None = None
     ) -> GridField:
         waves = IndependentWaves(factors, times)
+        if times < FEW_STEPS:
+            amplitudes = np.array([waves(k, rng) for k in range(len(factors))])
+            amplitudes = in_time(amplitudes, rho, scales).T  # (time, row, cosine and sine, k)
+            spectrum = amplitudes[:, :, 0] - 1j * amplitudes[:, :, 1]
+            spectrum[..., 1 : (grid.shape[1] + 1) // 2] /= 2
+            return GridField.on(grid, np.fft.irfft(spectrum, grid.shape[1], norm="forward"))
         return WaveField(grid, times, lambda k, rng: in_time(waves(k, rng), rho, scales), rng)
 
     return draw

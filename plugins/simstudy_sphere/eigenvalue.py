@@ -12,7 +12,8 @@ import numpy as np
 import simstudy
 from simstudy_spatial import GridField
 from simstudy_sphere import tracy_widom
-from simstudy_sphere.projection import HarmonicTest, Projection
+from simstudy_sphere.harmonic_test import HarmonicTest
+from simstudy_sphere.projection import Projection
 
 LANCZOS_FROM = 150  # below this size a direct method is faster
 
@@ -84,6 +85,7 @@ class ShEigenvalue(HarmonicTest):
     """
 
     null = "isotropy"
+    blind_spot = "The test is blind to variances that differ by order; sh_omnibus is not."
 
     def run(self, data: GridField, rng: np.random.Generator) -> simstudy.Result:
         """Test one field."""
@@ -103,15 +105,16 @@ class ShEigenvalue(HarmonicTest):
         )
         return simstudy.Result(statistic, tracy_widom.sf(statistic), details)
 
+    def multiplier_caveats(self, data: GridField) -> str:
+        """What holds of the statistic wherever it is used."""
+        caveats = "The eigenvalue statistic uses random multipliers, and changes with seed=."
+        if {"time_mean", "trend", "seasonal"} & set(data.removed) and data.times < 200:
+            caveats += (
+                f"\nRemoving a mean, trend or season from only {data.times} time steps makes it "
+                "liberal: see `simstudy calibrate`."
+            )
+        return caveats
+
     def explain(self, data: GridField, result: simstudy.Result) -> str:
         """The caveats."""
-        lines = [
-            "The statistic uses random multipliers and changes with seed=; largest_eigenvalue does not.",
-            "The test sees correlation between coefficients, not variances that differ by order.",
-        ]
-        if {"time_mean", "trend", "seasonal"} & set(data.removed) and data.times < 200:
-            lines.append(
-                f"Removing a mean, trend or season from only {data.times} time steps makes the test "
-                "liberal. Distrust a p-value near the level."
-            )
-        return "\n".join(lines)
+        return f"{self.multiplier_caveats(data)}\n{super().explain(data, result)}"

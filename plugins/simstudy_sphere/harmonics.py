@@ -20,14 +20,18 @@ MAX_DEGREE = 1000
 
 
 @functools.lru_cache(maxsize=3)
-def legendre(latitudes: tuple[float, ...], max_degree: int) -> list[np.ndarray]:
-    """For each order m, the array (latitude, degree m…max_degree) of S_lm."""
+def legendre(
+    latitudes: tuple[float, ...], max_degree: int, max_order: int = MAX_DEGREE
+) -> list[np.ndarray]:
+    """For each order m up to `max_order`, the array (latitude, degree m…max_degree) of S_lm."""
     from pyshtools.legendre import PlmSchmidt
 
-    packed = np.array([PlmSchmidt(max_degree, z) for z in np.sin(np.radians(latitudes))])
     degrees = np.arange(max_degree + 1)
-    first = degrees * (degrees + 1) // 2
-    return simstudy.freeze([packed[:, first[m:] + m] for m in degrees])
+    orders = [(degrees * (degrees + 1) // 2)[m:] + m for m in degrees[: max_order + 1]]
+    wanted = np.concatenate(orders)
+    table = np.array([PlmSchmidt(max_degree, z)[wanted] for z in np.sin(np.radians(latitudes))])
+    blocks = np.split(table, np.cumsum([len(order) for order in orders[:-1]], dtype=int), axis=1)
+    return simstudy.freeze([np.ascontiguousarray(block) for block in blocks])
 
 
 def highest_degree(grid: Grid) -> int:

@@ -1,17 +1,14 @@
 """A field's harmonic coefficients over time, computed once for all the tests that use them."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 import simstudy
 from simstudy import require
-from simstudy_spatial import GridDesign, GridField
+from simstudy_spatial import GridField
+from simstudy_spatial.removal import time_regressors
 from simstudy_sphere import harmonics
-
-DEFAULT_DEGREE = 10
-MIN_TIMES = 4
 
 
 def prewhiten(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,6 +36,7 @@ class Projection:
         self._norms = np.empty(len(self._rows))
         self._rho = np.zeros(len(self._rows))
         self._done = 0  # degrees below this are ready
+        self._centred = False
 
     def series(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients (or their AR(1) residuals) up to `degree`, (row, time), and their norms."""
@@ -47,6 +45,29 @@ class Projection:
             self._done += 1
         count = (degree + 1) ** 2
         return simstudy.freeze((self._rows[:count, : self.length], self._norms[:count]))
+
+    def free(self, degree: int) -> np.ndarray:
+        """`series` with one column for each degree of freedom that removing a mean or season left.
+
+        Columns that were independent before the removal are so again.
+        """
+        from scipy.linalg import lapack
+
+        self.require_signal(degree)
+        series, steps = (
+            self.series(degree)[0],
+            [*self.field.removed, *["time_mean"] * self._centred],
+        )
+        removed = time_regressors(self.length, steps, self.field.periods)
+        require(
+            self.length - removed.shape[1] >= 2,
+            "too few time steps are left after what was removed. Use a longer record.",
+        )
+        if not removed.size:
+            return series
+        reflectors, scales, *_ = lapack.dgeqrf(removed)
+        turned = lapack.dormqr("L", "T", reflectors, scales, series.T, 64 * len(series))[0]
+        return np.ascontiguousarray(turned[removed.shape[1] :].T)
 
     def slopes(self, degree: int) -> np.ndarray:
         """The AR(1) coefficient that was taken out of each row."""
@@ -59,6 +80,9 @@ class Projection:
         self._rows[self._firsts[degree:] + max(2 * degree - 1, 0)] = cosines
         span = slice(degree**2, (degree + 1) ** 2)
         block = self._rows[span, : self.length]
+        if degree == 1:  # three series do not all sum to nothing by chance
+            raw = self._rows[span]
+            self._centred = bool(np.all(raw.sum(axis=1) ** 2 < 1e-4 * np.vecdot(raw, raw)))
         if self.whiten:
             block[:], self._rho[span] = prewhiten(self._rows[span])
         self._norms[span] = np.sqrt(np.vecdot(block, block))
@@ -76,60 +100,3 @@ class Projection:
                 f"degree {first} and order {(empty[0] - first**2 + 1) // 2}. The field has no "
                 "variation there" + (f": use degree={first - 1} or less." if first > 1 else ".")
             )
-
-
-@dataclass(frozen=True)
-class HarmonicTest(simstudy.HypothesisTest):
-    """A test on the coefficients up to `degree` of a fit up to `fit_degree`."""
-
-    takes = GridField
-
-    degree: int | None = None
-    fit_degree: int | None = None
-    prewhiten: bool = True
-
-    def __post_init__(self) -> None:
-        for name, value in (("degree", self.degree), ("fit_degree", self.fit_degree)):
-            require(value is None or value >= 1, f"{name} must be at least 1, not {value}.")
-
-    def degrees(self, design: GridDesign) -> tuple[int, int]:
-        """The degrees of the test and of the fit on this design."""
-        grid = design.grid
-        require(
-            grid.is_global,
-            f"it needs the whole sphere, but the data are on a {grid}. Use a global field.",
-        )
-        require(
-            design.times >= MIN_TIMES,
-            f"it needs at least {MIN_TIMES} time steps as replication, and there are {design.times}.",
-        )
-        require(
-            not design.incomplete,
-            f"it needs a value in every cell, and {design.incomplete:,} of "
-            f"{grid.shape[0] * grid.shape[1]:,} cells have gaps. Use a complete field.",
-        )
-        fit_degree = harmonics.checked_fit_degree(grid, self.fit_degree)
-        degree = self.degree or max(1, min(DEFAULT_DEGREE, fit_degree))
-        limit = (
-            f"fit_degree={fit_degree}"
-            if self.fit_degree
-            else f"what a {grid.shape[0]} × {grid.shape[1]} grid resolves"
-        )
-        require(
-            degree <= fit_degree,
-            f"degree={degree} is beyond {limit}. Use degree={fit_degree} or less, or a finer grid.",
-        )
-        return degree, fit_degree
-
-    def check(self, design: GridDesign) -> None:
-        """Refuse a regional grid, too few time steps, and degrees that the grid cannot resolve."""
-        self.degrees(design)
-
-    def project(self, data: GridField) -> tuple[Projection, int, int]:
-        """The data set's shared projection, and the degrees of the test and the fit."""
-        degree, fit_degree = self.degrees(data.design())
-        key = ("harmonic projection", fit_degree, self.prewhiten)
-        projection = simstudy.shared(
-            data, key, lambda: Projection(data, fit_degree, self.prewhiten)
-        )
-        return projection, degree, fit_degree

@@ -73,7 +73,10 @@ def low_frequencies(image: np.ndarray) -> tuple[np.ndarray, int]:
     basis, values = _basis(*image.shape), image.ravel()
     if np.isnan(values.sum()):  # orthonormal again, on the sites that there are
         present = ~np.isnan(values)
-        require(present.sum() >= basis.shape[1], f"only {present.sum()} sites have a value and a partner. Use another split, or shorter lags.")
+        require(
+            present.sum() >= basis.shape[1],
+            f"only {present.sum()} sites have a value and a partner. Use another split, or shorter lags.",
+        )
         q, r = np.linalg.qr(basis[present])
         basis, values = q * np.copysign(1, np.diag(r)), values[present]
     return values @ basis, len(values)
@@ -95,11 +98,12 @@ def by_cosines(halves: Sequence[Half], lags: Sequence[Lag]) -> tuple[float, floa
     return float(statistic), float(hotelling_pvalue(statistic, *rest.shape))
 
 
-def by_subsampling(
-    halves: Sequence[Half], lags: Sequence[Lag], block: int
-) -> tuple[float, float]:
+def by_subsampling(halves: Sequence[Half], lags: Sequence[Lag], block: int) -> tuple[float, float]:
     """The statistic, and the share of windows that reach it."""
-    images, areas = [product_images(*half, lags) for half in halves], [half[0].size for half in halves]
+    images, areas = (
+        [product_images(*half, lags) for half in halves],
+        [half[0].size for half in halves],
+    )
     means = [window_means(each, block, block) for each in images]
     v1, v2 = (
         block**2 / (1 - block**2 / area) * window_covariance(m)

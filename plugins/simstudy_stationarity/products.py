@@ -34,7 +34,8 @@ def factors(field: GridField, lag: Lag, cross: bool) -> Iterator[tuple[np.ndarra
     for start, first in field.slices(abs(lag[2])):
         second = first if other is field else other.span(start, start + len(first))
         here, there = zip(
-            *map(pair_ends, first.shape, (lag[2], lag[0], lag[1] * (not field.grid.wraps))), strict=True
+            *map(pair_ends, first.shape, (lag[2], lag[0], lag[1] * (not field.grid.wraps))),
+            strict=True,
         )
         if field.grid.wraps and lag[1]:
             second = np.roll(second, -lag[1], axis=2)

@@ -288,7 +288,9 @@ class SplitDomain(simstudy.HypothesisTest):
             ]
             halves = [(pair[0][part], pair[1][part]) for part in parts]
             outcomes.append(
-                planar.by_subsampling(halves, lags, block) if block else planar.by_cosines(halves, lags)
+                planar.by_subsampling(halves, lags, block)
+                if block
+                else planar.by_cosines(halves, lags)
             )
         statistics, pvalues = np.transpose(outcomes)
         return (

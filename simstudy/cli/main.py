@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from simstudy.errors import UsageError, note, unknown
@@ -30,6 +31,7 @@ def _usage() -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a mismatch or a failed job, 2 a mistake in the input, 130 Ctrl-C."""
     command, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         if command in ("-h", "--help", "help"):
             print(_usage())
