@@ -35,7 +35,7 @@ hydra:
   help:
     app_name: simstudy run
     template: |
-      usage: simstudy run [-m] OVERRIDE...
+      usage: simstudy run [-m] [--dry-run] OVERRIDE...
 
       Run a study. `simstudy list` shows the generators, tests and experiments.
 
@@ -44,6 +44,7 @@ hydra:
         simstudy run experiment=sahoo_table2 replicates=100
 
       A list sweeps a parameter within one job; commas with -m sweep it across jobs.
+      --dry-run shows the cells, what is stored and the estimated time, and writes nothing.
 
       The config, with your overrides:
 

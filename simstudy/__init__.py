@@ -28,9 +28,15 @@ from simstudy.plugin.streams import stream
 from simstudy.textfiles import read_text
 
 if TYPE_CHECKING:
-    from simstudy.api import load, run
+    from simstudy.api import dry_run, load, merge, run
+    from simstudy.debugging.contract import checks
+    from simstudy.debugging.replaying import replay
+    from simstudy.publish.reports import report
+    from simstudy.publish.tables import table
+    from simstudy.solving import solve
     from simstudy.summary.results import Results
     from simstudy.userdata.applying import apply
+    from simstudy.userdata.calibrating import calibrate
 
 __all__ = [
     "Calculation",
@@ -47,21 +53,42 @@ __all__ = [
     "Results",
     "UsageError",
     "apply",
+    "calibrate",
+    "checks",
     "create",
+    "dry_run",
     "freeze",
     "listing",
     "load",
+    "merge",
     "read_text",
     "register",
+    "replay",
+    "report",
     "require",
     "run",
     "shared",
     "shared_rng",
+    "solve",
     "stream",
+    "table",
     "unknown",
 ]
 
-_LAZY = {"load": "api", "run": "api", "Results": "summary.results", "apply": "userdata.applying"}
+_LAZY = {
+    "load": "api",
+    "run": "api",
+    "dry_run": "api",
+    "merge": "api",
+    "checks": "debugging.contract",
+    "replay": "debugging.replaying",
+    "report": "publish.reports",
+    "table": "publish.tables",
+    "solve": "solving",
+    "calibrate": "userdata.calibrating",
+    "Results": "summary.results",
+    "apply": "userdata.applying",
+}
 
 
 def __getattr__(name: str) -> Any:

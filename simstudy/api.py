@@ -8,13 +8,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from simstudy.engine.execute import execute
+from simstudy.engine.forecast import forecast
 from simstudy.errors import UsageError, unknown
 from simstudy.plan.cells import Plan, make_plan
 from simstudy.plan.study import Block, Settings, Study
 from simstudy.plan.sweeps import generators_from, methods_from
 from simstudy.plugin import parameters, registry
 from simstudy.store import layout
+from simstudy.store.merging import merge_into
 from simstudy.summary.results import Results
 
 
@@ -35,11 +39,25 @@ def run(
     keys, such as `level` and `n_jobs`. Only what `out` lacks is computed; without `out` the store
     is temporary and goes with the returned object.
     """
+    study = make_study(
+        generators, tests, replicates=replicates, seed=seed, out=out, plugins=plugins, **settings
+    )
+    return run_plan(make_plan(study))
+
+
+def dry_run(generators: Any, tests: Any, **settings: Any) -> pd.DataFrame:
+    """What `run` would do: each cell's `stored` and `missing` replicates, and estimated `seconds`."""
+    study = make_study(generators, tests, **settings)
+    return forecast(make_plan(study), study.settings.out and study.settings.out.expanduser())
+
+
+def make_study(
+    generators: Any, tests: Any, *, plugins: Iterable[str | Path] = (), **settings: Any
+) -> Study:
+    """The study that the arguments of `run` describe."""
     for path in [plugins] if isinstance(plugins, str | Path) else plugins:
         registry.load_file(path)
-    chosen = make_settings({"replicates": replicates, "seed": seed, "out": out, **settings})
-    study = Study([Block(generators_from(generators), methods_from(tests))], chosen)
-    return run_plan(make_plan(study))
+    return Study([Block(generators_from(generators), methods_from(tests))], make_settings(settings))
 
 
 def make_settings(values: Mapping[str, Any]) -> Settings:
@@ -74,3 +92,11 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
 def load(path: str | Path, *, level: float | None = None) -> Results:
     """All the results stored in `path`, with rates at `level` (by default the latest run's)."""
     return Results(Path(path).expanduser().absolute(), level=level)
+
+
+def merge(sources: Iterable[str | Path], out: str | Path) -> Results:
+    """Add the results of stores with the same seed and code to `out`, which may be new."""
+    merge_into(Path(out).expanduser(), [Path(source).expanduser() for source in sources])
+    results = load(out)
+    results.write_summary()
+    return results

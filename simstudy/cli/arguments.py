@@ -1,9 +1,12 @@
 """Argument parsing that the commands share."""
 
 import argparse
+import dataclasses
+from collections.abc import Sequence
 from typing import NoReturn
 
 from simstudy.errors import UsageError
+from simstudy.plan.study import Study
 
 
 class Parser(argparse.ArgumentParser):
@@ -16,3 +19,17 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See `{self.prog} --help`.")
+
+
+def study_of(overrides: Sequence[str]) -> Study:
+    """The one study that these overrides describe. It has a store only if they give `out`."""
+    from simstudy.config.overrides import prepare
+    from simstudy.config.resolve import to_study
+
+    (config,) = prepare(overrides).jobs(multirun=False)
+    study = to_study(config)
+    return (
+        study
+        if config.out
+        else dataclasses.replace(study, settings=dataclasses.replace(study.settings, out=None))
+    )

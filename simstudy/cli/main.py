@@ -12,8 +12,15 @@ COMMANDS = {
     "run": "Run a study, with Hydra's overrides and -m",
     "reproduce": "Rerun published results and judge each cell",
     "apply": "Run a test on your own data",
+    "calibrate": "Find a test's real size on the design of your own data",
     "sample": "Write one simulated data set",
+    "table": "Make a table for a paper from stored results",
+    "report": "Write an HTML report of stored results",
+    "solve": "Find the parameter value at which power reaches a target",
     "list": "Show the plugins and experiments",
+    "check": "Test that a plugin keeps its contract",
+    "replay": "Rerun one stored replicate in the foreground",
+    "merge": "Join stores from separate machines",
 }
 
 
@@ -48,7 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(f"error: {error}")
         return 2
     except KeyboardInterrupt:
-        note("\nInterrupted. Finished replicates are stored: run the same command to continue.")
+        stored = " Finished replicates are stored: run the same command to continue."
+        note("\nInterrupted." + stored * (command in ("run", "reproduce")))
         return 130
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,16 +1,18 @@
 """Rerun published results and judge each cell. The exit status is 1 if any differs."""
 
+import dataclasses
 import textwrap
-
-import pandas as pd
+from pathlib import Path
 
 from simstudy.cli.arguments import Parser
 from simstudy.config.experiments import read_experiment, shipped
 from simstudy.config.overrides import prepare
 from simstudy.config.resolve import to_study
 from simstudy.errors import note
+from simstudy.publish.formats import Sheet, as_text
+from simstudy.publish.verdicts import page, sheets, tally
 from simstudy.reproduction.reproduce import Reproduction
-from simstudy.summary import text
+from simstudy.store import layout
 
 
 def main(arguments: list[str]) -> int:
@@ -25,6 +27,9 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "--quick", action="store_true", help="fewer replicates where they are costly"
     )
+    parser.add_argument(
+        "--page", type=Path, metavar="FILE", help="also write all verdicts as Markdown"
+    )
     options = parser.parse_intermixed_args(arguments)
     overrides = [
         word for word in options.words if "=" in word and not word.startswith("experiment=")
@@ -38,7 +43,7 @@ def main(arguments: list[str]) -> int:
         reproductions.append(
             Reproduction(read_experiment(name), to_study(config), quick=options.quick)
         )
-    tallies, differs = [], False
+    judged = []
     for reproduction in reproductions:
         note(f"Reproducing {reproduction.name}")
         verdicts = reproduction.run()
@@ -49,54 +54,33 @@ def main(arguments: list[str]) -> int:
             and len(reproduction.results.cells) <= 120
         ):
             print(f"{reproduction.results}\n")
-        print(_verdicts(verdicts), flush=True)
-        tallies.append(f"{reproduction.name}: {_tally(verdicts)}")
-        differs |= (verdicts["verdict"] == "differs").any()
-    print("\n".join(tallies))
-    return int(differs)
-
-
-def _verdicts(table: pd.DataFrame) -> str:
-    lines = []
-    rows = table[table["check"] != "claim"]
-    if len(rows):
-        # A reason shared by many cells is printed once, below them.
-        reasons = list(dict.fromkeys(r.partition(": ")[2] for r in rows["remark"] if ": " in r))
-        columns = {"": list(rows["what"])}
-        for column in ("published", "ours", "se"):
-            columns[column] = [
-                text.show(round(value, 4)) if check == "calculation" else text.number(value, 3)
-                for value, check in zip(rows[column], rows["check"], strict=True)
-            ]
-        columns["verdict"] = [v.upper() if v == "differs" else v for v in rows["verdict"]]
-        columns[" "] = [
-            f"{head} [{reasons.index(reason) + 1}]" if reason else head
-            for head, _, reason in (remark.partition(": ") for remark in rows["remark"])
-        ]
-        lines += [text.grid(columns, left=("", "verdict", " ")), ""]
-        lines += [
-            textwrap.fill(f"[{n}] {reason}", 100) + "\n" for n, reason in enumerate(reasons, 1)
-        ]
-    for claim in table[table["check"] == "claim"].itertuples():
-        figure = "" if pd.isna(claim.ours) else f"Mean {claim.ours:.3f} (SE {claim.se:.3f}); "
-        verdict = "DIFFERS" if claim.verdict == "differs" else claim.verdict
-        remark = textwrap.fill(
-            figure + claim.remark, 100, initial_indent="    ", subsequent_indent="    "
+        print("\n\n".join(map(_as_text, sheets(verdicts))), end="\n\n", flush=True)
+        judged.append((reproduction.experiment, verdicts, _size(reproduction)))
+    print("\n".join(f"{experiment.name}: {tally(verdicts)}" for experiment, verdicts, _ in judged))
+    if options.page:
+        command = " ".join(
+            ["simstudy reproduce", *names, *["--quick"] * options.quick, "--page FILE"]
         )
-        lines += [f"{verdict}: {claim.what}", remark, ""]
-    return "\n".join(lines)
+        layout.write_atomically(
+            options.page, lambda path: path.write_text(page(judged, command), "utf-8")
+        )
+    return int(any((verdicts["verdict"] == "differs").any() for _, verdicts, _ in judged))
 
 
-def _tally(table: pd.DataFrame) -> str:
-    nouns = {
-        "cell": "cells",
-        "pooled": "pooled checks",
-        "calculation": "numbers",
-        "claim": "claims",
-    }
-    words = {"agrees": "agree", "differs": "DIFFER", "known difference": "known to differ"}
-    return "; ".join(
-        f"{nouns[check]}: "
-        + ", ".join(f"{n} {words.get(v, v)}" for v, n in rows["verdict"].value_counts().items())
-        for check, rows in table.groupby("check", sort=False)
-    )
+def _as_text(sheet: Sheet) -> str:
+    notes = [line for note in sheet.notes for line in textwrap.wrap(note, 100)]
+    if sheet.headings[0][0] != "claim":
+        return as_text(dataclasses.replace(sheet, notes=notes))
+    lines = [
+        f"{verdict}: {claim}\n    mean {mean}; {remark}".replace("mean -; ", "")
+        for claim, mean, verdict, remark in sheet.rows
+    ]
+    return "\n".join([*lines, *notes])
+
+
+def _size(reproduction: Reproduction) -> str:
+    if not reproduction.results:
+        return ""
+    counts = reproduction.results.summary["replicates"]
+    span = f"{counts.min():,} to " * (counts.nunique() > 1) + f"{counts.max():,}"
+    return f"{len(counts)} cells of {span} replicates, with seed {reproduction.results.catalogue.seed}."

@@ -1,6 +1,7 @@
 """Run a study, with Hydra's overrides and -m."""
 
 import argparse
+import datetime
 import shutil
 import sys
 import traceback
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import hydra
+import pandas as pd
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
@@ -19,12 +21,15 @@ from simstudy.cli.arguments import Parser
 from simstudy.config.experiments import shipped_folder
 from simstudy.config.overrides import literal, prepare
 from simstudy.config.resolve import to_study
+from simstudy.engine.forecast import forecast
 from simstudy.engine.stopping import GIVE_UP_AFTER
 from simstudy.errors import UsageError, describe, listing, note, require
 from simstudy.plan.cells import CellKey, Plan, make_plan
 from simstudy.plugin import registry
 from simstudy.store import layout
-from simstudy.store.catalogue import admit, run_record
+from simstudy.store.catalogue import Catalogue, admit, run_record
+from simstudy.summary import text
+from simstudy.summary.rates import design
 from simstudy.summary.results import Results
 
 
@@ -38,6 +43,9 @@ def main(arguments: list[str]) -> int:
     multirun = options.multirun or "hydra.mode=MULTIRUN" in options.overrides
     plans = [make_plan(to_study(job)) for job in overrides.jobs(multirun=multirun)]
     _admit(plans)
+    if options.dry_run:
+        print(_forecast(plans))
+        return 0
     errors = _launch(plans, overrides.arguments) if multirun else []
     if not multirun:
         run_plan(plans[0], isolate=True)
@@ -52,6 +60,7 @@ def _parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("--run", "-r", action="store_true")
+    parser.add_argument("--dry-run", action="store_true")
     shown = [
         *(
             parser.add_argument(*names, action="store_true")
@@ -83,6 +92,26 @@ def _admit(plans: list[Plan]) -> None:
             "run again with another out=.",
         )
         admit(_out(plan), run_record(plan))
+
+
+def _forecast(plans: list[Plan]) -> str:
+    tables = []
+    for plan in plans:
+        catalogue = Catalogue(plan.study.settings.seed)
+        catalogue.add(run_record(plan))
+        tables.append(design(catalogue, plan.keys()).merge(forecast(plan, _out(plan))))
+    table = pd.concat(tables, ignore_index=True)
+    heading, columns = text.describe_cells(table)
+    columns |= {name: list(map(str, table[name])) for name in ("kind", "stored", "missing")}
+    columns["seconds"] = [text.number(seconds, 1) for seconds in table["seconds"]]
+    bound = "at most " * any(plan.study.settings.precision for plan in plans)
+    wait = datetime.timedelta(seconds=round(table["seconds"].sum()))
+    return (
+        f"{heading}\n\n{text.grid(columns, left=('generator', 'test', 'kind'))}\n\n"
+        f"{len(table):,} cells: {table['stored'].sum():,} results are stored, and "
+        f"{bound}{table['missing'].sum():,} are missing.\n"
+        f"Estimated time, without start-up: {bound}{wait}. Nothing was written."
+    )
 
 
 @dataclass

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.cli.arguments import Parser
-from simstudy.config.overrides import prepare
-from simstudy.config.resolve import to_study
+from simstudy.cli.arguments import Parser, study_of
 from simstudy.engine.worker import draw, one_blas_thread
 from simstudy.errors import UsageError, describe, note, require
 from simstudy.plugin.parameters import label
@@ -29,7 +27,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--replicate", type=int, default=0, help="which data set (default 0)")
     options = parser.parse_intermixed_args(arguments)
     require(options.replicate >= 0, "--replicate counts from 0.")
-    study = to_study(prepare(options.overrides).jobs(multirun=False)[0])
+    study = study_of(options.overrides)
     generators = {label(g): g for block in study.blocks for g in block.generators}
     require(
         len(generators) == 1,

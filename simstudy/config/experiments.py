@@ -1,5 +1,6 @@
 """Experiment files: shipped ones by name, and users' own by path."""
 
+import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,7 +60,13 @@ class Experiment:
             raise unknown(f"key of a block in {self.path}", key, ("generator", "test"))
         common = {side: content[side] for side in ("generator", "test") if side in content}
         settings = {key: content[key] for key in declared(Settings) if key in content}
-        return settings | {"experiment_name": self.name, "blocks": [common | b for b in blocks]}
+        shown = {key: content[key] for key in ("description", "figures") if key in content}
+        return settings | {
+            "experiment_name": self.name,
+            # As text that Hydra has nothing to interpolate in.
+            "presentation": json.dumps(shown, default=str).replace("$", "\\u0024"),
+            "blocks": [common | b for b in blocks],
+        }
 
 
 def read_experiment(name: str) -> Experiment:
@@ -83,6 +90,7 @@ def read_experiment(name: str) -> Experiment:
         "description",
         "plugins",
         "figures",
+        "readings",
     }
     require(isinstance(content.get("quick", {}), dict), f"`quick` in {path} must hold config keys.")
     for key in {*content, *content.get("quick", {})} - known:

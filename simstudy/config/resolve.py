@@ -1,5 +1,6 @@
 """From a composed Hydra config to a study."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +27,15 @@ def to_study(config: DictConfig) -> Study:
         raise UsageError(f"Cannot resolve the config: {str(error).splitlines()[0]}") from error
     blocks = values.pop("blocks", None) or [{}]
     experiment = values.pop("experiment_name", None)
+    presentation = json.loads(values.pop("presentation", "{}"))
     values.pop("plugins")
     sides = [_side(side, blocks, values.pop(side, None) or {}) for side in SIDES]
     values["out"] = str(values["out"] or Path("results", experiment or "study"))
     return Study(
-        [Block(*pair) for pair in zip(*sides, strict=True)], make_settings(values), experiment
+        [Block(*pair) for pair in zip(*sides, strict=True)],
+        make_settings(values),
+        experiment,
+        presentation,
     )
 
 

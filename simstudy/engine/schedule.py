@@ -14,7 +14,7 @@ from collections.abc import Iterator, Mapping
 import pyarrow as pa
 
 from simstudy.engine.shipping import Handle, Parcel
-from simstudy.engine.stopping import Progress, checkpoints
+from simstudy.engine.stopping import progress_of
 from simstudy.engine.worker import Done, Task
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.store.writer import Writer
@@ -37,14 +37,7 @@ class Schedule:
         self.plan, self.writer = plan, writer
         self.settings = plan.study.settings
         self.scenarios, self.methods = scenarios, methods
-        stops = checkpoints(self.settings)
-        fixed = dataclasses.replace(self.settings, precision=None)  # an estimator has no rate
-        self.cells = {
-            key: Progress(
-                self.settings if plan.methods[key[1]].plugin.role == "test" else fixed, stops
-            )
-            for key in plan.keys()  # noqa: SIM118
-        }
+        self.cells = progress_of(plan)
         for key, rows in writer.catch_up():
             if key in self.cells:
                 self.cells[key].count(rows)

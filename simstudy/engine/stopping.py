@@ -4,12 +4,14 @@ Decisions fall at fixed replicate counts and use only the replicates before them
 depend on the order in which results arrive.
 """
 
+import dataclasses
 import math
 from bisect import bisect_right
 
 import numpy as np
 import pyarrow as pa
 
+from simstudy.plan.cells import CellKey, Plan
 from simstudy.plan.study import Settings
 from simstudy.store.parts import succeeded
 
@@ -35,6 +37,17 @@ def checkpoints(settings: Settings) -> list[int]:
     while settings.precision and counts[-1] < settings.replicates:
         counts.append(50 * math.ceil(counts[-1] * 1.1 / 50))
     return [count for count in counts if count < settings.replicates] + [settings.replicates]
+
+
+def progress_of(plan: Plan) -> dict[CellKey, "Progress"]:
+    """A fresh count for each cell."""
+    settings = plan.study.settings
+    stops, fixed = checkpoints(settings), dataclasses.replace(settings, precision=None)
+    # An estimator has no rate to be precise about.
+    return {
+        key: Progress(settings if plan.methods[key[1]].plugin.role == "test" else fixed, stops)
+        for key in plan
+    }
 
 
 class Progress:

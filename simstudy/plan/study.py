@@ -1,7 +1,7 @@
 """What a user asks for: cells to fill, and settings."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -73,3 +73,4 @@ class Study:
     blocks: Sequence[Block]
     settings: Settings
     experiment: str | None = None
+    presentation: Mapping[str, Any] = field(default_factory=dict)  # its description and figures

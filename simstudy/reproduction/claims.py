@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import stats
 
 from simstudy.errors import require, unknown
-from simstudy.reproduction.evidence import Evidence, select
+from simstudy.reproduction.evidence import Evidence
 from simstudy.reproduction.verdict import FAILURES_ALLOWED, Outcome, Verdict
+from simstudy.summary.selection import select
 from simstudy.summary.text import varying
 
 # Cells, and the weights that combine their rates into the quantity that a claim bounds.

@@ -1,29 +1,13 @@
-"""Our side of a reproduction: cells picked by their parameters, and their joint error."""
+"""Our side of a reproduction: the cells' rates, and their joint error."""
 
-from collections import defaultdict
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import unknown
 from simstudy.plan.cells import CellKey
-from simstudy.store import parts
 from simstudy.summary.results import Results
-from simstudy.summary.text import show
-
-
-def select(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
-    """The rows in which each column has the given value, or one of a list of values."""
-    keep = np.ones(len(table), bool)
-    for column, wanted in where.items():
-        if column not in table:
-            raise unknown("column of the summary", column, table.columns)
-        allowed = {show(value) for value in (wanted if isinstance(wanted, list) else [wanted])}
-        keep &= np.array([show(value) in allowed for value in table[column]], bool)
-    return table[keep]
 
 
 class Evidence:
@@ -36,12 +20,11 @@ class Evidence:
 
     @cached_property
     def _rejected(self) -> dict[CellKey, pd.Series]:
-        pieces = defaultdict(list)
-        for key, rows in parts.scan(self.results.path, ["replicate", "pvalue"]):
-            rows = rows.drop_null()
-            rejected = rows["pvalue"].to_numpy() <= self.results.level
-            pieces[key].append(pd.Series(rejected, rows["replicate"].to_numpy(), float))
-        return {key: pd.concat(series) for key, series in pieces.items()}
+        level = self.results.level
+        return {
+            key: pd.Series(cell.pvalue <= level, cell.replicate, float)
+            for key, cell in self.results.pvalues.items()
+        }
 
     def variance(self, cells: pd.DataFrame, weights: np.ndarray) -> float:
         """The variance of Σ weight × (a cell's standardised error), from their correlations."""

@@ -11,8 +11,9 @@ from scipy import stats
 
 from simstudy.config.experiments import Experiment
 from simstudy.errors import UsageError, require, unknown
-from simstudy.reproduction.evidence import Evidence, select
+from simstudy.reproduction.evidence import Evidence
 from simstudy.reproduction.verdict import FAILURES_ALLOWED, Outcome, Verdict
+from simstudy.summary.selection import select
 from simstudy.summary.text import describe_cells
 from simstudy.textfiles import read_text
 

@@ -75,7 +75,7 @@ class Reproduction:
             f"{experiment.name} has no `published`, `claims` or `calculations` to be judged "
             f"against. Run it with `simstudy run experiment={experiment.name}`.",
         )
-        self.name = experiment.name
+        self.experiment, self.name = experiment, experiment.name
         self.numbers = _section(experiment, "calculations", Number)
         claims = _section(experiment, "claims", Claim)
         self.claims = [claim for claim in claims if claim.quick or not quick]
@@ -108,5 +108,5 @@ class Reproduction:
         )
         if self.results:
             path = self.results.path / "verdicts" / f"{self.name}.parquet"
-            layout.write_atomically(path, lambda partial: table.to_parquet(partial, index=False))
+            layout.write_table(path, table)
         return table

@@ -91,6 +91,7 @@ def run_record(plan: Plan) -> Record:
             "experiment": plan.study.experiment,
             "plugins": [path for path, _ in registry.file_sources.values()],
         },
+        "presentation": dict(plan.study.presentation),
         "versions": _versions(),
         "scenarios": {label: entry.record() for label, entry in plan.scenarios.items()},
         "methods": {label: entry.record() for label, entry in plan.methods.items()},

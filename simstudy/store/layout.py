@@ -69,6 +69,11 @@ def write_json(path: Path, content: Any) -> None:
     write_atomically(path, lambda partial: partial.write_text(text, encoding="utf-8"))
 
 
+def write_table(path: Path, frame: Any) -> None:
+    """Write a DataFrame as Parquet, atomically."""
+    write_atomically(path, lambda partial: frame.to_parquet(partial, index=False))
+
+
 def read_json(path: Path) -> Any:
     """Read one of the store's JSON files."""
     try:

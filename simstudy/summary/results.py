@@ -1,9 +1,10 @@
 """The object that `simstudy.run` and `simstudy.load` return."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -12,7 +13,7 @@ from simstudy.plan.cells import CellKey
 from simstudy.plan.study import check_level
 from simstudy.store import layout, parts
 from simstudy.store.catalogue import read_catalogue
-from simstudy.summary import rates, text
+from simstudy.summary import estimates, outcomes, rates, text
 
 
 class Results:
@@ -42,6 +43,51 @@ class Results:
         return frame.sort_values([*parts.KEYS, "replicate"], ignore_index=True)
 
     @cached_property
+    def pvalues(self) -> dict[CellKey, outcomes.Pvalues]:
+        """For each (scenario, method), the numbers and p-values of the replicates that did not fail."""
+        return outcomes.read_pvalues(self.path, self.cells)
+
+    @cached_property
+    def _estimated(self) -> estimates.Estimated:
+        return estimates.read_estimates(self.path, self.catalogue, self.cells)
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """For each estimator and estimand: mean, bias, empirical_se, rmse, model_se and coverage."""
+        return estimates.measures(self.catalogue, self._estimated)
+
+    def at_level(self, level: float) -> "Results":
+        """The same cells, with rates at another level."""
+        other = Results(self.path, self.cells, level)
+        vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
+        return other
+
+    def sizes(self, confidence: float = 0.99) -> pd.DataFrame:
+        """The size cells with a `verdict`, and the distance of their p-values from uniformity.
+
+        A cell is liberal or conservative if its exact interval of this confidence misses the level.
+        """
+        from simstudy.summary import sizes
+
+        return sizes.verdicts(self.summary, self.pvalues, confidence)
+
+    def adjusted_power(self, null: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Power with each test's critical value taken from the matching null scenario.
+
+        That is the nearest null which differs only in the effect, or the nearest among the cells that
+        `null` picks, such as {"generator.shift": 0}. Without one, `adjusted_power` is NaN.
+        """
+        from simstudy.summary import sizes
+
+        return sizes.adjusted_power(self.catalogue, self.summary, self.pvalues, null)
+
+    def differences(self, versus: str | None = None) -> pd.DataFrame:
+        """Paired differences on the shared data sets: of all methods, or of each from `versus`."""
+        from simstudy.summary import pairs
+
+        return pairs.differences(self.catalogue, self.pvalues, self._estimated, self.level, versus)
+
+    @cached_property
     def failures(self) -> pd.DataFrame:
         """Each distinct error of each cell, with its count and the first replicate that had it."""
         return rates.messages(self.path, self.cells, "error")
@@ -60,15 +106,15 @@ class Results:
         return pd.DataFrame(rows, columns=["scenario", "method", "seconds"])
 
     def write_summary(self) -> None:
-        """Bring `summary.parquet` up to date with the whole store."""
+        """Bring `summary.parquet`, and `measures.parquet` for estimators, up to date with the store."""
         with layout.locked(self.path):
-            whole = Results(self.path, level=self.level).summary
-            layout.write_atomically(
-                self.path / "summary.parquet", lambda p: whole.to_parquet(p, index=False)
-            )
+            whole = Results(self.path, level=self.level)
+            layout.write_table(self.path / "summary.parquet", whole.summary)
+            if len(whole.measures):
+                layout.write_table(self.path / "measures.parquet", whole.measures)
 
     def __str__(self) -> str:
-        sections = [text.rates(self.summary)]
+        sections = [text.rates(self.summary), text.measures(self.measures)]
         if self.summary["failures"].any():
             sections.append(text.messages("Failures, left out of the rates", self.failures))
         if self.summary["warnings"].any():

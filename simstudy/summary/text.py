@@ -35,7 +35,7 @@ def show(value: Any) -> str:
 
 def number(value: float, digits: int) -> str:
     """A number to so many decimals, or a dash."""
-    return "-" if math.isnan(value) else f"{value:.{digits}f}"
+    return "-" if math.isnan(value) else f"{value:z.{digits}f}"
 
 
 def varying(table: pd.DataFrame) -> list[str]:
@@ -102,6 +102,37 @@ def rates(summary: pd.DataFrame) -> str:
         ],
     }
     return f"{heading}\n\n{grid(columns, left=('generator', 'test', 'kind'))}"
+
+
+def decimals(se: float) -> int:
+    """As many as a number with this Monte Carlo error deserves."""
+    return min(12, max(0, math.ceil(-math.log10(se / 2.5)))) if 0 < se < math.inf else 3
+
+
+def with_error(value: float, se: float, digits: int | None = None) -> str:
+    """Such as 0.052 (0.007)."""
+    digits = decimals(se) if digits is None else digits
+    return "-" if math.isnan(value) else f"{number(value, digits)} ({number(se, digits)})"
+
+
+def measures(table: pd.DataFrame) -> str:
+    """The estimators' measures, each with its Monte Carlo error in brackets."""
+    if table.empty:
+        return ""
+    keys = ["scenario", "method", "estimand"]
+    cells = table.drop_duplicates(keys)
+    texts = table.assign(text=list(map(with_error, table["estimate"], table["mc_se"])))
+    wide = texts.pivot(index=keys, columns="measure", values="text").reindex(
+        pd.MultiIndex.from_frame(cells[keys])
+    )
+    heading, columns = describe_cells(cells)
+    columns |= {
+        "estimand": list(cells["estimand"]),
+        "truth": [show(truth) for truth in cells["truth"]],
+    }
+    order = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage")
+    columns |= {name: list(wide[name].fillna("")) for name in order if name in wide}
+    return f"{heading}\n\n{grid(columns, left=('generator', 'test', 'estimand'))}\nMonte Carlo standard errors are in brackets."
 
 
 def messages(title: str, table: pd.DataFrame) -> str:

@@ -18,8 +18,7 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     require(len(methods) == 1, f"apply takes one test, not {len(methods)}. Call it for each.")
     (method,) = methods
     name = label(method)
-    if method.takes and issubclass(method.takes, Data):
-        data = method.takes.adopt(data)
+    data = adopted(method, data)
     if method.takes and not isinstance(data, method.takes):
         raise UsageError(
             f"{name} takes {method.takes.__name__} data, not {type(data).__name__}. Build one with "
@@ -45,6 +44,11 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     except UsageError as error:
         raise UsageError(f"{name} cannot run on these data: {error}") from error
     return outcome
+
+
+def adopted(method: Method, data: Any) -> Any:
+    """`data` as the type that the method takes, if that type knows how."""
+    return method.takes.adopt(data) if method.takes and issubclass(method.takes, Data) else data
 
 
 def _refusal(method: Method, design: object) -> str:

@@ -1,0 +1,46 @@
+"""Find a test's real size, and a simulated p-value, on the design of your own data."""
+
+import json
+
+from simstudy.cli import userfiles
+from simstudy.errors import require
+from simstudy.plugin.parameters import label
+from simstudy.userdata.calibrating import calibrate_with
+
+
+def main(arguments: list[str]) -> int:
+    """Read the files, fit the null model, run a study on it, and print what that shows."""
+    options, methods, settings, data = userfiles.read("calibrate", __doc__, arguments)
+    require(not options.plot, "--plot goes with `simstudy apply`.")
+    for method in methods:
+        with userfiles.watched(method):
+            found = calibrate_with(method, data, settings)
+        if options.json:
+            figures = {
+                key: value for key, value in vars(found).items() if key not in ("result", "study")
+            }
+            print(json.dumps(userfiles.as_json(method, found.result, settings.seed) | figures))
+            continue
+        simulated = f"{found.simulated_pvalue:.3g} (Monte Carlo SE {found.simulated_pvalue_se:.2g})"
+        if found.simulated_pvalue * (found.replicates + 1) < 1.5:
+            simulated = f"{found.simulated_pvalue:.3g}, the least that {found.replicates} replicates can give"
+        reading = {
+            "holds": "holds its level",
+            "liberal": "rejects too often: use the simulated p-value",
+            "conservative": "rejects too seldom: the simulated p-value has more power",
+        }
+        print(
+            userfiles.aligned(
+                {
+                    "test": label(method),
+                    "null model": found.null_model,
+                    "replicates": f"{found.replicates}"
+                    + f", of which {found.failures} failed" * bool(found.failures),
+                    "real size": f"{found.size:.3f} (95% interval {found.size_ci_low:.3f} to {found.size_ci_high:.3f}) at level {found.level:g}",
+                    "verdict": f"on this design the test {reading[found.verdict]}",
+                    "p-value": f"{found.result.pvalue:.5g}" if found.result.pvalue else "< 1e-300",
+                    "simulated p-value": simulated,
+                }
+            )
+        )
+    return 0

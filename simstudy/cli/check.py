@@ -1,0 +1,51 @@
+"""Test that a plugin keeps its contract. The exit status is 1 if it does not."""
+
+import unittest
+
+from simstudy.cli.arguments import Parser, study_of
+from simstudy.config.overrides import prepare
+from simstudy.debugging.contract import checks
+from simstudy.errors import require
+from simstudy.plugin import registry
+from simstudy.plugin.parameters import label
+
+
+def main(arguments: list[str]) -> int:
+    """Run each named check, and print its outcome."""
+    parser = Parser("check", __doc__)
+    parser.add_argument(
+        "words",
+        nargs="+",
+        metavar="NAME OVERRIDE...",
+        help="such as t_test 'plugins=[mine.py]' generator=normal_sample",
+    )
+    words = parser.parse_args(arguments).words
+    names, overrides = [w for w in words if "=" not in w], [w for w in words if "=" in w]
+    require(names, "No plugin is named. Write `simstudy check NAME`.")
+    prepare([word for word in overrides if word.startswith("plugins=")])
+    failed = False
+    for name in names:
+        is_generator = registry.lookup(name, "generator", "test", "estimator").role == "generator"
+        study = study_of([*overrides, f"{'generator' if is_generator else 'test'}={name}"])
+        (block,), s = study.blocks, study.settings
+        settings = {
+            "replicates": s.replicates,
+            "seed": s.seed,
+            "level": s.level,
+            "n_jobs": s.n_jobs,
+        }
+        for plugin in block.generators if is_generator else block.methods:
+            found = checks(plugin, generator=block.generators or None, **settings)
+            print(
+                label(plugin) + ("" if is_generator else f" on {label(found[0].subject.generator)}")
+            )
+            for check in found:
+                try:
+                    check()
+                    outcome = "ok"
+                except unittest.SkipTest as reason:
+                    outcome = f"skipped: {reason}"
+                except AssertionError as breach:
+                    outcome, failed = f"FAILED: {breach}", True
+                print(f"  {check.name:24} {outcome}", flush=True)
+    return int(failed)

@@ -1,0 +1,25 @@
+"""Write one self-contained HTML report of stored results."""
+
+from simstudy.cli.arguments import Parser
+from simstudy.publish.reports import report
+
+
+def main(arguments: list[str]) -> int:
+    """Write the report, and print its path."""
+    parser = Parser("report", __doc__)
+    parser.add_argument("store", metavar="DIR")
+    parser.add_argument("-o", "--output", metavar="FILE", help="by default DIR/report.html")
+    parser.add_argument("--level", type=float, help="another significance level")
+    parser.add_argument("--figures", metavar="FOLDER", help="also save each figure there")
+    parser.add_argument("--figure-format", choices=["pdf", "png"], default="pdf")
+    options = parser.parse_args(arguments)
+    print(
+        report(
+            options.store,
+            options.output,
+            level=options.level,
+            figures=options.figures,
+            figure_format=options.figure_format,
+        )
+    )
+    return 0

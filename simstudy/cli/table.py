@@ -1,0 +1,82 @@
+"""Make a table for a paper from stored results."""
+
+from pathlib import Path
+
+from simstudy.cli.arguments import Parser
+from simstudy.errors import UsageError, note, require
+from simstudy.publish.formats import FORMATS
+from simstudy.publish.tables import CONTENTS, table
+
+_SUFFIXES = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
+
+
+def main(arguments: list[str]) -> int:
+    """Print the table, or write it."""
+    parser = Parser("table", __doc__)
+    parser.add_argument("store", metavar="DIR")
+    parser.add_argument("--of", choices=list(CONTENTS), help="what to show (default: rates)")
+    parser.add_argument("--rows", metavar="NAMES", help="such as generator.psi,generator.n_lat")
+    parser.add_argument("--columns", "--cols", metavar="NAMES", help="such as test.degree")
+    parser.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="NAME=VALUES",
+        help="keep only such cells, as in kind=size or degree=5,10",
+    )
+    parser.add_argument("--level", type=float, help="another significance level")
+    parser.add_argument(
+        "--null",
+        action="append",
+        default=[],
+        metavar="NAME=VALUES",
+        help="for adjusted_power: the null scenarios",
+    )
+    parser.add_argument(
+        "--versus", metavar="METHOD", help="for differences: the method to compare with"
+    )
+    parser.add_argument(
+        "--format", choices=list(FORMATS), help="by default text, or what the suffix of -o says"
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE")
+    options = parser.parse_args(arguments)
+    rows, columns = (
+        None if names is None else [n.strip() for n in names.split(",") if n]
+        for names in (options.rows, options.columns)
+    )
+    chosen = options.format or _SUFFIXES.get(
+        options.output.suffix if options.output else "", "text"
+    )
+    shown = table(
+        options.store,
+        options.of,
+        rows=rows,
+        columns=columns,
+        where=_conditions(options.where),
+        level=options.level,
+        null=_conditions(options.null) or None,
+        versus=options.versus,
+        format=chosen,
+    )  # type: ignore[arg-type]
+    if not options.output:
+        print(shown)
+        return 0
+    try:
+        options.output.write_text(shown + "\n", encoding="utf-8")
+    except OSError as error:
+        raise UsageError(
+            f"Cannot write {options.output}: {error.strerror}. Choose another path."
+        ) from error
+    note(f"Wrote {options.output}.")
+    return 0
+
+
+def _conditions(words: list[str]) -> dict[str, list[str]]:
+    require(
+        all("=" in word for word in words), "Write a condition as NAME=VALUE, such as kind=size."
+    )
+    # The whole text is a value too, since a label or a list has commas of its own.
+    return {
+        name.strip(): [values, *values.split(",")] if "," in values else [values]
+        for name, _, values in (w.partition("=") for w in words)
+    }

@@ -1,0 +1,138 @@
+"""What `apply` and `calibrate` share: reading the user's files, and printing outcomes."""
+
+import argparse
+import dataclasses
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from simstudy.cli.arguments import Parser, study_of
+from simstudy.config.overrides import prepare
+from simstudy.engine.outcome import jsonable
+from simstudy.errors import UsageError, describe, listing, note, require
+from simstudy.plan.study import Settings
+from simstudy.plugin import parameters, registry
+from simstudy.plugin.contract import Estimates, Method, Reader, Reading, Result
+
+_OVERRIDE = re.compile(r"[+~]*[A-Za-z_][\w.]*=")
+
+
+def read(
+    command: str, description: str | None, arguments: list[str]
+) -> tuple[argparse.Namespace, Sequence[Method], Settings, Any]:
+    """The options, the tests, the settings and the data. What was read goes to standard error."""
+    prepare([argument for argument in arguments if argument.startswith("plugins=")])
+    readers: dict[str, Any] = registry.available("reader")
+    options = _parser(Parser(command, description), readers).parse_intermixed_args(arguments)
+    overrides = [
+        word for word in options.words if _OVERRIDE.match(word) and not Path(word).exists()
+    ]
+    paths = [Path(word).expanduser() for word in options.words if word not in overrides]
+    require(paths, "No file is given. Write `simstudy apply FILE test=NAME`.")
+    for path in paths:
+        require(path.is_file(), f"There is no file {path}. Check the path.")
+    flags = {
+        key[1:]: value
+        for key, value in vars(options).items()
+        if key[0] == ":" and value is not None
+    }
+    if not any(word.lstrip("+").startswith(("test=", "estimator=")) for word in overrides):
+        default = _reader_class(readers, flags, None).default_test
+        require(default, "No test is given. Add test=NAME; see `simstudy list`.")
+        overrides.append(f"test={default}")
+    study = study_of(overrides)
+    methods = study.blocks[0].methods
+    require(
+        len(methods) == 1 or not options.plot,
+        "--plot draws one test. Give one value for each parameter.",
+    )
+    (reader,) = parameters.expand(_reader_class(readers, flags, methods[0]), flags)
+    reading: Reading = reader.read(paths)
+    for line in [*reading.notes, *(f"warning: {caution}" for caution in reading.cautions)]:
+        note(line)
+    return options, methods, study.settings, reading.data
+
+
+def _parser(parser: Parser, readers: dict[str, type[Reader]]) -> Parser:
+    parser.add_argument(
+        "words",
+        nargs="*",
+        metavar="FILE... OVERRIDE...",
+        help="such as tas.nc test=sh_eigenvalue test.degree=25",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each test")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the test's diagnostic")
+    added = set()
+    for name, cls in readers.items():
+        group = parser.add_argument_group(f"for the reader {name}")
+        for key, parameter in parameters.declared(cls).items():
+            if key not in added:
+                added.add(key)
+                group.add_argument(
+                    f"--{key.replace('_', '-')}",
+                    dest=f":{key}",
+                    metavar=key.upper(),
+                    type=next((t for t in (int, float) if parameter.type in (t, t | None)), str),
+                    help=parameter.help.replace("%", "%%"),
+                )
+    return parser
+
+
+def _reader_class(
+    readers: dict[str, type[Reader]], flags: dict[str, str], method: Method | None
+) -> type[Reader]:
+    """The first reader that makes what the test takes, and that knows all the flags given."""
+    takes = (method and method.takes) or object
+    fitting = [cls for cls in readers.values() if issubclass(cls.makes, takes)]
+    require(fitting, f"No reader makes {takes.__name__} data. Use simstudy.apply from Python.")
+    if method and not method.takes:
+        fitting.sort(key=lambda cls: cls.default_test is not None)  # the user's own come first
+    for cls in sorted(
+        fitting,
+        key=lambda cls: any(
+            p.default is parameters.REQUIRED and k not in flags
+            for k, p in parameters.declared(cls).items()
+        ),
+    ):
+        if flags.keys() <= parameters.declared(cls).keys():
+            for key, parameter in parameters.declared(cls).items():
+                missing = parameter.default is parameters.REQUIRED and key not in flags
+                require(not missing, f"Add --{key}: {parameter.help}.")
+            return cls
+    known = [f"--{key}" for key in parameters.declared(fitting[0])]
+    raise UsageError(
+        f"The flags {listing([f'--{key}' for key in flags])} do not all go with this test's data, "
+        f"which are read with {listing(known)}."
+    )
+
+
+@contextmanager
+def watched(method: Method) -> Iterator[None]:
+    """Show each of a method's warnings once, and turn its crash into a message."""
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield
+        except UsageError:
+            raise
+        except Exception as error:
+            raise UsageError(f"{parameters.label(method)} failed: {describe(error)}") from error
+        finally:
+            for message in dict.fromkeys(str(warning.message) for warning in raised):
+                note(f"warning: {message}")
+
+
+def aligned(lines: Mapping[str, str]) -> str:
+    """Names and values in two columns."""
+    width = max(map(len, lines))
+    return "\n".join(f"{key:{width}}  {value}" for key, value in lines.items())
+
+
+def as_json(method: Method, outcome: Result | Estimates, seed: int) -> Any:
+    """An outcome as JSON data, with the method that gave it."""
+    values = {key: parameters.plain(v) for key, v in parameters.values_of(method).items()}
+    head = {"test": registry.name_of(type(method)), "parameters": values, "seed": seed}
+    return jsonable(head | dataclasses.asdict(outcome))

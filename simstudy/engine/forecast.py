@@ -1,0 +1,86 @@
+"""What a run would do, found without writing anything."""
+
+import time
+from collections import Counter
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from simstudy.engine.shipping import Handle
+from simstudy.engine.stopping import progress_of
+from simstudy.engine.worker import Task, work
+from simstudy.plan.cells import CellKey, Plan
+from simstudy.store import layout, parts
+from simstudy.store.catalogue import admit, run_record
+from simstudy.store.writer import Writer
+
+# Cells that the store has not timed are tried out for about this long in all.
+TRIAL_SECONDS = 5.0
+
+
+def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
+    """A row per cell: the replicates `stored` and `missing`, and the `seconds` of waiting that they add.
+
+    Under `precision` the last two are upper bounds.
+    """
+    settings, cells, stored = plan.study.settings, progress_of(plan), Counter[CellKey]()
+    done, spent = Counter[CellKey](), Counter[CellKey]()
+    if root:
+        changed = admit(root, run_record(plan))
+        outdated = changed if settings.changed_code == "recompute" else set()
+        for key, rows in Writer(root).catch_up() if layout.exists(root) else ():
+            done[key] += len(rows)
+            if key in cells and not outdated & set(key):
+                rows = rows.filter(parts.succeeded(rows)) if settings.retry_failed else rows
+                cells[key].count(rows)
+                stored[key] += len(rows)
+        for path in parts.list_parts(root):
+            spent.update(parts.seconds_in(path))
+    missing = {key: max(cell.limit - stored[key], 0) for key, cell in cells.items()}
+    paces = {}  # seconds per replicate, with an even share of the drawing
+    for scenario, methods in plan.cells.items():
+        if all(done[scenario, m] >= 20 for m in methods):
+            drawing = spent[scenario, ""] / max(done[scenario, m] for m in methods) / len(methods)
+            paces |= {
+                (scenario, m): spent[scenario, m] / done[scenario, m] + drawing for m in methods
+            }
+    untimed = list(
+        dict.fromkeys(key[0] for key, count in missing.items() if count and key not in paces)
+    )
+    deadline = time.monotonic() + TRIAL_SECONDS
+    for index in np.random.default_rng(0).permutation(
+        len(untimed)
+    ):  # a fair sample, if time runs out
+        if not paces or time.monotonic() < deadline:
+            paces |= _trial(plan, untimed[index], min(0.3, TRIAL_SECONDS / len(untimed) / 2))
+            deadline = (
+                max(deadline, time.monotonic() + 1)
+                if len(paces) <= len(plan.cells[untimed[index]])
+                else deadline
+            )
+    usual, workers = np.mean(list(paces.values()) or [0]), joblib.effective_n_jobs(settings.n_jobs)
+    rows = [
+        (*key, stored[key], count, count * paces.get(key, usual) / workers)
+        for key, count in missing.items()
+    ]
+    return pd.DataFrame(rows, columns=[*parts.KEYS, "stored", "missing", "seconds"])
+
+
+def _trial(plan: Plan, scenario: str, seconds: float) -> dict[CellKey, float]:
+    settings, labels = plan.study.settings, plan.cells[scenario]
+    generator, methods = (
+        Handle(scenario, plan.scenarios[scenario].plugin),
+        tuple(Handle(m, plan.methods[m].plugin) for m in labels),
+    )
+
+    def pace(count: int) -> np.ndarray:
+        done = work(0, Task(settings.seed, generator, methods, 0, count, settings.timeout))
+        return np.array(done.seconds) / done.stop
+
+    pace(1)  # pays for the set-up
+    taken = pace(1)
+    if taken.sum() < seconds / 2:
+        taken = pace(min(200, int(seconds / taken.sum())))
+    return {(scenario, m): t + taken[-1] / len(labels) for m, t in zip(labels, taken, strict=False)}

@@ -1,0 +1,138 @@
+"""Power curves, on axes that are chosen unaided or by an experiment's `figures`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.engine.stopping import wilson
+from simstudy.errors import UsageError, note
+from simstudy.publish.drawing import COLOURS, MARKERS, names_of, panels
+from simstudy.summary import text
+from simstudy.summary.results import Results
+from simstudy.summary.selection import column_of, select
+from simstudy.summary.sizes import effect_parameters
+
+MOST_PANELS = 12
+
+
+def power_curves(results: Results) -> Iterator[tuple[str, Figure]]:
+    """Each figure with its title."""
+    cells = results.summary.dropna(subset="rejection_rate")
+    wishes = [run["presentation"].get("figures") for run in results.catalogue.runs]
+    for wish in next((w for w in reversed(wishes) if w), []):
+        try:
+            yield str(wish["title"]), _as_wished(cells, wish, results.level)
+        except (UsageError, KeyError, TypeError, ValueError) as error:
+            note(f"warning: the experiment's figure {wish} is left out: {error}")
+    effects = effect_parameters(results.catalogue, cells)
+    for name, rows in cells.groupby("generator", sort=False):
+        effect = [f"generator.{key}" for key in sorted(effects.get(name, ()))]
+        if (x := _horizontal(rows, effect)) is None:
+            continue
+        hidden = [x, *effect] if x.startswith("derived.") else [x]
+        others = [column for column in text.varying(rows) if column not in hidden]
+        lines = [c for c in others if c.startswith("test")] or others[-1:]
+        while len(lines) > 1 and rows.groupby(
+            [c for c in others if c not in lines] or "generator", dropna=False
+        )["method"].nunique().max() > len(COLOURS):
+            lines = lines[1:]
+        groups = _panels(rows, [c for c in others if c not in lines], lines)
+        for start in range(0, len(groups), MOST_PANELS):
+            page = f" ({start // MOST_PANELS + 1})" * (len(groups) > MOST_PANELS)
+            yield (
+                f"Rejection rate on {name}{page}",
+                _draw(groups[start : start + MOST_PANELS], x, results.level),
+            )
+
+
+def _as_wished(cells: pd.DataFrame, wish: Mapping[str, Any], level: float) -> Figure:
+    rows, x = select(cells, wish.get("where", {})), column_of(cells, wish["x"])
+    lines = (
+        [column_of(cells, name) for name in wish["by"]]
+        if "by" in wish
+        else [c for c in text.varying(rows) if c != x]
+    )
+    return _draw(_panels(rows, [], lines), x, level)
+
+
+def _horizontal(rows: pd.DataFrame, effect: list[str]) -> str | None:
+    """An effect size if there is one, and else the number with the most values."""
+    counts = {
+        column: rows[column].nunique()
+        for column in rows.columns
+        if "." in column and rows[column].dtype.kind in "fi" and np.isfinite(rows[column]).all()
+    }
+    ranked = [
+        (count > 2, column.startswith("derived."), column in effect, count, column)
+        for column, count in counts.items()
+        if count > 2 or (count == 2 and len(rows) <= 16 and column.startswith("gen"))
+    ]
+    return max(ranked)[-1] if ranked else None
+
+
+def _panels(
+    rows: pd.DataFrame, by: Sequence[str], lines: Sequence[str]
+) -> list[tuple[str, pd.DataFrame]]:
+    """Each panel's title and cells, with no more lines than there are colours."""
+    rows, found = rows.assign(panel=names_of(rows, by), line=names_of(rows, lines)), []
+    for title, panel in rows.groupby("panel", sort=False):
+        found += [
+            (title, part)
+            for _, part in panel.groupby(pd.factorize(panel["line"])[0] // len(COLOURS))
+        ]
+    return found
+
+
+def _draw(groups: list[tuple[str, pd.DataFrame]], x: str, level: float) -> Figure:
+    figure, grid = panels(
+        len(groups), 6.5 if len(groups) == 1 else 3.6, 4 if len(groups) == 1 else 3
+    )
+    everything = list(dict.fromkeys(name for _, rows in groups for name in rows["line"]))
+    shared, handles = len(everything) <= len(COLOURS), {}
+    for axes, (title, rows) in zip(grid, groups, strict=True):
+        for index, (name, line) in enumerate(rows.groupby("line", sort=False)):
+            index = everything.index(name) if shared else index
+            sums = (
+                line.assign(valid=line["replicates"] - line["failures"])
+                .groupby(x)[["rejections", "valid"]]
+                .sum()
+            )
+            if len(line) > len(sums):  # cells with the same x are pooled, and each is shown too
+                axes.scatter(
+                    line[x], line["rejection_rate"], 5, COLOURS[index], alpha=0.35, linewidths=0
+                )
+            axes.fill_between(
+                sums.index,
+                *wilson(*sums.to_numpy().T),
+                color=COLOURS[index],
+                alpha=0.18,
+                linewidth=0,
+            )
+            (handles[name],) = axes.plot(
+                sums["rejections"] / sums["valid"],
+                color=COLOURS[index],
+                marker=MARKERS[index],
+                markersize=4.5,
+                markevery=max(1, len(sums) // 20),
+                label=name,
+            )
+        axes.axhline(level, color="0.4", linestyle=":", linewidth=1)
+        axes.set(title=title, xlabel=x.partition(".")[2], ylim=(-0.02, 1.02))
+        if rows[x].min() > 0 and rows[x].max() > 50 * rows[x].min():
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+        if not shared:
+            axes.legend(list(axes.lines)[:-1], list(dict.fromkeys(rows["line"])), fontsize=7)
+    figure.supylabel("rejection rate", fontsize="medium")
+    if shared and everything != [""]:
+        width = figure.get_figwidth() * 13 // (8 + max(map(len, everything)))
+        figure.legend(
+            handles.values(),
+            handles,
+            loc="outside lower center",
+            ncols=max(1, min(len(handles), int(width))),
+        )
+    return figure

@@ -1,0 +1,66 @@
+"""What all figures share: colours that colour-blind readers can tell apart, panels and names."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.publish.formats import one_line
+from simstudy.summary import text
+
+# Okabe and Ito's palette, with grey in place of yellow. Each colour also has its own marker.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777")
+MARKERS = "os^DvPX*"
+STYLE = {
+    "text.parse_math": False,  # a user's $ is a dollar sign
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "simstudy",
+}
+
+
+def panels(
+    count: int, width: float, height: float, *, share: bool = True, across: int = 3
+) -> tuple[Figure, list[Any]]:
+    """A figure of so many panels, each of this size in inches."""
+    across = 2 if count == 4 and across == 3 else min(count, across)
+    down = -(-count // across)
+    figure = Figure((across * width, down * height), layout="constrained")
+    grid = list(figure.subplots(down, across, sharey=share, squeeze=False).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    return figure, grid[:count]
+
+
+def fitted(name: str, width: int) -> str:
+    """A name on at most two lines of this width."""
+    return "\n".join(textwrap.wrap(one_line(name), width, max_lines=2, placeholder="…"))
+
+
+def names_of(rows: pd.DataFrame, columns: Sequence[str], width: int = 48) -> list[str]:
+    """What these columns say of each row, such as "fd, harmonics=2". Distinct rows stay distinct."""
+    short = text.short_names(columns)
+    parts = [
+        [f"{short[c]}={v}" if "." in c and v else v for v in map(text.show, rows[c])]
+        for c in columns
+    ]
+    whole = [", ".join(filter(None, row)) for row in zip(*parts, strict=True)] or [""] * len(rows)
+    names = {name: fitted(name, width) for name in whole}
+    if len(set(names.values())) < len(names):
+        names = {name: f"{cut} #{number}" for number, (name, cut) in enumerate(names.items(), 1)}
+    return [names[name] for name in whole]
+
+
+def side_names(rows: pd.DataFrame, side: str, width: int = 48) -> list[str]:
+    """The name of each row's generator or test: what tells it from the others, or its label."""
+    columns = [column for column in text.varying(rows) if column.startswith(side)]
+    label = "scenario" if side == "generator" else "method"
+    # A label leaves out defaults, which makes it the shorter where many parameters vary.
+    options = [names_of(rows, each, width) for each in ([label], columns) if each]
+    return min(options, key=lambda names: max(map(len, names)) - 10 * (names is not options[0]))

@@ -1,0 +1,179 @@
+"""A table of text as a terminal, Markdown, CSV, LaTeX or HTML shows it. Users' text stays text."""
+
+import csv
+import html
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_LATEX = {
+    **{c: f"\\{c}" for c in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    '"': r"\texttt{\char34}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "↑": r"$^\uparrow$",
+    "↓": r"$^\downarrow$",
+    "†": r"$^\dagger$",
+    "−": "$-$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+}
+_LATIN_LOOKALIKES = {
+    "Alpha",
+    "Beta",
+    "Epsilon",
+    "Zeta",
+    "Eta",
+    "Iota",
+    "Kappa",
+    "Mu",
+    "Nu",
+    "Omicron",
+    "Rho",
+    "Tau",
+    "Chi",
+    "omicron",
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows under one or more lines of headings. The first `labels` columns say what a row is."""
+
+    headings: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str]]
+    labels: int
+    notes: Sequence[str] = ()
+
+    @property
+    def one_heading(self) -> list[str]:
+        """The lines of headings joined."""
+        return [", ".join(filter(None, parts)) for parts in zip(*self.headings, strict=True)]
+
+
+def one_line(text: str) -> str:
+    """Without line breaks and the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+
+
+def as_text(sheet: Sheet) -> str:
+    """For a terminal."""
+    lines = [list(map(one_line, row)) for row in (*sheet.headings, *sheet.rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(len(sheet.headings), ["-" * width for width in widths])
+    body = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in lines]
+    return "\n".join([*body, *[""] * bool(sheet.notes), *map(one_line, sheet.notes)])
+
+
+def markdown(text: str) -> str:
+    """Text in which Markdown finds nothing to act on. An underscore within a word is safe."""
+    return re.sub(r"([\\`*\[\]<>|&~$#!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", one_line(text))
+
+
+def as_markdown(sheet: Sheet) -> str:
+    """A pipe table."""
+    heading, *rows = (
+        f"| {' | '.join(map(markdown, row))} |" for row in (sheet.one_heading, *sheet.rows)
+    )
+    rule = "|" + "---|" * sheet.labels + "---:|" * (len(sheet.one_heading) - sheet.labels)
+    return "\n".join([heading, rule, *rows, *(f"\n{markdown(note)}" for note in sheet.notes)])
+
+
+def as_csv(sheet: Sheet) -> str:
+    """With an apostrophe before any text that a spreadsheet would take for a formula."""
+
+    def inert(cell: str) -> str:
+        return (
+            f"'{cell}"
+            if re.match(r"\s*[-=+@]|[\t\r]", cell) and not re.fullmatch(_NUMBER, cell)
+            else cell
+        )
+
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [inert(one_line(c)) for c in row] for row in (sheet.one_heading, *sheet.rows)
+    )
+    return buffer.getvalue().removesuffix("\n")
+
+
+def _latex_character(character: str) -> str:
+    if greek := re.fullmatch(
+        r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")
+    ):
+        name = greek[2].lower().replace("lamda", "lambda")
+        name = name.capitalize() if greek[1] == "CAPITAL" else name
+        return name[0] if name in _LATIN_LOOKALIKES else f"$\\{name}$"
+    return _LATEX.get(character, character)
+
+
+def latex(text: str) -> str:
+    """Text as LaTeX prints it, with a true minus before a number."""
+    return "".join(
+        map(_latex_character, re.sub(r"(?<![\w-])-(?=[\d.])", "−", one_line(text)))
+    ).replace("--", "-{}-")
+
+
+def as_latex(sheet: Sheet) -> str:
+    """A tabular for the package booktabs, with the notes as comments."""
+    headings, rows = (
+        [" & ".join(map(latex, row)) + r" \\" for row in part]
+        for part in (sheet.headings, sheet.rows)
+    )
+    columns = "l" * sheet.labels + "r" * (len(sheet.one_heading) - sheet.labels)
+    body = [
+        f"\\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        *headings,
+        r"\midrule",
+        *rows,
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join([*(f"% {one_line(note)}" for note in sheet.notes), *body])
+
+
+def as_html(sheet: Sheet) -> str:
+    """A table element that scrolls, followed by its notes."""
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        kinds = [
+            "label"
+            if index < sheet.labels
+            else "flag"
+            if re.search("[↑↓†]|^differs$", c)
+            else "value"
+            for index, c in enumerate(cells)
+        ]
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} class="{kind}">{html.escape(c)}</{tag}>'
+                for kind, c in zip(kinds, cells, strict=True)
+            )
+            + "</tr>"
+        )
+
+    head, body = (
+        "".join(line("th", row) for row in sheet.headings),
+        "\n".join(line("td", row) for row in sheet.rows),
+    )
+    notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in sheet.notes)
+    return f'<div class="scroll" tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>{notes}'
+
+
+FORMATS: dict[str, Callable[[Sheet], str]] = {
+    "text": as_text,
+    "markdown": as_markdown,
+    "csv": as_csv,
+    "latex": as_latex,
+}

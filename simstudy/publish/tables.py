@@ -1,0 +1,224 @@
+"""Stored results, pivoted into a table for a paper."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from simstudy.api import load
+from simstudy.errors import require, unknown
+from simstudy.publish.formats import FORMATS, Sheet
+from simstudy.summary import text
+from simstudy.summary.results import Results
+from simstudy.summary.selection import column_of, select
+
+Content = Literal["rates", "sizes", "adjusted_power", "differences", "measures"]
+# For each content: its column of values, the further keys of a row, and why there may be none.
+CONTENTS = {
+    "rates": ("rejection_rate", [], "It has no results of tests"),
+    "sizes": ("rejection_rate", [], "No test's null is among its generator's properties()"),
+    "adjusted_power": (
+        "adjusted_power",
+        [],
+        "No power cell has a matching null scenario with 5/level replicates or more (name one with --null)",
+    ),
+    "differences": ("difference", ["versus", "quantity"], "No two methods share a scenario"),
+    "measures": ("estimate", ["estimand", "measure"], "It has no results of estimators"),
+}
+MOST_COLUMNS = 10
+
+
+def opened(source: Results | str | Path, level: float | None) -> Results:
+    """Results that have something in them, at this level."""
+    results = source if isinstance(source, Results) else load(source)
+    results = results if level is None else results.at_level(level)
+    require(
+        results.summary["replicates"].sum(),
+        f"{results.path} holds no replicates yet. Wait for its run, or start that again.",
+    )
+    return results
+
+
+def table(
+    source: Results | str | Path,
+    of: Content | None = None,
+    *,
+    rows: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    level: float | None = None,
+    null: Mapping[str, Any] | None = None,
+    versus: str | None = None,
+    format: Literal["text", "markdown", "csv", "latex"] = "text",
+) -> str:
+    """A table of a store or of `Results`, with Monte Carlo errors and digits to match.
+
+    `rows` and `columns` name columns of the summary. By default scenarios run down and methods
+    across, and whatever else varies joins the rows, so that nothing is averaged. `where` picks cells.
+    `null` and `versus` go to `Results.adjusted_power` and `Results.differences`.
+    """
+    if format not in FORMATS:
+        raise unknown("format", format, FORMATS)
+    results = opened(source, level)
+    of = of or ("measures" if (results.summary["kind"] == "estimate").all() else "rates")
+    if of not in CONTENTS:
+        raise unknown("content", of, CONTENTS)
+    cells = content(results, of, null=null, versus=versus)
+    require(
+        cells[CONTENTS[of][0]].notna().any(),
+        f"{results.path} gives no table of {of}. {CONTENTS[of][2]}.",
+    )
+    cells = select(cells, where or {})
+    require(len(cells), f"No cell has {dict(where or {})}. Check the values.")
+    return FORMATS[format](pivot(results, cells, of, rows, columns, apart=format == "csv"))
+
+
+def content(
+    results: Results, of: str, *, null: Mapping[str, Any] | None = None, versus: str | None = None
+) -> pd.DataFrame:
+    """The long table behind a kind of content."""
+    if of == "rates":
+        return results.summary[results.summary["kind"] != "estimate"].join(
+            results.sizes()["verdict"]
+        )
+    if of == "adjusted_power":
+        return results.adjusted_power(null)
+    return (
+        results.sizes()
+        if of == "sizes"
+        else results.differences(versus)
+        if of == "differences"
+        else results.measures
+    )
+
+
+def _keys(cells: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, ...]]:
+    return list(
+        zip(*([text.show(value) for value in cells[name]] for name in names), strict=True)
+    ) or [()] * len(cells)
+
+
+def _ordered(cells: pd.DataFrame, names: list[str]) -> list[tuple[str, ...]]:
+    """Numbers ascend; other values keep the study's order."""
+    ranks = [
+        cells[n].fillna(-np.inf) if cells[n].dtype.kind in "fi" else pd.factorize(cells[n])[0]
+        for n in names[::-1]
+    ]
+    return list(dict.fromkeys(_keys(cells.iloc[np.lexsort(ranks)] if names else cells, names)))
+
+
+def _layout(
+    cells: pd.DataFrame, extra: list[str], rows: Sequence[str] | None, columns: Sequence[str] | None
+) -> tuple[list[str], list[str]]:
+    differing = text.varying(cells) + [name for name in extra if cells[name].nunique() > 1]
+    down, across = (
+        [column_of(cells, name) for name in ([names] if isinstance(names, str) else names or ())]
+        for names in (rows, columns)
+    )
+    require(not set(down) & set(across), "A name is given for both rows and columns. Choose one.")
+    if columns is None:
+        across = [
+            n
+            for n in differing
+            if n not in down
+            and (n == "measure" if extra else n.startswith("test") or rows is not None)
+        ]
+        while rows is None and len(set(_keys(cells, across))) > MOST_COLUMNS and len(across) > 1:
+            across.pop(0)
+    for name in differing:
+        before = len(set(_keys(cells, down + across)))
+        if name not in down + across and len(set(_keys(cells, [*down, *across, name]))) > before:
+            down.append(name)
+    for name in ("scenario", "method"):  # where parameters print alike
+        down += [name] * (
+            len(set(_keys(cells, [*down, *across, name]))) > len(set(_keys(cells, down + across)))
+        )
+    return down, across
+
+
+def pivot(
+    results: Results,
+    cells: pd.DataFrame,
+    of: str,
+    rows: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+    *,
+    apart: bool = False,
+) -> Sheet:
+    """The sheet of a long table. With `apart`, errors get columns of their own and there are no marks."""
+    value, extra, _ = CONTENTS[of]
+    down, across = _layout(cells, extra, rows, columns)
+    names, digits = (
+        text.short_names(down + across),
+        None if extra else text.decimals(cells["mc_se"].max()),
+    )
+    failed = {(c.scenario, c.method) for c in results.summary.itertuples() if c.failures}
+    entries = {}
+    for place, cell, number in zip(
+        zip(_keys(cells, down), _keys(cells, across), strict=True),
+        cells.itertuples(),
+        cells[value],
+        strict=True,
+    ):
+        marks = {"liberal": "↑", "conservative": "↓"}.get(
+            getattr(cell, "verdict", ""), ""
+        ) + "†" * ((cell.scenario, cell.method) in failed)
+        places = text.decimals(cell.mc_se) if digits is None else digits
+        parts = ["" if np.isnan(x) else text.number(x, places) for x in (number, cell.mc_se)]
+        entries[place] = parts if apart else [text.with_error(number, cell.mc_se, places) + marks]
+    tops, blank = _ordered(cells, across), [""] * (1 + apart)
+    headings = [
+        [
+            *[""] * len(down),
+            *(
+                f"{names[name]}={top[line]}" if top[line] and "." in name else top[line]
+                for top in tops
+                for _ in blank
+            ),
+        ]
+        for line, name in enumerate(across)
+    ]
+    if apart or not across:
+        headings.append([*[""] * len(down), *[value, "mc_se"][: len(blank)] * len(tops)])
+    headings[-1][: len(down)] = [names[name] for name in down]
+    body = [
+        [*key, *(part for top in tops for part in entries.get((key, top), blank))]
+        for key in _ordered(cells, down)
+    ]
+    return Sheet(
+        headings,
+        body,
+        len(down),
+        _notes(results, cells, of, "".join(entry[0] for entry in entries.values())),
+    )
+
+
+def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[str]:
+    low, high = cells["replicates"].min(), cells["replicates"].max()
+    count = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+    what = {
+        "rates": "Rejection rates",
+        "sizes": "Sizes",
+        "adjusted_power": "Size-adjusted power",
+        "differences": "Paired differences",
+        "measures": "Estimators' measures",
+    }[of]
+    if of == "differences":
+        what += (
+            f" in {cells['quantity'].iloc[0]}" * (cells["quantity"].nunique() == 1) + f" from "
+            f"{cells['versus'].iloc[0] if cells['versus'].nunique() == 1 else 'the method in the column versus'}"
+        )
+    notes = [
+        f"{what}{f' at level {results.level:g}' * (cells['kind'] != 'estimate').any()}, from "
+        f"{count} replicates, with Monte Carlo SEs in brackets."
+    ]
+    notes += [" ".join(line.split()) for line in text.describe_cells(cells)[0].splitlines()]
+    notes += [
+        "↑ liberal, ↓ conservative: the level lies outside the size's exact 99% interval."
+    ] * ("↑" in shown or "↓" in shown)
+    notes += ["† Some replicates failed, and are left out."] * ("†" in shown)
+    return notes + ["The latest run has not finished, so more may come."] * (
+        results.catalogue.runs[-1]["seconds"] is None
+    )

@@ -1,0 +1,230 @@
+"""The value of one parameter at which a test's power reaches a target.
+
+Bisection on small runs finds the neighbourhood. A straight line through the probits of five rates
+there gives the value, and Fieller's theorem its interval.
+"""
+
+import dataclasses
+import math
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from simstudy.api import make_study, run_plan
+from simstudy.engine.stopping import Z95
+from simstudy.errors import UsageError, note, require, unknown
+from simstudy.plan.cells import make_plan
+from simstudy.plan.study import Block, Study
+from simstudy.plugin import parameters, registry
+from simstudy.summary.outcomes import aligned
+
+PILOT = 200
+# The final rates lie within this many probits of the target, where the curve is nearly straight.
+WINDOW = 0.35
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The value with its 95% Monte Carlo interval, and the summary of the cells that gave it.
+
+    For a whole-number parameter it is the first value at which the target is reached.
+    """
+
+    parameter: str
+    power: float
+    value: float
+    ci_low: float
+    ci_high: float
+    points: pd.DataFrame = dataclasses.field(repr=False)
+
+
+class _Curve:
+    """Power as a function of the parameter, by ordinary runs into one store."""
+
+    def __init__(self, study: Study, parameter: str, out: Path) -> None:
+        (self.side, _, self.key), self.study, self.out = parameter.partition("."), study, out
+        require(
+            self.side in ("generator", "test") and self.key,
+            f"Name the parameter in full, such as generator.shift, not '{parameter}'.",
+        )
+        generators, methods = (
+            [p for block in study.blocks for p in getattr(block, name)]
+            for name in ("generators", "methods")
+        )
+        require(
+            len(generators) == len(methods) == 1,
+            "solve takes one generator and one test. Give one value for each other parameter.",
+        )
+        require(methods[0].role == "test", "An estimator has no power. Give a test.")
+        self.plugins = {"generator": generators[0], "test": methods[0]}
+        cls = type(self.plugins[self.side])
+        if self.key not in parameters.declared(cls):
+            raise unknown(
+                f"parameter of {registry.name_of(cls)}", self.key, parameters.declared(cls)
+            )
+        kind = parameters.declared(cls)[self.key].type
+        self.whole = kind in (int, int | None)
+        require(
+            self.whole or kind in (float, float | None, Any),
+            f"{parameter} is {parameters.type_name(kind)}, not a number to solve for.",
+        )
+
+    def snap(self, value: float) -> float:
+        return round(value) if self.whole else float(f"{value:.8g}")
+
+    def at(
+        self, values: Sequence[float], replicates: int
+    ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+        """The probits of the rates, their covariance, and their summary."""
+        plugin = self.plugins[self.side]
+        varied = parameters.expand(
+            type(plugin), parameters.values_of(plugin) | {self.key: list(values)}
+        )
+        sides = {side: [one] for side, one in self.plugins.items()} | {self.side: varied}
+        settings = dataclasses.replace(
+            self.study.settings, replicates=replicates, out=self.out, progress=False, precision=None
+        )
+        results = run_plan(make_plan(Study([Block(sides["generator"], sides["test"])], settings)))
+        summary = results.summary
+        if (summary["failures"] > 0.01 * summary["replicates"]).any():
+            worst = results.failures.iloc[0]
+            raise UsageError(
+                f"{worst.method} on {worst.scenario} often fails: {worst.message}. Narrow the range."
+            )
+        if self.study.settings.progress:
+            note(
+                "  ".join(
+                    f"{v:.5g}: {r:.3f}"
+                    for v, r in zip(values, summary["rejection_rate"], strict=True)
+                )
+                + f"  ({replicates} replicates)"
+            )
+        n = (summary["replicates"] - summary["failures"]).to_numpy()
+        rates = (summary["rejections"].to_numpy() + 0.5) / (n + 1)
+        probits = special.ndtri(rates)
+        errors = np.sqrt(2 * np.pi * rates * (1 - rates) / n) * np.exp(probits**2 / 2)
+        correlation = np.eye(len(values))
+        if self.side == "test":  # the tests saw the same data sets
+            rejected, valid = aligned(list(results.pvalues.values()), results.level)
+            correlation = np.maximum(
+                pd.DataFrame(rejected[:, valid.all(axis=0)].T).corr().fillna(0).to_numpy(),
+                correlation,
+            )
+        return probits, correlation * np.outer(errors, errors), summary
+
+
+def solve(
+    generator: Any,
+    test: Any,
+    parameter: str,
+    between: tuple[float, float],
+    *,
+    power: float = 0.8,
+    **settings: Any,
+) -> Solution:
+    """The value of `parameter`, such as "generator.shift", at which `test` has this power.
+
+    Power must rise or fall steadily `between` the two values. `settings` are those of `run`;
+    `replicates` counts for each of the five final rates.
+    """
+    return solve_study(make_study(generator, test, **settings), parameter, between, power)
+
+
+def solve_study(
+    study: Study, parameter: str, between: tuple[float, float], power: float
+) -> Solution:
+    """See `solve`."""
+    require(
+        0 < power < 1, f"The target power must lie between 0 and 1, not {power}. For 80% write 0.8."
+    )
+    require(
+        -math.inf < between[0] < between[1] < math.inf,
+        f"The range must rise, not run from {between[0]} to {between[1]}.",
+    )
+    replicates, target = study.settings.replicates, float(special.ndtri(power))
+    fewest = math.ceil(10 / min(power, 1 - power) - 1e-9)
+    require(replicates >= fewest, f"A target of {power:g} needs replicates={fewest} or more.")
+    with tempfile.TemporaryDirectory() as folder:
+        curve = _Curve(study, parameter, study.settings.out or Path(folder))
+        ends = [curve.snap(end) for end in between]
+        require(ends[0] < ends[1], "The range holds only one value. Widen it.")
+        pilot = min(replicates, max(PILOT, fewest))
+        for count in (pilot, replicates):
+            probits, _, summary = curve.at(ends, count)
+            if probits.min() < target < probits.max():
+                break
+        else:
+            rates = summary["rejection_rate"]
+            raise UsageError(
+                f"Power is {rates[0]:.3f} at {parameter}={ends[0]:g} and {rates[1]:.3f} at "
+                f"{ends[1]:g}, so the target {power:g} is outside the range. Widen the range, or "
+                f"change the target."
+            )
+        rising = bool(probits[1] > probits[0])
+        centre, slope = _bisect(curve, ends, probits - target, target, pilot)
+        for count in (pilot, replicates, replicates, replicates):
+            half = max(WINDOW / abs(slope), curve.whole)
+            values = sorted(
+                {
+                    curve.snap(v)
+                    for v in np.linspace(
+                        max(centre - half, ends[0]), min(centre + half, ends[1]), 5
+                    )
+                }
+            )
+            probits, covariance, summary = curve.at(values, count)
+            root, low, high, fitted = _crossing(
+                np.array(values, float), probits - target, covariance
+            )
+            if (
+                count == replicates
+                and values[0] <= root <= values[-1]
+                and high - low < math.inf
+                and (fitted > 0) == rising
+            ):
+                break
+            steady = high - low < math.inf and (fitted > 0) == rising
+            centre, slope = (float(np.clip(root, *ends)), fitted) if steady else (centre, slope / 2)
+        else:
+            raise UsageError(
+                f"Power does not cross {power:g} clearly near {parameter}={centre:.4g}. Raise "
+                f"replicates, or widen the range if that is near its end."
+            )
+    whole = (math.ceil if rising else math.floor) if curve.whole else float
+    return Solution(parameter, power, whole(root), whole(low), whole(high), summary)
+
+
+def _bisect(
+    curve: _Curve, ends: list[float], gaps: np.ndarray, target: float, replicates: int
+) -> tuple[float, float]:
+    """A first guess of the value, and of the probits' slope there."""
+    ends, gaps = list(ends), gaps.copy()
+    for _ in range(40):
+        middle = curve.snap(sum(ends) / 2)
+        if abs(gaps[1] - gaps[0]) < 1.5 or middle in ends:
+            break
+        gap = curve.at([middle], replicates)[0][0] - target
+        side = int((gap > 0) == (gaps[1] > 0))
+        ends[side], gaps[side] = middle, gap
+    slope = float(gaps[1] - gaps[0]) / (ends[1] - ends[0])
+    return float(ends[0] - gaps[0] / slope), slope
+
+
+def _crossing(
+    x: np.ndarray, y: np.ndarray, covariance: np.ndarray
+) -> tuple[float, float, float, float]:
+    """Where the least-squares line is zero, Fieller's 95% limits for that, and the slope."""
+    fit = np.linalg.pinv(np.column_stack([np.ones(len(x)), x - x.mean()]))
+    (a, b), v = fit @ y, Z95**2 * fit @ covariance @ fit.T
+    if b**2 <= v[1, 1]:
+        return float(x.mean()), -math.inf, math.inf, float(b)
+    low, high = (
+        np.sort(np.roots([b**2 - v[1, 1], 2 * (a * b - v[0, 1]), a**2 - v[0, 0]]).real) + x.mean()
+    )
+    return float(x.mean() - a / b), float(low), float(high), float(b)

@@ -1,0 +1,37 @@
+"""Picking a table's cells by their parameters."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import require, unknown
+from simstudy.summary.text import show
+
+
+def column_of(table: pd.DataFrame, name: str) -> str:
+    """The column with this name, which may leave out `generator.` or `test.` if that is clear."""
+    found = [name] if name in table else [c for c in table.columns if c.partition(".")[2] == name]
+    if not found:
+        raise unknown("column of the summary", name, table.columns)
+    require(len(found) == 1, f"'{name}' may mean {' or '.join(found)}. Write it in full.")
+    return str(found[0])
+
+
+def _spellings(value: Any) -> set[str]:
+    spellings = {show(value)}
+    if isinstance(value, str):  # as typed on a command line
+        with suppress(ValueError):
+            spellings.add(show(float(value)))
+    return spellings
+
+
+def select(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows in which each column has the given value, or one of a list of values."""
+    keep = np.ones(len(table), bool)
+    for name, wanted in where.items():
+        allowed = set().union(*map(_spellings, wanted if isinstance(wanted, list) else [wanted]))
+        keep &= np.array([show(value) in allowed for value in table[column_of(table, name)]], bool)
+    return table[keep]

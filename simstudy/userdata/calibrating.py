@@ -1,0 +1,89 @@
+"""A test's real size on the user's own design, and a p-value by simulation."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simstudy.api import make_settings, run_plan
+from simstudy.engine.worker import one_blas_thread
+from simstudy.errors import UsageError, require
+from simstudy.plan.cells import make_plan
+from simstudy.plan.study import Block, Settings, Study
+from simstudy.plan.sweeps import methods_from
+from simstudy.plugin.contract import Result
+from simstudy.summary.results import Results
+from simstudy.summary.sizes import verdicts
+from simstudy.userdata.applying import adopted, apply
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The test on the data, and on data sets from the null model fitted to them.
+
+    A failed replicate counts against rejection in `simulated_pvalue`.
+    """
+
+    result: Result
+    simulated_pvalue: float
+    simulated_pvalue_se: float
+    level: float
+    size: float
+    size_ci_low: float
+    size_ci_high: float
+    verdict: str  # holds, liberal or conservative
+    replicates: int
+    failures: int
+    null_model: str
+    study: Results = field(repr=False)
+
+
+def calibrate(test: Any, data: Any, **settings: Any) -> Calibration:
+    """Can this test be trusted on these data? `settings` are those of `run`."""
+    return calibrate_with(test, data, make_settings(settings))
+
+
+def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
+    """See `calibrate`."""
+    methods = methods_from(test)
+    require(
+        len(methods) == 1 and methods[0].role == "test",
+        "calibrate takes one test. Give one value for each parameter.",
+    )
+    method: Any = methods[0]
+    data = adopted(method, data)
+    result = apply(method, data, seed=settings.seed)
+    with one_blas_thread():
+        generator = method.null_model(data)
+    holds = generator.properties()
+    require(
+        holds is None or method.null is None or method.null in holds,
+        f"The null model does not have {method.null}, so it cannot show this test's size. See the "
+        f"warning above, or choose other parameters.",
+    )
+    study = run_plan(make_plan(Study([Block([generator], [method])], settings)))
+    cell, (simulated,) = study.summary.iloc[0], study.pvalues.values()
+    if cell.failures > 0.1 * cell.replicates:
+        raise UsageError(
+            f"The test failed on {cell.failures} of {cell.replicates} simulated data sets: "
+            f"{study.failures['message'][0]}"
+        )
+    pvalue = float(
+        (np.sum(simulated.pvalue <= result.pvalue) + cell.failures + 1) / (cell.replicates + 1)
+    )
+    verdict = verdicts(study.summary.assign(kind="size"), study.pvalues)["verdict"].iloc[0]
+    description = " ".join((type(generator).__doc__ or "").partition("\n\n")[0].split())
+    return Calibration(
+        result,
+        pvalue,
+        float(np.sqrt(pvalue * (1 - pvalue) / cell.replicates)),
+        study.level,
+        float(cell.rejection_rate),
+        float(cell.ci_low),
+        float(cell.ci_high),
+        str(verdict),
+        int(cell.replicates),
+        int(cell.failures),
+        description,
+        study,
+    )
