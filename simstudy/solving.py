@@ -63,7 +63,7 @@ class _Curve:
         )
         require(methods[0].role == "test", "An estimator has no power. Give a test.")
         self.plugins = {"generator": generators[0], "test": methods[0]}
-        cls = type(self.plugins[self.side])
+        cls: Any = type(self.plugins[self.side])
         if self.key not in parameters.declared(cls):
             raise unknown(
                 f"parameter of {registry.name_of(cls)}", self.key, parameters.declared(cls)
@@ -190,7 +190,9 @@ def solve_study(
             ):
                 break
             steady = high - low < math.inf and (fitted > 0) == rising
-            centre, slope = (float(np.clip(root, *ends)), fitted) if steady else (centre, slope / 2)
+            centre, slope = (
+                (float(np.clip(root, ends[0], ends[1])), fitted) if steady else (centre, slope / 2)
+            )
         else:
             raise UsageError(
                 f"Power does not cross {power:g} clearly near {parameter}={centre:.4g}. Raise "

@@ -2,6 +2,7 @@
 
 import math
 import os
+import signal
 import time
 import warnings
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ import simstudy
 
 ROOT = Path(__file__).parents[1]
 T_TEST = f"plugins=[{ROOT / 'examples' / 't_test.py'}]"
+# In which other processes can import these plugins.
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
 # A right implementation fails one check that uses this with probability 1e-4.
 Z = stats.norm.isf(5e-5)
 
@@ -43,8 +46,24 @@ def run(generators="normals", tests="z", **settings):
     return simstudy.run(generators, tests, **{"n_jobs": 1, "progress": False} | settings)
 
 
-def files_in(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+def files_in(folder, pattern="*"):
+    return {path: path.read_bytes() for path in Path(folder).rglob(pattern) if path.is_file()}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+
+
+def is_alive(process):
+    import psutil
+
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 @simstudy.register("normals")
@@ -118,6 +137,27 @@ class Faulty(simstudy.HypothesisTest):
                     os._exit(1)
                 case "hang":
                     time.sleep(600)
+                case "freeze":  # as compiled code does, which sees no signal
+                    signal.signal(signal.SIGALRM, signal.SIG_IGN)
+                    time.sleep(600)
                 case "flag" if Path(os.environ["TOY_FLAG"]).exists():
                     raise OSError("not now")
         return simstudy.Result(first, 0.01)
+
+
+@simstudy.register("mean")
+@dataclass(frozen=True)
+class Mean(simstudy.Estimator):
+    """The mean of unit normals plus `offset`, with the usual interval."""
+
+    offset: float = 0.0
+
+    def run(self, data, rng):
+        value, se = data.mean() + self.offset, len(data) ** -0.5
+        return simstudy.Estimates(
+            {"mean": simstudy.Estimate(value, se, value - 1.959964 * se, value + 1.959964 * se)}
+        )
+
+
+def z_power(shift, n, level=0.05):
+    return stats.norm.sf(stats.norm.isf(level) - np.asarray(shift) * np.sqrt(n))

@@ -36,7 +36,10 @@ def main(arguments: list[str]) -> int:
                     "null model": found.null_model,
                     "replicates": f"{found.replicates}"
                     + f", of which {found.failures} failed" * bool(found.failures),
-                    "real size": f"{found.size:.3f} (95% interval {found.size_ci_low:.3f} to {found.size_ci_high:.3f}) at level {found.level:g}",
+                    "real size": (
+                        f"{found.size:.3f} (95% interval {found.size_ci_low:.3f} to "
+                        f"{found.size_ci_high:.3f}) at level {found.level:g}"
+                    ),
                     "verdict": f"on this design the test {reading[found.verdict]}",
                     "p-value": f"{found.result.pvalue:.5g}" if found.result.pvalue else "< 1e-300",
                     "simulated p-value": simulated,

@@ -1,6 +1,7 @@
 """Make a table for a paper from stored results."""
 
 from pathlib import Path
+from typing import Any
 
 from simstudy.cli.arguments import Parser
 from simstudy.errors import UsageError, note, require
@@ -44,7 +45,7 @@ def main(arguments: list[str]) -> int:
         None if names is None else [n.strip() for n in names.split(",") if n]
         for names in (options.rows, options.columns)
     )
-    chosen = options.format or _SUFFIXES.get(
+    chosen: Any = options.format or _SUFFIXES.get(
         options.output.suffix if options.output else "", "text"
     )
     shown = table(
@@ -57,7 +58,7 @@ def main(arguments: list[str]) -> int:
         null=_conditions(options.null) or None,
         versus=options.versus,
         format=chosen,
-    )  # type: ignore[arg-type]
+    )
     if not options.output:
         print(shown)
         return 0

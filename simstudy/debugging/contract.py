@@ -61,7 +61,8 @@ class _Subject:
         """By default one from the method's own package, under which its null holds if any does."""
         if self.given:
             return self.given
-        home, found = type(self.plugin).__module__.partition(".")[0], []
+        home = type(self.plugin).__module__.partition(".")[0]
+        found: list[tuple[bool, bool, int, Generator]] = []
         for cls in registry.available("generator").values():
             near = cls.__module__.partition(".")[0] == home
             try:
@@ -72,7 +73,7 @@ class _Subject:
                 holds = getattr(self.plugin, "null", None) in (candidate.properties() or ())
                 found.append((not holds, not near, len(found), candidate))
         require(found, f"No generator is known to suit {label(self.plugin)}. Add generator=NAME.")
-        return min(found)[-1]  # type: ignore[no-any-return]
+        return min(found)[-1]
 
     def data(self, trial: int) -> Any:
         return self.generator.sample(stream("check", trial))
@@ -166,7 +167,8 @@ def size_under_null(subject: _Subject) -> None:
         raise unittest.SkipTest(
             f"{null} does not hold for {label(generator)}" if null else "it declares no null"
         )
-    results = run(generator, subject.plugin, **{"progress": False} | subject.settings)
+    settings: dict[str, Any] = {"progress": False} | subject.settings
+    results = run(generator, subject.plugin, **settings)
     cell = results.summary.iloc[0]
     if cell.failures:
         raise AssertionError(

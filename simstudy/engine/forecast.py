@@ -39,7 +39,7 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
         for path in parts.list_parts(root):
             spent.update(parts.seconds_in(path))
     missing = {key: max(cell.limit - stored[key], 0) for key, cell in cells.items()}
-    paces = {}  # seconds per replicate, with an even share of the drawing
+    paces: dict[CellKey, float] = {}  # seconds per replicate, with an even share of the drawing
     for scenario, methods in plan.cells.items():
         if all(done[scenario, m] >= 20 for m in methods):
             drawing = spent[scenario, ""] / max(done[scenario, m] for m in methods) / len(methods)
@@ -77,7 +77,7 @@ def _trial(plan: Plan, scenario: str, seconds: float) -> dict[CellKey, float]:
 
     def pace(count: int) -> np.ndarray:
         done = work(0, Task(settings.seed, generator, methods, 0, count, settings.timeout))
-        return np.array(done.seconds) / done.stop
+        return np.asarray(np.divide(done.seconds, done.stop))
 
     pace(1)  # pays for the set-up
     taken = pace(1)

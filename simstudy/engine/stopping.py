@@ -43,10 +43,11 @@ def progress_of(plan: Plan) -> dict[CellKey, "Progress"]:
     """A fresh count for each cell."""
     settings = plan.study.settings
     stops, fixed = checkpoints(settings), dataclasses.replace(settings, precision=None)
+    cells = plan.keys()
     # An estimator has no rate to be precise about.
     return {
         key: Progress(settings if plan.methods[key[1]].plugin.role == "test" else fixed, stops)
-        for key in plan
+        for key in cells
     }
 
 

@@ -216,11 +216,13 @@ def estimators(measures: pd.DataFrame) -> Figures:
         rows = cells[["down"]].drop_duplicates()
         for axes, name in zip(grid, names, strict=True):
             own = rows.merge(cells[cells["measure"] == name], how="left")
+            centre, half = own["estimate"].to_numpy(), 1.96 * own["mc_se"].to_numpy()
             _dots(
                 axes,
                 own,
                 "estimate",
-                *((own["estimate"] + sign * 1.96 * own["mc_se"]).to_numpy() for sign in (-1, 1)),
+                centre - half,
+                centre + half,
                 methods,
             )
             axes.set_xlabel(name)

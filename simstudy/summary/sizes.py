@@ -60,7 +60,7 @@ def effect_parameters(catalogue: Catalogue, summary: pd.DataFrame) -> dict[str, 
     They are those in the smallest sets by which an alternative differs from a null of the same test.
     """
     found: dict[str, set[frozenset[str]]] = {}
-    groups = {
+    groups: set[tuple[Any, ...]] = {
         (name, *(tuple(rows["scenario"][rows["kind"] == kind][:300]) for kind in ("size", "power")))
         for (name, _), rows in summary.groupby(["generator", "method"])
     }
@@ -107,7 +107,7 @@ def _power_at(size: float, null: np.ndarray, alternative: np.ndarray) -> float:
     (below, upto), (found, also) = (
         [np.searchsorted(p, critical, side) for side in ("left", "right")]
         for p in (null, alternative)
-    )  # type: ignore[call-overload]
+    )
     return float(
         (found + (size * len(null) - below) / (upto - below) * (also - found)) / len(alternative)
     )

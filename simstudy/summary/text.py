@@ -132,7 +132,10 @@ def measures(table: pd.DataFrame) -> str:
     }
     order = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage")
     columns |= {name: list(wide[name].fillna("")) for name in order if name in wide}
-    return f"{heading}\n\n{grid(columns, left=('generator', 'test', 'estimand'))}\nMonte Carlo standard errors are in brackets."
+    return (
+        f"{heading}\n\n{grid(columns, left=('generator', 'test', 'estimand'))}\nMonte Carlo "
+        f"standard errors are in brackets."
+    )
 
 
 def messages(title: str, table: pd.DataFrame) -> str:

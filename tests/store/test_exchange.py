@@ -1,0 +1,79 @@
+"""Stores from other machines and other releases."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import simstudy
+import toy
+
+# Written by the release that brought in this format. It is never written again.
+FORMAT_1 = Path(__file__).with_name("format_1")
+
+
+def test_merging_overlapping_stores(cli):
+    toy.run(replicates=30, out="a")
+    toy.run(tests=["z", "mean"], replicates=20, out="b")
+    before = toy.files_in("a") | toy.files_in("b")
+    assert [cli("merge", "a", "b", "-o", "c").status for _ in range(2)] == [0, 0]
+    assert toy.files_in("a") | toy.files_in("b") == before
+    assert list(pd.read_parquet("c/summary.parquet")["replicates"]) == [30, 20]
+    study = {"tests": ["z", "mean"], "replicates": 40}
+    assert_frame_equal(toy.run(**study, out="c").replicates, toy.run(**study).replicates)
+
+
+def test_another_seed_or_other_code_is_not_merged(cli):
+    toy.run(replicates=5, out="a")
+    toy.run(replicates=5, out="b", seed=1)
+    assert cli("merge", "a", "b", "-o", "c").refused("seed=1")
+    (record,) = shutil.copytree("a", Path("d")).glob("runs/*.json")
+    record.write_text(record.read_text().replace('"code": "', '"code": "0'))
+    assert cli("merge", "a", "d", "-o", "c").refused("other code")
+    assert not Path("c").exists()
+
+
+def test_a_store_of_format_1_opens_whole():
+    results = simstudy.load(shutil.copytree(FORMAT_1, "old"))
+    assert len(results.replicates) == 160
+    for name in ("summary", "measures"):
+        written = pd.read_parquet(FORMAT_1 / f"{name}.parquet")
+        assert_frame_equal(getattr(results, name)[written.columns], written, check_dtype=False)
+    assert results.replicates.count().to_dict() == {
+        "scenario": 160,
+        "method": 160,
+        "replicate": 160,
+        "statistic": 114,
+        "pvalue": 114,
+        "error": 6,
+        "warnings": 6,
+        "details": 40,
+        "estimates": 40,
+    }
+    assert "too large" in results.failures["message"][0]
+    assert "rather large" in results.warnings["message"][0]
+    assert len(results.timings) == 10
+    assert "Provenance" in simstudy.report(results).read_text("utf-8")
+
+
+def test_a_store_of_format_1_can_be_extended():
+    old = simstudy.load(shutil.copytree(FORMAT_1, "old")).replicates.query("method == 'coin'")
+    new = toy.run(
+        {"name": "normals", "shift": [0, 1]}, "coin", replicates=25, out="old", changed_code="keep"
+    )
+    assert list(new.summary["replicates"]) == [25, 25]
+    fresh = toy.run({"name": "normals", "shift": [0, 1]}, "coin", replicates=20).replicates
+    assert list(fresh["pvalue"]) == list(old["pvalue"])
+
+
+def test_a_newer_format_is_refused():
+    shutil.copytree(FORMAT_1, "new")
+    Path("new/store.json").write_text(json.dumps({"format": 99, "seed": 0}))
+    before = toy.files_in("new")
+    for attempt in (lambda: simstudy.load("new"), lambda: toy.run(out="new")):
+        with pytest.raises(simstudy.UsageError, match="Upgrade simstudy"):
+            attempt()
+    assert toy.files_in("new") == before
