@@ -7,9 +7,10 @@ import time
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
-from scipy import stats
+import scipy  # whose parts load on first use, which worker processes never make
 
 import simstudy
 
@@ -18,12 +19,12 @@ T_TEST = f"plugins=[{ROOT / 'examples' / 't_test.py'}]"
 # In which other processes can import these plugins.
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
 # A right implementation fails one check that uses this with probability 1e-4.
-Z = stats.norm.isf(5e-5)
+Z = NormalDist().inv_cdf(1 - 5e-5)
 
 
 def assert_rate(observed, expected, replicates):
     """Each rate is within binomial error of its expected value."""
-    low, high = stats.binom.interval(1 - 1e-4, replicates, expected)
+    low, high = scipy.stats.binom.interval(1 - 1e-4, replicates, expected)
     count = np.round(np.asarray(observed) * replicates)
     assert np.all((low <= count) & (count <= high)), (observed, expected)
 
@@ -33,13 +34,15 @@ def assert_covariance(samples, expected):
     variances = np.diag(expected)
     errors = np.sqrt((np.outer(variances, variances) + expected**2) / len(samples))
     gaps = np.abs(samples.T @ samples / len(samples) - expected)
-    assert np.all(gaps <= stats.norm.isf(1e-4 / expected.size) * errors + 1e-12)
+    assert np.all(gaps <= scipy.stats.norm.isf(1e-4 / expected.size) * errors + 1e-12)
 
 
 def t_power(shift, n, level=0.05):
-    critical = stats.t.isf(level / 2, n - 1)
+    critical = scipy.stats.t.isf(level / 2, n - 1)
     centre = np.asarray(shift) * np.sqrt(n)
-    return stats.nct.sf(critical, n - 1, centre) + stats.nct.sf(critical, n - 1, -centre)
+    return scipy.stats.nct.sf(critical, n - 1, centre) + scipy.stats.nct.sf(
+        critical, n - 1, -centre
+    )
 
 
 def run(generators="normals", tests="z", **settings):
@@ -160,4 +163,4 @@ class Mean(simstudy.Estimator):
 
 
 def z_power(shift, n, level=0.05):
-    return stats.norm.sf(stats.norm.isf(level) - np.asarray(shift) * np.sqrt(n))
+    return scipy.stats.norm.sf(scipy.stats.norm.isf(level) - np.asarray(shift) * np.sqrt(n))

@@ -82,5 +82,5 @@ def _size(reproduction: Reproduction) -> str:
     if not reproduction.results:
         return ""
     counts = reproduction.results.summary["replicates"]
-    span = f"{counts.min():,} to " * (counts.nunique() > 1) + f"{counts.max():,}"
+    span = f"{counts.min():,} to " * bool(counts.nunique() > 1) + f"{counts.max():,}"
     return f"{len(counts)} cells of {span} replicates, with seed {reproduction.results.catalogue.seed}."

@@ -168,7 +168,8 @@ def as_html(sheet: Sheet) -> str:
         "\n".join(line("td", row) for row in sheet.rows),
     )
     notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in sheet.notes)
-    return f'<div class="scroll" tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>{notes}'
+    table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+    return f'<div class="scroll" tabindex="0">{table}</div>{notes}'
 
 
 FORMATS: dict[str, Callable[[Sheet], str]] = {

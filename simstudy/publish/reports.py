@@ -23,6 +23,7 @@ from simstudy.summary.results import Results
 
 MOST_FIGURES = 12  # of one kind
 MOST_ROWS = 2000
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def report(
@@ -127,7 +128,7 @@ class _Report:
             [
                 '<!doctype html><html lang="en"><meta charset="utf-8">',
                 '<meta name="viewport" content="width=device-width, initial-scale=1">',
-                """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">""",
+                f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
                 f"<title>{title}</title><style>{Path(__file__).with_name('report.css').read_text()}</style>",
                 f"<header><h1>{title}</h1>",
                 _paragraph(str(self.runs[-1]["presentation"].get("description", ""))),
@@ -162,7 +163,8 @@ class _Report:
                     self.folder / f"{next(self.numbers):02}-{name}.{self.figure_format}", dpi=200
                 )
             source = base64.b64encode(buffer.getvalue()).decode()
-            yield f'<figure><figcaption>{escape(title)}</figcaption><img alt="{escape(title)}" src="data:image/svg+xml;base64,{source}"></figure>'
+            image = f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{source}">'
+            yield f"<figure><figcaption>{escape(title)}</figcaption>{image}</figure>"
         yield from [_paragraph(note, "note")] * bool(count and note)
 
     def table(self, of: str, cells: pd.DataFrame) -> str:

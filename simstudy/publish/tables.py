@@ -206,14 +206,12 @@ def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[s
         "measures": "Estimators' measures",
     }[of]
     if of == "differences":
-        what += (
-            f" in {cells['quantity'].iloc[0]}" * (cells["quantity"].nunique() == 1) + f" from "
-            f"{cells['versus'].iloc[0] if cells['versus'].nunique() == 1 else 'the method in the column versus'}"
-        )
-    notes = [
-        f"{what}{f' at level {results.level:g}' * (cells['kind'] != 'estimate').any()}, from "
-        f"{count} replicates, with Monte Carlo SEs in brackets."
-    ]
+        quantities, others = cells["quantity"].unique(), cells["versus"].unique()
+        what += f" in {quantities[0]}" if len(quantities) == 1 else ""
+        what += f" from {others[0] if len(others) == 1 else 'the method in the column versus'}"
+    if (cells["kind"] != "estimate").any():
+        what += f" at level {results.level:g}"
+    notes = [f"{what}, from {count} replicates, with Monte Carlo SEs in brackets."]
     notes += [" ".join(line.split()) for line in text.describe_cells(cells)[0].splitlines()]
     notes += [
         "↑ liberal, ↓ conservative: the level lies outside the size's exact 99% interval."

@@ -44,7 +44,9 @@ def stored():
 
 @pytest.fixture(scope="module")
 def calm():
-    return toy.run(tests=toy.Coin(0.01), replicates=900, n_jobs=2).replicates
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(time, "sleep", lambda seconds: None)
+        return toy.run(tests=toy.Coin(0.01), replicates=900).replicates
 
 
 def test_kill_9_at_random_moments_then_ctrl_c(calm):

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import simstudy
+import toy
+from simstudy_spatial import GridField, remove
+from simstudy_sphere import ShEigenvalue, SphereIsotropic
+from simstudy_stationarity import PlaneStationary, SphereVar1, SplitDomain
+
+QUIET = {"n_jobs": 1, "progress": False}
+
+
+def test_columbus(cli, columbus):
+    command = [
+        "--formula",
+        "CRIME ~ INC + HOVAL",
+        "--weights",
+        columbus[1],
+        "--id",
+        "POLYID",
+        "test=fd",
+        "test.harmonics=1",
+        "replicates=3000",
+        "n_jobs=1",
+    ]
+    found = cli("calibrate", columbus[0], *command, "--json").json
+    toy.assert_rate([found["size"], found["simulated_pvalue"]], [0.075, 0.056], 3000)
+    assert (found["verdict"], round(found["pvalue"], 3)) == ("liberal", 0.036)
+
+
+def test_the_fitted_spectrum_is_that_of_the_data():
+    field = SphereIsotropic(times=4000, ar1=True, max_degree=8)
+    model = ShEigenvalue(fit_degree=8).null_model(field.sample(simstudy.stream(0)))
+    n = np.arange(9)
+    rho, count = np.where(n, 0.9 / np.sqrt(np.maximum(n, 1)), 0.99), 4000 * (2 * n + 1)
+    assert np.all(abs(model.power / field.power() - 1) < toy.Z * np.sqrt(2 / count))
+    assert np.all(abs(model.rho - rho) < toy.Z * np.sqrt((1 - rho**2) / count))
+
+
+def test_simulated_fields_go_through_the_users_preprocessing():
+    raw = SphereIsotropic(times=16, max_degree=18).sample(simstudy.stream(0))
+    plain, treated = (
+        simstudy.calibrate(ShEigenvalue(15, prewhiten=False), data, replicates=100, **QUIET)
+        for data in (raw, remove(raw, "seasonal", period=4))
+    )
+    assert (plain.verdict, treated.verdict) == ("holds", "liberal")
+    assert treated.result.pvalue < treated.simulated_pvalue
+
+
+def test_the_exponential_model_keeps_gaps_and_finds_the_dependence():
+    drawn = SphereVar1(times=3000, rho=0.6, range=2000).sample(simstudy.stream(0))
+    data = GridField.on(drawn.grid, np.where(np.eye(11), np.nan, drawn.values))
+    model = SplitDomain().null_model(data)
+    assert (model.rho, model.range, model.sill) == pytest.approx(
+        (0.6, 2000 / 6371 / np.radians(9), 1), rel=0.05
+    )
+    assert np.array_equal(model.sample(simstudy.stream(1)).missing, data.missing)
+
+
+def test_a_planar_test_and_one_without_a_null_model():
+    found = simstudy.calibrate(
+        "guan_isotropy",
+        PlaneStationary(anisotropy=3, range=5).sample(simstudy.stream(0)),
+        replicates=99,
+        **QUIET,
+    )
+    assert found.simulated_pvalue == 0.01
+    with pytest.raises(simstudy.UsageError, match="no null_model"):
+        simstudy.calibrate("z", np.ones(3))
