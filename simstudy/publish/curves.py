@@ -16,12 +16,13 @@ from simstudy.summary.selection import column_of, select
 from simstudy.summary.sizes import effect_parameters
 
 MOST_PANELS = 12
+Panel = tuple[str, pd.DataFrame]  # a title, and cells with the name of their line
 
 
 def power_curves(results: Results) -> Iterator[tuple[str, Figure]]:
     """Each figure with its title."""
     cells = results.summary.dropna(subset="rejection_rate")
-    wishes = [run["presentation"].get("figures") for run in results.catalogue.runs]
+    wishes = [run.get("presentation", {}).get("figures") for run in results.catalogue.runs]
     for wish in next((w for w in reversed(wishes) if w), []):
         try:
             yield str(wish["title"]), _as_wished(cells, wish, results.level)
@@ -40,12 +41,27 @@ def power_curves(results: Results) -> Iterator[tuple[str, Figure]]:
         )["method"].nunique().max() > len(COLOURS):
             lines = lines[1:]
         groups = _panels(rows, [c for c in others if c not in lines], lines)
-        for start in range(0, len(groups), MOST_PANELS):
-            page = f" ({start // MOST_PANELS + 1})" * (len(groups) > MOST_PANELS)
+        pages = _pages(groups)
+        for number, page in enumerate(pages, 1):
             yield (
-                f"Rejection rate on {name}{page}",
-                _draw(groups[start : start + MOST_PANELS], x, results.level),
+                f"Rejection rate on {name}" + f" ({number})" * (len(pages) > 1),
+                _draw(page, x, results.level),
             )
+
+
+def _pages(groups: list[Panel]) -> list[list[Panel]]:
+    """The panels of each figure, which share one legend."""
+    pages: list[tuple[set[str], list[Panel]]] = []
+    for panel in groups:
+        own = set(panel[1]["line"])
+        for lines, page in pages:
+            if len(page) < MOST_PANELS and len(lines | own) <= len(COLOURS) and lines & own:
+                lines |= own
+                page.append(panel)
+                break
+        else:
+            pages.append((own, [panel]))
+    return [page for _, page in pages]
 
 
 def _as_wished(cells: pd.DataFrame, wish: Mapping[str, Any], level: float) -> Figure:
@@ -55,7 +71,8 @@ def _as_wished(cells: pd.DataFrame, wish: Mapping[str, Any], level: float) -> Fi
         if "by" in wish
         else [c for c in text.varying(rows) if c != x]
     )
-    return _draw(_panels(rows, [], lines), x, level)
+    (page,) = _pages(_panels(rows, [], lines))
+    return _draw(page, x, level)
 
 
 def _horizontal(rows: pd.DataFrame, effect: list[str]) -> str | None:
@@ -73,9 +90,7 @@ def _horizontal(rows: pd.DataFrame, effect: list[str]) -> str | None:
     return max(ranked)[-1] if ranked else None
 
 
-def _panels(
-    rows: pd.DataFrame, by: Sequence[str], lines: Sequence[str]
-) -> list[tuple[str, pd.DataFrame]]:
+def _panels(rows: pd.DataFrame, by: Sequence[str], lines: Sequence[str]) -> list[Panel]:
     """Each panel's title and cells, with no more lines than there are colours."""
     rows, found = rows.assign(panel=names_of(rows, by), line=names_of(rows, lines)), []
     for title, panel in rows.groupby("panel", sort=False):
@@ -86,15 +101,15 @@ def _panels(
     return found
 
 
-def _draw(groups: list[tuple[str, pd.DataFrame]], x: str, level: float) -> Figure:
+def _draw(groups: list[Panel], x: str, level: float) -> Figure:
     figure, grid = panels(
         len(groups), 6.5 if len(groups) == 1 else 3.6, 4 if len(groups) == 1 else 3
     )
     everything = list(dict.fromkeys(name for _, rows in groups for name in rows["line"]))
-    shared, handles = len(everything) <= len(COLOURS), {}
+    handles = {}
     for axes, (title, rows) in zip(grid, groups, strict=True):
-        for index, (name, line) in enumerate(rows.groupby("line", sort=False)):
-            index = everything.index(name) if shared else index
+        for name, line in rows.groupby("line", sort=False):
+            index = everything.index(name)
             sums = (
                 line.assign(valid=line["replicates"] - line["failures"])
                 .groupby(x)[["rejections", "valid"]]
@@ -124,10 +139,8 @@ def _draw(groups: list[tuple[str, pd.DataFrame]], x: str, level: float) -> Figur
         if rows[x].min() > 0 and rows[x].max() > 50 * rows[x].min():
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
-        if not shared:
-            axes.legend(list(axes.lines)[:-1], list(dict.fromkeys(rows["line"])), fontsize=7)
     figure.supylabel("rejection rate", fontsize="medium")
-    if shared and everything != [""]:
+    if everything != [""]:
         width = figure.get_figwidth() * 13 // (8 + max(map(len, everything)))
         figure.legend(
             handles.values(),

@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -21,8 +22,8 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "↑": r"$^\uparrow$",
-    "↓": r"$^\downarrow$",
+    "↑": r"\rlap{$^\uparrow$}",
+    "↓": r"\rlap{$^\downarrow$}",
     "†": r"$^\dagger$",
     "−": "$-$",
     "≤": r"$\le$",
@@ -123,12 +124,25 @@ def latex(text: str) -> str:
     ).replace("--", "-{}-")
 
 
+def _spanned(sheet: Sheet, line: int) -> str:
+    """A line of headings, in which neighbours that share all their headings so far are one."""
+    cells, rules = [latex(cell) for cell in sheet.headings[line][: sheet.labels]], ""
+    start, paths = (
+        sheet.labels + 1,
+        list(zip(*sheet.headings[: line + 1], strict=True))[sheet.labels :],
+    )
+    for path, group in itertools.groupby(paths):
+        span = len(list(group))
+        cells.append(f"\\multicolumn{{{span}}}{{c}}{{{latex(path[-1])}}}")
+        rules += f"\\cmidrule(lr){{{start}-{start + span - 1}}}" * bool(span > 1 and path[-1])
+        start += span
+    return " & ".join(cells) + r" \\" + rules
+
+
 def as_latex(sheet: Sheet) -> str:
     """A tabular for the package booktabs, with the notes as comments."""
-    headings, rows = (
-        [" & ".join(map(latex, row)) + r" \\" for row in part]
-        for part in (sheet.headings, sheet.rows)
-    )
+    headings = [_spanned(sheet, line) for line in range(len(sheet.headings))]
+    rows = [" & ".join(map(latex, row)) + r" \\" for row in sheet.rows]
     columns = "l" * sheet.labels + "r" * (len(sheet.one_heading) - sheet.labels)
     body = [
         f"\\begin{{tabular}}{{{columns}}}",

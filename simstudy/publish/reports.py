@@ -131,7 +131,7 @@ class _Report:
                 f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
                 f"<title>{title}</title><style>{Path(__file__).with_name('report.css').read_text()}</style>",
                 f"<header><h1>{title}</h1>",
-                _paragraph(str(self.runs[-1]["presentation"].get("description", ""))),
+                _paragraph(str(self.runs[-1].get("presentation", {}).get("description", ""))),
                 *(_paragraph(alert, "alert") for alert in alerts),
                 "<nav>",
                 *(f'<a href="#{anchor}">{name}</a>' for name, anchor in anchors.items()),

@@ -1,0 +1,94 @@
+"""What the engine adds to the work itself: time, memory, planning and scaling."""
+
+import tempfile
+import time
+
+import joblib
+import numpy as np
+from measure import ROOT, command, show
+from scipy import stats
+
+import simstudy
+
+T_TEST = {
+    "generators": "normal_sample",
+    "tests": "t_test",
+    "plugins": ROOT / "examples" / "t_test.py",
+    "n_jobs": 2,
+    "progress": False,
+}
+
+
+def wall(function, *arguments, **options):
+    began = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - began
+
+
+def chunk(seed, count):
+    rng = np.random.default_rng(seed)
+    return sum(stats.ttest_1samp(rng.normal(0, 1, 20), 0.0).pvalue <= 0.05 for _ in range(count))
+
+
+def by_hand(replicates):
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        return joblib.Parallel(2)(
+            joblib.delayed(chunk)(seed, replicates // 100) for seed in range(100)
+        )
+
+
+with tempfile.TemporaryDirectory() as out:
+    simstudy.run(**T_TEST, replicates=200)  # starts the workers for both
+    theirs = wall(by_hand, 100_000)
+    ours = wall(simstudy.run, **T_TEST, replicates=200_000, out=f"{out}/t")
+    theirs += wall(by_hand, 100_000)
+    show(
+        f"200,000 t-tests ({ours:.0f} s) / a hand-written joblib loop",
+        ours / theirs,
+        "×",
+        at_most=1.2,
+    )
+
+    def table2(n_jobs, replicates):
+        return command(
+            "run",
+            "experiment=sahoo_table2",
+            f"replicates={replicates}",
+            f"n_jobs={n_jobs}",
+            f"out={out}/{n_jobs}-{replicates}",
+        )[0]
+
+    one, two = table2(1, 200), table2(2, 200)
+    show(
+        f"sahoo_table2 at 200 replicates, one worker ({one:.0f} s) / two",
+        one / two,
+        "×",
+        at_least=1.8,
+    )
+
+    toy = ("run", f"plugins=[{ROOT / 'tests' / 'toy.py'}]", "generator=normals", "test=z")
+    small, large = (
+        command(*toy, f"replicates={n}", f"out={out}/m{n}")[1] for n in (200_000, 2_000_000)
+    )
+    show(
+        f"Memory at 2,000,000 replicates ({large:.2f} GB) / at 200,000",
+        large / small,
+        "×",
+        at_most=1.2,
+    )
+
+    cells = (
+        *toy,
+        f"generator.n={list(range(1, 501))}",
+        "test.inflation=[1,2]",
+        "replicates=100",
+        f"out={out}/c",
+    )
+    show(
+        "1,000 cells: plan and estimate with --dry-run",
+        command(*cells, "--dry-run")[0],
+        "s",
+        at_most=15,
+    )
+    command(*cells)
+    show("1,000 cells: resume when complete", command(*cells)[0], "s", at_most=10)
