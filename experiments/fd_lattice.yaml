@@ -69,3 +69,9 @@ claims:
     at_most: 0.07
 figures:
   - {title: "Figure 6: the FD test beside 2-ABE", x: derived.gap, by: [test]}
+readings:
+  - The paper's rates are in figures and a supplement, so its statements about them are checked.
+  - The model has cos 2ω alone. On a rook lattice sin 2ω is rounding noise.
+  - >-
+    On a lattice, neighbours lie on sector boundaries, where the paper's floor formula misassigns
+    them through rounding. Each joins the sector that starts there.

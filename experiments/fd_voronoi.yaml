@@ -77,3 +77,11 @@ figures:
     where:
       generator.sigma: 1
       method: [qabe, "qabe(angle=60, sectors=4)", fd, "fd(harmonics=3)"]
+readings:
+  - In equation (17), ω − κ is taken round the circle. Estimates are not constrained to |f| < 1.
+  - Power depends on the cells and regressors, which design_seed fixes for all replicates.
+  - >-
+    In the paper's Table 2, the row q = 6, ψ = π/12 contradicts itself: its log-likelihood gives p = 0.413.
+  - >-
+    The paper's soybean estimates look like those with three counties that have no neighbour kept as
+    rows of zeros. Dropping them raises ρ from 0.40 to 0.76.

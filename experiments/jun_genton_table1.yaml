@@ -29,3 +29,11 @@ claims:
     clearly: true
 quick:
   replicates: 200
+readings:
+  - >-
+    Equation (4.1) as printed is not positive definite. It means the spherical model
+    1 − 3h/(2m) + h³/(2m³).
+  - >-
+    Each half keeps the sites whose partners at all lags lie in it. Windows are all b × b squares of
+    those sites, and the p-value is the share of windows that reach the statistic.
+  - This table and the next do not reproduce. A cell that agrees may do so by chance.

@@ -30,3 +30,5 @@ claims:
     at_least: 0.2
 quick:
   replicates: 200
+readings:
+  - Equation (4.2) means exp(−√Q), with x from 1 to 2n and y from 1 to n.

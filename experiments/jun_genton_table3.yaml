@@ -22,3 +22,9 @@ published:
       printed formulas, and its other 18 cells agree.
 quick:
   replicates: 300
+readings:
+  - Blocks are disjoint, and both times of a pair lie in the block.
+  - >-
+    A latitude split with longitude lags is not a true null even for an isotropic field, since a step in
+    longitude has another length at each latitude. The paper prints those cells as sizes; here their kind
+    is power.

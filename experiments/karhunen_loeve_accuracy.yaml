@@ -13,3 +13,8 @@ calculations:
       reason: >-
         The rate depends on the grid and the values of N, which the paper does not give. Ours are
         100 × 200 and 16 to 256; the theory's limit is −2.
+readings:
+  - >-
+    g_m is as Proposition 3.2 states it, and (2.6) is the covariance. Equation (3.4) is twice what (C3)
+    then implies, and the sign of (C3) is opposite to that of (2.6) with Δℓ = ℓ₁ − ℓ₂.
+  - The printed rate is that of the squared largest error.

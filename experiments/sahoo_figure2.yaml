@@ -44,3 +44,8 @@ claims:
     mean: true
     at_most: 0.1
     quick: false
+readings:
+  - The B's of one order are equicorrelated at ψ across degrees.
+  - >-
+    The paper says that every anisotropic field has correlated coefficients. That is false: they can be
+    uncorrelated, with variances that depend on the order. See sphere_test_sizes.

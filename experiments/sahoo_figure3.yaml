@@ -45,3 +45,5 @@ claims:
     mean: true
     at_most: 0.1
     quick: false
+readings:
+  - The formula for g_l divides by zero at l = 0, so g_0 = 1.

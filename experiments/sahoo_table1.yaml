@@ -80,3 +80,9 @@ calculations:
   - says: l_corr, 100 × 200, decay 3, pooled
     of: {name: sh_accurate_degree, n_lat: 100, n_lon: 200, decay: 3, fit_degree: 85, rule: pooled}
     published: 85
+readings:
+  - The grids have equally spaced latitudes that include both poles. Weights are exact cell areas.
+  - >-
+    The paper does not give its Legendre–Matérn α. C_l = l^−decay with C_0 = 1.5 fits this table best,
+    and is used for all of the paper's results.
+  - The numbers are computed exactly from the aliasing covariances, with no simulation.

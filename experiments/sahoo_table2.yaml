@@ -46,3 +46,7 @@ published:
 
 quick:
   replicates: 150
+readings:
+  - Fields are simulated to degree 150, beyond what each grid resolves. That aliasing is part of the study.
+  - The harmonics are real, so there are (l + 1)² coefficients and the Tracy–Widom law is of order 1.
+  - The χ multipliers of section 3.2 are needed. They make the statistic random even on fixed data.

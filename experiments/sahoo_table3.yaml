@@ -40,3 +40,7 @@ published:
 
 quick:
   replicates: 100
+readings:
+  - >-
+    Each coefficient is regressed on its own lag with no intercept, and the T − 1 residuals are tested.
+    The fields start from their stationary law.
