@@ -1,4 +1,4 @@
-description: Power of the FD test on a 20 × 20 lattice (Arbia et al., Figure 6)
+description: Power of the FD test on a 20 × 20 lattice (Santi et al., Figure 6)
 replicates: 1000
 # The 181 pairs in steps of 0.1 with |ρ₁| + |ρ₂| < 1.
 test: {name: fd, terms: [c2]}

@@ -1,4 +1,4 @@
-description: Power of the q-ABE and FD tests on Voronoi cells (Arbia et al., Figures 7–9)
+description: Power of the q-ABE and FD tests on Voronoi cells (Santi et al., Figures 7–9)
 replicates: 500
 generator:
   name: voronoi_sar

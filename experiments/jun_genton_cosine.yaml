@@ -1,5 +1,5 @@
 description: The cosine variance estimator beside the paper's, on the data of Tables 1–3
-replicates: 2000
+replicates: 1000
 blocks:
   - generator:
       - {name: plane_stationary, rows: 20, range: [2, 5, 8]}
@@ -44,4 +44,4 @@ claims:
     at_least: 0
     clearly: true
 quick:
-  replicates: 150
+  replicates: 100

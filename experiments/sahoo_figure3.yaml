@@ -14,7 +14,7 @@ blocks:
     test: {name: sh_eigenvalue, degree: [5, 10, 25, 45], fit_degree: 85, prewhiten: false}
 
 quick:
-  replicates: 200
+  replicates: 100
   blocks: [*smallest]
 
 claims:

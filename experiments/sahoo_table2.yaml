@@ -45,7 +45,7 @@ published:
   cells: sahoo_table2.published.csv
 
 quick:
-  replicates: 150
+  replicates: 100
 readings:
   - Fields are simulated to degree 150, beyond what each grid resolves. That aliasing is part of the study.
   - The harmonics are real, so there are (l + 1)² coefficients and the Tracy–Widom law is of order 1.

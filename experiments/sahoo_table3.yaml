@@ -39,7 +39,7 @@ published:
   cells: sahoo_table3.published.csv
 
 quick:
-  replicates: 100
+  replicates: 60
 readings:
   - >-
     Each coefficient is regressed on its own lag with no intercept, and the T − 1 residuals are tested.

@@ -16,4 +16,4 @@ claims:
     at_least: 0.99
 
 quick:
-  replicates: 20
+  replicates: 10

@@ -7,6 +7,7 @@ there gives the value, and Fieller's theorem its interval.
 import dataclasses
 import math
 import tempfile
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -161,10 +162,11 @@ def solve_study(
                 break
         else:
             rates = summary["rejection_rate"]
+            fix = " If power dips in between, search one side alone." if rates.min() > power else ""
             raise UsageError(
                 f"Power is {rates[0]:.3f} at {parameter}={ends[0]:g} and {rates[1]:.3f} at "
-                f"{ends[1]:g}, so the target {power:g} is outside the range. Widen the range, or "
-                f"change the target."
+                f"{ends[1]:g}, so the target {power:g} is outside the range, or at its very end. "
+                f"Widen the range, or change the target.{fix}"
             )
         rising = bool(probits[1] > probits[0])
         centre, slope = _bisect(curve, ends, probits - target, target, pilot)
@@ -198,6 +200,12 @@ def solve_study(
                 f"Power does not cross {power:g} clearly near {parameter}={centre:.4g}. Raise "
                 f"replicates, or widen the range if that is near its end."
             )
+    if _misfit(np.array(values, float), probits, covariance) < 0.001:
+        warnings.warn(
+            f"Power does not change smoothly near {parameter}={root:.4g}, as with a discrete test. "
+            f"Distrust the interval, and run a sweep.",
+            stacklevel=3,
+        )
     whole = (math.ceil if rising else math.floor) if curve.whole else float
     return Solution(parameter, power, whole(root), whole(low), whole(high), summary)
 
@@ -230,3 +238,11 @@ def _crossing(
         np.sort(np.roots([b**2 - v[1, 1], 2 * (a * b - v[0, 1]), a**2 - v[0, 0]]).real) + x.mean()
     )
     return float(x.mean() - a / b), float(low), float(high), float(b)
+
+
+def _misfit(x: np.ndarray, y: np.ndarray, covariance: np.ndarray) -> float:
+    """The p-value of a χ² test that the points lie on a line."""
+    contrasts = np.linalg.svd(np.vstack([np.ones(len(x)), x - x.mean()]))[2][2:]
+    gaps = contrasts @ y
+    statistic = gaps @ np.linalg.pinv(contrasts @ covariance @ contrasts.T) @ gaps
+    return float(special.chdtrc(len(gaps), statistic)) if len(gaps) else 1.0

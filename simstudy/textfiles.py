@@ -1,6 +1,7 @@
 """Text files, in the encodings that editors and spreadsheets write."""
 
 import codecs
+import re
 from pathlib import Path
 
 from simstudy.errors import UsageError
@@ -19,7 +20,10 @@ def read_text(path: Path) -> str:
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)]
     if not encodings and raw[:40].count(0) >= len(raw[:40]) / 3 > 0:
         encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    # Read in a code page, UTF-8 with one stray byte would be garbled without a sign.
+    lenient = raw[: 10**6].decode(errors="replace")
+    mostly_utf8 = len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > lenient.count("\ufffd")
+    for encoding in encodings or ["utf-8-sig", "cp1252"][: 2 - mostly_utf8]:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:

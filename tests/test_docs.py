@@ -13,10 +13,14 @@ PAGES = [toy.ROOT / "README.md", *sorted((toy.ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|python|yaml)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        r"^```(sh|python|yaml)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
 def test_blocks_run(cli, page):
     for language, code in blocks(page):
         if named := re.match(r"# (\w+\.\w+)\n", code):
@@ -27,7 +31,11 @@ def test_blocks_run(cli, page):
             for line in code.replace("\\\n", "").splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 if program == "make":  # which CI runs itself
-                    assert re.search(rf"^make {arguments[0]}$", (toy.ROOT / ".ci" / "run").read_text(), re.MULTILINE)
+                    assert re.search(
+                        rf"^make {arguments[0]}$",
+                        (toy.ROOT / ".ci" / "run").read_text(),
+                        re.MULTILINE,
+                    )
                 else:
                     outcome = cli(*arguments)
                     assert (program, outcome.status) == ("simstudy", 0), outcome.err
@@ -39,7 +47,9 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize(("name", "picture"), [("columbus", "columbus.png"), ("karhunen_loeve", "variograms.png")])
+@pytest.mark.parametrize(
+    ("name", "picture"), [("columbus", "columbus.png"), ("karhunen_loeve", "variograms.png")]
+)
 def test_examples_draw_their_pictures(name, picture):
     runpy.run_path(str(toy.ROOT / "examples" / f"{name}.py"))
     assert Path(picture).stat().st_size > 10_000

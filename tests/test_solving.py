@@ -56,3 +56,12 @@ def test_intervals_cover(parameter, between, truth):
 def test_mistakes(parameter, between, message):
     with pytest.raises(simstudy.UsageError, match=message):
         simstudy.solve("normals", "z", parameter, between, replicates=100, **QUIET)
+
+
+def test_a_jagged_curve_gets_a_warning():
+    class Jagged(toy.Normals):
+        def sample(self, rng):
+            return super().sample(rng) + 0.12 * (self.n % 2)
+
+    with pytest.warns(UserWarning, match="smoothly"):
+        simstudy.solve(Jagged(shift=0.6), "z", "generator.n", (2, 60), replicates=2000, **QUIET)

@@ -1,6 +1,6 @@
 """Spatial autoregressions on areal data, and tests of their isotropy.
 
-After Arbia, Bee, Espa and Santi, A frequency domain test for isotropy in spatial data models.
+After Santi, Arbia, Bee and Espa, A frequency domain test for isotropy in spatial data models.
 """
 
 from simstudy_areal.areas import ArealData, Areas

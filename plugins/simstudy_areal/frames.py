@@ -111,6 +111,12 @@ def from_frame(
         rows, matrix = rows[keep], matrix[keep][:, keep]
 
     y, x, names = formulas.evaluate(frame.iloc[rows], formula, labels[rows])
+    if single := [
+        name for name, count in zip(names, np.count_nonzero(x, axis=0), strict=True) if count == 1
+    ]:
+        cautions.append(
+            f"These regressors are zero in all rows but one: {listing(single)}. Is a category misspelt?"
+        )
     matrix = (
         row_standardised(matrix)
         if standardise

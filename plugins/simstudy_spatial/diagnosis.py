@@ -1,45 +1,39 @@
 """What in a user's field could mislead a test: fill values, constant cells, trends and seasons."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simstudy import require
 from simstudy_spatial.field import GridField
 
-USUAL_FILLS = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.99,
-    999,
-    999.9,
-    -9999,
-    9999,
-    -99999,
-    99999,
-    -32767,
-    -32768,
-    32767,
-)
+# With either sign.
+USUAL_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 32767, 32768, 9.99e8)
 SAMPLED_CELLS = 1000
 
 
-def without_fill(values: np.ndarray, fill: float | None) -> np.ndarray:
-    """Make `fill` NaN, in place, and refuse a value that looks like an undeclared one."""
-    if fill is not None:
-        values[np.isclose(values, fill, 1e-6, 0)] = np.nan
+def without_fill(values: np.ndarray, fills: Sequence[float], suspect: float = np.nan) -> np.ndarray:
+    """Make `fills` NaN, in place, and refuse a value that looks like an undeclared one.
+
+    NaN among the fills turns that check off. `suspect` is one more usual mark.
+    """
+    for fill in fills:
+        values[np.isclose(values, fill, 1e-5, 0)] = np.nan
     ends = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
     if np.abs(ends).max() >= 0.999e20:  # never written, which no attribute need declare
         values[np.abs(values) >= 0.999e20] = np.nan
-        return without_fill(values, None)
-    for end in ends[np.isclose(ends[:, None], USUAL_FILLS, 1e-6, 0).any(axis=1)]:
-        others = values[(values != end) & ~np.isnan(values)]
-        if len(others) and fill is None:
+        return without_fill(values, fills, suspect)
+    usual = np.isclose(np.abs(ends)[:, None], [*USUAL_FILLS, abs(suspect)], 1e-6, 0).any(axis=1)
+    for end in ends[usual & ~np.isnan(fills).any()]:
+        if len(others := values[(values != end) & ~np.isnan(values)]):
+            spread = np.ptp(
+                np.quantile(others, [0.25, 0.75] if np.sum(values == end) > 1 else [0, 1])
+            )
+            marks = ",".join(f"{mark:g}" for mark in (*fills, end))
             require(
-                np.abs(others - end).min() <= np.ptp(others) / 2,
+                np.abs(others - end).min() <= spread / 2,
                 f"The value {end:g} lies far from all others, and looks like a mark for missing "
-                f"data. If it is, add --fill={end:g}; if not, add --fill=nan.",
+                f"data. If it is, add --fill={marks}; if not, add --fill=nan.",
             )
     return values
 

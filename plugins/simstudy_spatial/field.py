@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -43,6 +44,11 @@ def require_fits(times: int, rows: int, columns: int) -> None:
     )
 
 
+def filled(values: ArrayLike) -> np.ndarray:
+    """Floats, with NaN where a masked array is masked."""
+    return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
+
+
 class Field(simstudy.Data, ABC):
     """Values at places, on a grid or not."""
 
@@ -77,7 +83,7 @@ class GridField(Field):
         spherical: bool = True,
         second: ArrayLike | None = None,
     ) -> None:
-        array: np.ndarray = np.array(np.ma.filled(np.ma.asarray(values, float), np.nan), ndmin=3)
+        array: np.ndarray = np.array(filled(values), ndmin=3)
         layout = arrange(np.asarray(lat), np.asarray(lon), spherical=spherical)
         expected = (np.size(lat), np.size(lon))
         require(
@@ -105,7 +111,10 @@ class GridField(Field):
         """The field in an `xarray.DataArray`, whose axes are found as in a NetCDF file."""
         from simstudy_spatial.netcdf import field_from
 
-        return field_from([array.to_dataset(name=array.name or "values")], None, {})[0]
+        field, _, cautions = field_from([array.to_dataset(name=array.name or "values")], None, {})
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=2)
+        return field
 
     @property
     def values(self) -> np.ndarray:

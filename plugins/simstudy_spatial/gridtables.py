@@ -17,7 +17,7 @@ from simstudy_spatial.tables import Table
 
 _TIME_NAMES = ("time", "date", "datetime", "year", "month", "day", "step", "t")
 _NUMBER = r"[-+−]?\d+([.,]\d+)?"
-_TIME_HEADING = r"[^\W\d]{0,8}_?\d[\d\s.:/T-]*"
+_TIME_HEADING = r"[^\W\d]{0,8}_?\d[\d\s.:/TM-]*"
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class Layout:
     coords: str | None = None
     time: str | None = None
     cell: float | None = None
-    fill: float | None = None
+    fills: tuple[float, ...] = ()
+    centre: bool = False  # take out each station's mean before it is binned
 
 
 def field_from(
@@ -37,7 +38,7 @@ def field_from(
     """The field, a phrase for what was read, and cautions."""
     frame = _selected(table.frame, select)
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
-    time_names = _time_columns(frame, layout.time)
+    time_names = _time_columns(frame, layout)
     time = _times(frame, time_names, labels)[:, None]
     rest = [name for name in frame.columns if name not in time_names]
     across = [name for name in rest if re.fullmatch(_NUMBER, str(name))]
@@ -62,6 +63,8 @@ def field_from(
         spherical, x, y = columns.are_spherical(pair), numbers(pair[:1]), numbers(pair[1:])
         rest = [name for name in rest if name not in pair]
         steps = [name for name in rest if re.fullmatch(_TIME_HEADING, str(name))]
+        stems = pd.Series([re.match(r"\D*", str(name))[0] for name in steps], dtype=object)  # type: ignore[index]
+        steps = [name for name, stem in zip(steps, stems, strict=True) if stem == stems.mode()[0]]
         if len(steps) > 2 and not layout.var and not time_names:
             values, what = numbers(steps), f"the columns {steps[0]} to {steps[-1]} as time steps"
             time = timeaxis.from_text(pd.Series(list(map(str, steps))), "the headings")
@@ -99,8 +102,12 @@ def field_from(
             f"differ in {listing(differing) or 'nothing'}. Name the time with --time COLUMN, pick "
             f"with --select COLUMN=VALUE, or delete the repeats."
         )
+    values = without_fill(values.copy(), layout.fills)
+    if layout.cell is not None and layout.centre and len(stamps) > 1:
+        values = values - pd.Series(values).groupby([y, x]).transform("mean").to_numpy()
+        what += " after each station's own mean was taken out"
     means = stations.cell_means(
-        without_fill(values.copy(), layout.fill),
+        values,
         (step, row, col),
         (len(stamps), len(rows), len(cols)),
     )
@@ -125,12 +132,25 @@ def _selected(frame: Any, select: Mapping[str, str]) -> Any:
     return frame
 
 
-def _time_columns(frame: Any, given: str | None) -> list[Any]:
-    if given:
-        return [columns.named(frame, name) for name in given.split(",")]
+def _time_columns(frame: Any, layout: Layout) -> list[Any]:
+    if layout.time:
+        given = [columns.named(frame, name) for name in layout.time.split(",")]
+        usual = [
+            column
+            for name in ("year", "month", "day")
+            if (column := columns.find(frame, name)) in given
+        ]
+        return usual if len(usual) == len(given) else given
+    frame = frame.drop(columns=columns.named(frame, layout.var)) if layout.var else frame
     found = {name: column for name in _TIME_NAMES if (column := columns.find(frame, name))}
-    if "t" in found and frame[found["t"]].nunique() > len(frame) / 4:
-        del found["t"]  # a temperature, more likely
+    if "t" in found:
+        places = (
+            columns.coordinates(frame, layout.coords)
+            if layout.coords
+            else columns.usual_coordinates(frame)
+        )
+        if places and not frame.duplicated(places).any():
+            del found["t"]  # a temperature, since no place comes twice
     if list(found)[:2] in (["year", "month"], ["year", "day"]):
         return [found[name] for name in ("year", "month", "day") if name in found]
     if list(found)[:2] == ["time", "date"]:
@@ -159,7 +179,10 @@ def _times(frame: Any, names: list[Any], labels: np.ndarray) -> np.ndarray:
             f"the columns {listing(names)}",
         )
     require(len(names) == 2, "--time takes at most three columns, such as year,month,day.")
-    return np.asarray(parts[:, 0] * (np.ptp(parts[:, 1]) + 1) + parts[:, 1])
+    return np.asarray(
+        parts[:, 0] * (12 if names[1] == columns.find(frame, "month") else np.ptp(parts[:, 1]) + 1)
+        + parts[:, 1]
+    )
 
 
 def _value_column(frame: Any, rest: list[Any], var: str | None) -> Any:

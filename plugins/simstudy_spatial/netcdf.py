@@ -117,6 +117,27 @@ def _options(variable: Any, dimension: str) -> list[str]:
     ]
 
 
+def stations_in(dataset: Any, name: str | None) -> Any:
+    """A long table of time, lat, lon and the variable, if the file holds stations; else None."""
+    roles = {_role(key, dataset[key]): key for key, v in dataset.variables.items() if v.ndim == 1}
+    if (
+        not {"lat", "lon"} <= roles.keys()
+        or dataset[roles["lat"]].dims != dataset[roles["lon"]].dims
+    ):
+        return None
+    names = {roles[role]: role for role in ("lat", "lon", "time") if role in roles}
+    dimensions = {dataset[key].dims[0] for key in names}
+    fields = [
+        key
+        for key, v in dataset.data_vars.items()
+        if set(v.dims) == dimensions and key not in names
+    ]
+    if name and name not in fields:
+        raise unknown("variable", name, fields)
+    frame = dataset[[*names, *([name] if name else fields)]].to_dataframe().reset_index()
+    return frame[[*names, *([name] if name else fields)]].rename(columns=names)
+
+
 def _selected(variable: Any, select: Mapping[str, str]) -> Any:
     for dimension, wanted in select.items():
         if dimension not in variable.dims:
@@ -124,6 +145,8 @@ def _selected(variable: Any, select: Mapping[str, str]) -> Any:
         options = _options(variable, dimension)
         numeric = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", wanted)
         wanted = f"{float(wanted):.7g}" if numeric and wanted not in options else wanted
+        if wanted not in options and (dates := timeaxis.as_dates(variable[dimension])):
+            options = [date[: max(len(wanted), 7)] for date in dates]
         require(
             options.count(wanted) == 1,
             f"{dimension}={wanted} does not pick one value. Choose from: {listing(options, 40)}.",
@@ -141,7 +164,7 @@ class _Stored:
     time: Any
     layout: Arrangement
 
-    def read(self, steps: np.ndarray) -> np.ndarray:
+    def read(self, steps: np.ndarray, fills: Sequence[float]) -> np.ndarray:
         variable = self.variable
         if len(self.dimensions) == 3:
             unbroken = np.array_equal(steps, np.arange(steps[0], steps[0] + len(steps)))
@@ -154,7 +177,33 @@ class _Stored:
             raise UsageError(
                 f"{variable.name} cannot be read ({error}). The file may be damaged."
             ) from error
-        return np.array(stored, float, ndmin=3, order="C")
+        return self.layout.apply(
+            _masked(np.array(stored, float, ndmin=3, order="C"), variable, fills)
+        )
+
+
+def _masked(values: np.ndarray, variable: Any, fills: Sequence[float]) -> np.ndarray:
+    """The marks that xarray leaves: values outside `valid_range`, and the default fill of integers."""
+    attributes, packing = variable.attrs, variable.encoding
+    scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+    limits = attributes.get(
+        "valid_range", [attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)]
+    )
+    if (
+        np.shape(limits) == (2,)
+        and np.asarray(limits).dtype.kind in "fiu"
+        and np.isfinite(limits).any()
+    ):
+        low, high = sorted(
+            float(x) * scale + offset if isinstance(x, np.integer) else float(x) for x in limits
+        )
+        outside = (values < low - 1e-6 * abs(low)) | (values > high + 1e-6 * abs(high))
+        if (
+            len(np.unique(values[outside])) <= 3
+        ):  # else the attribute dates from before some processing
+            values[outside] = np.nan
+    default = {"int16": -32767, "int32": -2147483647}.get(str(packing.get("dtype")), np.nan)
+    return without_fill(values, fills, default * scale + offset)
 
 
 def _stored(dataset: Any, name: str | None, select: Mapping[str, str]) -> _Stored:
@@ -194,7 +243,10 @@ def _degrees(coordinate: Any) -> np.ndarray:
 
 
 def field_from(
-    datasets: Sequence[Any], name: str | None, select: Mapping[str, str], fill: float | None = None
+    datasets: Sequence[Any],
+    name: str | None,
+    select: Mapping[str, str],
+    fills: Sequence[float] = (),
 ) -> tuple[GridField, str, list[str]]:
     """The field in files that follow each other in time, its variable's name, and cautions."""
     files = [_stored(dataset, name, select) for dataset in datasets]
@@ -228,12 +280,7 @@ def field_from(
 
     def read(start: int, stop: int) -> np.ndarray:
         pieces = np.split(np.arange(start, stop), np.flatnonzero(np.diff(source[start:stop])) + 1)
-        parts = [
-            files[source[p[0]]].layout.apply(
-                without_fill(files[source[p[0]]].read(position[p]), fill)
-            )
-            for p in pieces
-        ]
+        parts = [files[source[p[0]]].read(position[p], fills) for p in pieces]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     return StreamedField(grid, len(order), read).held_if_small(), str(first.name), cautions

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 import simstudy
 from simstudy import require
-from simstudy_spatial.field import Field
+from simstudy_spatial.field import Field, filled
 
 
 def random_sites(count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -17,7 +17,7 @@ def random_sites(count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.n
 
 def checked_sites(lat: ArrayLike, lon: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Places in degrees, as two lists of floats."""
-    lat, lon = np.array(lat, float, ndmin=1), np.array(lon, float, ndmin=1)
+    lat, lon = np.array(filled(lat), ndmin=1), np.array(filled(lon), ndmin=1)
     require(
         lat.ndim == 1 and lat.shape == lon.shape,
         f"Give one latitude and one longitude for each place, not shapes {lat.shape} and {lon.shape}.",
@@ -34,7 +34,7 @@ class PointField(Field):
 
     def __init__(self, values: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> None:
         self.lat, self.lon = simstudy.freeze(checked_sites(lat, lon))
-        self.values: np.ndarray = simstudy.freeze(np.array(values, float, ndmin=2))
+        self.values: np.ndarray = simstudy.freeze(np.array(filled(values), ndmin=2))
         require(
             self.values.shape[1:] == self.lat.shape,
             f"The values have shape {np.shape(values)}, but there are {len(self.lat)} places.",

@@ -1,6 +1,7 @@
 """The reader of gridded data for `simstudy apply`."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,7 @@ class GridReader(simstudy.Reader):
     )
     period: str | None = flag("the length of each seasonal cycle in time steps, such as 12 or 12,6")
     second: str | None = flag("another variable on the same grid, for cross-covariances")
-    fill: float | None = flag("a value that marks missing data, such as --fill=-999")
+    fill: str | None = flag("values that mark missing data, such as --fill=-999")
     coords: str | None = flag("the columns with the positions, such as lon,lat")
     time: str | None = flag("the column with the times, or several such as year,month")
     cell: float | None = flag("average irregular stations within grid cells of this size")
@@ -61,36 +62,53 @@ class GridReader(simstudy.Reader):
             f"Removed {'; then '.join(removal.STEPS[step] for step in steps)}"
             + (" (the default; see --remove)." if self.remove is None else ".")
         )
-        data = removal.remove(data, steps, period=self._periods())
+        data = removal.remove(data, steps, period=_numbers("period", self.period))
         return simstudy.Reading(data, notes, cautions + diagnosis.cautions(data))
 
     def _field(
         self, paths: Sequence[Path], var: str | None
     ) -> tuple[GridField, list[str], list[str]]:
-        notes: list[str] = []
+        fills, notes = _numbers("fill", self.fill), list[str]()
         if any(map(_is_netcdf, paths)):
-            from simstudy_spatial import netcdf
-
-            for name in ("coords", "time", "cell", "layer"):
-                require(
-                    getattr(self, name) is None,
-                    f"--{name} is for tables, not NetCDF files. Leave it out.",
-                )
-            datasets = [netcdf.open_file(path) for path in paths]
-            data, what, cautions = netcdf.field_from(datasets, var, self._selection(), self.fill)
-            for dataset in datasets:  # a streamed field opens them again as it needs them
-                dataset.close()
+            data, what, cautions = self._from_netcdf(paths, var, fills)
         else:
-            from simstudy_spatial import gridtables, tables
+            from simstudy_spatial.tables import read_table
 
             require(len(paths) == 1, "Give one table. Only NetCDF files can be joined along time.")
-            table = tables.read_table(paths[0], self.layer)
-            layout = gridtables.Layout(var, self.coords, self.time, self.cell, self.fill)
-            data, what, cautions = gridtables.field_from(table, layout, self._selection())
-            notes += table.notes
+            table = read_table(paths[0], self.layer)
+            (data, what, cautions), notes = self._from_table(table, var, fills), table.notes
         source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
         length = f"{data.times:,} time steps" if data.times > 1 else "one field"
         return data, [*notes, f"Read {what} from {source}: {length} on a {data.grid}."], cautions
+
+    def _from_netcdf(
+        self, paths: Sequence[Path], var: str | None, fills: tuple[float, ...]
+    ) -> tuple[GridField, str, list[str]]:
+        from simstudy_spatial import netcdf, tables
+
+        with ExitStack() as stack:  # a streamed field opens the files again as it needs them
+            datasets = [stack.enter_context(netcdf.open_file(path)) for path in paths]
+            if (stations := netcdf.stations_in(datasets[0], var)) is not None:
+                require(len(paths) == 1, "Give one file of stations.")
+                return self._from_table(tables.Table(stations, "record"), var, fills)
+            for name in ("coords", "time", "cell", "layer"):
+                require(
+                    getattr(self, name) is None,
+                    f"--{name} is for tables and stations. Leave it out.",
+                )
+            return netcdf.field_from(datasets, var, self._selection(), fills)
+
+    def _from_table(
+        self, table: Any, var: str | None, fills: tuple[float, ...]
+    ) -> tuple[GridField, str, list[str]]:
+        from simstudy_spatial import gridtables
+
+        centre = bool(
+            {"time_mean", "trend", "seasonal"}
+            & set(removal.parse_steps(self.remove or "time_mean"))
+        )
+        layout = gridtables.Layout(var, self.coords, self.time, self.cell, fills, centre)
+        return gridtables.field_from(table, layout, self._selection())
 
     def _selection(self) -> dict[str, str]:
         pairs = [part.partition("=") for part in self.select.split(",")] if self.select else []
@@ -99,13 +117,14 @@ class GridReader(simstudy.Reader):
         )
         return {name.strip(): value.strip() for name, _, value in pairs}
 
-    def _periods(self) -> list[float]:
-        try:
-            return [float(part) for part in self.period.split(",")] if self.period else []
-        except ValueError:
-            raise simstudy.UsageError(
-                f"--period takes numbers such as 12 or 12,6, not '{self.period}'."
-            ) from None
+
+def _numbers(name: str, text: str | None) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(",")) if text else ()
+    except ValueError:
+        raise simstudy.UsageError(
+            f"--{name} takes numbers with commas between them, not '{text}'."
+        ) from None
 
 
 def _is_netcdf(path: Path) -> bool:

@@ -37,6 +37,7 @@ def remove(
     `seasonal` fits a constant, and a sine and a cosine for each `period` (in time steps), to each
     cell by least squares. Means are unweighted, and skip missing values.
     """
+    field = GridField.adopt(field)
     names, periods = parse_steps(steps), np.atleast_1d(period).astype(float)
     if "seasonal" in names:
         require(
@@ -52,7 +53,7 @@ def remove(
             not len(periods),
             "A period is given, but `seasonal` is not removed. Add --remove seasonal.",
         )
-    result = field if names != ["none"] else field.mapped(lambda values, _: values)
+    result: GridField = field if names != ["none"] else field.mapped(lambda values, _: values)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all-NaN cells
         for name in names * (names != ["none"]):
             result = result.mapped(_fitted(name, result, periods, field))

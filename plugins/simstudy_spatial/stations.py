@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy import require
-from simstudy_spatial.field import GridField, require_fits
+from simstudy_spatial.field import GridField, filled, require_fits
 
 
 def unwrapped(lon: np.ndarray) -> np.ndarray:
@@ -55,8 +55,11 @@ def cell_means(
 def bin_stations(
     values: ArrayLike, lat: ArrayLike, lon: ArrayLike, size: float, *, spherical: bool = True
 ) -> GridField:
-    """Values (time, station), averaged within cells of this size. Empty cells are missing."""
-    array = np.array(values, float, ndmin=2)
+    """Values (time, station), averaged within cells of this size. Empty cells are missing.
+
+    Take out each station's own mean first, or one that opens or closes makes its cell jump.
+    """
+    array = np.array(filled(values), ndmin=2)
     lat, lon = np.asarray(lat, float), np.asarray(lon, float)
     require(
         lat.shape == lon.shape == array.shape[1:] and np.isfinite(lat + lon).all(),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import warnings
 import zipfile
@@ -85,6 +86,7 @@ def _shapes(path: Path, layer: str | None) -> Table:
     import geopandas
 
     source: Any = path.absolute()
+    listed = 0
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             inside = [
@@ -95,8 +97,13 @@ def _shapes(path: Path, layer: str | None) -> Table:
         source, layer = f"/vsizip/{source}/{_choose('shapefile', inside, layer)}", None
     elif path.suffix.lower() in (".json", ".geojson"):
         source = io.BytesIO(read_text(path).encode())
+        listed = len(json.loads(source.getvalue(), strict=False).get("features", ()))
     layer = _choose("layer", list(geopandas.list_layers(source)["name"]), layer)
     frame = geopandas.read_file(source, layer=None if isinstance(source, io.BytesIO) else layer)
+    require(
+        len(frame) >= listed,
+        f"Only {len(frame)} of the {listed} features in {path} are valid. Export it again.",
+    )
     if (
         isinstance(source, io.BytesIO)
         and frame.crs
@@ -122,7 +129,7 @@ def _sheet(path: Path, layer: str | None) -> Rows:
     sheet = sheets[
         _choose("sheet", [name for name, cells in sheets.items() if cells.shape[1] > 1], layer)
     ]
-    return list(enumerate(sheet.to_numpy().tolist(), 1))
+    return list(enumerate(sheet.fillna("#N/A").to_numpy().tolist(), 1))
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, Sequence[str]]]:
@@ -203,7 +210,10 @@ def _from_cells(path: Path, rows: Rows, word: str) -> Table:
     frame = pd.DataFrame(
         [cells[: len(header)] for _, cells in body], [number for number, _ in body], dtype=str
     )
-    frame = frame.apply(lambda column: column.str.strip())
+    # So that a no-break space, or an accent stored apart, cannot split a category in two.
+    frame = frame.apply(
+        lambda c: c.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True).str.strip()
+    )
     frame = frame.mask(frame.apply(lambda column: column.str.lower().isin(_MISSING)))
     frame = frame.set_axis(
         [name or f"unnamed{i + 1}" for i, name in enumerate(header[: frame.shape[1]])], axis=1

@@ -66,10 +66,14 @@ def from_text(labels: Any, what: str) -> np.ndarray:
     """A pandas Series of numbers, dates, or names such as t1, t2, … as numbers."""
     import pandas as pd
 
-    if pd.api.types.is_numeric_dtype(labels):
-        return np.asarray(labels, float)
-    codes, distinct = pd.factorize(labels.astype(str).str.strip())
-    text = pd.Series(distinct)
+    codes, distinct = pd.factorize(labels)
+    text = pd.Series(distinct).astype(str).str.strip()
+    # 200001, 20000131, 2000M01 and R's X2000.01.31, if all are written so.
+    packed = text.str.extract(
+        r"^X?((?:1[6-9]|2[0-2])\d\d)[.Mm]?(0[1-9]|1[0-2])(?:\.?(0[1-9]|[12]\d|3[01]))?$"
+    )
+    if packed[0].notna().all() and not text.str.fullmatch(r"\d+\.\d+").any():
+        text = packed[0] + "-" + packed[1] + "-" + packed[2].fillna("01")
     numbers = pd.to_numeric(text, errors="coerce")
     counted = text.str.extract(r"^(\D+)(\d+)$")
     if counted.notna().all(axis=None) and counted[0].nunique() == 1:
@@ -78,10 +82,19 @@ def from_text(labels: Any, what: str) -> np.ndarray:
         return np.asarray(numbers.to_numpy(float)[codes])
     rest = text.str.extract(r"^\S+( \d\d?:\d\d(?::\d\d)?)?$")[0].fillna("").iloc[0].count(":")
     clock = ("", " %H:%M", " %H:%M:%S")[rest]
-    readings = []
-    for form in ("ISO8601", f"%d/%m/%Y{clock}", f"%m/%d/%Y{clock}"):
+    readings, unread = [], np.ones(len(text), bool)
+    for form in (
+        "ISO8601",
+        f"%d/%m/%Y{clock}",
+        f"%m/%d/%Y{clock}",
+        "%d %b %Y",
+        "%d/%b/%Y",
+        "%b %Y",
+        "%b/%Y",
+    ):
         written = text if form == "ISO8601" else text.str.replace(r"[.-]", "/", regex=True)
         dates = pd.to_datetime(written, format=form, errors="coerce", utc=True)
+        unread &= dates.isna().to_numpy()
         if dates.notna().all():
             readings.append((dates - dates.min()).dt.total_seconds().to_numpy())
     parts = text.str.extract(r"^(\d{4})-(\d\d)-([0-2]\d|30)(?:[ T](?:00|12):00(?::00)?)?$").astype(
@@ -91,11 +104,30 @@ def from_text(labels: Any, what: str) -> np.ndarray:
         readings.append(parts.to_numpy() @ [360, 30, 1])
     require(
         readings,
-        f"Cannot read {what}, such as '{text.iloc[0]}', as times. Write numbers, or dates like 2024-01-31.",
+        f"Cannot read {what}, such as '{text.iloc[unread.argmax()]}', as times. Write numbers, or "
+        f"dates like 2024-01-31.",
     )
+    # Of day first and month first, only one may give even steps.
+    readings = [
+        r for r in readings if len(r) > 2 and len(set(r)) == len(r) and not in_order(r)[1]
+    ] or readings
     require(
         len({tuple(np.argsort(reading)) for reading in readings}) == 1,
         f"Dates such as '{text.iloc[0]}' in {what} may have the day or the month first. Write them "
         f"like 2024-01-31.",
     )
     return np.asarray(readings[0][codes])
+
+
+def as_dates(axis: Any) -> list[str]:
+    """A NetCDF coordinate as text such as 2024-01-31T12:00:00, or nothing if it holds no dates."""
+    import cftime
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            dates = cftime.num2date(
+                axis.values, axis.attrs["units"], axis.attrs.get("calendar", "standard")
+            )
+    except (KeyError, ValueError, TypeError, OverflowError):
+        return []
+    return [date.isoformat() for date in dates]

@@ -50,7 +50,8 @@ class ScaledGram:
 
         series, norms = self.projection.series(degree)
         count, times = series.shape
-        scale = (self.lengths[:count] / norms)[:, None]
+        scale, used = np.zeros((count, 1)), slice(self.projection.skipped, count)
+        scale[used, 0] = self.lengths[used] / norms[used]
         if count <= times:
             return largest_eigenvalue(dsyrk(1.0, (series * scale).T, trans=1))
         if not 0 < self._degrees <= degree + 1:
@@ -91,7 +92,7 @@ class ShEigenvalue(HarmonicTest):
         """Test one field."""
         projection, degree, fit_degree = self.project(data)
         projection.require_signal(degree)
-        count, times = (degree + 1) ** 2, projection.length
+        count, times = (degree + 1) ** 2 - projection.skipped, projection.length
 
         def with_chi_lengths() -> ScaledGram:
             chi_squared = simstudy.shared_rng("chi", rng).chisquare(times, (fit_degree + 1) ** 2)
@@ -101,7 +102,9 @@ class ShEigenvalue(HarmonicTest):
         statistic = standardise(gram.top(degree), times, count)
         details = simstudy.Details(
             {"degree": degree, "fit_degree": fit_degree, "coefficients": count, "times": times},
-            largest_eigenvalue=lambda: ScaledGram(projection, np.ones(count)).top(degree),
+            largest_eigenvalue=lambda: ScaledGram(projection, np.ones((degree + 1) ** 2)).top(
+                degree
+            ),
         )
         return simstudy.Result(statistic, tracy_widom.sf(statistic), details)
 

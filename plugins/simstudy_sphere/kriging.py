@@ -13,10 +13,11 @@ import simstudy
 from simstudy import require
 from simstudy_spatial import gaussian
 from simstudy_spatial.covariances import Pairs, jun_stein
+from simstudy_spatial.field import filled
 from simstudy_spatial.points import checked_sites
 
 Name = Literal["isotropic", "separable", "product", "jun_stein"]
-RANGES = (np.log(1e-3), np.log(1e3))
+RANGES = (np.log(1e-7), np.log(1e3))
 NUGGETS = (np.log(1e-8), np.log(1e4))
 
 
@@ -133,7 +134,7 @@ class Kriging:
         self.places, self.family, y = (
             checked_sites(lat, lon),
             FAMILIES[covariance],
-            np.asarray(values, float),
+            filled(values),
         )
         require(
             y.shape == self.places[0].shape and np.isfinite(y).all(),
@@ -151,8 +152,9 @@ class Kriging:
             "some places coincide, as all longitudes do at a pole. Keep one of each, or add a nugget.",
         )
         count = len(self.family.ranges)
+        extent = min(1.0, likelihood.pairs.chord.max())
         starts = [
-            np.r_[[np.log(r)] * count, other, [-3.0] * nugget]
+            np.r_[[np.log(r * extent)] * count, other, [-3.0] * nugget]
             for r, other in itertools.product((0.1, 0.4, 1.6), self.family.starts)
         ]
         self._bounds: np.ndarray = np.array(

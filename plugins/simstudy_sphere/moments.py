@@ -66,7 +66,7 @@ class ShCorrelation(HarmonicTest):
     def run(self, data: GridField, rng: np.random.Generator) -> simstudy.Result:
         """Test one field."""
         series, details = self.free_series(data)
-        statistic = schott(series)
+        statistic = schott(series[self.project(data)[0].skipped :])
         return simstudy.Result(statistic, float(special.ndtr(-statistic)), details)
 
 

@@ -1,6 +1,7 @@
 """A field's harmonic coefficients over time, computed once for all the tests that use them."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Projection:
         self._rho = np.zeros(len(self._rows))
         self._done = 0  # degrees below this are ready
         self._centred = False
+        # Taking out each step's mean makes degree 0 a combination of the others, and changes no other.
+        self.skipped = int("space_mean" in field.removed)
 
     def series(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients (or their AR(1) residuals) up to `degree`, (row, time), and their norms."""
@@ -63,6 +66,14 @@ class Projection:
             self.length - removed.shape[1] >= 2,
             "too few time steps are left after what was removed. Use a longer record.",
         )
+        # The AR(1) estimates share a bias of about this size, which correlates all the residuals.
+        bias = (removed.shape[1] + 1) / self.length
+        if self.whiten and len(series) * bias**2 > 0.15:
+            warnings.warn(
+                "So few time steps make the prewhitened test liberal at this degree. Use a lower "
+                "degree, `simstudy calibrate`, or prewhiten=false if the steps are independent.",
+                stacklevel=2,
+            )
         if not removed.size:
             return series
         reflectors, scales, *_ = lapack.dgeqrf(removed)
@@ -93,6 +104,7 @@ class Projection:
         sizes = 2 * np.arange(degree + 1) + 1
         peers = np.repeat(np.maximum.reduceat(norms, self._firsts[: degree + 1]), sizes)
         empty = np.flatnonzero(norms <= np.maximum(1e-6 * peers, 1e-12 * norms.max()))
+        empty = empty[empty >= self.skipped]
         if len(empty):
             first = math.isqrt(empty[0])
             raise simstudy.UsageError(

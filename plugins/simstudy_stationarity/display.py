@@ -29,6 +29,11 @@ def explain(lags: Sequence[Lag], variance: str, data: GridField, result: simstud
         lines.append(
             "A mean that differs between cells also causes a rejection: see --remove time_mean."
         )
+    if "space_mean" in data.removed and data.grid.spherical:
+        lines.append(
+            "Taking out each step's mean makes the covariance depend a little on position, above "
+            "all on latitude. `simstudy calibrate` shows how much that matters."
+        )
     return "\n".join(lines)
 
 

@@ -1,5 +1,6 @@
 """Test that a plugin keeps its contract. The exit status is 1 if it does not."""
 
+import itertools
 import unittest
 
 from simstudy.cli.arguments import Parser, study_of
@@ -7,7 +8,6 @@ from simstudy.config.overrides import prepare
 from simstudy.debugging.contract import checks
 from simstudy.errors import require
 from simstudy.plugin import registry
-from simstudy.plugin.parameters import label
 
 
 def main(arguments: list[str]) -> int:
@@ -34,12 +34,11 @@ def main(arguments: list[str]) -> int:
             "level": s.level,
             "n_jobs": s.n_jobs,
         }
-        for plugin in block.generators if is_generator else block.methods:
-            found = checks(plugin, generator=block.generators or None, **settings)
-            print(
-                label(plugin) + ("" if is_generator else f" on {label(found[0].subject.generator)}")
-            )
-            for check in found:
+        plugins = block.generators if is_generator else block.methods
+        found = checks(plugins, generator=block.generators or None, **settings)
+        for about, group in itertools.groupby(found, lambda check: check.about):
+            print(about)
+            for check in group:
                 try:
                     check()
                     outcome = "ok"

@@ -15,8 +15,8 @@ def main(arguments: list[str]) -> int:
     parser = Parser("replay", __doc__)
     parser.add_argument("store", metavar="DIR")
     parser.add_argument("plugins", nargs="*", metavar="plugins=[FILE.py]")
-    parser.add_argument("--scenario", help="its label, or a part of that")
-    parser.add_argument("--method", help="its label, or a part of that")
+    parser.add_argument("--scenario", help="its label, or parameters such as n=20,shift=0")
+    parser.add_argument("--method", help="its label, or parameters such as n=20,shift=0")
     parser.add_argument(
         "--replicate", type=int, help="by default the first that failed, or else warned"
     )

@@ -76,6 +76,11 @@ def _conditions(words: list[str]) -> dict[str, list[str]]:
     require(
         all("=" in word for word in words), "Write a condition as NAME=VALUE, such as kind=size."
     )
+    names = [word.partition("=")[0].strip() for word in words]
+    require(
+        len(set(names)) == len(names),
+        "A name has two conditions. Write its values together, as in n=10,20.",
+    )
     # The whole text is a value too, since a label or a list has commas of its own.
     return {
         name.strip(): [values, *values.split(",")] if "," in values else [values]

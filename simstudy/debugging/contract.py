@@ -212,6 +212,14 @@ class Check:
         except Exception as error:
             raise AssertionError(describe(error)) from error
 
+    @property
+    def about(self) -> str:
+        """The plugin, and for a method the generator that it is tried on."""
+        plugin = self.subject.plugin
+        return label(plugin) + (
+            "" if plugin.role == "generator" else f" on {label(self.subject.generator)}"
+        )
+
     def __repr__(self) -> str:
         return f"{label(self.subject.plugin)}-{self.name}"
 
@@ -222,8 +230,12 @@ def checks(plugin: Any, *, generator: Any = None, **settings: Any) -> list[Check
     A method is tried on `generator`, by default a suitable one. `settings`, such as `replicates`,
     are for the check of its size.
     """
-    source = plugins_from(generator, "generator")[0] if generator is not None else None
-    subjects = [_Subject(each, source, settings) for each in plugins_from(plugin, *_BY_ROLE)]
+    sources = [None] if generator is None else plugins_from(generator, "generator")
+    subjects = [
+        _Subject(each, source, settings)
+        for each in plugins_from(plugin, *_BY_ROLE)
+        for source in ([None] if each.role == "generator" else sources)
+    ]
     return [
         Check(function, subject)
         for subject in subjects

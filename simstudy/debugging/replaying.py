@@ -1,5 +1,6 @@
 """One stored replicate again, in this process."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,10 +41,22 @@ class Replay:
         return outcome
 
 
-def _matching(what: str, part: str | None, labels: list[str]) -> list[str]:
-    found = [part] if part in labels else [label for label in labels if (part or "") in label]
-    require(found, f"No {what} has '{part}' in its name. Choose from: {listing(labels)}.")
-    return [label for label in found if label]
+def _matching(what: str, wanted: str | None, records: dict[str, Record]) -> list[str]:
+    """The one with this label, or else those with each of these names and KEY=VALUE pairs."""
+    words = set(re.split(r",\s*(?=[A-Za-z_]\w*=)", wanted.strip())) if wanted else set()
+
+    def fits(record: Record) -> bool:
+        values = record["parameters"].items()
+        return words <= {
+            record["name"],
+            *(f"{k}={form(v)}" for k, v in values for form in (parameters.spell, str)),
+        }
+
+    found = [label for label in records if label == wanted] or [
+        label for label, record in records.items() if fits(record)
+    ]
+    require(found, f"No {what} matches '{wanted}'. Choose from: {listing(list(records))}.")
+    return found
 
 
 def _rebuilt(label: str, record: Record, catalogue: Catalogue) -> Any:
@@ -81,14 +94,14 @@ def replay(
 ) -> Replay:
     """A stored replicate, ready to run again.
 
-    `scenario` and `method` are labels or parts of them. Without `replicate`, the first failure among
-    those cells is taken, or else the first warning.
+    `scenario` and `method` are labels, or text such as "n=20,shift=0". Without `replicate`,
+    the first failure among those cells is taken, or else the first warning.
     """
     root = Path(path).expanduser()
     catalogue = read_catalogue(root)
     scenarios, methods = (
-        _matching("scenario", scenario, list(catalogue.scenarios)),
-        _matching("method", method, list(catalogue.methods)),
+        _matching("scenario", scenario, catalogue.scenarios),
+        _matching("method", method, catalogue.methods),
     )
     found: dict[CellKey, tuple[bool, int, dict[str, Any]]] = {}
     for key, rows in parts.scan(root, ["replicate", "statistic", "pvalue", "error", "warnings"]):

@@ -39,11 +39,19 @@ def to_row(method: Method, outcome: object, replicate: int) -> Row:
         if not 0 <= pvalue <= 1:
             raise UsageError(f"the p-value {pvalue} is outside [0, 1]")
         return Row(replicate, statistic, pvalue, details=details)
+    if not outcome.estimates:
+        raise UsageError("run() returned no estimates")
     estimates = []
     for name, e in outcome.estimates.items():
         se, low, high = (None if x is None else float(x) for x in (e.se, e.low, e.high))
         if not math.isfinite(e.value) or any(math.isnan(x or 0) for x in (se, low, high)):
             raise UsageError(f"the estimate of {name} is not a finite number: {e}")
+        if (se or 0) < 0 or (low is not None and high is not None and low > high):
+            raise UsageError(
+                f"the estimate of {name} has a negative SE, or limits in the wrong order: {e}"
+            )
+        if (low is None) != (high is None):  # a one-sided interval
+            low, high = -math.inf if low is None else low, math.inf if high is None else high
         estimates.append((str(name), float(e.value), se, low, high))
     return Row(replicate, details=details, estimates=estimates)
 

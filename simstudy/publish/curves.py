@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.engine.stopping import wilson
 from simstudy.errors import UsageError, note
 from simstudy.publish.drawing import COLOURS, MARKERS, names_of, panels
 from simstudy.summary import text
@@ -115,13 +114,14 @@ def _draw(groups: list[Panel], x: str, level: float) -> Figure:
                 .groupby(x)[["rejections", "valid"]]
                 .sum()
             )
-            if len(line) > len(sums):  # cells with the same x are pooled, and each is shown too
+            if len(line) > len(sums):  # the line is the mean of cells with the same x
                 axes.scatter(
                     line[x], line["rejection_rate"], 5, COLOURS[index], alpha=0.35, linewidths=0
                 )
             axes.fill_between(
                 sums.index,
-                *wilson(*sums.to_numpy().T),
+                line.groupby(x)["ci_low"].min(),
+                line.groupby(x)["ci_high"].max(),
                 color=COLOURS[index],
                 alpha=0.18,
                 linewidth=0,

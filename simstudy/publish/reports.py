@@ -224,7 +224,8 @@ class _Report:
     def power(self) -> Iterator[str]:
         yield from self.figures(
             curves.power_curves(self.results),
-            "Bands are 95% Monte Carlo intervals, and the dotted line is the level.",
+            "Bands are 95% Monte Carlo intervals, and the dotted line is the level. Where several "
+            "cells share a position, dots show each, the line is their mean, and the band spans them all.",
         )
         adjusted = self.results.adjusted_power()
         if adjusted["adjusted_power"].notna().any():
@@ -244,9 +245,10 @@ class _Report:
 
     def paired(self) -> Iterator[str]:
         for _, cells in self.summary.groupby(self.summary["kind"] == "estimate"):
-            versus = (
-                cells["method"].value_counts(sort=False).idxmax()
-            )  # the first of the widest used
+            usable = (cells["failures"] < cells["replicates"] / 2).groupby(
+                cells["method"], sort=False
+            )
+            versus = usable.sum().idxmax()  # the first of those with results in the most scenarios
             if len(found := self.results.differences(versus)):
                 yield _paragraph(f"Each method less {versus}, on the data sets that both analysed.")
                 yield from self.figures(charts.paired(found), "Bars are 95% intervals.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.api import load
-from simstudy.errors import require, unknown
+from simstudy.errors import listing, require, unknown
 from simstudy.publish.formats import FORMATS, Sheet
 from simstudy.summary import text
 from simstudy.summary.results import Results
@@ -68,10 +68,14 @@ def table(
     cells = content(results, of, null=null, versus=versus)
     require(
         cells[CONTENTS[of][0]].notna().any(),
-        f"{results.path} gives no table of {of}. {CONTENTS[of][2]}.",
+        f"{results.path} gives no table of {of}. {_hopeless(results) or CONTENTS[of][2]}.",
     )
-    cells = select(cells, where or {})
-    require(len(cells), f"No cell has {dict(where or {})}. Check the values.")
+    for name, wanted in (where or {}).items():
+        values = [text.show(value) or "null" for value in cells[column_of(cells, name)].unique()]
+        cells = select(cells, {name: wanted})
+        require(
+            len(cells), f"No cell has that value of {name}. Choose from: {listing(values, 30)}."
+        )
     return FORMATS[format](pivot(results, cells, of, rows, columns, apart=format == "csv"))
 
 
@@ -92,6 +96,12 @@ def content(
         if of == "differences"
         else results.measures
     )
+
+
+def _hopeless(results: Results) -> str:
+    cells = results.summary.query("failures == replicates > 0")
+    names = [f"{cell.method} on {cell.scenario}" for cell in cells.itertuples()]
+    return f"Every replicate failed for {listing(names, 3)}: see `simstudy replay`" * bool(names)
 
 
 def _keys(cells: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, ...]]:
@@ -127,10 +137,11 @@ def _layout(
         ]
         while rows is None and len(set(_keys(cells, across))) > MOST_COLUMNS and len(across) > 1:
             across.pop(0)
-    for name in differing:
-        before = len(set(_keys(cells, down + across)))
-        if name not in down + across and len(set(_keys(cells, [*down, *across, name]))) > before:
-            down.append(name)
+    for name in [name for name in differing if name not in down + across]:
+        follows = across and len(set(_keys(cells, [*across, name]))) == len(
+            set(_keys(cells, across))
+        )
+        (across if follows else down).append(name)
     for name in ("scenario", "method"):  # where parameters print alike
         down += [name] * (
             len(set(_keys(cells, [*down, *across, name]))) > len(set(_keys(cells, down + across)))
@@ -150,11 +161,14 @@ def pivot(
     """The sheet of a long table. With `apart`, errors get columns of their own and there are no marks."""
     value, extra, _ = CONTENTS[of]
     down, across = _layout(cells, extra, rows, columns)
-    names, digits = (
-        text.short_names(down + across),
-        None if extra else text.decimals(cells["mc_se"].max()),
-    )
-    failed = {(c.scenario, c.method) for c in results.summary.itertuples() if c.failures}
+    names = text.short_names(down + across)
+    # Rates share their digits, and one noisy cell must not blur a size.
+    size_error = np.sqrt(results.level * (1 - results.level) / max(cells["replicates"].max(), 1))
+    digits = None if extra else max(text.decimals(cells["mc_se"].max()), text.decimals(size_error))
+    failed = {
+        (c.scenario, c.method): c.failures for c in results.summary.itertuples() if c.failures
+    }
+    parts_of = [value, "mc_se", *["failures"] * bool(failed)] if apart else [value]
     entries = {}
     for place, cell, number in zip(
         zip(_keys(cells, down), _keys(cells, across), strict=True),
@@ -162,13 +176,20 @@ def pivot(
         cells[value],
         strict=True,
     ):
+        failures = sum(
+            failed.get((cell.scenario, m), 0) for m in (cell.method, getattr(cell, "versus", ""))
+        )
         marks = {"liberal": "↑", "conservative": "↓"}.get(
             getattr(cell, "verdict", ""), ""
-        ) + "†" * ((cell.scenario, cell.method) in failed)
+        ) + "†" * bool(failures)
         places = text.decimals(cell.mc_se) if digits is None else digits
         parts = ["" if np.isnan(x) else text.number(x, places) for x in (number, cell.mc_se)]
-        entries[place] = parts if apart else [text.with_error(number, cell.mc_se, places) + marks]
-    tops, blank = _ordered(cells, across), [""] * (1 + apart)
+        entries[place] = (
+            [*parts, str(failures)][: len(parts_of)]
+            if apart
+            else [text.with_error(number, cell.mc_se, places) + marks]
+        )
+    tops, blank = _ordered(cells, across), [""] * len(parts_of)
     headings = [
         [
             *[""] * len(down),
@@ -181,7 +202,7 @@ def pivot(
         for line, name in enumerate(across)
     ]
     if apart or not across:
-        headings.append([*[""] * len(down), *[value, "mc_se"][: len(blank)] * len(tops)])
+        headings.append([*[""] * len(down), *parts_of * len(tops)])
     headings[-1][: len(down)] = [names[name] for name in down]
     body = [
         [*key, *(part for top in tops for part in entries.get((key, top), blank))]
@@ -216,6 +237,12 @@ def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[s
     notes += [
         "↑ liberal, ↓ conservative: the level lies outside the size's exact 99% interval."
     ] * ("↑" in shown or "↓" in shown)
+    if of == "adjusted_power":
+        nulls = list(cells["null_scenario"].dropna().unique())
+        notes.append(
+            f"Critical values come from {listing(nulls, 6)}. A dash means that no null matches."
+        )
+    notes += [f"{_hopeless(results)}."] * bool(_hopeless(results))
     notes += ["† Some replicates failed, and are left out."] * ("†" in shown)
     return notes + ["The latest run has not finished, so more may come."] * (
         results.catalogue.runs[-1]["seconds"] is None

@@ -29,12 +29,17 @@ class Catalogue:
     scenarios: dict[str, Record] = field(default_factory=dict)
     methods: dict[str, Record] = field(default_factory=dict)
     cells: dict[CellKey, str] = field(default_factory=dict)  # the kind of each
+    _codes: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def add(self, run: Record) -> None:
         """Take in one more run."""
         self.runs.append(run)
-        self.scenarios |= run["scenarios"]
-        self.methods |= run["methods"]
+        # A run of other code was let in only by vouching for the old rows, or setting them aside.
+        for _, stored, code in self._outdated(run):
+            stored["code"] = code
+        self.scenarios |= {label: dict(record) for label, record in run["scenarios"].items()}
+        self.methods |= {label: dict(record) for label, record in run["methods"].items()}
+        self._codes |= _codes(run)
         for scenario, methods in run["cells"].items():
             for method in methods:
                 self.cells[scenario, method] = _kind(self.scenarios[scenario], self.methods[method])
@@ -44,9 +49,17 @@ class Catalogue:
         """The significance level of the latest run."""
         return float(self.runs[-1]["config"]["level"]) if self.runs else 0.05
 
+    def _outdated(self, run: Record) -> list[tuple[str, Record, str]]:
+        """The label, record and new code of all that came from other code of one of `run`'s plugins."""
+        new = {key: code for key, code in _codes(run).items() if self._codes.get(key, code) != code}
+        records = [*self.scenarios.items(), *self.methods.items()] if new else []
+        return [
+            (label, r, new[key]) for label, r in records if (key := (r["role"], r["name"])) in new
+        ]
+
     def changed(self, run: Record) -> set[str]:
-        """The scenarios and methods of `run` that the store holds from other code or defaults."""
-        return {
+        """The stored scenarios and methods for whose plugins `run` has other code or defaults."""
+        return {label for label, *_ in self._outdated(run)} | {
             label
             for stored, current in (
                 (self.scenarios, run["scenarios"]),
@@ -55,6 +68,14 @@ class Catalogue:
             for label in stored.keys() & current.keys()
             if not _same(stored[label], current[label])
         }
+
+
+def _codes(run: Record) -> dict[tuple[str, str], str]:
+    return {
+        (r["role"], r["name"]): r["code"]
+        for side in ("scenarios", "methods")
+        for r in run[side].values()
+    }
 
 
 def _kind(scenario: Record, method: Record) -> str:
@@ -130,7 +151,7 @@ def admit(root: Path, run: Record) -> set[str]:
     )
     changed = catalogue.changed(run)
     if changed and config["changed_code"] == "refuse":
-        names = sorted({(run["scenarios"] | run["methods"])[label]["name"] for label in changed})
+        names = sorted({label.partition("(")[0] for label in changed})
         raise UsageError(
             f"The code or defaults of {listing(names)} changed since {root} was written. Choose "
             "another out; or add changed_code=recompute to set the old results aside; or "

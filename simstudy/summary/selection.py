@@ -25,6 +25,9 @@ def _spellings(value: Any) -> set[str]:
     if isinstance(value, str):  # as typed on a command line
         with suppress(ValueError):
             spellings.add(show(float(value)))
+        spellings |= {"null": {""}, "none": {""}, "true": {"true"}, "false": {"false"}}.get(
+            value.lower(), set()
+        )
     return spellings
 
 

@@ -57,7 +57,7 @@ def _differing(one: Record, other: Record) -> frozenset[str]:
 def effect_parameters(catalogue: Catalogue, summary: pd.DataFrame) -> dict[str, set[str]]:
     """For each generator, the parameters that turn one of its nulls into an alternative.
 
-    They are those in the smallest sets by which an alternative differs from a null of the same test.
+    Each is, somewhere in the study, the only difference between an alternative and a null of one test.
     """
     found: dict[str, set[frozenset[str]]] = {}
     groups: set[tuple[Any, ...]] = {
@@ -69,16 +69,13 @@ def effect_parameters(catalogue: Catalogue, summary: pd.DataFrame) -> dict[str, 
         found.setdefault(name, set()).update(
             _differing(catalogue.scenarios[a], catalogue.scenarios[b]) for a, b in pairs
         )
-    return {
-        name: {key for s in sets if not any(t < s for t in sets) for key in s}
-        for name, sets in found.items()
-    }
+    return {name: {key for s in sets if len(s) == 1 for key in s} for name, sets in found.items()}
 
 
 def _nearest_null(
     scenario: Record, nulls: Mapping[str, Record], free: set[str] | None
 ) -> str | None:
-    """Among nulls that differ only in the parameters `free`; None allows any."""
+    """Among its generator's nulls that differ only in the parameters `free`; None allows any."""
 
     def distance(label: str) -> tuple[bool, int, float]:
         keys, values = (
@@ -95,8 +92,7 @@ def _nearest_null(
     fitting = [
         label
         for label, null in nulls.items()
-        if free is None
-        or _differing(scenario, null) <= (free if null["name"] == scenario["name"] else set())
+        if free is None or (null["name"] == scenario["name"] and _differing(scenario, null) <= free)
     ]
     return min(fitting, key=distance, default=None)
 

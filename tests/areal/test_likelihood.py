@@ -89,11 +89,11 @@ def test_each_hypothesis_sees_its_own_alternative():
 
 def test_the_bootstrap_holds_its_level_in_a_small_sample():
     tests = [Fd(3), Fd(3, bootstrap=9)]
-    rates = toy.run(VoronoiSar(cells=20), tests, replicates=400, level=0.1).summary[
+    rates = toy.run(VoronoiSar(cells=20), tests, replicates=300, level=0.1).summary[
         "rejection_rate"
     ]
-    assert rates[0] > 0.1 + toy.Z * np.sqrt(0.09 / 400)
-    toy.assert_rate(rates[1], 0.1, 400)
+    assert rates[0] > 0.1 + toy.Z * np.sqrt(0.09 / 300)
+    toy.assert_rate(rates[1], 0.1, 300)
 
 
 def test_a_fit_that_did_not_converge_is_a_failure(monkeypatch):

@@ -32,3 +32,8 @@ def test_a_plugin_file_that_the_store_names_is_not_run_unasked(monkeypatch):
     monkeypatch.delitem(registry._plugins, "t_test")
     with pytest.raises(simstudy.UsageError, match=r"Add plugins=.*mine\.py"):
         simstudy.replay("o", replicate=0)
+
+
+def test_a_default_value_picks_its_scenario():
+    toy.run({"name": "normals", "shift": [0.5, 0]}, replicates=2, out="o")
+    assert simstudy.replay("o", scenario="n=4,shift=0", replicate=1).scenario == "normals"

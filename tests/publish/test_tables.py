@@ -39,6 +39,10 @@ def test_pivot_holds_the_summarys_numbers(cli, store):
         "0.1",
     ).out
     heading, *rows = csv.reader(io.StringIO(shown))
+    heading, *rows = (
+        [cell for cell, name in zip(row, heading, strict=True) if "failures" not in name]
+        for row in (heading, *rows)
+    )
     assert heading == [
         "shift",
         "inflation",
@@ -120,3 +124,11 @@ def test_mistakes(cli, store):
     assert cli("table", store.path, "--of", "differences", "--versus", "zz").refused(
         "Did you mean 'z'"
     )
+
+
+def test_no_parameter_is_hidden_and_no_noisy_cell_blurs_the_rest():
+    toy.run([toy.Normals(), toy.Normals(9, 1)], replicates=400, out="o")
+    toy.run([toy.Normals(9, 1)], toy.ZTest(used=1), replicates=8, out="o")
+    shown = simstudy.table("o")
+    assert shown.split()[:2] == ["n", "shift"]
+    assert f"{simstudy.load('o').summary['rejection_rate'][0]:.3f} (" in shown

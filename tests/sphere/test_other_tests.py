@@ -106,3 +106,22 @@ def test_coefficients_above_an_order_cutoff_are_noticed(test):
 def test_a_degree_that_aliasing_spoils_gets_a_warning():
     with pytest.warns(UserWarning, match="Above degree 10"):
         simstudy.apply(ShVariance(15), SphereIsotropic().sample(simstudy.stream(0)))
+
+
+def test_removing_each_steps_mean_leaves_out_degree_0():
+    field = SphereIsotropic(times=100).sample(simstudy.stream(0))
+    other = GridField.on(field.grid, field.values + np.arange(100)[:, None, None] ** 2)
+    series = (sphere.fit_matrix(field.grid, 18) @ field.values.reshape(100, -1).T)[1:25]
+    found = simstudy.apply(
+        {"name": "sh_eigenvalue", "degree": 4, "prewhiten": False}, remove(other, "space_mean")
+    )
+    assert found.details["largest_eigenvalue"] == pytest.approx(sphere.top_eigenvalue(series))
+    assert simstudy.apply(ShCorrelation(4), remove(other, "space_mean")).pvalue > 1e-4
+
+
+def test_prewhitening_a_short_record_gets_a_warning():
+    with pytest.warns(UserWarning, match="So few time steps"):
+        simstudy.apply(
+            "sh_correlation",
+            remove(SphereIsotropic(times=24).sample(simstudy.stream(0)), "seasonal", period=12),
+        )

@@ -68,3 +68,23 @@ def test_ranges_are_sets(batches):
     members = {number for batch in batches for number in batch}
     assert set(np.flatnonzero(ranges.holds(np.arange(40)))) == members
     assert ranges.count_below(15) == sum(number < 15 for number in members)
+
+
+def test_changed_code_is_noticed_under_other_parameters_too():
+    def run(source, shift, **settings):
+        Path("mine.py").write_text(source)
+        return toy.run(
+            {"name": "normal_sample", "shift": shift},
+            replicates=5,
+            out="o",
+            plugins="mine.py",
+            **settings,
+        )
+
+    changed = PLUGIN.replace("self.shift, 1.0", "self.shift, 2.0")
+    run(PLUGIN, 0)
+    with pytest.raises(simstudy.UsageError, match="normal_sample changed"):
+        run(changed, 1)
+    run(changed, 1, changed_code="recompute")
+    run(changed, 2)
+    assert list(simstudy.load("o").summary["replicates"]) == [0, 5, 5]

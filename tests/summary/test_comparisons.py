@@ -146,3 +146,23 @@ def test_fd_coefficients_are_nearly_unbiased_and_cover():
     }
     toy.assert_rate(table.query("measure == 'coverage'")["estimate"], 0.95, 150)
     assert table.query("measure == 'bias'").eval("abs(estimate) / mc_se").max() < toy.Z
+
+
+def test_a_null_that_differs_in_two_ways_is_not_guessed():
+    assert (
+        toy.run([toy.Normals(), toy.Normals(9, 1)], replicates=100)
+        .adjusted_power()["null_scenario"]
+        .isna()
+        .all()
+    )
+
+
+@pytest.mark.parametrize(
+    "found", [{}, {"a": simstudy.Estimate(0, -1)}, {"a": simstudy.Estimate(0, 1, 2, -2)}]
+)
+def test_impossible_estimates_are_failures(found):
+    class Odd(toy.Mean):
+        def run(self, data, rng):
+            return simstudy.Estimates(found)
+
+    assert toy.run(tests=Odd(), replicates=2).summary["failures"].item() == 2
