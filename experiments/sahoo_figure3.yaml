@@ -1,6 +1,6 @@
 description: Power of sh_eigenvalue against land and ocean (Sahoo et al., Figure 3)
 replicates: 1000
-precision: 0.05
+precision: 0.07
 
 blocks:
   - &smallest
