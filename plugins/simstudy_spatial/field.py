@@ -178,6 +178,10 @@ class GridField(Field):
         wave = self._fourier(k) * (scale * np.exp(-1j * k * np.radians(self.grid.columns[0])))
         return np.stack([wave.real, -wave.imag])
 
+    def combined(self, k: int, matrix: np.ndarray) -> np.ndarray:
+        """`matrix @ wavenumber(k)`, which a generator may find without the amplitudes themselves."""
+        return np.asarray(matrix @ self.wavenumber(k))
+
     def _fourier(self, k: int) -> np.ndarray:
         """(row, time). A band of wavenumbers is kept, as wide as 400 MB allows."""
         n_lat, n_lon = self.grid.shape

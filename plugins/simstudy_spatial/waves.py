@@ -1,7 +1,7 @@
 """Fields that go round the globe, held as one amplitude for each longitudinal wavenumber."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -23,6 +23,14 @@ class IndependentWaves:
 
     factors: list[np.ndarray]
     times: int
+    _products: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
+
+    def combined(self, k: int, matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """`matrix @ self(k, rng)` for a real factor, in one product. It is kept for the next draw."""
+        if self._products.get(k, (None,))[0] is not matrix:
+            self._products[k] = matrix, matrix @ self.factors[k]
+        product = self._products[k][1]
+        return np.asarray(product @ rng.standard_normal((2, product.shape[1], self.times)))
 
     def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
         factor = self.factors[k]
@@ -51,6 +59,18 @@ class WaveField(GridField):
         if self.grid.columns[0]:
             return super().wavenumber(k)
         return self._drawn(k)
+
+    def combined(self, k: int, matrix: np.ndarray) -> np.ndarray:
+        """`matrix @ wavenumber(k)`."""
+        sampler, has_sine = self.sampler, 2 * k % len(self.grid.columns)
+        if (
+            isinstance(sampler, IndependentWaves)
+            and np.isrealobj(sampler.factors[k])
+            and has_sine
+            and not self.grid.columns[0]
+        ):
+            return sampler.combined(k, matrix, simstudy.stream(self.key, k))
+        return super().combined(k, matrix)
 
     def _drawn(self, k: int) -> np.ndarray:
         wave = self.sampler(k, simstudy.stream(self.key, k))

@@ -15,21 +15,36 @@ from simstudy_sphere import tracy_widom
 from simstudy_sphere.harmonic_test import HarmonicTest
 from simstudy_sphere.projection import Projection
 
-LANCZOS_FROM = 150  # below this size a direct method is faster
+LANCZOS_FROM = 100  # below this size a direct method is faster
 
 
 def largest_eigenvalue(gram: np.ndarray) -> float:
-    """The top eigenvalue of a symmetric matrix in Fortran order, read from its upper triangle."""
-    from scipy import linalg
-    from scipy.sparse.linalg import LinearOperator, eigsh
+    """The top eigenvalue of a symmetric matrix in Fortran order, read from its upper triangle.
+
+    At these sizes ARPACK spends twice as long on bookkeeping as on products, hence plain Lanczos.
+    Its vectors lose orthogonality only once an eigenvalue has converged, which does no harm here.
+    """
+    from scipy.linalg import blas, lapack
 
     size = len(gram)
-    if size < LANCZOS_FROM:
-        return float(linalg.lapack.dsyevr(gram, compute_v=0, range="I", il=size, iu=size)[0][0])
-    operator = LinearOperator(gram.shape, lambda x: linalg.blas.dsymv(1.0, gram, x), dtype=float)
-    start = simstudy.stream("Lanczos").standard_normal(size)
-    # The tolerance bounds the residual; the eigenvalue's error is about its square.
-    return float(eigsh(operator, 1, which="LA", v0=start, tol=1e-7, return_eigenvectors=False)[0])
+    vector, before = simstudy.stream("Lanczos").standard_normal(size), np.zeros(size)
+    vector /= np.linalg.norm(vector)
+    diagonal, beside, length = np.empty(size), np.empty(size), 0.0
+    for step in range(size if size >= LANCZOS_FROM else 0):
+        ahead = blas.dsymv(1.0, gram, vector, -length, before, overwrite_y=1)
+        diagonal[step] = blas.ddot(ahead, vector)
+        length = beside[step] = blas.dnrm2(blas.daxpy(vector, ahead, a=-diagonal[step]))
+        if length <= 1e-10 * diagonal[0]:
+            break
+        if step >= 19 and step % 5 == 4:
+            _, values, vectors, _ = lapack.dstemr(
+                diagonal[: step + 1], beside[: step + 1].copy(), 2, 0, 0, step + 1, step + 1
+            )
+            # This bounds the residual; the eigenvalue's error is about its square.
+            if length * abs(vectors[-1, 0]) < 1e-7 * values[0]:
+                return float(values[0])
+        before, vector = vector, blas.dscal(1 / length, ahead)
+    return float(lapack.dsyevr(gram, compute_v=0, range="I", il=size, iu=size)[0][0])
 
 
 class ScaledGram:

@@ -86,7 +86,7 @@ class Projection:
 
     def _advance(self, degree: int) -> None:
         """Fit the order m = `degree`, which is the last that this degree needs."""
-        cosines, sines = self.operators[degree] @ self.field.wavenumber(degree)
+        cosines, sines = self.field.combined(degree, self.operators[degree])
         self._rows[self._firsts[degree:] + 2 * degree] = sines
         self._rows[self._firsts[degree:] + max(2 * degree - 1, 0)] = cosines
         span = slice(degree**2, (degree + 1) ** 2)

@@ -7,6 +7,7 @@ import simstudy
 import toy
 from simstudy_spatial import Grid, GridField
 from simstudy_sphere import ShEigenvalue, harmonics, tracy_widom
+from simstudy_sphere.eigenvalue import largest_eigenvalue
 from twins import sphere
 
 
@@ -107,3 +108,12 @@ def test_hadcm3(cli, real_data, remove, eigenvalue, statistic, spread):
     ).json
     assert found["details"]["largest_eigenvalue"] == pytest.approx(eigenvalue, abs=1e-6)
     assert found["statistic"] == pytest.approx(statistic, abs=toy.Z * spread)
+
+
+@pytest.mark.parametrize("rank", [1, 30, 200, 2000])
+def test_lanczos_against_lapack(rank):
+    for seed in range(10):
+        x = simstudy.stream(rank, seed).standard_normal((200, rank))
+        assert largest_eigenvalue(np.asfortranarray(np.triu(x @ x.T))) == pytest.approx(
+            np.linalg.eigvalsh(x @ x.T)[-1], rel=1e-11
+        )

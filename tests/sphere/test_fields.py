@@ -69,6 +69,9 @@ def test_wavenumbers_are_those_of_the_values():
     plain = GridField(field.values, field.grid.lat, field.grid.lon)
     for k in range(4):
         np.testing.assert_allclose(field.wavenumber(k), plain.wavenumber(k), atol=1e-12)
+        np.testing.assert_allclose(
+            field.combined(k, np.tri(3, 5)), plain.combined(k, np.tri(3, 5)), atol=1e-12
+        )
 
 
 def test_land_mask():
