@@ -11,7 +11,7 @@ import spreg
 from measure import command, cpu, show
 
 import simstudy
-from simstudy_areal import Fd, VoronoiSar
+from simstudy_areal import ArealData, Fd, VoronoiSar
 from simstudy_areal.isotropy import CONSTANT
 from twins import areal
 
@@ -26,7 +26,7 @@ def theirs():
         spreg.ML_Lag(next(turns).y[:, None], x, w, method="full")
 
 
-ours, other = cpu(lambda: test.run(next(turns), rng), theirs)
+ours, other = cpu(lambda: test.run(ArealData(next(turns).y, sets[0].areas), rng), theirs)
 show(
     f"spreg's isotropic fit / a whole FD test ({ours * 1000:.2f} ms), 400 areas",
     other / ours,

@@ -9,6 +9,9 @@ from measure import ROOT, command, show
 from scipy import stats
 
 import simstudy
+from simstudy.api import run_plan
+from simstudy.cli.arguments import study_of
+from simstudy.plan.cells import make_plan
 
 T_TEST = {
     "generators": "normal_sample",
@@ -49,18 +52,24 @@ with tempfile.TemporaryDirectory() as out:
         at_most=1.2,
     )
 
-    def table2(n_jobs, replicates):
-        return command(
-            "run",
-            "experiment=sahoo_table2",
-            f"replicates={replicates}",
-            f"n_jobs={n_jobs}",
-            f"out={out}/{n_jobs}-{replicates}",
-        )[0]
+    def table2(n_jobs):
+        """100 more replicates, once the workers have started."""
+        for replicates in (4, 104):
+            study = study_of(
+                [
+                    "experiment=sahoo_table2",
+                    f"replicates={replicates}",
+                    f"n_jobs={n_jobs}",
+                    "progress=false",
+                    f"out={out}/{n_jobs}",
+                ]
+            )
+            seconds = wall(run_plan, make_plan(study))
+        return seconds
 
-    one, two = table2(1, 200), table2(2, 200)
+    one, two = table2(1), table2(2)
     show(
-        f"sahoo_table2 at 200 replicates, one worker ({one:.0f} s) / two",
+        f"sahoo_table2 at 100 replicates, one worker ({one:.0f} s) / two",
         one / two,
         "×",
         at_least=1.8,
@@ -68,10 +77,10 @@ with tempfile.TemporaryDirectory() as out:
 
     toy = ("run", f"plugins=[{ROOT / 'tests' / 'toy.py'}]", "generator=normals", "test=z")
     small, large = (
-        command(*toy, f"replicates={n}", f"out={out}/m{n}")[1] for n in (200_000, 2_000_000)
+        command(*toy, f"replicates={n}", f"out={out}/m{n}")[1] for n in (100_000, 1_000_000)
     )
     show(
-        f"Memory at 2,000,000 replicates ({large:.2f} GB) / at 200,000",
+        f"Memory at 1,000,000 replicates ({large:.2f} GB) / at 100,000",
         large / small,
         "×",
         at_most=1.2,

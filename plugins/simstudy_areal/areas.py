@@ -20,8 +20,17 @@ T = TypeVar("T")
 MAX_AREAS = 1_000_000
 
 
+class _Remembering:
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, kept for as long as this object is."""
+        kept: dict[Hashable, T] = vars(self).setdefault("_kept", {})
+        if key not in kept:
+            kept[key] = compute()
+        return kept[key]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Areas:
+class Areas(_Remembering):
     """Everything about an areal data set but its response."""
 
     weights: Any  # W, as a CSR array with no diagonal and no stored zeros
@@ -80,13 +89,6 @@ class Areas:
             np.abs(eigs(matrix, 2, v0=start, ncv=30, tol=1e-3, return_eigenvectors=False)).max()
         )
 
-    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Set-up that every data set on these areas can use."""
-        kept: dict[Hashable, T] = vars(self).setdefault("_kept", {})
-        if key not in kept:
-            kept[key] = compute()
-        return kept[key]
-
 
 def row_standardised(weights: Any) -> Any:
     """Weights with each row scaled to sum to 1. An island's row stays zero."""
@@ -96,7 +98,7 @@ def row_standardised(weights: Any) -> Any:
     return weights
 
 
-class ArealData(simstudy.Data):
+class ArealData(_Remembering, simstudy.Data):
     """A response `y` on `areas`. Build one with `from_frame` or `from_arrays`."""
 
     def __init__(self, y: ArrayLike, areas: Areas) -> None:
@@ -105,6 +107,9 @@ class ArealData(simstudy.Data):
         require(
             self.y.shape == (len(areas),), f"y needs one value for each of the {len(areas)} areas."
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ArealData, (self.y, self.areas)
 
     @staticmethod
     def from_frame(frame: Any, formula: str, weights: Any = "queen", **options: Any) -> ArealData:

@@ -101,23 +101,22 @@ class DirectionalTest(simstudy.HypothesisTest):
             likelihood = Likelihood(model, data.y)
             return Fit(likelihood, likelihood.maximise())
 
-        return simstudy.shared(data, (model, self.hypothesis == "symmetry"), fit)
+        return data.once((model, self.hypothesis == "symmetry"), fit)
 
     def fit(self, data: ArealData, basis: Basis | None = None) -> Fit:
         """The unrestricted fit, or that in a basis nested in it."""
         rough = self._fit(data, basis or self.basis)
-        return _fit_from(rough, rough.likelihood.model, data.y, FINE_TOLERANCE)
+        return data.once(
+            rough.likelihood,
+            lambda: _fit_from(rough, rough.likelihood.model, data.y, FINE_TOLERANCE),
+        )
 
     def _statistic(self, data: ArealData) -> tuple[float, Fit]:
         null, model = self._fit(data, self._null_basis), self._model(data.areas, self.basis)
         if self.statistic == "score":
             theta = model.embedding(null.likelihood.model) @ null.maximum.theta
             return score_statistic(Likelihood(model, data.y), theta), null
-        full = (
-            self._fit(data, self.basis)
-            if self.hypothesis == "no_dependence"
-            else _fit_from(null, model, data.y)
-        )
+        full = self._fit(data, self.basis)
         return max(2 * (full.log_likelihood - null.log_likelihood), 0.0), null
 
     def null_model(self, data: ArealData) -> FittedSar:
@@ -134,14 +133,9 @@ class DirectionalTest(simstudy.HypothesisTest):
         if self.bootstrap:
             stored["chi_squared_pvalue"] = pvalue
             pvalue = self._bootstrap(data, statistic, rng)
-        fits: list[Fit] = []
 
         def of_fit(name: str) -> Any:
-            def read() -> Any:
-                fits.append(fits[0] if fits else self.fit(data))
-                return getattr(fits[0], name)
-
-            return read
+            return lambda: getattr(self.fit(data), name)
 
         names = (
             "log_likelihood",
