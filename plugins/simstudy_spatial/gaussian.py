@@ -10,7 +10,7 @@ from simstudy import require
 from simstudy_spatial.covariances import Pairs
 from simstudy_spatial.field import GridField
 from simstudy_spatial.grid import Grid
-from simstudy_spatial.waves import IndependentWaves, WaveField
+from simstudy_spatial.waves import IndependentWaves, WaveField, synthesise
 
 # With fewer time steps, a stream for each wavenumber would cost more than drawing them all.
 FEW_STEPS = 8
@@ -128,17 +128,26 @@ def from_root(grid: Grid, root: Root) -> GridSampler:
 
 def from_factors(grid: Grid, factors: list[np.ndarray]) -> GridSampler:
     """For a factor of each wavenumber, as in `IndependentWaves`."""
+    edges = np.cumsum([0, *(factor.shape[1] for factor in factors)]).tolist()
 
     def draw(
         rng: np.random.Generator, times: int, rho: float = 0.0, scales: np.ndarray | None = None
     ) -> GridField:
-        waves = IndependentWaves(factors, times)
         if times < FEW_STEPS:
-            amplitudes = np.array([waves(k, rng) for k in range(len(factors))])
-            amplitudes = in_time(amplitudes, rho, scales).T  # (time, row, cosine and sine, k)
-            spectrum = amplitudes[:, :, 0] - 1j * amplitudes[:, :, 1]
-            spectrum[..., 1 : (grid.shape[1] + 1) // 2] /= 2
-            return GridField.on(grid, np.fft.irfft(spectrum, grid.shape[1], norm="forward"))
+            normals = rng.standard_normal((edges[-1], 2 * times))
+            spectrum = np.empty((len(factors), grid.shape[0], times), complex)
+            real = spectrum.view(float)
+            for k, factor in enumerate(factors):
+                part = normals[edges[k] : edges[k + 1]]
+                if factor.dtype.kind == "c":
+                    spectrum[k] = factor @ part.view(complex)
+                elif times == 1:  # a matrix product would first copy the factor
+                    real[k, :, 0], real[k, :, 1] = factor.dot(part[:, 0]), factor.dot(part[:, 1])
+                else:
+                    real[k] = factor @ part
+            values = in_time(synthesise(spectrum, grid.shape[1]).transpose(1, 2, 0), rho, scales)
+            return GridField.on(grid, np.ascontiguousarray(values.transpose(2, 0, 1)))
+        waves = IndependentWaves(factors, times)
         return WaveField(grid, times, lambda k, rng: in_time(waves(k, rng), rho, scales), rng)
 
     return draw

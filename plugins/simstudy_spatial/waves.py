@@ -38,8 +38,6 @@ class IndependentWaves:
         if np.iscomplexobj(factor):
             wave = factor @ (normals[0] + 1j * normals[1])
             return np.stack([wave.real, -wave.imag])
-        if self.times == 1:  # one pass over the factor
-            return np.asarray(normals[..., 0] @ factor.T)[..., None]
         return np.asarray(factor @ normals)
 
 
@@ -81,12 +79,26 @@ class WaveField(GridField):
     @cached_property
     def values(self) -> np.ndarray:
         """The read-only array (time, row, column)."""
-        basis = fourier_basis(len(self.grid.columns))
-        return simstudy.freeze(np.ascontiguousarray(np.tensordot(self.waves().T, basis.T, 1)))
+        n_lat, n_lon = self.grid.shape
+        spectrum = np.empty((n_lon // 2 + 1, n_lat, self.times), complex)
+        for k, wave in enumerate(spectrum):
+            wave.real, sine = self._drawn(k)
+            np.negative(sine, out=wave.imag)
+        return simstudy.freeze(synthesise(spectrum, n_lon))
 
     def waves(self) -> np.ndarray:
         """Every wavenumber's amplitudes, in the order of `fourier_basis`: (function, row, time)."""
         return np.concatenate([self._drawn(k) for k in range(len(self.grid.columns) // 2 + 1)])
+
+
+def synthesise(spectrum: np.ndarray, n_lon: int) -> np.ndarray:
+    """Σ_k Re(spectrum[k]·exp(ik·lon)) as (time, row, column). The spectrum is overwritten."""
+    spectrum[1 : (n_lon + 1) // 2] *= 0.5
+    values = np.empty((*spectrum.shape[:0:-1], n_lon))
+    step = max(1, 400 // len(values))  # so many rows keep the transposition within the cache
+    for rows in (slice(start, start + step) for start in range(0, spectrum.shape[1], step)):
+        np.fft.irfft(spectrum[:, rows].T, n_lon, norm="forward", out=values[:, rows])
+    return values
 
 
 @lru_cache(maxsize=2)
