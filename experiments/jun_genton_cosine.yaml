@@ -43,5 +43,6 @@ claims:
     mean: true
     at_least: 0
     clearly: true
+    quick: false
 quick:
   replicates: 100
