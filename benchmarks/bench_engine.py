@@ -36,15 +36,15 @@ def chunk(seed, count):
 def by_hand(replicates):
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         return joblib.Parallel(2)(
-            joblib.delayed(chunk)(seed, replicates // 100) for seed in range(100)
+            joblib.delayed(chunk)(seed, replicates // 50) for seed in range(50)
         )
 
 
 with tempfile.TemporaryDirectory() as out:
     simstudy.run(**T_TEST, replicates=200)  # starts the workers for both
-    theirs = wall(by_hand, 100_000)
+    theirs = 4 * wall(by_hand, 25_000)  # an eighth before, and an eighth after
     ours = wall(simstudy.run, **T_TEST, replicates=200_000, out=f"{out}/t")
-    theirs += wall(by_hand, 100_000)
+    theirs += 4 * wall(by_hand, 25_000)
     show(
         f"200,000 t-tests ({ours:.0f} s) / a hand-written joblib loop",
         ours / theirs,

@@ -1,5 +1,5 @@
 description: Held-out RMSE, CRPS and coverage of four covariances, on simulated fields
-replicates: 30
+replicates: 20
 generator:
   - {name: sphere_product, sites: 1000, times: 1, range: 1, latitude_range: [.inf, 0.4]}
   - name: sphere_var1

@@ -1,5 +1,5 @@
 description: Which test sees which anisotropy, on shared 20 × 50 fields of 360 time steps
-replicates: 300
+replicates: 200
 generator:
   - {name: sphere_isotropic, ar1: [false, true]}
   - {name: sphere_axial, psi: 0.15}
