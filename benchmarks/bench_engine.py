@@ -53,8 +53,8 @@ with tempfile.TemporaryDirectory() as out:
     )
 
     def table2(n_jobs):
-        """100 more replicates, once the workers have started."""
-        for replicates in (4, 104):
+        """40 more replicates, once the workers have started."""
+        for replicates in (4, 44):
             study = study_of(
                 [
                     "experiment=sahoo_table2",
@@ -69,7 +69,7 @@ with tempfile.TemporaryDirectory() as out:
 
     one, two = table2(1), table2(2)
     show(
-        f"sahoo_table2 at 100 replicates, one worker ({one:.0f} s) / two",
+        f"sahoo_table2 at 40 replicates, one worker ({one:.0f} s) / two",
         one / two,
         "×",
         at_least=1.8,

@@ -31,6 +31,12 @@ claims:
     where: {generator.epsilon: 0.075, test.degree: 25}
     at_least: 0.8
     quick: false
+    known:
+      value: 0.617
+      se: 0.024
+      reason: >-
+        The paper gives no number, and this threshold is ours. At degree 25 power falls short of it;
+        at degree 45 it is 0.88.
   - says: A denser grid has more power, through the higher degree that it allows
     where: {kind: power, generator.n_lat: [73, 100], test.degree: 25}
     minus: {generator.n_lat: 20, test.degree: 5}

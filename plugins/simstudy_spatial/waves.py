@@ -10,6 +10,7 @@ import simstudy
 from simstudy_spatial.field import GridField
 from simstudy_spatial.grid import Grid
 
+# A sampler may also have `combined`, as IndependentWaves does.
 # (wavenumber, stream) -> amplitudes of its cosine and sine, of shape (2, row, time)
 Sampler = Callable[[int, np.random.Generator], np.ndarray]
 
@@ -26,7 +27,9 @@ class IndependentWaves:
     _products: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
 
     def combined(self, k: int, matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """`matrix @ self(k, rng)` for a real factor, in one product. It is kept for the next draw."""
+        """`matrix @ self(k, rng)` in one product, whose first part is kept for the next draw."""
+        if np.iscomplexobj(self.factors[k]):
+            return np.asarray(matrix @ self(k, rng))
         if self._products.get(k, (None,))[0] is not matrix:
             self._products[k] = matrix, matrix @ self.factors[k]
         product = self._products[k][1]

@@ -5,7 +5,7 @@ orders into the covariance of k keeps every bit of aliasing, and takes no more n
 has cells.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,18 @@ class AutoregressiveWaves:
     orders: list[list[Order]]  # by wavenumber
     rows: int
     times: int
+    _products: dict[int, tuple[np.ndarray, list[np.ndarray]]] = field(
+        default_factory=dict, repr=False
+    )
+
+    def combined(self, k: int, matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """`matrix @ self(k, rng)` without the grid's rows in between."""
+        if self._products.get(k, (None,))[0] is not matrix:
+            self._products[k] = matrix, [matrix @ order.loadings for order in self.orders[k]]
+        total = np.zeros((2, len(matrix), self.times))
+        for product, order in zip(self._products[k][1], self.orders[k], strict=True):
+            total += product @ order.draw(rng, self.times)
+        return total
 
     def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
         wave = np.zeros((2, self.rows, self.times))

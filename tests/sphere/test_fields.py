@@ -64,8 +64,11 @@ def test_ar1_is_stationary_from_its_first_step(psi):
     toy.assert_covariance(samples, mix @ np.block([[lag0, lag1], [lag1.T, lag0]]) @ mix.T)
 
 
-def test_wavenumbers_are_those_of_the_values():
-    field = simstudy.create("sphere_axial", **SMALL, psi=0.3, times=3).sample(simstudy.stream(0))
+@pytest.mark.parametrize("ar1", [False, True])
+def test_wavenumbers_are_those_of_the_values(ar1):
+    field = simstudy.create("sphere_axial", **SMALL, ar1=ar1, psi=0.3, times=3).sample(
+        simstudy.stream(0)
+    )
     plain = GridField(field.values, field.grid.lat, field.grid.lon)
     for k in range(4):
         np.testing.assert_allclose(field.wavenumber(k), plain.wavenumber(k), atol=1e-12)
