@@ -64,13 +64,8 @@ class WaveField(GridField):
     def combined(self, k: int, matrix: np.ndarray) -> np.ndarray:
         """`matrix @ wavenumber(k)`."""
         sampler, has_sine = self.sampler, 2 * k % len(self.grid.columns)
-        if (
-            isinstance(sampler, IndependentWaves)
-            and np.isrealobj(sampler.factors[k])
-            and has_sine
-            and not self.grid.columns[0]
-        ):
-            return sampler.combined(k, matrix, simstudy.stream(self.key, k))
+        if hasattr(sampler, "combined") and has_sine and not self.grid.columns[0]:
+            return np.asarray(sampler.combined(k, matrix, simstudy.stream(self.key, k)))
         return super().combined(k, matrix)
 
     def _drawn(self, k: int) -> np.ndarray:
