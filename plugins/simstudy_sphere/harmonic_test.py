@@ -101,6 +101,8 @@ class HarmonicTest(simstudy.HypothesisTest):
         time = "AR(1) dependence is taken out; any other" if self.prewhiten else "Any"
         lines = [
             self.blind_spot,
+            "The test assumes a Gaussian field. Heavy tails, or a variance that changes over "
+            "time, can make it reject nearly always." * (self.null == "isotropy"),
             f"{time} dependence in time can cause a rejection, as can a climatology removed beforehand.",
         ]
         return "\n".join(filter(None, lines))

@@ -207,13 +207,13 @@ class SphereKarhunenLoeve(AxialField):
             or not self.max_order
             or (kronecker and (shift % 1 > 0 or shift >= self.max_degree))
         )
-        isotropic = (
-            kronecker and reversible and not self.order_decay and self.max_order == self.max_degree
-        )
+        # Along a meridian the antisymmetric part vanishes, so that kappa does not show there.
+        even = kronecker and not self.order_decay and self.max_order == self.max_degree
         limits = {
+            "stationary_in_latitude": even,
             "longitudinal_reversibility": reversible,
             "longitudinal_independence": not self.max_order,
         }
-        return (ISOTROPIC if isotropic else AXIAL) | {
+        return (ISOTROPIC if even and reversible else AXIAL) | {
             name for name, holds in limits.items() if holds
         }

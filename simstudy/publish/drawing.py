@@ -58,9 +58,15 @@ def names_of(rows: pd.DataFrame, columns: Sequence[str], width: int = 48) -> lis
 
 
 def side_names(rows: pd.DataFrame, side: str, width: int = 48) -> list[str]:
-    """The name of each row's generator or test: what tells it from the others, or its label."""
-    columns = [column for column in text.varying(rows) if column.startswith(side)]
+    """The name of each row's generator or test, with the parameters that tell it from the others."""
     label = "scenario" if side == "generator" else "method"
-    # A label leaves out defaults, which makes it the shorter where many parameters vary.
-    options = [names_of(rows, each, width) for each in ([label], columns) if each]
-    return min(options, key=lambda names: max(map(len, names)) - 10 * (names is not options[0]))
+    columns = [column for column in text.varying(rows) if column.startswith(side)]
+    if len(columns) > 4:  # too many to list: keep those that are set, and not shared with relatives
+        rows, columns = rows.copy(), [side, *(c for c in rows.columns if c.startswith(f"{side}."))]
+        alone = rows.groupby(side)[label].transform("nunique") == 1
+        for column in columns[1:]:
+            is_set = rows[label].str.contains(rf"[( ]{column.partition('.')[2]}=")
+            varies = rows.groupby(side)[column].transform("nunique", dropna=False) > 1
+            rows[column] = rows[column].astype(object).where(is_set & (varies | alone))
+    names = names_of(rows, columns or [label], width)
+    return names if len(set(names)) == rows[label].nunique() else names_of(rows, [label], width)

@@ -128,6 +128,8 @@ def _layout(
         for names in (rows, columns)
     )
     require(not set(down) & set(across), "A name is given for both rows and columns. Choose one.")
+    for label, side in (("scenario", "generator"), ("method", "test")):
+        differing = [n for n in differing if label not in down + across or not n.startswith(side)]
     if columns is None:
         across = [
             n

@@ -113,6 +113,8 @@ def test_declared_properties_are_those_of_the_covariance(options):
         "longitudinal_reversibility": matrix(field, LAT, -LON),
         "longitudinal_independence": matrix(field, LAT, 0 * LON),
     }
+    along = np.ptp(field.covariance(Pairs(LAT[:-1], LAT[:-1] + 9, 0)))
+    assert (along < 1e-12) == ("stationary_in_latitude" in field.properties())
     assert {
         name for name, other in others.items() if np.allclose(found, other, 0, 1e-12)
     } == field.properties() & others.keys()
