@@ -8,6 +8,9 @@ from scipy import sparse
 
 from simstudy import require
 
+# Beyond this, libpysal's loop over the vertices takes longer than the test.
+MANY_POLYGONS = 20_000
+
 
 def from_links(size: int, rows: Any, columns: Any, values: Any = 1.0) -> Any:
     """The weights with these entries."""
@@ -19,6 +22,8 @@ def from_links(size: int, rows: Any, columns: Any, values: Any = 1.0) -> Any:
 
 def of_polygons(polygons: Any, *, queen: bool) -> Any:
     """Polygons that share a vertex (queen) or an edge (rook)."""
+    if queen and len(polygons) > MANY_POLYGONS:
+        return sharing_a_vertex(polygons)
     from libpysal import weights
 
     with warnings.catch_warnings(action="ignore"):  # islands get a better message later
@@ -26,6 +31,17 @@ def of_polygons(polygons: Any, *, queen: bool) -> Any:
         found = rule.from_iterable(list(polygons), silence_warnings=True).neighbors
     rows = np.repeat(list(found), [len(others) for others in found.values()])
     return from_links(len(polygons), rows, [other for others in found.values() for other in others])
+
+
+def sharing_a_vertex(polygons: Any) -> Any:
+    """libpysal's queen contiguity, as one sparse product."""
+    import shapely
+
+    points, owners = shapely.get_coordinates(polygons, return_index=True)
+    vertices = np.unique(points @ [1, 1j], return_inverse=True)[1]
+    incidence = sparse.csr_array((np.ones(len(owners)), (owners, vertices)))
+    rows, columns = (incidence @ incidence.T).nonzero()
+    return from_links(len(polygons), rows[rows != columns], columns[rows != columns])
 
 
 def of_lattice(coords: np.ndarray, *, queen: bool) -> Any:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy_areal import ArealData, Fd, Qabe
+from simstudy_areal import ArealData, Fd, Qabe, contiguity
 from simstudy_areal.isotropy import CONSTANT
 
 FORMULA = "CRIME ~ INC + HOVAL"
@@ -207,3 +207,10 @@ def test_soybean(cli, real_data, islands, rho, log_likelihood, pvalues):
     assert [each["pvalue"] for each in found] == pytest.approx(pvalues, abs=1e-5)
     assert found[0]["details"]["null_coefficients"]["rho"] == pytest.approx(rho, abs=1e-5)
     assert found[0]["details"]["null_log_likelihood"] == pytest.approx(log_likelihood, abs=1e-4)
+
+
+def test_the_fast_queen_contiguity_is_libpysals(frame):
+    polygons = np.asarray(frame.geometry)
+    assert (
+        contiguity.sharing_a_vertex(polygons) != contiguity.of_polygons(polygons, queen=True)
+    ).nnz == 0
