@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 import simstudy
 from simstudy import require
@@ -69,13 +69,13 @@ class Areas(_Remembering):
     def matrix(self, f: np.ndarray) -> Any:
         """F ⊙ W, for the value of f on each link."""
         w = self.weights
-        return sparse.csr_array((f * w.data, w.indices, w.indptr), w.shape)
+        return scipy.sparse.csr_array((f * w.data, w.indices, w.indptr), w.shape)
 
     def solver(self, f: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The function b → (I − F ⊙ W)⁻¹b."""
         from scipy.sparse.linalg import splu
 
-        return splu((sparse.eye_array(len(self)) - self.matrix(f)).tocsc()).solve  # type: ignore[no-any-return]
+        return splu((scipy.sparse.eye_array(len(self)) - self.matrix(f)).tocsc()).solve  # type: ignore[no-any-return]
 
     def spectral_radius(self, f: np.ndarray) -> float:
         """Of F ⊙ W: the process is stable below 1. Above 500 areas it is good to about 0.001."""
@@ -92,7 +92,7 @@ class Areas(_Remembering):
 
 def row_standardised(weights: Any) -> Any:
     """Weights with each row scaled to sum to 1. An island's row stays zero."""
-    weights = sparse.csr_array(weights, dtype=float, copy=True)
+    weights = scipy.sparse.csr_array(weights, dtype=float, copy=True)
     weights.sort_indices()
     weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
     return weights

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from simstudy import require
 
@@ -15,7 +15,9 @@ MANY_POLYGONS = 20_000
 def from_links(size: int, rows: Any, columns: Any, values: Any = 1.0) -> Any:
     """The weights with these entries."""
     rows, columns = np.asarray(rows, np.int32), np.asarray(columns, np.int32)
-    weights = sparse.csr_array((np.full(len(rows), values, float), (rows, columns)), (size, size))
+    weights = scipy.sparse.csr_array(
+        (np.full(len(rows), values, float), (rows, columns)), (size, size)
+    )
     weights.eliminate_zeros()
     return weights
 
@@ -39,7 +41,7 @@ def sharing_a_vertex(polygons: Any) -> Any:
 
     points, owners = shapely.get_coordinates(polygons, return_index=True)
     vertices = np.unique(points @ [1, 1j], return_inverse=True)[1]
-    incidence = sparse.csr_array((np.ones(len(owners)), (owners, vertices)))
+    incidence = scipy.sparse.csr_array((np.ones(len(owners)), (owners, vertices)))
     rows, columns = (incidence @ incidence.T).nonzero()
     return from_links(len(polygons), rows[rows != columns], columns[rows != columns])
 

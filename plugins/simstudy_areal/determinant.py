@@ -5,8 +5,10 @@ fronts. Running the tree backwards gives the inverse on the pattern (Takahashi's
 ∂ log det A / ∂A_kh = (A⁻¹)_hk.
 """
 
+from typing import Any
+
 import numpy as np
-from scipy import sparse
+import scipy
 
 from simstudy import require
 
@@ -15,13 +17,13 @@ MERGE_ZEROS = 12
 MAX_ENTRIES = 10**9
 
 
-def _minimum_degree(pattern: sparse.csr_array) -> np.ndarray:
+def _minimum_degree(pattern: Any) -> np.ndarray:
     """Each node's place in an elimination with little fill, from SuperLU."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
     from scipy.sparse.linalg import spilu
 
     banded = reverse_cuthill_mckee(pattern, symmetric_mode=True)  # else SuperLU can be very slow
-    dominant = pattern[banded][:, banded] + sparse.eye_array(len(banded)) * 1e9
+    dominant = pattern[banded][:, banded] + scipy.sparse.eye_array(len(banded)) * 1e9
     factor = spilu(
         dominant.tocsc(),
         1.0,
@@ -33,7 +35,7 @@ def _minimum_degree(pattern: sparse.csr_array) -> np.ndarray:
     return np.asarray(factor.perm_c[np.argsort(banded)], np.int64)
 
 
-def _fronts(later: sparse.csr_array) -> list[tuple[list[int], list[int]]]:
+def _fronts(later: Any) -> list[tuple[list[int], list[int]]]:
     """Each front's pivots and the later nodes that they touch, children before parents."""
     fronts: dict[int, tuple[list[int], list[int]]] = {}
     children: dict[int, list[int]] = {}
@@ -66,11 +68,11 @@ class Determinant:
     def __init__(self, size: int, rows: np.ndarray, columns: np.ndarray) -> None:
         from simstudy_areal.elimination import log_det_and_inverse
 
-        pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (size, size))
+        pattern = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (size, size))
         place = _minimum_degree(pattern + pattern.T)
         rows, columns = place[rows], place[columns]
         first, last = np.minimum(rows, columns), np.maximum(rows, columns)
-        fronts = _fronts(sparse.csr_array((np.ones(len(rows)), (first, last)), (size, size)))
+        fronts = _fronts(scipy.sparse.csr_array((np.ones(len(rows)), (first, last)), (size, size)))
         counts = np.array([len(pivots) for pivots, _ in fronts])
         sides = counts + [len(rest) for _, rest in fronts]
         members = np.concatenate([pivots + rest for pivots, rest in fronts])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 import simstudy
 from simstudy_areal.areas import ArealData
@@ -15,7 +15,7 @@ _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."), (2, ""))
 
 
 def _entry(value: float, se: float) -> str:
-    pvalue = 2 * special.ndtr(-abs(value / se))
+    pvalue = 2 * scipy.special.ndtr(-abs(value / se))
     digits = ".4f" if 1e-3 <= se < 1e4 else ".4g"
     return f"{value:{digits}} [{se:{digits}}] {next(s for limit, s in _STARS if pvalue < limit):3}"
 
@@ -30,7 +30,7 @@ def table(fits: Mapping[str, Fit]) -> str:
         column["log-likelihood"] = f"{fit.log_likelihood:.4f}    "
         if df := len(fit.coefficients) - len(first.coefficients):
             ratio = max(2 * (fit.log_likelihood - first.log_likelihood), 0)
-            column["p, isotropy (χ²)"] = f"{special.chdtrc(df, ratio):.5g}    "
+            column["p, isotropy (χ²)"] = f"{scipy.special.chdtrc(df, ratio):.5g}    "
         columns.append(column)
     labels = dict.fromkeys(["", *first.coefficients, *columns[-1]])
     cells = [[label, *(column.get(label, "") for column in columns)] for label in labels]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse, special
+import scipy
 
 from simstudy_areal.determinant import Determinant
 from simstudy_areal.likelihood import Likelihood, Maximum, NotConverged
@@ -85,7 +85,7 @@ class Fit:
         model = self.likelihood.model
         functions = model.basis(np.asarray(omega, float))[model.kept]
         f = np.where(functions.any(axis=0), self.maximum.theta @ functions, np.nan)
-        half = special.ndtri((1 + confidence) / 2) * np.sqrt(
+        half = scipy.special.ndtri((1 + confidence) / 2) * np.sqrt(
             (functions * (self.covariance @ functions)).sum(0)
         )
         return f, f - half, f + half
@@ -108,7 +108,7 @@ def score_statistic(likelihood: Likelihood, theta: np.ndarray) -> float:
 
 def _transposed_traces(likelihood: Likelihood, f: np.ndarray) -> np.ndarray:
     """tr(C_r′C_s) = tr(W_r′W_s (A′A)⁻¹), for which the inverse on the pattern of A′A is enough."""
-    model, identity = likelihood.model, sparse.eye_array(likelihood.n)
+    model, identity = likelihood.model, scipy.sparse.eye_array(likelihood.n)
 
     def prepare() -> tuple[tuple[np.ndarray, np.ndarray], Determinant, np.ndarray]:
         reach = identity + model.areas.weights

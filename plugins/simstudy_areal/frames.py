@@ -9,7 +9,7 @@ from typing import Any
 import networkx
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from simstudy import Reading, UsageError, listing, require
 from simstudy_areal import contiguity, formulas
@@ -44,7 +44,7 @@ def from_frame(
     )
     network = (
         None
-        if rule or sparse.issparse(weights) or isinstance(weights, np.ndarray)
+        if rule or scipy.sparse.issparse(weights) or isinstance(weights, np.ndarray)
         else network_from(weights)
     )
     if network and not id and isinstance(weights, str | Path):
@@ -67,7 +67,7 @@ def from_frame(
     if network:
         matrix = match(network, list(ids), spare_allowed=bool(missing))
     elif not rule:
-        matrix = sparse.csr_array(weights)
+        matrix = scipy.sparse.csr_array(weights)
         require(
             matrix.shape == (len(frame),) * 2,
             f"The weights have shape {matrix.shape}, but there are {len(frame)} rows.",
@@ -120,7 +120,7 @@ def from_frame(
     matrix = (
         row_standardised(matrix)
         if standardise
-        else sparse.csr_array(matrix, dtype=float).sorted_indices()
+        else scipy.sparse.csr_array(matrix, dtype=float).sorted_indices()
     )
     areas = Areas(
         matrix,
@@ -200,7 +200,7 @@ def _by_rule(
 
 
 def _checked(matrix: Any, points: np.ndarray, labels: np.ndarray, cautions: list[str]) -> Any:
-    links = sparse.coo_array(matrix, dtype=float)
+    links = scipy.sparse.coo_array(matrix, dtype=float)
     for bad, problem in (
         (~(np.isfinite(links.data) & (links.data >= 0)), "have negative or missing weights"),
         ((links.row == links.col) & (links.data != 0), "are their own neighbours"),

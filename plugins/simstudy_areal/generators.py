@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 import simstudy
 from simstudy import require
@@ -46,7 +46,7 @@ def tessellation(cells: int, seed: int) -> Areas:
     coords = shapely.get_coordinates(shapely.centroid(polygons))
     order = np.lexsort(coords.T)  # the library's own order may change with its version
     polygons, coords = polygons[order], coords[order]
-    weights = of_polygons(polygons, queen=True) @ sparse.diags_array(shapely.area(polygons))
+    weights = of_polygons(polygons, queen=True) @ scipy.sparse.diags_array(shapely.area(polygons))
     x = np.column_stack([np.ones(cells), rng.standard_normal(cells)])
     return Areas(
         row_standardised(weights), coords, x, ("Intercept", "x"), range(cells), polygons=polygons

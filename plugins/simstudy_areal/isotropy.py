@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 import simstudy
 from simstudy import require
@@ -128,7 +128,7 @@ class DirectionalTest(simstudy.HypothesisTest):
         """Test one data set."""
         df = self.degrees_of_freedom(data.areas)
         statistic, null = self._statistic(data)
-        pvalue = float(special.chdtrc(df, statistic))
+        pvalue = float(scipy.special.chdtrc(df, statistic))
         stored: dict[str, Any] = {"df": df}
         if self.bootstrap:
             stored["chi_squared_pvalue"] = pvalue
@@ -164,7 +164,7 @@ class DirectionalTest(simstudy.HypothesisTest):
             return {"error": str(error)}
         return {
             "statistic": statistic,
-            "pvalue": float(special.chdtrc(test.degrees_of_freedom(data.areas), statistic)),
+            "pvalue": float(scipy.special.chdtrc(test.degrees_of_freedom(data.areas), statistic)),
         }
 
     def _bootstrap(self, data: ArealData, statistic: float, rng: np.random.Generator) -> float:
@@ -261,7 +261,7 @@ class FdCoefficients(simstudy.Estimator):
 
     def run(self, data: ArealData, rng: np.random.Generator) -> simstudy.Estimates:
         """Fit one data set."""
-        fit, z = Fd(self.harmonics, model=self.model).fit(data), special.ndtri(0.975)
+        fit, z = Fd(self.harmonics, model=self.model).fit(data), scipy.special.ndtri(0.975)
         pairs = zip(fit.coefficients.items(), fit.standard_errors.values(), strict=True)
         return simstudy.Estimates(
             {name: simstudy.Estimate(v, se, v - z * se, v + z * se) for (name, v), se in pairs}

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from simstudy import require
 from simstudy_areal.areas import Areas
@@ -71,7 +71,7 @@ class Model:
 
     @cached_property
     def _stack(self) -> Any:
-        return sparse.vstack([sparse.eye_array(len(self.areas)), *self.matrices], "csr")
+        return scipy.sparse.vstack([scipy.sparse.eye_array(len(self.areas)), *self.matrices], "csr")
 
     def lags(self, v: np.ndarray) -> np.ndarray:
         """v, W_1 v, W_2 v, … along a new first axis."""

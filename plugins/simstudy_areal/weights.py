@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from simstudy import UsageError, listing, read_text, require
 from simstudy_areal import contiguity
@@ -39,7 +39,7 @@ def network_from(source: Any) -> Network:
         return Network(list(source.index), contiguity.of_polygons(source.geometry, queen=True))
     for attribute in ("unique_ids", "id_order"):
         if hasattr(source, attribute):
-            return Network(list(getattr(source, attribute)), sparse.csr_array(source.sparse))
+            return Network(list(getattr(source, attribute)), scipy.sparse.csr_array(source.sparse))
     raise UsageError(
         f"Weights cannot be a {type(source).__name__}. Give a libpysal Graph or W, a networkx graph, "
         "a sparse matrix, a GeoDataFrame, a file, or queen, rook or knn:K."
@@ -133,6 +133,6 @@ def match(network: Network, ids: Sequence[Any], *, spare_allowed: bool) -> Any:
         f"The ids do not match: {'; '.join(problems)}. Check --id"
         + ("." if absent else ", or add --missing drop to leave those areas out."),
     )
-    padded = sparse.block_diag([network.matrix, sparse.csr_array((1, 1))], "csr")
+    padded = scipy.sparse.block_diag([network.matrix, scipy.sparse.csr_array((1, 1))], "csr")
     index = np.array([place.get(key, len(theirs)) for key in ours])
-    return sparse.csr_array(padded)[index][:, index]
+    return scipy.sparse.csr_array(padded)[index][:, index]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 import simstudy
 from simstudy_spatial import GridDesign, GridField
@@ -67,7 +67,7 @@ class ShCorrelation(HarmonicTest):
         """Test one field."""
         series, details = self.free_series(data)
         statistic = schott(series[self.project(data)[0].skipped :])
-        return simstudy.Result(statistic, float(special.ndtr(-statistic)), details)
+        return simstudy.Result(statistic, float(scipy.special.ndtr(-statistic)), details)
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class ShVariance(_UsesVariances):
             )
         statistic, df = bartlett(series, degree), degree * (degree + 1)
         return simstudy.Result(
-            statistic, float(special.chdtrc(df, statistic)), details | {"df": df}
+            statistic, float(scipy.special.chdtrc(df, statistic)), details | {"df": df}
         )
 
 

@@ -1,16 +1,17 @@
 """Kriging as an estimator: its parameters, and its scores on places that were held out."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
+import scipy
 
 import simstudy
 from simstudy import Estimate, require
 from simstudy_spatial import Field, GridDesign
 from simstudy_sphere.kriging import Kriging, Name
 
-Z95 = float(special.ndtri(0.975))
+Z95 = NormalDist().inv_cdf(0.975)
 
 
 def crps(errors: np.ndarray, spread: np.ndarray) -> np.ndarray:
@@ -18,7 +19,7 @@ def crps(errors: np.ndarray, spread: np.ndarray) -> np.ndarray:
     z = errors / np.maximum(spread, 1e-150)
     density = np.exp(-(np.minimum(np.abs(z), 40) ** 2) / 2) / np.sqrt(2 * np.pi)
     return np.asarray(
-        errors * (2 * special.ndtr(z) - 1) + spread * (2 * density - 1 / np.sqrt(np.pi))
+        errors * (2 * scipy.special.ndtr(z) - 1) + spread * (2 * density - 1 / np.sqrt(np.pi))
     )
 
 

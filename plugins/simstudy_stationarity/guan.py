@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 import simstudy
 from simstudy import require
@@ -75,7 +75,7 @@ class GuanIsotropy(simstudy.HypothesisTest):
         v = size / (1 - size / count) * planar.window_covariance(windows)
         statistic = count * float(quadratic_form(planar.complete(contrasts).mean(axis=1), v))
         pvalues = {
-            "chi_squared": float(special.chdtrc(len(v), statistic)),
+            "chi_squared": float(scipy.special.chdtrc(len(v), statistic)),
             "subsampling": float(
                 np.mean(size * quadratic_form(planar.complete(windows).T, v) >= statistic)
             ),

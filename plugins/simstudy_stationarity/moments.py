@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from simstudy import require
 from simstudy_spatial import GridField, gaussian
@@ -43,7 +43,7 @@ def warn_of_mean(field: GridField) -> None:
         level = series.mean()
     else:
         c, level = planar.low_frequencies(field.values[0])[0], mean(field.values)
-    clear = c[0] ** 2 > special.stdtrit(len(c) - 1, 1e-6) ** 2 * np.mean(c[1:] ** 2)
+    clear = c[0] ** 2 > scipy.special.stdtrit(len(c) - 1, 1e-6) ** 2 * np.mean(c[1:] ** 2)
     if clear and level**2 > 0.01 * mean_product(field, (0, 0, 0)):
         warnings.warn(
             "The field's mean is clearly not zero, and the test's products would mix it with the "

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+import scipy
 
 import simstudy
 from simstudy_stationarity.products import Contrast
@@ -31,7 +31,7 @@ def quadratic_form(d: np.ndarray, v: np.ndarray) -> np.ndarray:
 def hotelling_pvalue(statistic: np.ndarray, lags: int, terms: int) -> np.ndarray:
     """The tail of Q when V is a mean of ν = `terms` squares: Q(ν − m + 1)/(mν) is F(m, ν − m + 1)."""
     rest = terms - lags + 1
-    return np.asarray(special.fdtrc(lags, rest, statistic * rest / (lags * terms)))
+    return np.asarray(scipy.special.fdtrc(lags, rest, statistic * rest / (lags * terms)))
 
 
 def cosine_terms(length: int) -> int:
@@ -81,7 +81,7 @@ def by_blocks(
         block / (count if overlapping else count - 1)
     )
     statistic = times * quadratic_form(d, v)
-    return statistic, special.chdtrc(len(contrasts), statistic)
+    return statistic, scipy.special.chdtrc(len(contrasts), statistic)
 
 
 def ar1_block(gamma: float, times: int) -> int:

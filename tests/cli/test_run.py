@@ -75,7 +75,16 @@ def test_listing_imports_nothing_heavy():
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    heavy = {"pyshtools", "libpysal", "pandas", "scipy.stats", "numba", "matplotlib", "xarray"}
+    heavy = {
+        "pyshtools",
+        "libpysal",
+        "pandas",
+        "scipy.special",
+        "scipy.sparse",
+        "numba",
+        "matplotlib",
+        "xarray",
+    }
     assert not heavy & set(loaded.stdout.split())
 
 
