@@ -48,7 +48,7 @@ def run(
 def dry_run(generators: Any, tests: Any, **settings: Any) -> pd.DataFrame:
     """What `run` would do: each cell's `stored` and `missing` replicates, and estimated `seconds`."""
     study = make_study(generators, tests, **settings)
-    return forecast(make_plan(study), study.settings.out and study.settings.out.expanduser())
+    return forecast(make_plan(study), study.settings.out)
 
 
 def make_study(
@@ -71,7 +71,7 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
 def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
     """Compute a plan's missing replicates, and bring the store's summary up to date."""
     settings = plan.study.settings
-    root = (settings.out or Path(tempfile.mkdtemp(prefix="simstudy-"))).expanduser().absolute()
+    root = (settings.out or Path(tempfile.mkdtemp(prefix="simstudy-"))).absolute()
     try:
         execute(plan, root, isolate=isolate)
     except BaseException as error:

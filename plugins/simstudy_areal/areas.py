@@ -22,7 +22,11 @@ MAX_AREAS = 1_000_000
 
 class _Remembering:
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute()`, kept for as long as this object is."""
+        """`compute()`, kept for as long as this object is.
+
+        Unlike `simstudy.shared`, it also serves bootstrap resamples and `explain`, which lie outside
+        a replicate. So `compute` must use no random numbers.
+        """
         kept: dict[Hashable, T] = vars(self).setdefault("_kept", {})
         if key not in kept:
             kept[key] = compute()
@@ -180,10 +184,8 @@ class ArealData(_Remembering, simstudy.Data):
         if path.suffix == ".gpkg":
             with warnings.catch_warnings(action="ignore"):  # that there is no CRS
                 self.to_frame().to_file(path)
-            ids, links = (
-                self.areas.ids,
-                zip(*self.areas.links, self.areas.weights.data, strict=True),
-            )
+            ids = self.areas.ids
+            links = zip(*self.areas.links, self.areas.weights.data, strict=True)
             lines = [
                 f"0 {len(ids)} areas id",
                 *(f"{ids[k]} {ids[h]} {w:.17g}" for k, h, w in links),

@@ -82,11 +82,9 @@ def lattice_index(values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         return distinct, np.zeros(len(values), int)
     step = np.median(gaps[gaps > 2 * JITTER * gaps.max()])
     count = int(np.round(gaps / step).sum()) + 1
-    positions = (
-        np.linspace(distinct[0], distinct[-1], count) if count <= 2 * len(distinct) else None
-    )
-    if positions is None:
+    if count > 2 * len(distinct):
         return None
+    positions = np.linspace(distinct[0], distinct[-1], count)
     index = (values - positions[0]) / (positions[1] - positions[0])
     return (
         (positions, np.round(index).astype(int))

@@ -160,10 +160,8 @@ class GridField(Field):
         """The cells that have a first value. A pole counts once."""
         require(self.grid.spherical, f"it needs places on the sphere, not a {self.grid}.")
         lat, lon = np.meshgrid(self.grid.lat, self.grid.lon, indexing="ij")
-        values, areas = (
-            self.span(0, 1)[0],
-            np.broadcast_to(self.grid.row_areas()[:, None], lat.shape),
-        )
+        values = self.span(0, 1)[0]
+        areas = np.broadcast_to(self.grid.row_areas()[:, None], lat.shape)
         kept = ~np.isnan(values) & ((np.abs(lat) < 90) | (lon == lon[0, 0]))
         return lat[kept], lon[kept], areas[kept], values[kept]
 

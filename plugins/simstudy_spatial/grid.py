@@ -25,6 +25,11 @@ def unit_vectors(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
+def require_global_size(n_lat: int, n_lon: int) -> None:
+    """Refuse a grid too small to cover the globe."""
+    require(min(n_lat, n_lon) >= 3, f"n_lat and n_lon must be at least 3, not {n_lat} and {n_lon}.")
+
+
 @dataclass(frozen=True)
 class Grid:
     """Ascending rows and columns: degrees north and east, or y and x if not `spherical`."""

@@ -198,9 +198,8 @@ def _masked(values: np.ndarray, variable: Any, fills: Sequence[float]) -> np.nda
             float(x) * scale + offset if isinstance(x, np.integer) else float(x) for x in limits
         )
         outside = (values < low - 1e-6 * abs(low)) | (values > high + 1e-6 * abs(high))
-        if (
-            len(np.unique(values[outside])) <= 3
-        ):  # else the attribute dates from before some processing
+        # With more such values, the attribute dates from before some processing.
+        if len(np.unique(values[outside])) <= 3:
             values[outside] = np.nan
     default = {"int16": -32767, "int32": -2147483647}.get(str(packing.get("dtype")), np.nan)
     return without_fill(values, fills, default * scale + offset)

@@ -103,10 +103,7 @@ class GridReader(simstudy.Reader):
     ) -> tuple[GridField, str, list[str]]:
         from simstudy_spatial import gridtables
 
-        centre = bool(
-            {"time_mean", "trend", "seasonal"}
-            & set(removal.parse_steps(self.remove or "time_mean"))
-        )
+        centre = removal.removes_cell_means(removal.parse_steps(self.remove or "time_mean"))
         layout = gridtables.Layout(var, self.coords, self.time, self.cell, fills, centre)
         return gridtables.field_from(table, layout, self._selection())
 
@@ -131,8 +128,5 @@ def _is_netcdf(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(4)
     require(start != b"GRIB", f"{path} is a GRIB file. Convert it to NetCDF.")
-    return start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF") or path.suffix.lower() in (
-        ".nc",
-        ".nc4",
-        ".cdf",
-    )
+    marked = start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+    return marked or path.suffix.lower() in (".nc", ".nc4", ".cdf")

@@ -1,7 +1,7 @@
 """Taking means, trends, seasons and scale out of a field."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -18,6 +18,11 @@ STEPS = {
     "none": "nothing",
 }
 Change = Callable[[np.ndarray, slice], np.ndarray]
+
+
+def removes_cell_means(steps: Iterable[str]) -> bool:
+    """Whether any of these steps takes out each cell's mean over time."""
+    return not {"time_mean", "trend", "seasonal"}.isdisjoint(steps)
 
 
 def parse_steps(steps: str | Sequence[str]) -> list[str]:
@@ -55,7 +60,7 @@ def remove(
         )
     result: GridField = field if names != ["none"] else field.mapped(lambda values, _: values)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all-NaN cells
-        for name in names * (names != ["none"]):
+        for name in [] if names == ["none"] else names:
             result = result.mapped(_fitted(name, result, periods, field))
     result.second = field.second and remove(field.second, names, period=period)
     result.removed, result.periods = (*field.removed, *names), (*field.periods, *periods.tolist())
@@ -67,7 +72,7 @@ def time_regressors(
 ) -> np.ndarray:
     """An orthonormal basis (time, function) of what these steps take out of each cell's series."""
     time = np.arange(times)
-    columns = [np.ones(times)] * bool({"time_mean", "trend", "seasonal"} & set(steps))
+    columns = [np.ones(times)] if removes_cell_means(steps) else []
     columns += [time / times] * ("trend" in steps)
     if "seasonal" in steps:
         columns += [wave(2 * np.pi * time / p) for p in periods for wave in (np.sin, np.cos)]

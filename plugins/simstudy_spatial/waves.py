@@ -1,7 +1,8 @@
 """Fields that go round the globe, held as one amplitude for each longitudinal wavenumber."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,13 +11,39 @@ import simstudy
 from simstudy_spatial.field import GridField
 from simstudy_spatial.grid import Grid
 
-# A sampler may also have `combined`, as IndependentWaves does.
 # (wavenumber, stream) -> amplitudes of its cosine and sine, of shape (2, row, time)
 Sampler = Callable[[int, np.random.Generator], np.ndarray]
 
 
+class LinearWaves(ABC):
+    """A sampler whose wave is a sum of fixed loadings times random series.
+
+    A matrix that is applied to the wave can then go into the loadings, once for all data sets.
+    """
+
+    @abstractmethod
+    def loadings(self, k: int) -> list[np.ndarray]:
+        """Those of wavenumber k, each (row, series)."""
+
+    @abstractmethod
+    def draw(
+        self, k: int, loadings: list[np.ndarray], rows: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The wave (2, row, time) with these loadings in place of its own."""
+
+    @cached_property
+    def _products(self) -> dict[int, tuple[np.ndarray, list[np.ndarray]]]:
+        return {}
+
+    def combined(self, k: int, matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """`matrix @ self(k, rng)`, without the grid's rows in between."""
+        if k not in self._products or self._products[k][0] is not matrix:
+            self._products[k] = matrix, [matrix @ each for each in self.loadings(k)]
+        return self.draw(k, self._products[k][1], len(matrix), rng)
+
+
 @dataclass(frozen=True)
-class IndependentWaves:
+class IndependentWaves(LinearWaves):
     """Independent time steps. factors[k] is a square root of wavenumber k's covariance.
 
     A complex factor L gives the wave Re(L(ξ + iη)·exp(ik·lon)), whose rows differ in phase.
@@ -24,19 +51,19 @@ class IndependentWaves:
 
     factors: list[np.ndarray]
     times: int
-    _products: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
-
-    def combined(self, k: int, matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """`matrix @ self(k, rng)` in one product, whose first part is kept for the next draw."""
-        if np.iscomplexobj(self.factors[k]):
-            return np.asarray(matrix @ self(k, rng))
-        if self._products.get(k, (None,))[0] is not matrix:
-            self._products[k] = matrix, matrix @ self.factors[k]
-        product = self._products[k][1]
-        return np.asarray(product @ rng.standard_normal((2, product.shape[1], self.times)))
 
     def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
-        factor = self.factors[k]
+        return self.draw(k, self.loadings(k), len(self.factors[k]), rng)
+
+    def loadings(self, k: int) -> list[np.ndarray]:
+        """The one factor."""
+        return [self.factors[k]]
+
+    def draw(
+        self, k: int, loadings: list[np.ndarray], rows: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The factor times standard normals."""
+        (factor,) = loadings
         normals = rng.standard_normal((2, factor.shape[1], self.times))
         if np.iscomplexobj(factor):
             wave = factor @ (normals[0] + 1j * normals[1])
@@ -64,8 +91,8 @@ class WaveField(GridField):
     def combined(self, k: int, matrix: np.ndarray) -> np.ndarray:
         """`matrix @ wavenumber(k)`."""
         sampler, has_sine = self.sampler, 2 * k % len(self.grid.columns)
-        if hasattr(sampler, "combined") and has_sine and not self.grid.columns[0]:
-            return np.asarray(sampler.combined(k, matrix, simstudy.stream(self.key, k)))
+        if isinstance(sampler, LinearWaves) and has_sine and not self.grid.columns[0]:
+            return sampler.combined(k, matrix, simstudy.stream(self.key, k))
         return super().combined(k, matrix)
 
     def _drawn(self, k: int) -> np.ndarray:

@@ -21,10 +21,8 @@ def variograms(
     values = field.sample_at(
         np.repeat(LATITUDES, LONGITUDES), np.tile(lon, len(LATITUDES)), rng
     ).values
-    values, steps = (
-        values.reshape(realisations, -1, LONGITUDES),
-        np.arange(0, LONGITUDES // 2 + 1, 5),
-    )
+    values = values.reshape(realisations, -1, LONGITUDES)
+    steps = np.arange(0, LONGITUDES // 2 + 1, 5)
     found = np.stack(
         [np.mean((values - np.roll(values, step, axis=2)) ** 2, axis=2) / 2 for step in steps],
         axis=2,

@@ -11,6 +11,7 @@ import simstudy
 from simstudy import require
 from simstudy_spatial import Grid, GridDesign, GridField, PointField, gaussian
 from simstudy_spatial.field import require_fits
+from simstudy_spatial.grid import require_global_size
 from simstudy_spatial.points import checked_sites, random_sites
 
 
@@ -27,10 +28,7 @@ class AxialField(simstudy.Generator):
     ar1_coefficient: float = 0.5
 
     def __post_init__(self) -> None:
-        require(
-            min(self.n_lat, self.n_lon) >= 3,
-            f"n_lat and n_lon must be at least 3, not {self.n_lat} and {self.n_lon}.",
-        )
+        require_global_size(self.n_lat, self.n_lon)
         require(
             self.times >= 1 and (self.sites is None or self.sites >= 1),
             "times and sites must be at least 1.",

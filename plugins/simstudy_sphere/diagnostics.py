@@ -30,11 +30,9 @@ def departures(
     That is the root mean square over the sphere of the difference between the place's two covariance
     functions, relative to the isotropic one.
     """
-    (n, m), functions, lon = (
-        labels(degree),
-        harmonics.legendre(MAP.rows, degree),
-        np.radians(MAP.lon),
-    )
+    n, m = labels(degree)
+    functions = harmonics.legendre(MAP.rows, degree)
+    lon = np.radians(MAP.lon)
     basis = np.array(
         [
             np.outer(
@@ -53,11 +51,9 @@ def departures(
 
 def peaks(departure: np.ndarray, count: int = 3) -> list[int]:
     """The places of largest departure that lie well apart."""
-    points, left, found = (
-        unit_vectors(MAP.lat[:, None], MAP.lon).reshape(-1, 3),
-        departure.copy(),
-        [],
-    )
+    points = unit_vectors(MAP.lat[:, None], MAP.lon).reshape(-1, 3)
+    left = departure.copy()
+    found = []
     for _ in range(count):
         found.append(int(np.argmax(left)))
         left[points @ points[found[-1]] > np.cos(APART)] = -1

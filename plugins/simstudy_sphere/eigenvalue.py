@@ -11,6 +11,7 @@ import numpy as np
 
 import simstudy
 from simstudy_spatial import GridField
+from simstudy_spatial.removal import removes_cell_means
 from simstudy_sphere import tracy_widom
 from simstudy_sphere.harmonic_test import HarmonicTest
 from simstudy_sphere.projection import Projection
@@ -126,7 +127,7 @@ class ShEigenvalue(HarmonicTest):
     def multiplier_caveats(self, data: GridField) -> str:
         """What holds of the statistic wherever it is used."""
         caveats = "The eigenvalue statistic uses random multipliers, and changes with seed=."
-        if {"time_mean", "trend", "seasonal"} & set(data.removed) and data.times < 200:
+        if removes_cell_means(data.removed) and data.times < 200:
             caveats += (
                 f"\nRemoving a mean, trend or season from only {data.times} time steps makes it "
                 "liberal: see `simstudy calibrate`."

@@ -36,13 +36,11 @@ class FittedSpectrum(FittedField):
     def _sampler(self) -> synthesis.AutoregressiveWaves:
         grid, degree = self.setting.grid, len(self.power) - 1
         functions = harmonics.legendre(grid.rows, degree)
-        orders = [
-            [
-                synthesis.Order(functions[m] * np.sqrt(self.power[m:]), self.rho[m:], None)
-                for m in synthesis.aliases(k, grid.shape[1], degree)
-            ]
-            for k in range(grid.shape[1] // 2 + 1)
-        ]
+        orders = synthesis.by_wavenumber(
+            lambda m: synthesis.Order(functions[m] * np.sqrt(self.power[m:]), self.rho[m:], None),
+            grid.shape[1],
+            degree,
+        )
         return synthesis.AutoregressiveWaves(orders, grid.shape[0], self.setting.times)
 
     def raw(self, rng: np.random.Generator) -> GridField:

@@ -10,6 +10,7 @@ import simstudy
 from simstudy import require
 from simstudy_spatial import Grid, GridDesign, GridField
 from simstudy_spatial.field import require_fits
+from simstudy_spatial.grid import require_global_size
 from simstudy_spatial.hypotheses import AXIAL, ISOTROPIC
 from simstudy_spatial.waves import IndependentWaves, WaveField
 from simstudy_sphere import harmonics, land, spectra, synthesis
@@ -30,21 +31,14 @@ class _HarmonicField(simstudy.Generator):
     max_degree: int = 150
 
     def __post_init__(self) -> None:
-        require(
-            self.n_lat >= 3 and self.n_lon >= 3,
-            f"n_lat and n_lon must be at least 3, not {self.n_lat} and {self.n_lon}.",
-        )
+        require_global_size(self.n_lat, self.n_lon)
         require(self.times >= 1, f"times must be at least 1, not {self.times}.")
         require(
             1 < self.decay < np.inf,
             f"decay must exceed 1 for a finite variance, not {self.decay}. The paper uses 2 and 3.",
         )
         require(0 < self.alpha < np.inf, f"alpha must be positive, not {self.alpha}.")
-        require(0 < self.delta < 1, f"delta must lie between 0 and 1, not {self.delta}.")
-        require(
-            1 <= self.max_degree <= harmonics.MAX_DEGREE,
-            f"max_degree must be from 1 to {harmonics.MAX_DEGREE}, not {self.max_degree}.",
-        )
+        spectra.require_valid(self.max_degree, self.delta)
         require_fits(self.times, self.n_lat, self.n_lon)
 
     @cached_property
@@ -78,13 +72,11 @@ class _HarmonicField(simstudy.Generator):
         """What draws each wavenumber."""
         rho = np.concatenate([[0.99], 0.9 / np.sqrt(np.arange(1, self.max_degree + 1))])
         rows = len(self._loadings(0))
-        orders = [
-            [
-                synthesis.Order(self._loadings(m), rho[m:], self._correlation(m))
-                for m in synthesis.aliases(k, self.n_lon, self.max_degree)
-            ]
-            for k in range(self.n_lon // 2 + 1)
-        ]
+        orders = synthesis.by_wavenumber(
+            lambda m: synthesis.Order(self._loadings(m), rho[m:], self._correlation(m)),
+            self.n_lon,
+            self.max_degree,
+        )
         if self.ar1:
             return synthesis.AutoregressiveWaves(orders, rows, self.times)
         loadings = [

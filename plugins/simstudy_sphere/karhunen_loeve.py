@@ -51,16 +51,12 @@ class SphereKarhunenLoeve(AxialField):
             all(0 < value < np.inf for value in (self.tau, self.smoothness, self.phi)),
             "tau, smoothness and phi must be positive.",
         )
-        require(0 < self.delta < 1, f"delta must lie between 0 and 1, not {self.delta}.")
+        spectra.require_valid(self.max_degree, self.delta)
         require(
             0 <= self.order_decay < np.inf and (self.order_cutoff or 0) >= 0,
             "order_decay and order_cutoff must be 0 or more.",
         )
         require(np.isfinite(self.kappa), "kappa must be finite.")
-        require(
-            1 <= self.max_degree <= harmonics.MAX_DEGREE,
-            f"max_degree must be from 1 to {harmonics.MAX_DEGREE}, not {self.max_degree}.",
-        )
         self._require_memory(self.sites or self.n_lat)
         least = 0.5 if self.correlation == "kronecker" else 1.5
         if self.spectrum == "legendre_matern" and self.smoothness <= least:

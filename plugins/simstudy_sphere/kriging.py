@@ -64,12 +64,10 @@ class _Likelihood:
     def __init__(
         self, family: Family, nugget: bool, places: tuple[np.ndarray, np.ndarray], y: np.ndarray
     ) -> None:
-        self.family, self.nugget, self.y, self.pairs = (
-            family,
-            nugget,
-            y,
-            Pairs.between(places, places),
-        )
+        self.family = family
+        self.nugget = nugget
+        self.y = y
+        self.pairs = Pairs.between(places, places)
 
     def matrix(self, theta: np.ndarray) -> np.ndarray:
         matrix = self.family.shape(self.pairs, theta)
@@ -131,11 +129,9 @@ class Kriging:
 
         if covariance not in FAMILIES:
             raise simstudy.unknown("covariance", covariance, FAMILIES)
-        self.places, self.family, y = (
-            checked_sites(lat, lon),
-            FAMILIES[covariance],
-            filled(values),
-        )
+        self.places = checked_sites(lat, lon)
+        self.family = FAMILIES[covariance]
+        y = filled(values)
         require(
             y.shape == self.places[0].shape and np.isfinite(y).all(),
             "kriging needs one finite value for each place.",

@@ -131,10 +131,8 @@ class ShOmnibus(_UsesVariances):
             name: cls(degree, fit_degree, self.prewhiten).run(data, rng).pvalue
             for name, cls in tests.items()
         }
-        parts, smallest = (
-            {name: min(1.0, 3 * p) for name, p in pvalues.items()},
-            min(pvalues, key=pvalues.__getitem__),
-        )
+        parts = {name: min(1.0, 3 * p) for name, p in pvalues.items()}
+        smallest = min(pvalues, key=pvalues.__getitem__)
         rejecting = ", ".join(name for name, p in parts.items() if p <= 0.05) or "none"
         details = {
             "degree": degree,

@@ -73,10 +73,8 @@ class HeldOutKriging(simstudy.Estimator):
         }
         exponential = not fit.family.others  # else the scale is no variance, and errors are costly
         for name in fit.family.ranges:
-            value, se = (
-                fit.parameters[name],
-                fit.log_range_errors.get(name) if exponential else None,
-            )
+            value = fit.parameters[name]
+            se = fit.log_range_errors.get(name) if exponential else None
             estimates[name] = (
                 Estimate(
                     value, value * se, *(value * np.exp(np.clip([-Z95 * se, Z95 * se], -700, 700)))

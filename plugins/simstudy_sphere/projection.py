@@ -57,10 +57,8 @@ class Projection:
         from scipy.linalg import lapack
 
         self.require_signal(degree)
-        series, steps = (
-            self.series(degree)[0],
-            [*self.field.removed, *["time_mean"] * self._centred],
-        )
+        series = self.series(degree)[0]
+        steps = [*self.field.removed, *["time_mean"] * self._centred]
         removed = time_regressors(self.length, steps, self.field.periods)
         require(
             self.length - removed.shape[1] >= 2,

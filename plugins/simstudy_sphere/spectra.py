@@ -2,6 +2,18 @@
 
 import numpy as np
 
+from simstudy import require
+from simstudy_sphere.harmonics import MAX_DEGREE
+
+
+def require_valid(max_degree: int, delta: float) -> None:
+    """Refuse values of the two parameters that every generator with a spectrum has."""
+    require(0 < delta < 1, f"delta must lie between 0 and 1, not {delta}.")
+    require(
+        1 <= max_degree <= MAX_DEGREE,
+        f"max_degree must be from 1 to {MAX_DEGREE}, not {max_degree}.",
+    )
+
 
 def power_law(max_degree: int, decay: float) -> np.ndarray:
     """C_l = l^(−decay), with C_0 = 1.5, as in the simulations of Sahoo, Guinness and Reich."""

@@ -5,13 +5,14 @@ orders into the covariance of k keeps every bit of aliasing, and takes no more n
 has cells.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from simstudy_spatial import GridField
-from simstudy_spatial.waves import WaveField, fourier_basis
+from simstudy_spatial.waves import LinearWaves, WaveField, fourier_basis
 
 
 def aliases(k: int, n_lon: int, max_degree: int) -> list[int]:
@@ -56,30 +57,33 @@ class Order:
         return series
 
 
+def by_wavenumber(order: Callable[[int], Order], n_lon: int, max_degree: int) -> list[list[Order]]:
+    """`order(m)` for the aliases of each wavenumber."""
+    return [list(map(order, aliases(k, n_lon, max_degree))) for k in range(n_lon // 2 + 1)]
+
+
 @dataclass(frozen=True)
-class AutoregressiveWaves:
+class AutoregressiveWaves(LinearWaves):
     """Each coefficient has its own AR(1) dependence, so that aliases cannot be folded in advance."""
 
     orders: list[list[Order]]  # by wavenumber
     rows: int
     times: int
-    _products: dict[int, tuple[np.ndarray, list[np.ndarray]]] = field(
-        default_factory=dict, repr=False
-    )
-
-    def combined(self, k: int, matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """`matrix @ self(k, rng)` without the grid's rows in between."""
-        if self._products.get(k, (None,))[0] is not matrix:
-            self._products[k] = matrix, [matrix @ order.loadings for order in self.orders[k]]
-        total = np.zeros((2, len(matrix), self.times))
-        for product, order in zip(self._products[k][1], self.orders[k], strict=True):
-            total += product @ order.draw(rng, self.times)
-        return total
 
     def __call__(self, k: int, rng: np.random.Generator) -> np.ndarray:
-        wave = np.zeros((2, self.rows, self.times))
-        for order in self.orders[k]:
-            wave += order.loadings @ order.draw(rng, self.times)
+        return self.draw(k, self.loadings(k), self.rows, rng)
+
+    def loadings(self, k: int) -> list[np.ndarray]:
+        """Those of each order that looks like k."""
+        return [order.loadings for order in self.orders[k]]
+
+    def draw(
+        self, k: int, loadings: list[np.ndarray], rows: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The sum over those orders."""
+        wave = np.zeros((2, rows, self.times))
+        for each, order in zip(loadings, self.orders[k], strict=True):
+            wave += each @ order.draw(rng, self.times)
         return wave
 
 

@@ -23,9 +23,8 @@ def by_order(series: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
     m, n = np.triu_indices(degree + 1)
     waves = series[n**2 + np.maximum(2 * m - 1, 0)] + 1j * series[n**2 + 2 * m] * (m > 0)[:, None]
     # The cosine and sine share one scale, since a turn mixes them.
-    return m, waves * (np.sqrt(1 + (m > 0)) / np.maximum(np.linalg.norm(waves, axis=1), 1e-300))[
-        :, None
-    ]
+    scales = np.sqrt(1 + (m > 0)) / np.maximum(np.linalg.norm(waves, axis=1), 1e-300)
+    return m, waves * scales[:, None]
 
 
 def all_products(waves: np.ndarray, zonal: int) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 import simstudy
 from simstudy_spatial import GridField
+from simstudy_spatial.removal import removes_cell_means
 from simstudy_stationarity.products import Lag
 
 
@@ -25,7 +26,7 @@ def explain(lags: Sequence[Lag], variance: str, data: GridField, result: simstud
         lines.append(
             "The paper's block estimators can reject far too often. variance=cosine holds its level."
         )
-    if data.times > 1 and not {"time_mean", "trend", "seasonal"} & set(data.removed):
+    if data.times > 1 and not removes_cell_means(data.removed):
         lines.append(
             "A mean that differs between cells also causes a rejection: see --remove time_mean."
         )
@@ -85,10 +86,8 @@ def plot(axis: int | None, data: GridField, result: simstudy.Result, figure: Any
     )
     figure.colorbar(mesh, label="root mean square")
     marked = (grid.lat, grid.lon)[axis][result.details["side"]]
-    edge, frame = (
-        np.ones(len(marked)),
-        right.get_xaxis_transform() if axis else right.get_yaxis_transform(),
-    )
+    edge = np.ones(len(marked))
+    frame = right.get_xaxis_transform() if axis else right.get_yaxis_transform()
     right.plot(
         *((marked, edge) if axis else (edge, marked)),
         "ks",

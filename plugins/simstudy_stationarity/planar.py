@@ -100,10 +100,8 @@ def by_cosines(halves: Sequence[Half], lags: Sequence[Lag]) -> tuple[float, floa
 
 def by_subsampling(halves: Sequence[Half], lags: Sequence[Lag], block: int) -> tuple[float, float]:
     """The statistic, and the share of windows that reach it."""
-    images, areas = (
-        [product_images(*half, lags) for half in halves],
-        [half[0].size for half in halves],
-    )
+    images = [product_images(*half, lags) for half in halves]
+    areas = [half[0].size for half in halves]
     means = [window_means(each, block, block) for each in images]
     v1, v2 = (
         block**2 / (1 - block**2 / area) * window_covariance(m)

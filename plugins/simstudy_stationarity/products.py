@@ -108,9 +108,8 @@ def _with_gaps(
     """Each difference of means counts by its precision n₁n₂/(n₁ + n₂), so an empty one not at all."""
     totals, weights = [], []
     for first, second in factors(field, lag, cross):
-        products = np.moveaxis(
-            first * second, (2 - axis, 1 + axis), (0, 1)
-        )  # (stratum, line, time)
+        # As (stratum, line, time).
+        products = np.moveaxis(first * second, (2 - axis, 1 + axis), (0, 1))
         counts, sums = ~np.isnan(products) * 1.0, np.nan_to_num(products)
         if not by_latitude(field, axis):
             counts, sums = (a.sum(axis=0, keepdims=True) for a in (counts, sums))

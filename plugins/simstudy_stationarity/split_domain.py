@@ -160,10 +160,8 @@ class SplitDomain(simstudy.HypothesisTest):
 
     def _cuts(self, grid: Grid, rng: np.random.Generator | None) -> list[tuple[int, int]]:
         """For a single field, where side one ends and side two begins."""
-        size, cuts = (
-            grid.shape[self._axis],
-            [(grid.shape[self._axis] // 2, -(grid.shape[self._axis] // 2))],
-        )
+        size = grid.shape[self._axis]
+        cuts = [(size // 2, -(size // 2))]
         if self.side:
             require(
                 sorted(self.side) == list(range(len(self.side))),

@@ -6,7 +6,7 @@ from typing import Any
 
 from simstudy.cli import userfiles
 from simstudy.engine.outcome import jsonable
-from simstudy.errors import UsageError, note
+from simstudy.errors import UsageError, note, writing
 from simstudy.plan.study import Settings
 from simstudy.plugin import parameters
 from simstudy.plugin.contract import Estimates, Method, Result
@@ -37,7 +37,7 @@ def _as_text(method: Method, outcome: Result | Estimates, settings: Settings) ->
         null = getattr(method, "null", None)
         lines |= {"hypothesis": null.replace("_", " ")} if null else {}
         lines["statistic"] = f"{outcome.statistic:.7g}"
-        lines["p-value"] = f"{outcome.pvalue:.5g}" if outcome.pvalue else "< 1e-300"
+        lines["p-value"] = userfiles.pvalue_text(outcome.pvalue)
         lines["verdict"] = f"the hypothesis is {verdict} at level {settings.level:g}"
     else:
         for name, estimate in outcome.estimates.items():
@@ -56,8 +56,9 @@ def _plot(method: Method, data: Any, outcome: Result | Estimates, path: Path) ->
 
     figure = Figure(layout="constrained")
     method.plot(data, outcome, figure)
-    try:
-        figure.savefig(path, dpi=150)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"Cannot write {path}: {error}") from error
+    with writing(path):
+        try:
+            figure.savefig(path, dpi=150)
+        except ValueError as error:  # a suffix that names no format
+            raise UsageError(f"Cannot write {path}: {error}") from error
     note(f"Wrote the plot to {path}.")

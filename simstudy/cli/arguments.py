@@ -21,6 +21,15 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(f"{message}. See `{self.prog} --help`.")
 
 
+def load_plugins(words: Sequence[str]) -> list[str]:
+    """Load the files of any plugins=[…] among these words, and return the other words."""
+    if given := [word for word in words if word.startswith("plugins=")]:
+        from simstudy.config.overrides import prepare
+
+        prepare(given)
+    return [word for word in words if word not in given]
+
+
 def study_of(overrides: Sequence[str]) -> Study:
     """The one study that these overrides describe. It has a store only if they give `out`."""
     from simstudy.config.overrides import prepare
@@ -28,8 +37,6 @@ def study_of(overrides: Sequence[str]) -> Study:
 
     (config,) = prepare(overrides).jobs(multirun=False)
     study = to_study(config)
-    return (
-        study
-        if config.out
-        else dataclasses.replace(study, settings=dataclasses.replace(study.settings, out=None))
-    )
+    if config.out:
+        return study
+    return dataclasses.replace(study, settings=dataclasses.replace(study.settings, out=None))

@@ -41,7 +41,7 @@ def main(arguments: list[str]) -> int:
                         f"{found.size_ci_high:.3f}) at level {found.level:g}"
                     ),
                     "verdict": f"on this design the test {reading[found.verdict]}",
-                    "p-value": f"{found.result.pvalue:.5g}" if found.result.pvalue else "< 1e-300",
+                    "p-value": userfiles.pvalue_text(found.result.pvalue),
                     "simulated p-value": simulated,
                 }
             )

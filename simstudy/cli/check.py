@@ -3,8 +3,7 @@
 import itertools
 import unittest
 
-from simstudy.cli.arguments import Parser, study_of
-from simstudy.config.overrides import prepare
+from simstudy.cli.arguments import Parser, load_plugins, study_of
 from simstudy.debugging.contract import checks
 from simstudy.errors import require
 from simstudy.plugin import registry
@@ -22,18 +21,14 @@ def main(arguments: list[str]) -> int:
     words = parser.parse_args(arguments).words
     names, overrides = [w for w in words if "=" not in w], [w for w in words if "=" in w]
     require(names, "No plugin is named. Write `simstudy check NAME`.")
-    prepare([word for word in overrides if word.startswith("plugins=")])
+    load_plugins(overrides)
     failed = False
     for name in names:
         is_generator = registry.lookup(name, "generator", "test", "estimator").role == "generator"
         study = study_of([*overrides, f"{'generator' if is_generator else 'test'}={name}"])
-        (block,), s = study.blocks, study.settings
-        settings = {
-            "replicates": s.replicates,
-            "seed": s.seed,
-            "level": s.level,
-            "n_jobs": s.n_jobs,
-        }
+        (block,) = study.blocks
+        keys = ("replicates", "seed", "level", "n_jobs")
+        settings = {key: getattr(study.settings, key) for key in keys}
         plugins = block.generators if is_generator else block.methods
         found = checks(plugins, generator=block.generators or None, **settings)
         for about, group in itertools.groupby(found, lambda check: check.about):

@@ -3,7 +3,7 @@
 import inspect
 import textwrap
 
-from simstudy.cli.arguments import Parser
+from simstudy.cli.arguments import Parser, load_plugins
 from simstudy.config.experiments import read_experiment, shipped
 from simstudy.errors import unknown
 from simstudy.plugin import parameters, registry
@@ -23,23 +23,15 @@ def main(arguments: list[str]) -> int:
     """Print the list."""
     parser = Parser("list", __doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="or plugins=[FILE.py] to load")
-    names = []
-    for argument in parser.parse_args(arguments).names:
-        if argument.startswith("plugins="):
-            from simstudy.config.overrides import prepare
-
-            prepare([argument])
-        else:
-            names.append(argument)
+    names = load_plugins(parser.parse_args(arguments).names)
     print("\n\n".join(map(_details, names)) if names else _overview())
     return 0
 
 
 def _doc(cls: type) -> str:
     text = inspect.cleandoc(cls.__doc__ or "")
-    return (
-        "" if text.startswith(f"{cls.__name__}(") else text
-    )  # the signature that dataclass puts in
+    # Where there is no docstring, dataclass puts the signature in.
+    return "" if text.startswith(f"{cls.__name__}(") else text
 
 
 def _overview() -> str:

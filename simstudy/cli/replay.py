@@ -3,9 +3,8 @@
 import traceback
 from pathlib import Path
 
-from simstudy.cli.arguments import Parser
+from simstudy.cli.arguments import Parser, load_plugins
 from simstudy.cli.sample import save
-from simstudy.config.overrides import prepare
 from simstudy.debugging.replaying import replay
 from simstudy.errors import UsageError, note, require
 
@@ -25,10 +24,9 @@ def main(arguments: list[str]) -> int:
     )
     options = parser.parse_intermixed_args(arguments)
     require(
-        all(word.startswith("plugins=") for word in options.plugins),
+        not load_plugins(options.plugins),
         "replay takes no override but plugins=. Use --scenario, --method and --replicate.",
     )
-    prepare(options.plugins)
     found = replay(
         options.store, scenario=options.scenario, method=options.method, replicate=options.replicate
     )

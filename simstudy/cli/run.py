@@ -27,9 +27,9 @@ from simstudy.errors import UsageError, describe, listing, note, require
 from simstudy.plan.cells import CellKey, Plan, make_plan
 from simstudy.plugin import registry
 from simstudy.store import layout
-from simstudy.store.catalogue import Catalogue, admit, run_record
+from simstudy.store.catalogue import admit, run_record
 from simstudy.summary import text
-from simstudy.summary.rates import design
+from simstudy.summary.rates import design_of
 from simstudy.summary.results import Results
 
 
@@ -79,7 +79,7 @@ def _parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
 
 def _out(plan: Plan) -> Path:
     assert plan.study.settings.out is not None
-    return plan.study.settings.out.expanduser()
+    return plan.study.settings.out
 
 
 def _admit(plans: list[Plan]) -> None:
@@ -95,11 +95,7 @@ def _admit(plans: list[Plan]) -> None:
 
 
 def _forecast(plans: list[Plan]) -> str:
-    tables = []
-    for plan in plans:
-        catalogue = Catalogue(plan.study.settings.seed)
-        catalogue.add(run_record(plan))
-        tables.append(design(catalogue, plan.keys()).merge(forecast(plan, _out(plan))))
+    tables = [design_of(plan).merge(forecast(plan, _out(plan))) for plan in plans]
     table = pd.concat(tables, ignore_index=True)
     heading, columns = text.describe_cells(table)
     columns |= {name: list(map(str, table[name])) for name in ("kind", "stored", "missing")}
@@ -107,7 +103,7 @@ def _forecast(plans: list[Plan]) -> str:
     bound = "at most " * any(plan.study.settings.precision for plan in plans)
     wait = datetime.timedelta(seconds=round(table["seconds"].sum()))
     return (
-        f"{heading}\n\n{text.grid(columns, left=('generator', 'test', 'kind'))}\n\n"
+        f"{heading}\n\n{text.grid(columns)}\n\n"
         f"{len(table):,} cells: {table['stored'].sum():,} results are stored, and "
         f"{bound}{table['missing'].sum():,} are missing.\n"
         f"Estimated time, without start-up: {bound}{wait}. Nothing was written."

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli.arguments import Parser
-from simstudy.errors import UsageError, note, require
+from simstudy.errors import note, require, writing
 from simstudy.publish.formats import FORMATS
 from simstudy.publish.tables import CONTENTS, table
 
@@ -62,12 +62,8 @@ def main(arguments: list[str]) -> int:
     if not options.output:
         print(shown)
         return 0
-    try:
+    with writing(options.output):
         options.output.write_text(shown + "\n", encoding="utf-8")
-    except OSError as error:
-        raise UsageError(
-            f"Cannot write {options.output}: {error.strerror}. Choose another path."
-        ) from error
     note(f"Wrote {options.output}.")
     return 0
 

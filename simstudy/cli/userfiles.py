@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from simstudy.cli.arguments import Parser, study_of
-from simstudy.config.overrides import prepare
+from simstudy.cli.arguments import Parser, load_plugins, study_of
 from simstudy.engine.outcome import jsonable
 from simstudy.errors import UsageError, describe, listing, note, require
 from simstudy.plan.study import Settings
@@ -24,7 +23,7 @@ def read(
     command: str, description: str | None, arguments: list[str]
 ) -> tuple[argparse.Namespace, Sequence[Method], Settings, Any]:
     """The options, the tests, the settings and the data. What was read goes to standard error."""
-    prepare([argument for argument in arguments if argument.startswith("plugins=")])
+    load_plugins(arguments)
     readers: dict[str, Any] = registry.available("reader")
     options = _parser(Parser(command, description), readers).parse_intermixed_args(arguments)
     overrides = [
@@ -123,6 +122,11 @@ def watched(method: Method) -> Iterator[None]:
         finally:
             for message in dict.fromkeys(str(warning.message) for warning in raised):
                 note(f"warning: {message}")
+
+
+def pvalue_text(pvalue: float) -> str:
+    """A p-value, which is zero only through underflow."""
+    return f"{pvalue:.5g}" if pvalue else "< 1e-300"
 
 
 def aligned(lines: Mapping[str, str]) -> str:

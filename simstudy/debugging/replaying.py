@@ -99,10 +99,8 @@ def replay(
     """
     root = Path(path).expanduser()
     catalogue = read_catalogue(root)
-    scenarios, methods = (
-        _matching("scenario", scenario, catalogue.scenarios),
-        _matching("method", method, catalogue.methods),
-    )
+    scenarios = _matching("scenario", scenario, catalogue.scenarios)
+    methods = _matching("method", method, catalogue.methods)
     found: dict[CellKey, tuple[bool, int, dict[str, Any]]] = {}
     for key, rows in parts.scan(root, ["replicate", "statistic", "pvalue", "error", "warnings"]):
         if key[0] in scenarios and key[1] in methods:

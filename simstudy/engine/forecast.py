@@ -50,16 +50,13 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
         dict.fromkeys(key[0] for key, count in missing.items() if count and key not in paces)
     )
     deadline = time.monotonic() + TRIAL_SECONDS
-    for index in np.random.default_rng(0).permutation(
-        len(untimed)
-    ):  # a fair sample, if time runs out
-        if not paces or time.monotonic() < deadline:
+    # In a random order, so that the sample is fair if time runs out.
+    for index in np.random.default_rng(0).permutation(len(untimed)):
+        first = not paces
+        if first or time.monotonic() < deadline:
             paces |= _trial(plan, untimed[index], min(0.3, TRIAL_SECONDS / len(untimed) / 2))
-            deadline = (
-                max(deadline, time.monotonic() + 1)
-                if len(paces) <= len(plan.cells[untimed[index]])
-                else deadline
-            )
+        if first:  # it paid for the imports, and may have used up the time
+            deadline = max(deadline, time.monotonic() + 1)
     usual, workers = np.mean(list(paces.values()) or [0]), joblib.effective_n_jobs(settings.n_jobs)
     rows = [
         (*key, stored[key], count, count * paces.get(key, usual) / workers)
@@ -70,10 +67,8 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
 
 def _trial(plan: Plan, scenario: str, seconds: float) -> dict[CellKey, float]:
     settings, labels = plan.study.settings, plan.cells[scenario]
-    generator, methods = (
-        Handle(scenario, plan.scenarios[scenario].plugin),
-        tuple(Handle(m, plan.methods[m].plugin) for m in labels),
-    )
+    generator = Handle(scenario, plan.scenarios[scenario].plugin)
+    methods = tuple(Handle(m, plan.methods[m].plugin) for m in labels)
 
     def pace(count: int) -> np.ndarray:
         done = work(0, Task(settings.seed, generator, methods, 0, count, settings.timeout))

@@ -32,6 +32,8 @@ class Settings:
     def __post_init__(self) -> None:
         for name, parameter in declared(Settings).items():
             object.__setattr__(self, name, checked(name, getattr(self, name), parameter.type))
+        if self.out:
+            object.__setattr__(self, "out", Path(self.out).expanduser())
         require(
             1 <= self.replicates <= MAX_REPLICATES,
             f"replicates must be from 1 to {MAX_REPLICATES:,}, not {self.replicates}. "

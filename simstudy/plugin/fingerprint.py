@@ -28,6 +28,7 @@ from simstudy.plugin import registry
 # These describe a result or a plugin, and cannot change a stored number.
 _PRESENTATION = {"explain", "plot", "null_model", "save", "check"}
 _BOOKKEEPING = {"_abc_impl", "_registered_as"}
+_FILLING = {"add", "append", "extend", "insert", "setdefault", "update"}
 _LIBRARY_FOLDERS = (
     *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")),
     *site.getsitepackages(),
@@ -142,23 +143,44 @@ class _Walk:
                 own = [alias.name for alias in node.names if self.follows(alias.name)]
                 scope |= {name: importlib.import_module(name) for name in own}
                 names |= set(own)
-        yield from self.of_names(sorted(names), scope, {function.__module__})
+        yield from self.of_names(sorted(names), scope, code.co_filename, {function.__module__})
 
-    def of_names(self, names: list[str], scope: dict[str, Any], open_: set[str]) -> Iterator[str]:
+    def of_names(
+        self, names: list[str], scope: dict[str, Any], path: str, open_: set[str]
+    ) -> Iterator[str]:
         for name in names:
             if name not in scope or name.startswith("__"):
                 continue
             value = scope[name]
             if isinstance(value, types.ModuleType):
                 if value.__name__ not in open_ and self.follows(value.__name__):
-                    yield from self.of_names(names, vars(value), open_ | {value.__name__})
-            elif not _is_state(name, value):
+                    file = getattr(value, "__file__", None) or ""
+                    yield from self.of_names(names, vars(value), file, open_ | {value.__name__})
+            elif not _is_cache(name, value, path):
                 yield from self.tokens(value)
 
 
-def _is_state(name: str, value: object) -> bool:
-    """Whether a global is a private cache, whose contents depend on what has run so far."""
-    return name.startswith("_") and name.islower() and isinstance(value, dict | list | set)
+def _source(path: str) -> str:
+    return "".join(linecache.getlines(path))
+
+
+def _is_cache(name: str, value: object, path: str) -> bool:
+    """Whether a private global is filled by its file's functions, and so depends on what has run."""
+    if not (name.startswith("_") and isinstance(value, dict | list | set)):
+        return False
+    source = _source(path)
+    return name in _filled(source) if source else name.islower()
+
+
+@functools.lru_cache(maxsize=128)
+def _filled(source: str) -> frozenset[str]:
+    filled = []
+    for node in (node for tree in _parse(source)[0].values() for node in ast.walk(tree)):
+        if isinstance(node, ast.Subscript | ast.Attribute) and (
+            isinstance(node.ctx, ast.Store) or getattr(node, "attr", "") in _FILLING
+        ):
+            filled.append(node.value)
+    return frozenset(n.id for n in filled if isinstance(n, ast.Name))
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
@@ -179,7 +201,7 @@ def _bytecode(code: types.CodeType) -> Iterator[str]:
 
 def _syntax(code: types.CodeType) -> ast.AST | None:
     """The function's syntax tree, which unlike bytecode is the same in every Python version."""
-    trees, compiled = _parse("".join(linecache.getlines(code.co_filename)))
+    trees, compiled = _parse(_source(code.co_filename))
     # A file that was edited after it was imported no longer shows the code that will run.
     current = "".join(_bytecode(code)) in compiled
     return trees.get((code.co_name, code.co_firstlineno)) if current else None

@@ -76,7 +76,7 @@ def _coerce(value: Any, kind: Any) -> Any:
             except TypeError:
                 continue
     elif origin is Literal:
-        if value in args if not _is_list(value) else False:
+        if not _is_list(value) and value in args:
             return args[args.index(value)]
     elif (container := origin or kind) in (tuple, list, Sequence):
         fixed = container is tuple and args and args[-1] is not ...

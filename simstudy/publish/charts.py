@@ -8,8 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from simstudy.engine.stopping import Z95
 from simstudy.publish.drawing import COLOURS, MARKERS, fitted, panels, side_names
 from simstudy.summary.results import Results
+from simstudy.summary.text import MARKS
 
 Figures = Iterator[tuple[str, Figure]]
 MAP_ROWS, MAP_COLUMNS = 50, 16
@@ -57,7 +59,8 @@ def heat_maps(results: Results) -> Figures:
             edgecolors="white",
         )
         for y, x, cell in zip(row, column, page.itertuples(), strict=True):
-            mark = {"liberal": "↑", "conservative": "↓"}.get(cell.verdict, "")
+            mark = MARKS.get(cell.verdict, "")
+            liberal = cell.verdict == "liberal"
             axes.text(
                 x,
                 y,
@@ -75,8 +78,8 @@ def heat_maps(results: Results) -> Figures:
                         0.9,
                         0.82,
                         fill=False,
-                        edgecolor=COLOURS[1] if mark == "↑" else "0.35",
-                        linewidth=1.8 if mark == "↑" else 0.7,
+                        edgecolor=COLOURS[1] if liberal else "0.35",
+                        linewidth=1.8 if liberal else 0.7,
                         in_layout=False,
                     )
                 )
@@ -216,7 +219,7 @@ def estimators(measures: pd.DataFrame) -> Figures:
         rows = cells[["down"]].drop_duplicates()
         for axes, name in zip(grid, names, strict=True):
             own = rows.merge(cells[cells["measure"] == name], how="left")
-            centre, half = own["estimate"].to_numpy(), 1.96 * own["mc_se"].to_numpy()
+            centre, half = own["estimate"].to_numpy(), Z95 * own["mc_se"].to_numpy()
             _dots(
                 axes,
                 own,
@@ -243,7 +246,7 @@ def against_published(verdicts: pd.DataFrame) -> Figures:
             axes.errorbar(
                 own["published"],
                 own["ours"],
-                1.96 * own["se"],
+                Z95 * own["se"],
                 fmt=MARKERS[index],
                 color=COLOURS[index],
                 markersize=4,

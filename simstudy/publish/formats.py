@@ -9,6 +9,8 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from simstudy.summary.text import ruled
+
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
@@ -70,10 +72,8 @@ def one_line(text: str) -> str:
 def as_text(sheet: Sheet) -> str:
     """For a terminal."""
     lines = [list(map(one_line, row)) for row in (*sheet.headings, *sheet.rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(len(sheet.headings), ["-" * width for width in widths])
-    body = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in lines]
-    return "\n".join([*body, *[""] * bool(sheet.notes), *map(one_line, sheet.notes)])
+    body = ruled(lines, len(sheet.headings), [True] * len(lines[0]))
+    return "\n".join([body, "", *map(one_line, sheet.notes)]) if sheet.notes else body
 
 
 def markdown(text: str) -> str:
@@ -127,10 +127,8 @@ def latex(text: str) -> str:
 def _spanned(sheet: Sheet, line: int) -> str:
     """A line of headings, in which neighbours that share all their headings so far are one."""
     cells, rules = [latex(cell) for cell in sheet.headings[line][: sheet.labels]], ""
-    start, paths = (
-        sheet.labels + 1,
-        list(zip(*sheet.headings[: line + 1], strict=True))[sheet.labels :],
-    )
+    start = sheet.labels + 1
+    paths = list(zip(*sheet.headings[: line + 1], strict=True))[sheet.labels :]
     for path, group in itertools.groupby(paths):
         span = len(list(group))
         cells.append(f"\\multicolumn{{{span}}}{{c}}{{{latex(path[-1])}}}")
@@ -177,10 +175,8 @@ def as_html(sheet: Sheet) -> str:
             + "</tr>"
         )
 
-    head, body = (
-        "".join(line("th", row) for row in sheet.headings),
-        "\n".join(line("td", row) for row in sheet.rows),
-    )
+    head = "".join(line("th", row) for row in sheet.headings)
+    body = "\n".join(line("td", row) for row in sheet.rows)
     notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in sheet.notes)
     table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     return f'<div class="scroll" tabindex="0">{table}</div>{notes}'

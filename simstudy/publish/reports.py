@@ -14,7 +14,7 @@ from typing import Any, Literal
 import matplotlib
 import pandas as pd
 
-from simstudy.errors import UsageError, listing, require
+from simstudy.errors import listing, require, writing
 from simstudy.publish import charts, curves, tables, verdicts
 from simstudy.publish.drawing import STYLE
 from simstudy.publish.formats import Sheet, as_html
@@ -43,21 +43,15 @@ def report(
     )
     results = tables.opened(source, level)
     target = Path(path).expanduser() if path else results.path / "report.html"
-    try:
+    folder = Path(figures).expanduser() if figures else None
+    with (
+        writing(target),
+        matplotlib.rc_context(STYLE),
         # A glyph that the font lacks is drawn as a box, and the tables have the true text.
-        with (
-            matplotlib.rc_context(STYLE),
-            warnings.catch_warnings(action="ignore", category=UserWarning),
-        ):
-            content = _Report(
-                results, Path(figures).expanduser() if figures else None, figure_format
-            ).html()
-        target.parent.mkdir(parents=True, exist_ok=True)
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
+        content = _Report(results, folder, figure_format).html()
         target.write_text(content, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise UsageError(
-            f"Cannot write {error.filename}: {error.strerror}. Choose another path."
-        ) from error
     return target
 
 
@@ -93,11 +87,9 @@ class _Report:
 
     def __init__(self, results: Results, folder: Path | None, figure_format: str) -> None:
         self.results, self.folder, self.figure_format = results, folder, figure_format
-        self.summary, self.runs, self.numbers = (
-            results.summary,
-            results.catalogue.runs,
-            itertools.count(1),
-        )
+        self.summary = results.summary
+        self.runs = results.catalogue.runs
+        self.numbers = itertools.count(1)
 
     def html(self) -> str:
         sections: dict[str, Callable[[], Iterator[str]]] = {

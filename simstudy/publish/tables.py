@@ -89,13 +89,9 @@ def content(
         )
     if of == "adjusted_power":
         return results.adjusted_power(null)
-    return (
-        results.sizes()
-        if of == "sizes"
-        else results.differences(versus)
-        if of == "differences"
-        else results.measures
-    )
+    if of == "differences":
+        return results.differences(versus)
+    return results.sizes() if of == "sizes" else results.measures
 
 
 def _hopeless(results: Results) -> str:
@@ -181,9 +177,7 @@ def pivot(
         failures = sum(
             failed.get((cell.scenario, m), 0) for m in (cell.method, getattr(cell, "versus", ""))
         )
-        marks = {"liberal": "↑", "conservative": "↓"}.get(
-            getattr(cell, "verdict", ""), ""
-        ) + "†" * bool(failures)
+        marks = text.MARKS.get(getattr(cell, "verdict", ""), "") + ("†" if failures else "")
         places = text.decimals(cell.mc_se) if digits is None else digits
         parts = ["" if np.isnan(x) else text.number(x, places) for x in (number, cell.mc_se)]
         entries[place] = (

@@ -11,7 +11,7 @@ from scipy import stats
 
 from simstudy.errors import require, unknown
 from simstudy.reproduction.evidence import Evidence
-from simstudy.reproduction.verdict import FAILURES_ALLOWED, Outcome, Verdict
+from simstudy.reproduction.verdict import Verdict, is_usable, outcome_of
 from simstudy.summary.selection import select
 from simstudy.summary.text import varying
 
@@ -81,7 +81,7 @@ def judge_claim(claim: Claim, evidence: Evidence, alpha: float) -> Verdict:
     """Check one claim, raising a false alarm with probability at most about `alpha`."""
     contrasts = claim.contrasts(evidence.cells)
     cells = pd.concat([rows for rows, _ in contrasts])
-    if ((cells["failures"] > FAILURES_ALLOWED * cells["replicates"]) | (cells["valid"] == 0)).any():
+    if not is_usable(cells).all():
         return Verdict("claim", claim.says, "differs", remark="too many replicates failed")
     average = (cells, np.concatenate([weights for _, weights in contrasts]) / len(contrasts))
     mean, se = evidence.contrast(*average)
@@ -101,12 +101,13 @@ def judge_claim(claim: Claim, evidence: Evidence, alpha: float) -> Verdict:
     bounds += [f"at most {claim.at_most:g}"] if claim.at_most is not None else []
     spread = "mean" if claim.mean else f"from {min(values):.3f} to {max(values):.3f}"
     remark = f"{len(contrasts)} {noun}, {spread}; must be {'clearly ' * claim.clearly}{' and '.join(bounds)}"
-    outcome: Outcome = "agrees" if holds else "differs"
     if claim.known:
         gap = abs(mean - claim.known["value"]) / np.hypot(se, claim.known["se"])
-        outcome = "known difference" if gap <= stats.norm.isf(alpha / 2) else "differs"
+        holds = gap <= stats.norm.isf(alpha / 2)
         remark += f"; held to our {claim.known['value']:g}: {claim.known['reason']}"
-    return Verdict("claim", claim.says, outcome, None, mean, se, remark)
+    return Verdict(
+        "claim", claim.says, outcome_of(holds, known=bool(claim.known)), None, mean, se, remark
+    )
 
 
 def _interval(contrast: Contrast, evidence: Evidence, tail: float) -> tuple[float, float, float]:

@@ -45,6 +45,5 @@ class Evidence:
         valid = cells["valid"].to_numpy()
         centre = (cells["rejections"].to_numpy() + 2) / (valid + 4)
         errors = weights * np.sqrt(centre * (1 - centre) / valid)
-        return float(weights @ cells["rejection_rate"].to_numpy()), self.variance(
-            cells, errors
-        ) ** 0.5
+        value = float(weights @ cells["rejection_rate"].to_numpy())
+        return value, self.variance(cells, errors) ** 0.5

@@ -12,7 +12,7 @@ from scipy import stats
 from simstudy.config.experiments import Experiment
 from simstudy.errors import UsageError, require, unknown
 from simstudy.reproduction.evidence import Evidence
-from simstudy.reproduction.verdict import FAILURES_ALLOWED, Outcome, Verdict
+from simstudy.reproduction.verdict import Verdict, is_usable, outcome_of
 from simstudy.summary.selection import select
 from simstudy.summary.text import describe_cells
 from simstudy.textfiles import read_text
@@ -102,14 +102,12 @@ def judge_cells(
         return
     ours = pd.concat([select(evidence.cells, cell.where) for cell in published], ignore_index=True)
     columns = describe_cells(ours)[1]
-    usable = (ours["failures"] <= FAILURES_ALLOWED * ours["replicates"]) & (ours["valid"] > 0)
+    usable = is_usable(ours)
     for index, (cell, row) in enumerate(zip(published, ours.itertuples(), strict=True)):
         hits, count = cell.reference
         table = [[row.rejections, row.valid - row.rejections], [hits, count - hits]]
         close = usable[index] and stats.fisher_exact(table).pvalue >= alpha / 2 / len(published)
-        outcome: Outcome = (
-            "differs" if not close else "known difference" if cell.reason else "agrees"
-        )
+        outcome = outcome_of(close, known=bool(cell.reason))
         remarks = [f"{row.failures} replicates failed"] * bool(row.failures)
         remarks += [f"held to our {cell.known_rate:.3f}: {cell.reason}"] * bool(cell.reason)
         what = " ".join(
@@ -136,7 +134,7 @@ def judge_cells(
         yield Verdict(
             "pooled",
             f"mean of {len(rows)} {kind} cells" + " (against our recorded values)" * known,
-            "differs" if not close else "known difference" if known else "agrees",
+            outcome_of(close, known=known),
             float((rows["hits"] / rows["counts"]).mean()),
             *evidence.contrast(rows, 1 / len(rows)),
             remark=f"z = {z:.2f}",

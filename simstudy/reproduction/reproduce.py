@@ -16,10 +16,10 @@ from simstudy.plugin import parameters
 from simstudy.reproduction.claims import Claim, judge_claim
 from simstudy.reproduction.evidence import Evidence
 from simstudy.reproduction.published import judge_cells, read_published
-from simstudy.reproduction.verdict import FALSE_ALARM, Outcome, Verdict
+from simstudy.reproduction.verdict import FALSE_ALARM, Verdict, outcome_of
 from simstudy.store import layout
-from simstudy.store.catalogue import Catalogue, admit, run_record
-from simstudy.summary.rates import design
+from simstudy.store.catalogue import admit, run_record
+from simstudy.summary.rates import design_of
 from simstudy.summary.results import Results
 
 T = TypeVar("T")
@@ -46,9 +46,7 @@ class Number:
         """Compute it, and compare."""
         ours = float(plugins_from(self.of, "calculation")[0].compute())
         close = abs(ours - self.known.get("value", self.published)) <= self.within
-        outcome: Outcome = (
-            "differs" if not close else "known difference" if self.known else "agrees"
-        )
+        outcome = outcome_of(close, known=bool(self.known))
         remark = (
             f"held to our {self.known['value']:g}: {self.known['reason']}" if self.known else ""
         )
@@ -83,10 +81,8 @@ class Reproduction:
         self.plan = make_plan(study) if claims or experiment.content.get("published") else None
         self.results: Results | None = None
         if self.plan and study.settings.out:
-            run, catalogue = run_record(self.plan), Catalogue(study.settings.seed)
-            admit(study.settings.out.expanduser(), run)
-            catalogue.add(run)
-            cells = design(catalogue, self.plan.keys())
+            admit(study.settings.out, run_record(self.plan))
+            cells = design_of(self.plan)
             self.published = read_published(experiment, cells)
             for claim in self.claims:
                 claim.contrasts(cells)

@@ -3,12 +3,26 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import pandas as pd
+
 # A right implementation fails a whole reproduction at most this often.
 FALSE_ALARM = 0.01
 # A cell in which more than this share of replicates failed is no evidence of anything.
 FAILURES_ALLOWED = 0.01
 
 Outcome = Literal["agrees", "differs", "known difference", "not run"]
+
+
+def outcome_of(close: object, *, known: bool) -> Outcome:
+    """A known difference is held to our own recorded value, and never counts as agreeing."""
+    if not close:
+        return "differs"
+    return "known difference" if known else "agrees"
+
+
+def is_usable(cells: pd.DataFrame) -> pd.Series:
+    """Which of these cells of `Evidence` have few enough failures."""
+    return (cells["failures"] <= FAILURES_ALLOWED * cells["replicates"]) & (cells["valid"] > 0)
 
 
 @dataclass(frozen=True)

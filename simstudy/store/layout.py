@@ -102,6 +102,13 @@ def exists(root: Path) -> bool:
     return (root / "store.json").is_file()
 
 
+def create(root: Path, seed: int) -> None:
+    """Make `root` a store, unless it is one. The caller holds its lock."""
+    if not exists(root):
+        write_json(root / "store.json", {"format": FORMAT, "seed": seed})
+    (root / "replicates").mkdir(exist_ok=True)
+
+
 def read_header(root: Path) -> dict[str, Any]:
     """The store's format version and seed."""
     require(

@@ -13,9 +13,8 @@ from simstudy.store.writer import Writer, save_run
 
 def merge_into(root: Path, sources: Sequence[Path]) -> None:
     """Add to `root` the rows that it lacks. Where stores overlap, the first row stays."""
-    stores = [root] * layout.exists(root) + [
-        path for path in sources if path.resolve() != root.resolve()
-    ]
+    stores = [root] if layout.exists(root) else []
+    stores += [path for path in sources if path.resolve() != root.resolve()]
     require(stores, "Give the stores to merge.")
     catalogues = [read_catalogue(path) for path in stores]
     joined = Catalogue(catalogues[0].seed)
@@ -36,9 +35,7 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
     admit(root, current | {"config": {"seed": joined.seed, "changed_code": "refuse"}})
 
     with layout.locked(root):
-        if not layout.exists(root):
-            layout.write_json(root / "store.json", {"format": layout.FORMAT, "seed": joined.seed})
-        (root / "replicates").mkdir(exist_ok=True)
+        layout.create(root, joined.seed)
         for run in (run for catalogue in catalogues for run in catalogue.runs):
             # Each record takes the code that its store ended with, since the latest must win.
             latest = {

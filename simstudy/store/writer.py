@@ -26,11 +26,7 @@ def begin_run(root: Path, run: Record) -> None:
     config = run["config"]
     with layout.locked(root):
         changed = admit(root, run)
-        if not layout.exists(root):
-            layout.write_json(
-                root / "store.json", {"format": layout.FORMAT, "seed": config["seed"]}
-            )
-        (root / "replicates").mkdir(exist_ok=True)
+        layout.create(root, config["seed"])
         _finish_replacements(root)
         _set_aside_damaged(root)
         if changed and config["changed_code"] == "recompute":

@@ -48,9 +48,8 @@ def read_estimates(root: Path, catalogue: Catalogue, cells: Sequence[CellKey]) -
 
 def mean_with_error(values: np.ndarray) -> tuple[float, float]:
     """The mean and its standard error."""
-    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))) if len(
-        values
-    ) > 1 else np.nan
+    error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+    return float(values.mean()), float(error)
 
 
 def _root_mean(squares: np.ndarray) -> tuple[float, float]:

@@ -100,10 +100,8 @@ def _of_estimators(
                     (a - truth[name]) ** 2 - (b - truth[name]) ** 2 if name in truth else a - b
                 )
                 law = stats.t(len(a) - 1)
-                half, pvalue = (
-                    law.isf(0.025) * se,
-                    2 * law.sf(abs(mean) / se) if se else float(not mean),
-                )
+                half = law.isf(0.025) * se
+                pvalue = 2 * law.sf(abs(mean) / se) if se else float(not mean)
                 quantity = f"squared error of {name}" if name in truth else name
                 yield (
                     scenario,

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.engine.stopping import wilson
-from simstudy.plan.cells import CellKey
+from simstudy.plan.cells import CellKey, Plan
 from simstudy.plugin.parameters import spell
 from simstudy.store import parts
-from simstudy.store.catalogue import Catalogue
+from simstudy.store.catalogue import Catalogue, run_record
 
 
 def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
@@ -29,6 +29,13 @@ def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
     for key in dict.fromkeys(key for record in sides["generator"] for key in record["derived"]):
         columns[f"derived.{key}"] = [r["derived"].get(key, np.nan) for r in sides["generator"]]
     return pd.DataFrame(columns | {"kind": [catalogue.cells[key] for key in cells]})
+
+
+def design_of(plan: Plan) -> pd.DataFrame:
+    """`design` for a study that has not run."""
+    catalogue = Catalogue(plan.study.settings.seed)
+    catalogue.add(run_record(plan))
+    return design(catalogue, plan.keys())
 
 
 def _column(values: list[Any]) -> Any:

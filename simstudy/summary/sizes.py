@@ -26,10 +26,8 @@ def verdicts(
     """The size cells, with an exact binomial verdict and Kolmogorov's distance from uniformity."""
     require(0.5 < confidence < 1, f"confidence must lie between 0.5 and 1, not {confidence}.")
     table = summary[(summary["kind"] == "size") & summary["rejection_rate"].notna()]
-    law, tail = (
-        stats.binom(table["replicates"] - table["failures"], table["level"]),
-        (1 - confidence) / 2,
-    )
+    law = stats.binom(table["replicates"] - table["failures"], table["level"])
+    tail = (1 - confidence) / 2
     verdict = np.select(
         [law.sf(table["rejections"] - 1) <= tail, law.cdf(table["rejections"]) <= tail],
         ["liberal", "conservative"],
@@ -41,9 +39,8 @@ def verdicts(
         gaps = np.arange(1, len(p) + 1) / len(p) - p
         distances.append(max(gaps.max(), 1 / len(p) - gaps.min()))
     root = np.sqrt((table["replicates"] - table["failures"]).to_numpy(float))
-    uniform = stats.kstwobign.sf(
-        np.array(distances) * (root + 0.12 + 0.11 / root)
-    )  # Stephens (1970)
+    # With Stephens's (1970) correction for a finite sample.
+    uniform = stats.kstwobign.sf(np.array(distances) * (root + 0.12 + 0.11 / root))
     return table.assign(verdict=verdict, ks_distance=np.array(distances), ks_pvalue=uniform)
 
 
@@ -78,10 +75,8 @@ def _nearest_null(
     """Among its generator's nulls that differ only in the parameters `free`; None allows any."""
 
     def distance(label: str) -> tuple[bool, int, float]:
-        keys, values = (
-            _differing(scenario, nulls[label]),
-            (scenario["parameters"], nulls[label]["parameters"]),
-        )
+        keys = _differing(scenario, nulls[label])
+        values = (scenario["parameters"], nulls[label]["parameters"])
         gap = sum(
             abs(values[0][k] - values[1][k])
             for k in keys

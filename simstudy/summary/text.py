@@ -1,7 +1,7 @@
 """Results as plain text for a terminal."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,16 +9,25 @@ import pandas as pd
 from simstudy.plugin.parameters import spell
 
 MESSAGES_SHOWN = 8
+MARKS = {"liberal": "↑", "conservative": "↓"}  # of a size's verdict
 
 
-def grid(columns: Mapping[str, Sequence[str]], left: Collection[str] = ()) -> str:
-    """Columns of text under their headings, aligned right unless named in `left`."""
+def ruled(lines: Sequence[Sequence[str]], headings: int, left: Sequence[bool]) -> str:
+    """Lines of cells in columns, with a rule under the first so many. `left` aligns each column."""
     padded = []
-    for heading, cells in columns.items():
-        width = max(map(len, [heading, *cells]))
-        align = str.ljust if heading in left else str.rjust
-        padded.append([align(cell, width) for cell in (heading, "-" * width, *cells)])
+    for cells, is_left in zip(zip(*lines, strict=True), left, strict=True):
+        width = max(map(len, cells))
+        align = str.ljust if is_left else str.rjust
+        padded.append(
+            [align(c, width) for c in (*cells[:headings], "-" * width, *cells[headings:])]
+        )
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+
+
+def grid(columns: Mapping[str, Sequence[str]]) -> str:
+    """Columns under their headings: words to the left, and numbers to the right."""
+    lines = [list(columns), *zip(*columns.values(), strict=True)]
+    return ruled(lines, 1, [name in ("generator", "test", "kind", "estimand") for name in columns])
 
 
 def show(value: Any) -> str:
@@ -101,7 +110,7 @@ def rates(summary: pd.DataFrame) -> str:
             for low, high in zip(table["ci_low"], table["ci_high"], strict=True)
         ],
     }
-    return f"{heading}\n\n{grid(columns, left=('generator', 'test', 'kind'))}"
+    return f"{heading}\n\n{grid(columns)}"
 
 
 def decimals(se: float) -> int:
@@ -132,10 +141,7 @@ def measures(table: pd.DataFrame) -> str:
     }
     order = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage")
     columns |= {name: list(wide[name].fillna("")) for name in order if name in wide}
-    return (
-        f"{heading}\n\n{grid(columns, left=('generator', 'test', 'estimand'))}\nMonte Carlo "
-        f"standard errors are in brackets."
-    )
+    return f"{heading}\n\n{grid(columns)}\nMonte Carlo standard errors are in brackets."
 
 
 def messages(title: str, table: pd.DataFrame) -> str:

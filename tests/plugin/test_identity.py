@@ -15,9 +15,12 @@ from dataclasses import dataclass
 import simstudy
 
 SCALE = 2.0
+_weights = {"first": 1.0}
+_seen = {}
 
 def helper(x):
-    return SCALE * x
+    _seen[len(x)] = True
+    return _weights["first"] * SCALE * x
 
 @simstudy.register("from_file")
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ def test_streams_are_fixed_for_all_releases():
     [
         ("SCALE = 2.0", "SCALE = 3.0", True),
         ("SCALE * x", "SCALE + x", True),
+        ('"first": 1.0', '"first": 1.5', True),
         ("rng.normal", "rng.laplace", True),
         ("def helper(x):", 'def helper(x):  # doubles\n    """Twice x."""', False),
         ("n: int = 3", "n: int = 3\n    extra: float = 1.0", False),
@@ -67,6 +71,12 @@ def test_streams_are_fixed_for_all_releases():
 def test_fingerprint_follows_the_code_that_runs(tmp_path, old, new, changes):
     path = tmp_path / "mine.py"
     assert (fingerprint(path, SOURCE) != fingerprint(path, SOURCE.replace(old, new))) == changes
+
+
+def test_filling_a_private_cache_is_no_change_of_code(tmp_path):
+    before = fingerprint(tmp_path / "mine.py", SOURCE)
+    simstudy.create("from_file").sample(simstudy.stream("any"))
+    assert digest(registry.lookup("from_file")) == before
 
 
 def test_a_list_sweeps_a_scalar():
