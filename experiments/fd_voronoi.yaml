@@ -84,4 +84,9 @@ readings:
     In the paper's Table 2, the row q = 6, ψ = π/12 contradicts itself: its log-likelihood gives p = 0.413.
   - >-
     The paper's soybean estimates look like those with three counties that have no neighbour kept as
-    rows of zeros. Dropping them raises ρ from 0.40 to 0.76.
+    rows of zeros. With our own basins and contiguity, ρ is then 0.403 (printed 0.419), and one to three
+    harmonics give p = 0.105, 0.126 and 0.028 (printed 0.079, 0.123 and 0.024). Dropping the three
+    raises ρ to 0.763.
+  - >-
+    The lag test changes when a constant is added to the response, which the paper does not mention.
+    shift_invariant=true does not.

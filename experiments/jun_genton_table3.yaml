@@ -28,3 +28,6 @@ readings:
     A latitude split with longitude lags is not a true null even for an isotropic field, since a step in
     longitude has another length at each latitude. The paper prints those cells as sizes; here their kind
     is power.
+  - >-
+    On the Pacific winds, as in the paper, latitude splits reject, and longitude splits do not once both
+    means are removed. Unlike there, latitude splits also reject with the second set of lags.

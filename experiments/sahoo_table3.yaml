@@ -44,3 +44,7 @@ readings:
   - >-
     Each coefficient is regressed on its own lag with no intercept, and the T − 1 residuals are tested.
     The fields start from their stationary law.
+  - >-
+    The paper's climate example uses daily HadCM3 temperatures, which we lack. On the monthly ones of the
+    same years, isotropy is also rejected under each of its three models, with statistics that fall in the
+    same order: about 502, 210 and 125, beside the printed 959, 717 and 329.

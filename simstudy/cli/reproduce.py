@@ -5,7 +5,7 @@ import textwrap
 from pathlib import Path
 
 from simstudy.cli.arguments import Parser
-from simstudy.config.experiments import read_experiment, shipped
+from simstudy.config.experiments import Experiment, read_experiment, shipped
 from simstudy.config.overrides import prepare
 from simstudy.config.resolve import to_study
 from simstudy.errors import note
@@ -13,6 +13,8 @@ from simstudy.publish.formats import Sheet, as_text
 from simstudy.publish.verdicts import page, sheets, tally
 from simstudy.reproduction.reproduce import Reproduction
 from simstudy.store import layout
+
+_RUNNING_KEYS = {"address", "backend", "changed_code", "n_jobs", "out", "progress", "timeout"}
 
 
 def main(arguments: list[str]) -> int:
@@ -58,13 +60,22 @@ def main(arguments: list[str]) -> int:
         judged.append((reproduction.experiment, verdicts, _size(reproduction)))
     print("\n".join(f"{experiment.name}: {tally(verdicts)}" for experiment, verdicts, _ in judged))
     if options.page:
-        command = " ".join(
-            ["simstudy reproduce", *names, *["--quick"] * options.quick, "--page FILE"]
-        )
-        layout.write_atomically(
-            options.page, lambda path: path.write_text(page(judged, command), "utf-8")
-        )
+        flags = ["--quick", "--page FILE"] if options.quick else ["--page FILE"]
+        # The page names only the overrides that can change a number.
+        sizes = [word for word in overrides if word.partition("=")[0] not in _RUNNING_KEYS]
+        unjudged = [(each, None, "") for each in ([] if names else _only_read())]
+        text = page([*judged, *unjudged], " ".join(["simstudy reproduce", *names, *sizes, *flags]))
+        layout.write_atomically(options.page, lambda path: path.write_text(text, "utf-8"))
     return int(any((verdicts["verdict"] == "differs").any() for _, verdicts, _ in judged))
+
+
+def _only_read() -> list[Experiment]:
+    """The shipped experiments that have readings of a paper, but nothing printed to be judged by."""
+    return [
+        experiment
+        for experiment in map(read_experiment, shipped())
+        if experiment.content.get("readings") and not experiment.is_reproduction
+    ]
 
 
 def _as_text(sheet: Sheet) -> str:

@@ -1,15 +1,13 @@
 """Filling a store with the replicates that a plan asks for."""
 
 import importlib.util
-import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from simstudy.engine import backends
+from simstudy.engine.progress import progress_bar
 from simstudy.engine.schedule import Schedule
 from simstudy.engine.shipping import Handle, Parcel, pack
 from simstudy.engine.worker import Done
@@ -36,7 +34,7 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     schedule = Schedule(plan, writer, scenarios, methods)
     total = sum(schedule.missing.values())
     if total:
-        with _bar(total, settings.progress) as bar:
+        with progress_bar(total, shown=settings.progress) as bar:
 
             def finish(done: Done) -> None:
                 task = schedule.running[done.number]
@@ -59,15 +57,3 @@ def _prepare(entries: Mapping[str, Labelled[Any]], here: bool) -> dict[str, Parc
         label: Handle(label, entry.plugin) if here else pack(entry.plugin, label, entry.code)
         for label, entry in entries.items()
     }
-
-
-def _bar(total: int, shown: bool) -> Any:
-    live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    return tqdm(
-        total=total,
-        disable=not shown,
-        mininterval=0.2 if live else 30,  # a log file wants few lines
-        maxinterval=60,
-        smoothing=0.05,
-        bar_format="{percentage:3.0f}%|{bar:25}| {n}/{total} results, {elapsed} gone, {remaining} left",
-    )

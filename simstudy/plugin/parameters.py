@@ -135,6 +135,7 @@ def _choices(name: str, value: Any, kind: Any) -> list[Any]:
         return [_coerce(value, kind)]
     except TypeError:
         require(len(value), f"{name} is an empty list. Give at least one value.")
+        require_few(len(value), f"values of {name}")
         return [checked(name, item, kind) for item in value]
 
 

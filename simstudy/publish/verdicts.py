@@ -53,12 +53,13 @@ def sheets(verdicts: pd.DataFrame) -> Iterator[Sheet]:
         )
 
 
-def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame, str]], command: str) -> str:
-    """Markdown with each experiment's readings and verdicts. The text says how large its run was."""
+def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame | None, str]], command: str) -> str:
+    """Markdown with each experiment's readings and any verdicts. The text says how large its run was."""
     overview, sections = [], []
     for experiment, verdicts, size in reproductions:
+        counts = "nothing printed to judge" if verdicts is None else tally(verdicts)
         overview.append(
-            f"| [{markdown(experiment.name)}](#{experiment.name.lower()}) | {markdown(tally(verdicts))} |"
+            f"| [{markdown(experiment.name)}](#{experiment.name.lower()}) | {markdown(counts)} |"
         )
         readings = "\n".join(
             f"- {markdown(str(line))}" for line in experiment.content.get("readings") or ()
@@ -70,7 +71,7 @@ def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame, str]], command:
             f"## {markdown(experiment.name)}",
             description,
             readings,
-            *map(as_markdown, sheets(verdicts)),
+            *(() if verdicts is None else map(as_markdown, sheets(verdicts))),
         ]
     introduction = (
         f"`{command}` writes this page.\n\n"
@@ -78,7 +79,9 @@ def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame, str]], command:
         "correction such that a right implementation fails a whole reproduction at most 1% of the\n"
         "time. A pooled check looks for a shift that all cells share. A **known difference** has its\n"
         "reason beside it, is held to our own recorded value, and never counts as agreeing. A claim\n"
-        "that a paper makes in words or figures is checked as the inequality shown."
+        "that a paper makes in words or figures is checked as the inequality shown. It\n"
+        "**agrees** unless that is broken beyond Monte Carlo error; where it says *clearly*, it must be\n"
+        "met beyond that error."
     )
     table = "\n".join(["| Reproduction | Verdicts |", "|---|---|", *overview])
     return "\n\n".join(filter(None, ["# Reproductions", introduction, table, *sections])) + "\n"

@@ -96,11 +96,12 @@ def judge_claim(claim: Claim, evidence: Evidence, alpha: float) -> Verdict:
         values.append(value)
     if claim.rises_with:
         holds &= mean > stats.norm.isf(alpha) * se
-    noun = "steps" if claim.rises_with else "rates" if claim.minus is None else "differences"
+    noun = "step" if claim.rises_with else "rate" if claim.minus is None else "difference"
     bounds = [f"at least {low:g}"] if low is not None else []
     bounds += [f"at most {claim.at_most:g}"] if claim.at_most is not None else []
     spread = "mean" if claim.mean else f"from {min(values):.3f} to {max(values):.3f}"
-    remark = f"{len(contrasts)} {noun}, {spread}; must be {'clearly ' * claim.clearly}{' and '.join(bounds)}"
+    checks = f"{len(contrasts)} {noun}s, {spread}" if len(contrasts) > 1 else f"one {noun}"
+    remark = f"{checks}; must be {'clearly ' * claim.clearly}{' and '.join(bounds)}"
     if claim.known:
         gap = abs(mean - claim.known["value"]) / np.hypot(se, claim.known["se"])
         holds = gap <= stats.norm.isf(alpha / 2)

@@ -100,3 +100,9 @@ def test_sample_writes_grids(cli):
     assert xarray.load_dataset("x.nc")["field"].shape == (9, 20, 50)
     assert Path("x.png").read_bytes().startswith(b"\x89PNG")
     assert cli("apply", "x.nc", "--json", "test.degree=2").json["details"]["times"] == 8
+
+
+def test_a_log_gets_plain_lines_of_progress(cli):
+    log = cli("run", *TOY, "n_jobs=1", "out=o").err
+    lines = [line.partition(",")[0] for line in log.split("\n") if "results," in line]
+    assert lines == ["0%: 0/40 results", "100%: 40/40 results"]

@@ -90,6 +90,7 @@ def test_a_list_sweeps_a_scalar():
         ("normals", {"shfit": 1}, "Did you mean 'shift'"),
         ("normals", {"n": 2.5}, "whole number"),
         ("normals", {"n": []}, "empty list"),
+        ("normals", {"n": range(10**12)}, "the limit is 100,000"),
         ("normals", {"n": range(1000), "shift": range(1000)}, "the limit is 100,000"),
     ],
 )

@@ -10,6 +10,8 @@ import yaml
 
 import simstudy
 import toy
+from simstudy.cli import reproduce
+from simstudy.config import experiments
 
 HOSTILE = r'<script>document.title="ran"</script><img src=x> $\frac$'
 BROWSER = next(
@@ -104,3 +106,14 @@ def test_a_reproduction_shows_its_verdicts_and_figures(cli):
     )
     html = Path(cli("report", "o").out.strip()).read_text("utf-8")
     assert all(words in html for words in ("1 DIFFER", "Figure ${1}", "Ours against the published"))
+
+
+def test_the_page_has_the_readings_of_a_paper_that_prints_no_results(cli, monkeypatch):
+    files = {name: experiments.shipped()[name] for name in ("sahoo_table1", "kriging_comparison")}
+    for module in (experiments, reproduce):
+        monkeypatch.setattr(module, "shipped", lambda: files)
+    assert cli("reproduce", "--page", "page.md", "n_jobs=1", "seed=3").status == 0
+    page = Path("page.md").read_text("utf-8")
+    assert "`simstudy reproduce seed=3 --page FILE` writes" in page
+    assert "| l_reg, 20 × 50 | 18 | 18 | agrees |" in page
+    assert "- Venet and Fassò print no results." in page
