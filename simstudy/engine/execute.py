@@ -2,15 +2,15 @@
 
 import importlib.util
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine import backends
+from simstudy.engine.backends import run_here, run_on_workers
 from simstudy.engine.progress import progress_bar
 from simstudy.engine.schedule import Schedule
-from simstudy.engine.shipping import Handle, Parcel, pack
-from simstudy.engine.worker import Done
+from simstudy.engine.shipping import Handle, Parcel, pack, seal_of
+from simstudy.engine.worker import Done, Finish
 from simstudy.errors import note, require
 from simstudy.plan.cells import Labelled, Plan
 from simstudy.store.catalogue import run_record
@@ -27,7 +27,9 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     here = (
         settings.n_jobs == 1 and settings.backend == "local" and not (isolate or settings.timeout)
     )
-    scenarios, methods = _prepare(plan.scenarios, here), _prepare(plan.methods, here)
+    sealed = settings.changed_code != "keep"
+    scenarios = _prepare(plan.scenarios, here, sealed)
+    methods = _prepare(plan.methods, here, sealed)
     run, began = run_record(plan), time.monotonic()
     begin_run(root, run)
     writer = Writer(root, run)
@@ -44,7 +46,7 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
                 bar.update(before - sum(schedule.missing[key] for key in keys))
 
             try:
-                (backends.run_here if here else backends.run_on_workers)(schedule, finish)
+                _runner(settings.backend, here)(schedule, finish)
             finally:
                 writer.flush()
     elif settings.progress:
@@ -52,8 +54,22 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     save_run(root, run | {"seconds": round(time.monotonic() - began, 3)})
 
 
-def _prepare(entries: Mapping[str, Labelled[Any]], here: bool) -> dict[str, Parcel | Handle]:
+def _prepare(
+    entries: Mapping[str, Labelled[Any]], here: bool, sealed: bool
+) -> dict[str, Parcel | Handle]:
+    if here:
+        return {label: Handle(label, entry.plugin) for label, entry in entries.items()}
+    classes = {type(entry.plugin) for entry in entries.values()} if sealed else set()
+    seals = {cls: seal_of(cls) for cls in classes}
     return {
-        label: Handle(label, entry.plugin) if here else pack(entry.plugin, label, entry.code)
+        label: pack(entry.plugin, label, entry.code, seals.get(type(entry.plugin)))
         for label, entry in entries.items()
     }
+
+
+def _runner(backend: str, here: bool) -> Callable[[Schedule, Finish], None]:
+    if backend == "dask":
+        from simstudy.engine.cluster import run_on_cluster
+
+        return run_on_cluster
+    return run_here if here else run_on_workers

@@ -122,9 +122,12 @@ class Schedule:
         with self._lock:
             self._again.append(task)
 
-    def has_leftovers(self) -> bool:
-        """Whether `tasks` has to be called again."""
-        return bool(self._again)
+    def is_exhausted(self) -> bool:
+        """Whether `tasks` has nothing more to give."""
+        with self._lock:
+            if not self._again:
+                self._again.extend(itertools.islice(self._fresh, 1))
+            return not self._again
 
     def finish(self, done: Done) -> None:
         """Take in a task's results."""

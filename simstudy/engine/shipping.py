@@ -4,14 +4,17 @@ import dataclasses
 import functools
 import io
 import pickle
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 
-from simstudy.errors import UsageError, describe
+from simstudy.errors import UsageError, describe, require
 from simstudy.plugin import registry
 from simstudy.plugin.contract import Plugin
+from simstudy.plugin.fingerprint import Seal
 
 
 @dataclass(frozen=True)
@@ -22,12 +25,37 @@ class Parcel:
     code: str
     payload: bytes
     sources: tuple[tuple[str, str, str], ...]
+    seal: Seal | None = None
 
     def open(self) -> Any:
-        """The plugin."""
-        for source in self.sources:
-            registry.load_source(*source)
-        return pickle.loads(self.payload)
+        """The plugin, provided that this process has the code that its results will be stored under."""
+        try:
+            for source in self.sources:
+                registry.load_source(*source)
+            plugin = pickle.loads(self.payload)
+        except (ImportError, AttributeError, UsageError) as error:
+            raise UsageError(
+                f"A worker cannot load {self.label} ({describe(error)}). Install the same packages "
+                "on every worker."
+            ) from error
+        require(
+            self.seal is None or _fits(self.seal, type(plugin)),
+            f"A worker's code for {self.label} is not the code loaded here, so it computed nothing. "
+            "If you edited a module or set one of its globals, put the change in its file and restart "
+            "Python. On a cluster, install the same version on every worker and restart them. "
+            "changed_code=keep skips this check.",
+        )
+        return plugin
+
+
+_fits: Callable[[Seal, type], bool] = functools.lru_cache(maxsize=256)(Seal.fits)
+
+
+def seal_of(cls: type) -> Seal | None:
+    """The seal of a class that workers import. One from a script or a notebook is sent whole."""
+    module = sys.modules.get(cls.__module__)
+    imported = cls.__module__ != "__main__" and getattr(module, cls.__qualname__, None) is cls
+    return Seal.of(cls) if imported and getattr(module, "__file__", None) else None
 
 
 def _cached_property(function: Any, name: str) -> Any:
@@ -51,7 +79,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def pack(plugin: Plugin, label: str, code: str) -> Parcel:
+def pack(plugin: Plugin, label: str, code: str, seal: Seal | None = None) -> Parcel:
     """A plugin ready to be sent, without what it has cached."""
     buffer = io.BytesIO()
     try:
@@ -63,7 +91,7 @@ def pack(plugin: Plugin, label: str, code: str) -> Parcel:
             "connections out of its parameters and globals, or run it from Python with n_jobs=1."
         ) from error
     sources = tuple((name, *file) for name, file in registry.file_sources.items())
-    return Parcel(label, code, buffer.getvalue(), sources)
+    return Parcel(label, code, buffer.getvalue(), sources, seal)
 
 
 @dataclass(frozen=True, eq=False)

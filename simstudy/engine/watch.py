@@ -1,7 +1,6 @@
 """Guards inside a worker: against code that hangs, and against outliving the run."""
 
 import faulthandler
-import functools
 import os
 import signal
 import threading
@@ -69,7 +68,6 @@ class Watch:
             faulthandler.cancel_dump_traceback_later()
 
 
-@functools.cache
 def serve(parent: int) -> None:
     """Make this worker leave Ctrl-C to the run's process, and end when that one has."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

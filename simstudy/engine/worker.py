@@ -4,6 +4,7 @@ import functools
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,8 @@ class Done:
     rows: list[pa.Table]
     seconds: list[float]  # for each method, and last for drawing the data
 
+
+Finish = Callable[[Done], None]
 
 # Plugins stay alive between tasks, and with them any set-up that they have cached.
 _scenario = functools.lru_cache(maxsize=2)(lambda parcel: parcel.open())

@@ -12,23 +12,20 @@ import hashlib
 import importlib
 import importlib.util
 import inspect
-import linecache
 import site
 import sys
 import sysconfig
 import types
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from simstudy.plugin import registry
+from simstudy.plugin import registry, syntax
 
 # These describe a result or a plugin, and cannot change a stored number.
 _PRESENTATION = {"explain", "plot", "null_model", "save", "check"}
 _BOOKKEEPING = {"_abc_impl", "_registered_as"}
-_FILLING = {"add", "append", "extend", "insert", "setdefault", "update"}
 _LIBRARY_FOLDERS = (
     *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")),
     *site.getsitepackages(),
@@ -38,15 +35,49 @@ _LIBRARY_FOLDERS = (
 
 def digest(value: object) -> str:
     """The fingerprint of a plugin class, or of any other value."""
-    packages = {cls.__module__.partition(".")[0] for cls in registry.available().values()}
-    tokens = _Walk(packages).tokens(value)
-    return hashlib.sha256("\0".join(tokens).encode(errors="replace")).hexdigest()[:20]
+    return _Walk(_plugin_packages()).digest(value)
+
+
+@dataclasses.dataclass(frozen=True)
+class Seal:
+    """What another process needs to tell whether its copy of a class runs the same code."""
+
+    packages: frozenset[str]
+    digest: str
+
+    @classmethod
+    def of(cls, plugin: type) -> "Seal":
+        """The seal of a class as it is in this process."""
+        walk = _StatelessWalk(_plugin_packages(), open_ended=True)
+        value = walk.digest(plugin)
+        return cls(frozenset(walk.followed), value)
+
+    def fits(self, plugin: type) -> bool:
+        """Whether this process's class has the sealed code."""
+        return _StatelessWalk(self.packages, open_ended=False).digest(plugin) == self.digest
+
+
+def _plugin_packages() -> frozenset[str]:
+    return frozenset(cls.__module__.partition(".")[0] for cls in registry.available().values())
 
 
 class _Walk:
-    def __init__(self, packages: set[str]) -> None:
+    def __init__(self, packages: frozenset[str]) -> None:
         self.packages = packages
         self.seen: set[object] = set()
+
+    def digest(self, value: object) -> str:
+        text = "\0".join(self.tokens(value))
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:20]
+
+    def is_cache(self, name: str, value: object, path: str) -> bool:
+        """Whether a private global is filled by its file's functions, and so depends on what has run."""
+        if not (name.startswith("_") and isinstance(value, dict | list | set)):
+            return False
+        return name in syntax.filled(path) if syntax.source_of(path) else name.islower()
+
+    def members(self, cls: type) -> dict[str, Any]:
+        return dict(vars(cls))
 
     def follows(self, module: str | None) -> bool:
         package = (module or "").partition(".")[0]
@@ -109,7 +140,7 @@ class _Walk:
         yield from self.tokens(cls.__bases__)
         # Parameters are recorded by value, so that gaining one does not count as a change.
         skipped = {*getattr(cls, "__dataclass_fields__", ()), *_PRESENTATION, *_BOOKKEEPING}
-        for name, member in sorted(vars(cls).items()):
+        for name, member in sorted(self.members(cls).items()):
             written = (
                 isinstance(member, types.FunctionType)
                 and not (
@@ -124,11 +155,11 @@ class _Walk:
 
     def of_code(self, function: Any) -> Iterator[str]:
         code = function.__code__
-        tree = _syntax(code)
-        yield from _dump(tree) if tree else _bytecode(code)
+        tree = syntax.tree_of(code)
+        yield from syntax.dump(tree) if tree else syntax.bytecode(code)
         yield from self.tokens((function.__defaults__, function.__kwdefaults__))
         scope = dict(function.__globals__)
-        names = set(_names(code))
+        names = set(syntax.names(code))
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             scope[name] = cell.cell_contents
             names.add(name)
@@ -156,89 +187,30 @@ class _Walk:
                 if value.__name__ not in open_ and self.follows(value.__name__):
                     file = getattr(value, "__file__", None) or ""
                     yield from self.of_names(names, vars(value), file, open_ | {value.__name__})
-            elif not _is_cache(name, value, path):
+            elif not self.is_cache(name, value, path):
                 yield from self.tokens(value)
 
 
-def _source(path: str) -> str:
-    return "".join(linecache.getlines(path))
+class _StatelessWalk(_Walk):
+    """Leaves out all that running a plugin may alter, and all that depends on how it was installed."""
 
+    def __init__(self, packages: frozenset[str], *, open_ended: bool) -> None:
+        super().__init__(packages)
+        self.open_ended = open_ended
+        self.followed: set[str] = set()
 
-def _is_cache(name: str, value: object, path: str) -> bool:
-    """Whether a private global is filled by its file's functions, and so depends on what has run."""
-    if not (name.startswith("_") and isinstance(value, dict | list | set)):
-        return False
-    source = _source(path)
-    return name in _filled(source) if source else name.islower()
+    def follows(self, module: str | None) -> bool:
+        package = (module or "").partition(".")[0]
+        if super().follows(module) if self.open_ended else package in self.packages:
+            self.followed.add(package)
+        return package in self.followed
 
+    def is_cache(self, name: str, value: object, path: str) -> bool:
+        return not callable(value) and name in syntax.altered(path)
 
-@functools.lru_cache(maxsize=128)
-def _filled(source: str) -> frozenset[str]:
-    filled = []
-    for node in (node for tree in _parse(source)[0].values() for node in ast.walk(tree)):
-        if isinstance(node, ast.Subscript | ast.Attribute) and (
-            isinstance(node.ctx, ast.Store) or getattr(node, "attr", "") in _FILLING
-        ):
-            filled.append(node.value)
-    return frozenset(n.id for n in filled if isinstance(n, ast.Name))
+    def members(self, cls: type) -> dict[str, Any]:
+        path = getattr(sys.modules.get(cls.__module__), "__file__", None) or ""
+        return {n: value for n, value in vars(cls).items() if not self.is_cache(n, value, path)}
 
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
-
-
-def _bytecode(code: types.CodeType) -> Iterator[str]:
-    yield code.co_code.hex() + repr(code.co_names)
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _bytecode(constant)
-        else:
-            yield repr(sorted(constant, key=repr) if isinstance(constant, frozenset) else constant)
-
-
-def _syntax(code: types.CodeType) -> ast.AST | None:
-    """The function's syntax tree, which unlike bytecode is the same in every Python version."""
-    trees, compiled = _parse(_source(code.co_filename))
-    # A file that was edited after it was imported no longer shows the code that will run.
-    current = "".join(_bytecode(code)) in compiled
-    return trees.get((code.co_name, code.co_firstlineno)) if current else None
-
-
-@functools.lru_cache(maxsize=128)
-def _parse(source: str) -> tuple[dict[tuple[str, int], ast.AST], set[str]]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            module = ast.parse(source)
-            pending = [compile(module, "<plugin>", "exec", dont_inherit=True)]
-    except SyntaxError:
-        return {}, set()
-    compiled = set()
-    while pending:
-        code = pending.pop()
-        compiled.add("".join(_bytecode(code)))
-        pending += [c for c in code.co_consts if isinstance(c, types.CodeType)]
-    functions = [node for node in ast.walk(module) if isinstance(node, ast.FunctionDef)]
-    return {
-        (node.name, min(line.lineno for line in [node, *node.decorator_list])): node  # type: ignore[attr-defined]
-        for node in functions
-    }, compiled
-
-
-def _dump(node: Any) -> Iterator[str]:
-    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-        return  # a docstring
-    if isinstance(node, ast.AST):
-        yield type(node).__name__
-        for name, child in ast.iter_fields(node):
-            if child not in (None, []) and name not in ("annotation", "returns"):
-                yield name
-                yield from _dump(child)
-        yield ")"
-    elif isinstance(node, list):
-        for child in node:
-            yield from _dump(child)
-    else:
-        yield repr(node)
+    def of_object(self, value: Any) -> Iterator[str]:
+        return self.tokens(type(value))

@@ -22,31 +22,30 @@ STUDY = {
 
 @pytest.fixture
 def cluster():
-    """A scheduler and two worker processes on loopback. Yields its address, and the workers."""
+    """A scheduler on loopback. Yields it, and a function that starts worker processes."""
     import distributed
 
-    with distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address=None
-    ) as scheduler:
-        address = scheduler.scheduler_address
+    workers = []
+    flags = (
+        "--nthreads=1 --no-nanny --no-dashboard --host=127.0.0.1 --dashboard-address=127.0.0.1:0"
+    )
+
+    def start_workers(count, environment=toy.ENVIRONMENT):
         command = [
             sys.executable,
             "-m",
             "distributed.cli.dask_worker",
-            address,
-            "--nthreads=1",
-            "--no-nanny",
-            "--no-dashboard",
-            "--host=127.0.0.1",
-            "--dashboard-address=127.0.0.1:0",
+            local.scheduler_address,
+            *flags.split(),
         ]
-        workers = [
-            subprocess.Popen(command, env=toy.ENVIRONMENT, stderr=subprocess.DEVNULL)
-            for _ in range(2)
-        ]
+        for _ in range(count):
+            workers.append(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+        toy.wait_for(lambda: len(local.scheduler.workers) == len(workers))
+        return workers
+
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as local:
         try:
-            toy.wait_for(lambda: len(scheduler.scheduler.workers) == 2)
-            yield address, workers
+            yield local, start_workers
         finally:
             for worker in workers:
                 worker.kill()
@@ -54,8 +53,9 @@ def cluster():
 
 
 def test_dask_gives_the_local_results_and_outlives_a_worker(cluster, monkeypatch):
-    address, workers = cluster
-    remote = {"backend": "dask", "address": address}
+    local, start_workers = cluster
+    workers = start_workers(2)
+    remote = {"backend": "dask", "address": local.scheduler_address}
     assert_frame_equal(
         toy.run(**STUDY, **remote).replicates, toy.run(**STUDY).replicates, check_exact=True
     )
@@ -70,6 +70,64 @@ def test_dask_gives_the_local_results_and_outlives_a_worker(cluster, monkeypatch
     survived = toy.run(**slow, **remote, out="o").replicates
     assert workers[0].poll() == -signal.SIGKILL
     assert_frame_equal(survived, toy.run(**slow).replicates, check_exact=True)
+
+
+def test_a_worker_with_other_code_is_refused(cluster):
+    local, start_workers = cluster
+    source = (toy.ROOT / "tests" / "toy.py").read_text("utf-8")
+    Path("toy.py").write_text(source.replace("/ 2 / self.inflation", "/ self.inflation"), "utf-8")
+    start_workers(1, os.environ | {"PYTHONPATH": str(Path.cwd())})
+    remote = {"backend": "dask", "address": local.scheduler_address, "replicates": 5}
+    with pytest.raises(simstudy.UsageError, match="code for z is not the code loaded here"):
+        toy.run(**remote, out="o")
+    assert not toy.files_in("o/replicates", "part-*")
+    assert len(toy.run(tests="coin", **remote).replicates) == 5
+
+
+def test_the_loss_of_the_scheduler_ends_the_run_with_a_message(cluster, monkeypatch):
+    import dask
+
+    local, start_workers = cluster
+    start_workers(1)
+
+    def stop():
+        toy.wait_for(lambda: toy.files_in("o/replicates", "part-*"))
+        local.close()
+
+    monkeypatch.setattr(writer, "FLUSH_SECONDS", 0)
+    threading.Thread(target=stop).start()
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        pytest.raises(simstudy.UsageError, match="scheduler was lost"),
+    ):
+        toy.run(
+            tests=toy.Coin(0.01),
+            replicates=10**5,
+            backend="dask",
+            address=local.scheduler_address,
+            out="o",
+        )
+    assert len(simstudy.load("o").replicates)
+
+
+def test_workers_that_join_later_are_given_work(cluster, monkeypatch):
+    from simstudy.engine import cluster as module
+
+    local, start_workers = cluster
+    start_workers(1)
+    pools, run_pool = [], module.run_pool
+
+    def record(tasks, workers, take):
+        pools.append(workers)
+        if len(pools) == 1:
+            start_workers(2)
+        run_pool(tasks, workers, take)
+
+    monkeypatch.setattr(module, "run_pool", record)
+    monkeypatch.setattr(module, "RECOUNT_SECONDS", 0)
+    rows = toy.run(replicates=50, backend="dask", address=local.scheduler_address).replicates
+    assert pools[:2] == [2, 3]
+    assert_frame_equal(rows, toy.run(replicates=50).replicates, check_exact=True)
 
 
 @pytest.mark.parametrize(

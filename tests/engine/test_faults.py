@@ -86,13 +86,20 @@ def test_two_runs_into_one_store_at_once(calm):
 
 
 @pytest.mark.parametrize(
-    ("how", "message"), [("die", "WorkerDied"), ("hang", "Timeout"), ("freeze", "Timeout")]
+    ("how", "backend", "message"),
+    [
+        ("die", "local", "WorkerDied"),
+        ("hang", "local", "Timeout"),
+        ("freeze", "local", "Timeout"),
+        ("die", "dask", "WorkerDied"),
+        ("hang", "dask", "Timeout"),
+    ],
 )
-def test_a_death_or_a_hang_is_laid_to_its_replicate(how, message):
+def test_a_death_or_a_hang_is_laid_to_its_replicate(how, backend, message):
     plain = toy.run(tests="coin", replicates=30).replicates
     above = float(plain["statistic"].nlargest(2).iloc[1])
     rows = toy.run(
-        tests=[toy.Faulty(how, above), "coin"], replicates=30, n_jobs=2, timeout=2
+        tests=[toy.Faulty(how, above), "coin"], replicates=30, n_jobs=2, timeout=2, backend=backend
     ).replicates
     (failed,) = rows.dropna(subset="error").itertuples()
     assert (len(rows), failed.replicate) == (60, plain["statistic"].idxmax())

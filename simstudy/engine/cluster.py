@@ -1,0 +1,150 @@
+"""Running tasks through joblib on a Dask cluster."""
+
+import concurrent.futures
+import logging
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from importlib import metadata
+from typing import Any
+
+import distributed
+import joblib
+
+from simstudy.engine.backends import run_pool
+from simstudy.engine.quarantine import Quarantine
+from simstudy.engine.schedule import Schedule
+from simstudy.engine.worker import Done, Finish, Task
+from simstudy.errors import UsageError, listing, note, require
+from simstudy.plan.study import Settings
+
+RECOUNT_SECONDS = 2.0
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+
+
+def run_on_cluster(schedule: Schedule, finish: Finish) -> None:
+    """Do every task on the cluster's workers, however they come and go."""
+    with _client(schedule.settings) as client, closing(Quarantine()) as quarantine:
+
+        def take(result: Done | int) -> None:
+            if isinstance(result, Done):
+                finish(result)
+            else:
+                quarantine.investigate(result, schedule.running[result], schedule, finish)
+
+        if not _count_workers(client):
+            note(f"Waiting for a worker to join the Dask scheduler at {client.scheduler.address}.")
+            with _contact():
+                client.wait_for_workers(1)
+        _require_simstudy(client)
+        with joblib.parallel_config(_Backend(client)):
+            while not schedule.is_exhausted():
+                # With one job, joblib would stay in this process.
+                schedule.workers = max(2, _count_workers(client))
+                run_pool(_until_outgrown(schedule, client), schedule.workers, take)
+
+
+def _until_outgrown(schedule: Schedule, client: Any) -> Iterator[tuple[int, Task]]:
+    """Tasks, until more workers have joined. joblib fixes how many it keeps under way at its start."""
+    counted = time.monotonic()
+    for numbered in schedule.tasks():
+        yield numbered
+        if time.monotonic() - counted > RECOUNT_SECONDS:
+            if _count_workers(client) > schedule.workers:
+                return
+            counted = time.monotonic()
+
+
+def _require_simstudy(client: Any) -> None:
+    found = client.run(metadata.version, "simstudy", on_error="return")
+    try:
+        found["the scheduler"] = client.run_on_scheduler(metadata.version, "simstudy")
+    except ImportError:
+        found["the scheduler"] = None
+    ours = metadata.version("simstudy")
+    lacking = [name for name, version in found.items() if version != ours]
+    require(not lacking, f"Install simstudy {ours} on {listing(lacking, 3)}, as it is here.")
+
+
+def _count_workers(client: Any) -> int:
+    with _contact():
+        threads = client.nthreads().values()
+    require(  # warnings and BLAS limits belong to a whole process
+        all(count == 1 for count in threads),
+        "Dask workers need one thread each. Start them with --nthreads 1.",
+    )
+    return len(threads)
+
+
+@contextmanager
+def _contact() -> Iterator[None]:
+    try:
+        yield
+    except (
+        OSError,
+        concurrent.futures.CancelledError,
+        distributed.client.ClosedClientError,
+    ) as error:
+        raise UsageError(
+            "Contact with the Dask scheduler was lost. What was stored is safe: run the same "
+            "command to continue."
+        ) from error
+
+
+@contextmanager
+def _client(settings: Settings) -> Iterator[Any]:
+    with ExitStack() as stack:
+        cluster: Any = settings.address or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=joblib.effective_n_jobs(settings.n_jobs),
+                threads_per_worker=1,
+                dashboard_address=None,
+                host="127.0.0.1",
+                silence_logs=logging.CRITICAL,
+                scheduler_kwargs={"allowed_failures": 0},  # the quarantine does the retrying
+                preload=[_IGNORE_CTRL_C],
+            )
+        )
+        try:
+            client = stack.enter_context(distributed.Client(cluster))
+        except (OSError, ValueError) as error:
+            raise UsageError(
+                f"No Dask scheduler answers at {cluster}: {error}. Check address=."
+            ) from error
+        yield client
+
+
+class _Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
+    """Gives the number of a task that killed its workers, for which joblib's own would wait for ever."""
+
+    supports_retrieve_callback = True
+
+    def __init__(self, client: Any) -> None:
+        super().__init__()
+        self.client = client
+        self.numbers: dict[str, int] = {}
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return n_jobs
+
+    def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
+        ((_, (number, _), _),) = func.items
+        key = f"simstudy-{uuid.uuid4().hex}"
+        self.numbers[key] = number
+        try:
+            future: Any = self.client.submit(func, key=key)
+        except Exception as error:  # this may be a callback's thread, where nobody would hear it
+            future = concurrent.futures.Future()
+            future.key = key
+            future.set_exception(error)
+        future.add_done_callback(callback)
+        return future
+
+    def retrieve_result_callback(self, future: Any) -> Any:
+        number = self.numbers.pop(future.key)
+        try:
+            with _contact():
+                return future.result()
+        except distributed.KilledWorker:
+            return [number]

@@ -1,0 +1,74 @@
+"""Finding the replicate that killed a worker."""
+
+import dataclasses
+import os
+import tempfile
+import time
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+from simstudy.engine.outcome import Row
+from simstudy.engine.schedule import Schedule
+from simstudy.engine.watch import DRAWING, serve, timeout_message
+from simstudy.engine.worker import Done, Finish, Task, to_table, work
+from simstudy.errors import UsageError, describe, note
+
+DIED = "WorkerDied: the worker process ended abruptly (a crash, an exit, or too little memory)"
+
+
+class Quarantine:
+    """One worker on its own, so that a death can be laid to the replicate that caused it."""
+
+    def __init__(self) -> None:
+        self.pool: Any = None
+        self.warned = False
+
+    def work(self, number: int, task: Task, trail: str | None = None) -> Done:
+        """Do a task in that worker."""
+        self.pool = self.pool or ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),))
+        try:
+            done: Done = self.pool.submit(work, number, task, trail).result()
+        except BaseException:
+            self.close()
+            raise
+        return done
+
+    def investigate(self, number: int, task: Task, schedule: Schedule, finish: Finish) -> None:
+        """Rerun a lost task. If it dies again, record that step as failed and queue the rest."""
+        if not self.warned:
+            note("warning: a worker died. Its replicates are rerun one by one to find the cause.")
+        self.warned = True
+        with tempfile.TemporaryDirectory() as folder:
+            trail = Path(folder) / "trail"
+            try:
+                return finish(self.work(number, task, str(trail)))
+            except BrokenProcessPool as error:
+                if not trail.exists():
+                    raise UsageError(
+                        f"Workers die before they start on {task.scenario.label}: {describe(error)}"
+                    ) from error
+                *position, since = trail.read_text().split()
+        replicate, step = map(int, position)
+        hung = task.timeout is not None and time.time() - float(since) >= task.timeout
+        message = timeout_message(task.timeout or 0) if hung else DIED
+        message = f"generator: {message}" if step == DRAWING else message
+        struck = task.methods if step == DRAWING else (task.methods[step],)
+        one = dataclasses.replace(task, start=replicate, stop=replicate + 1)
+        del schedule.running[number]
+        schedule.again(dataclasses.replace(task, stop=replicate))
+        schedule.again(
+            dataclasses.replace(one, methods=tuple(m for m in task.methods if m not in struck))
+        )
+        schedule.again(dataclasses.replace(task, start=replicate + 1))
+        number, _ = schedule.start(dataclasses.replace(one, methods=struck))
+        rows = [to_table([Row(replicate, error=message)])] * len(struck)
+        return finish(Done(number, replicate + 1, rows, [0.0] * (len(struck) + 1)))
+
+    def close(self) -> None:
+        """End the worker."""
+        if self.pool:
+            self.pool.shutdown(kill_workers=True)
+        self.pool = None
