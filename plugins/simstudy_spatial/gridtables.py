@@ -15,7 +15,7 @@ from simstudy_spatial.diagnosis import without_fill
 from simstudy_spatial.field import GridField
 from simstudy_spatial.tables import Table
 
-_TIME_NAMES = ("time", "date", "datetime", "year", "month", "day", "step", "t")
+_TIME_NAMES = ("time", "date", "datetime", "valid_time", "year", "month", "day", "step", "t")
 _NUMBER = r"[-+−]?\d+([.,]\d+)?"
 _TIME_HEADING = r"[^\W\d]{0,8}_?\d[\d\s.:/TM-]*"
 

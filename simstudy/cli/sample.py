@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.cli.arguments import Parser, study_of
-from simstudy.engine.worker import draw, one_blas_thread
+from simstudy.engine.worker import draw
 from simstudy.errors import UsageError, describe, note, require
 from simstudy.plugin.parameters import label
+from simstudy.plugin.threads import one_blas_thread
 
 
 def main(arguments: list[str]) -> int:

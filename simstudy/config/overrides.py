@@ -1,5 +1,6 @@
 """Preparing a command line for Hydra, and Hydra for the plugins."""
 
+import importlib.util
 import itertools
 import math
 import re
@@ -148,6 +149,12 @@ def _checked(key: str, value: str) -> str:
     if key.startswith("~"):
         return key
     if key.lstrip("+").startswith("hydra"):
+        require(
+            key != "hydra/launcher"
+            or "submitit" not in value
+            or importlib.util.find_spec("submitit"),
+            f"{key}={value} needs Hydra's submitit launcher. Install simstudy with its [slurm] extra.",
+        )
         return f"{key}={value}"
     root, dot, _ = key.partition(".")
     if root not in _KEYS or (dot and root not in SIDES):

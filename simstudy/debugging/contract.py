@@ -18,7 +18,6 @@ from scipy import stats
 from simstudy.api import run
 from simstudy.engine.outcome import to_row
 from simstudy.engine.shipping import pack
-from simstudy.engine.worker import one_blas_thread
 from simstudy.errors import UsageError, describe, require
 from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Settings, Study
@@ -27,6 +26,7 @@ from simstudy.plugin import registry
 from simstudy.plugin.contract import Generator
 from simstudy.plugin.parameters import label
 from simstudy.plugin.streams import stream
+from simstudy.plugin.threads import one_blas_thread
 
 TRIALS = 5
 # A test of the right size fails its check this often.
@@ -67,10 +67,11 @@ class _Subject:
             near = cls.__module__.partition(".")[0] == home
             try:
                 candidate: Any = cls()
-            except Exception:  # it has no defaults
-                continue
-            if (near or (self.plugin.takes and candidate.makes)) and _suits(candidate, self.plugin):
                 holds = getattr(self.plugin, "null", None) in (candidate.properties() or ())
+            except Exception:  # it has no defaults, or is broken
+                continue
+            related = near or holds or (self.plugin.takes and candidate.makes)
+            if related and _suits(candidate, self.plugin):
                 found.append((not holds, not near, len(found), candidate))
         require(found, f"No generator is known to suit {label(self.plugin)}. Add generator=NAME.")
         return min(found)[-1]

@@ -8,11 +8,12 @@ from typing import Any
 import pyarrow.compute as pc
 
 from simstudy.engine.outcome import to_row
-from simstudy.engine.worker import draw, one_blas_thread
+from simstudy.engine.worker import draw
 from simstudy.errors import UsageError, listing, note, require
 from simstudy.plan.cells import CellKey
 from simstudy.plugin import parameters, registry
 from simstudy.plugin.fingerprint import digest
+from simstudy.plugin.threads import one_blas_thread
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue, Record, read_catalogue
 

@@ -24,8 +24,8 @@ def run_here(schedule: Schedule, finish: Finish) -> None:
 def run_on_workers(schedule: Schedule, finish: Finish) -> None:
     """Do every task in other processes, and outlive those that die."""
     schedule.workers = joblib.effective_n_jobs(schedule.settings.n_jobs)
-    codes = {entry.code for entry in schedule.plan.scenarios.values()}
-    codes |= {entry.code for entry in schedule.plan.methods.values()}
+    entries: list[Any] = [*schedule.plan.scenarios.values(), *schedule.plan.methods.values()]
+    codes = {code for entry in entries for code in (entry.code, *entry.held)}
     with (
         joblib.parallel_config(
             "loky", inner_max_num_threads=1, initializer=_start, initargs=(os.getpid(), codes)

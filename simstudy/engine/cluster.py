@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import logging
+import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -93,8 +94,24 @@ def _contact() -> Iterator[None]:
 
 
 @contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Keeps new workers from running the user's script again. They are sent what they need of it."""
+    main = vars(sys.modules["__main__"])
+    hidden: dict[str, Any] = {
+        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
+    }
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(hidden)
+
+
+@contextmanager
 def _client(settings: Settings) -> Iterator[Any]:
     with ExitStack() as stack:
+        if not settings.address:
+            stack.enter_context(_script_hidden())
         cluster: Any = settings.address or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=joblib.effective_n_jobs(settings.n_jobs),

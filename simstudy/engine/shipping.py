@@ -14,7 +14,7 @@ import cloudpickle
 from simstudy.errors import UsageError, describe, require
 from simstudy.plugin import registry
 from simstudy.plugin.contract import Plugin
-from simstudy.plugin.fingerprint import Seal
+from simstudy.plugin.seal import Seal
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,19 @@ class Parcel:
                 f"A worker cannot load {self.label} ({describe(error)}). Install the same packages "
                 "on every worker."
             ) from error
+        differing = self.seal and _difference(self.seal, type(plugin))
         require(
-            self.seal is None or _fits(self.seal, type(plugin)),
-            f"A worker's code for {self.label} is not the code loaded here, so it computed nothing. "
-            "If you edited a module or set one of its globals, put the change in its file and restart "
-            "Python. On a cluster, install the same version on every worker and restart them. "
-            "changed_code=keep skips this check.",
+            not differing,
+            f"A worker's code for {self.label} is not the code loaded here: `{differing}` differs, so "
+            "it computed nothing. If you edited a module or set one of its globals, put the change in "
+            "its file and restart Python. A global must get the same value on every import. On a "
+            "cluster, install the same version on every worker and restart them. changed_code=keep "
+            "skips this check.",
         )
         return plugin
 
 
-_fits: Callable[[Seal, type], bool] = functools.lru_cache(maxsize=256)(Seal.fits)
+_difference: Callable[[Seal, type], str | None] = functools.lru_cache(maxsize=256)(Seal.difference)
 
 
 def seal_of(cls: type) -> Seal | None:

@@ -1,16 +1,12 @@
 """What a worker does: draw each data set of a task, and hand it to every method."""
 
 import functools
-import sys
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
 
 import pyarrow as pa
-from threadpoolctl import ThreadpoolController
 
 from simstudy.engine.outcome import Row, to_row
 from simstudy.engine.shipping import Handle, Parcel
@@ -19,6 +15,7 @@ from simstudy.errors import describe
 from simstudy.plugin.contract import Generator
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.streams import stream
+from simstudy.plugin.threads import one_blas_thread
 from simstudy.store.layout import SCHEMA
 
 # A task that takes longer hands back the rest, which bounds the work that a crash can lose.
@@ -53,19 +50,6 @@ Finish = Callable[[Done], None]
 # Plugins stay alive between tasks, and with them any set-up that they have cached.
 _scenario = functools.lru_cache(maxsize=2)(lambda parcel: parcel.open())
 _method = functools.lru_cache(maxsize=1024)(lambda parcel: parcel.open())
-
-
-@functools.lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> Any:
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Sums then come in one order, whatever the number of cores."""
-    import scipy.linalg  # noqa: F401  (SciPy's own BLAS can be limited only once it is loaded)
-
-    limit: AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
-    return limit
 
 
 def draw(generator: Generator, seed: int, scenario: str, replicate: int) -> Replicate:

@@ -1,7 +1,8 @@
 """The cells of a study, checked before any work is done."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from simstudy.errors import UsageError, describe, require
@@ -23,6 +24,11 @@ class Labelled(Generic[P]):
     label: str
     code: str
 
+    @cached_property
+    def held(self) -> list[str]:
+        """The fingerprints of the plugins among its parameters, which its label only names."""
+        return [digest(plugin) for plugin in _plugins_in(parameters.values_of(self.plugin))]
+
     def record(self) -> dict[str, Any]:
         """What the store keeps of it."""
         values = parameters.values_of(self.plugin)
@@ -32,6 +38,8 @@ class Labelled(Generic[P]):
             "parameters": {key: parameters.plain(value) for key, value in values.items()},
             "code": self.code,
         }
+        if self.held:
+            record["held"] = self.held
         if isinstance(self.plugin, Generator):
             holds = self.plugin.properties()
             record["properties"] = None if holds is None else sorted(holds)
@@ -40,6 +48,15 @@ class Labelled(Generic[P]):
         elif isinstance(self.plugin, HypothesisTest):
             record["null"] = self.plugin.null
         return record
+
+
+def _plugins_in(value: object) -> list[Plugin]:
+    if isinstance(value, Plugin):
+        return [value]
+    if isinstance(value, Mapping):
+        value = [value[key] for key in sorted(value, key=str)]
+    items = value if isinstance(value, tuple | list) else ()
+    return [plugin for item in items for plugin in _plugins_in(item)]
 
 
 @dataclass(frozen=True)

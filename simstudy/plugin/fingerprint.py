@@ -7,11 +7,13 @@ and unrelated code in the same file do not count.
 
 import ast
 import dataclasses
+import enum
 import functools
 import hashlib
 import importlib
 import importlib.util
 import inspect
+import re
 import site
 import sys
 import sysconfig
@@ -22,8 +24,9 @@ from typing import Any
 import numpy as np
 
 from simstudy.plugin import registry, syntax
+from simstudy.plugin.contract import Data, Plugin
 
-# These describe a result or a plugin, and cannot change a stored number.
+# These describe a result or a plugin, and change no stored number unless other code calls them.
 _PRESENTATION = {"explain", "plot", "null_model", "save", "check"}
 _BOOKKEEPING = {"_abc_impl", "_registered_as"}
 _LIBRARY_FOLDERS = (
@@ -35,51 +38,51 @@ _LIBRARY_FOLDERS = (
 
 def digest(value: object) -> str:
     """The fingerprint of a plugin class, or of any other value."""
-    return _Walk(_plugin_packages()).digest(value)
+    text = "\0".join(Walk(plugin_packages()).all_tokens(value))
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:20]
 
 
-@dataclasses.dataclass(frozen=True)
-class Seal:
-    """What another process needs to tell whether its copy of a class runs the same code."""
-
-    packages: frozenset[str]
-    digest: str
-
-    @classmethod
-    def of(cls, plugin: type) -> "Seal":
-        """The seal of a class as it is in this process."""
-        walk = _StatelessWalk(_plugin_packages(), open_ended=True)
-        value = walk.digest(plugin)
-        return cls(frozenset(walk.followed), value)
-
-    def fits(self, plugin: type) -> bool:
-        """Whether this process's class has the sealed code."""
-        return _StatelessWalk(self.packages, open_ended=False).digest(plugin) == self.digest
-
-
-def _plugin_packages() -> frozenset[str]:
+def plugin_packages() -> frozenset[str]:
+    """The top-level packages that hold a plugin."""
     return frozenset(cls.__module__.partition(".")[0] for cls in registry.available().values())
 
 
-class _Walk:
+def _source_path(cls: type) -> str:
+    """The file or the notebook cell that defines a class."""
+    paths = [m.__code__.co_filename for m in vars(cls).values() if inspect.isfunction(m)]
+    module = getattr(sys.modules.get(cls.__module__), "__file__", None) or ""
+    return module or next(filter(syntax.source_of, paths), "")
+
+
+class Walk:
+    """Turns a value and all that it reaches into a stream of text tokens."""
+
     def __init__(self, packages: frozenset[str]) -> None:
         self.packages = packages
         self.seen: set[object] = set()
+        self.parameters: list[Any] = []
+        self.mentioned: set[str] = set()
+        self.unless_called: list[tuple[str, Any]] = []
 
-    def digest(self, value: object) -> str:
-        text = "\0".join(self.tokens(value))
-        return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:20]
+    def all_tokens(self, root: Any) -> Iterator[str]:
+        """The tokens of the value from which the walk starts."""
+        if isinstance(root, type) and issubclass(root, Plugin) and dataclasses.is_dataclass(root):
+            # These are recorded by value, so that gaining one does not count as a change.
+            self.parameters = [field for field in dataclasses.fields(root) if field.init]
+        yield from self.tokens(root)
+        while called := [entry for entry in self.unless_called if entry[0] in self.mentioned]:
+            self.unless_called = [e for e in self.unless_called if e[0] not in self.mentioned]
+            for name, member in called:
+                yield from self.of_named(name, member)
 
     def is_cache(self, name: str, value: object, path: str) -> bool:
-        """Whether a private global is filled by its file's functions, and so depends on what has run."""
+        """Whether a private name is filled by its file's functions, and so depends on what has run."""
         if not (name.startswith("_") and isinstance(value, dict | list | set)):
             return False
         return name in syntax.filled(path) if syntax.source_of(path) else name.islower()
 
-    def members(self, cls: type) -> dict[str, Any]:
-        return dict(vars(cls))
-
     def follows(self, module: str | None) -> bool:
+        """Whether the code of this module counts."""
         package = (module or "").partition(".")[0]
         if package == "simstudy" or package in sys.stdlib_module_names:
             return False
@@ -95,16 +98,19 @@ class _Walk:
         return not (path or "").startswith(_LIBRARY_FOLDERS)
 
     def tokens(self, value: Any) -> Iterator[str]:
-        if value is None or isinstance(value, bool | int | float | complex | str | bytes | range):
+        """The tokens of any value."""
+        if isinstance(value, np.ndarray | np.generic):
+            yield from self.of_array(value)
+        elif value is None or isinstance(value, bool | int | float | complex | str | bytes | range):
             yield repr(value)
-        elif isinstance(value, np.ndarray | np.generic):
-            content = repr(value.tolist()).encode() if value.dtype.hasobject else value.tobytes()
-            yield f"{value.dtype}{value.shape}{hashlib.sha256(content).hexdigest()}"
+        elif isinstance(value, enum.Enum):
+            yield from self.tokens((type(value), value.name, value.value))
         elif isinstance(value, tuple | list):
+            yield f"[{len(value)}"
             for item in value:
                 yield from self.tokens(item)
         elif isinstance(value, dict):
-            yield from self.tokens(sorted(value.items(), key=lambda item: repr(item[0])))
+            yield from self.tokens(list(value.items()))
         elif isinstance(value, set | frozenset):
             yield from self.tokens(sorted(value, key=repr))
         elif isinstance(value, type | types.FunctionType):
@@ -112,6 +118,8 @@ class _Walk:
             if value not in self.seen and self.follows(value.__module__):
                 self.seen.add(value)
                 yield from self.of_class(value) if isinstance(value, type) else self.of_code(value)
+        elif isinstance(value, types.MethodType):
+            yield from self.tokens((value.__func__, value.__self__))
         elif isinstance(value, property):
             yield from self.tokens(value.fget)
         elif isinstance(value, functools.cached_property):
@@ -127,20 +135,41 @@ class _Walk:
         else:
             yield from self.of_object(value)
 
+    def of_named(self, name: str, value: Any) -> Iterator[str]:
+        """The tokens of a global or of a class's member."""
+        return self.tokens(value)
+
+    def of_array(self, value: Any) -> Iterator[str]:
+        """The tokens of a NumPy array or scalar."""
+        content = repr(value.tolist()).encode() if value.dtype.hasobject else value.tobytes()
+        yield f"{value.dtype}{value.shape}{hashlib.sha256(content).hexdigest()}"
+
     def of_object(self, value: Any) -> Iterator[str]:
-        import joblib
+        """The tokens of any other object: its state, and the code that it holds."""
+        from simstudy.plugin.state import state_of
 
         yield from self.tokens(type(value))
-        try:
-            yield joblib.hash(value)
-        except Exception:  # a lock or an open file has no value to record
-            return
+        state, code = state_of(value)
+        yield state
+        yield from self.tokens(code)
 
     def of_class(self, cls: type) -> Iterator[str]:
+        """The tokens of a class's bases, fields and members."""
         yield from self.tokens(cls.__bases__)
-        # Parameters are recorded by value, so that gaining one does not count as a change.
-        skipped = {*getattr(cls, "__dataclass_fields__", ()), *_PRESENTATION, *_BOOKKEEPING}
-        for name, member in sorted(self.members(cls).items()):
+        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        for field in fields:
+            if field not in self.parameters:
+                yield field.name
+                defaults = [field.default, field.default_factory]
+                given = [item for item in defaults if item is not dataclasses.MISSING]
+                yield from self.of_named(field.name, given)
+        skipped = {*(field.name for field in fields), *_BOOKKEEPING}
+        members = dict(vars(cls))
+        if issubclass(cls, enum.Enum):  # its _tables_ grow as flags are combined
+            members = {n: m for n, m in members.items() if not re.fullmatch("_[^_].*_", n)}
+            members |= cls.__members__
+        path = _source_path(cls)
+        for name, member in sorted(members.items()):
             written = (
                 isinstance(member, types.FunctionType)
                 and not (
@@ -149,17 +178,23 @@ class _Walk:
                 )
                 and member.__module__ == cls.__module__
             )
-            if name not in skipped and (written or not name.startswith("__")):
+            if name in skipped or (name.startswith("__") and not written):
+                continue
+            if name in _PRESENTATION and issubclass(cls, Plugin | Data):
+                self.unless_called.append((name, member))
+            elif not (path and self.is_cache(name, member, path)):
                 yield name
-                yield from self.tokens(member)
+                yield from self.of_named(name, member)
 
     def of_code(self, function: Any) -> Iterator[str]:
+        """The tokens of a function and of the names that it uses."""
         code = function.__code__
         tree = syntax.tree_of(code)
         yield from syntax.dump(tree) if tree else syntax.bytecode(code)
         yield from self.tokens((function.__defaults__, function.__kwdefaults__))
         scope = dict(function.__globals__)
         names = set(syntax.names(code))
+        self.mentioned |= names
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             scope[name] = cell.cell_contents
             names.add(name)
@@ -179,6 +214,7 @@ class _Walk:
     def of_names(
         self, names: list[str], scope: dict[str, Any], path: str, open_: set[str]
     ) -> Iterator[str]:
+        """The tokens of the names that `scope` has, also within the modules among them."""
         for name in names:
             if name not in scope or name.startswith("__"):
                 continue
@@ -188,29 +224,4 @@ class _Walk:
                     file = getattr(value, "__file__", None) or ""
                     yield from self.of_names(names, vars(value), file, open_ | {value.__name__})
             elif not self.is_cache(name, value, path):
-                yield from self.tokens(value)
-
-
-class _StatelessWalk(_Walk):
-    """Leaves out all that running a plugin may alter, and all that depends on how it was installed."""
-
-    def __init__(self, packages: frozenset[str], *, open_ended: bool) -> None:
-        super().__init__(packages)
-        self.open_ended = open_ended
-        self.followed: set[str] = set()
-
-    def follows(self, module: str | None) -> bool:
-        package = (module or "").partition(".")[0]
-        if super().follows(module) if self.open_ended else package in self.packages:
-            self.followed.add(package)
-        return package in self.followed
-
-    def is_cache(self, name: str, value: object, path: str) -> bool:
-        return not callable(value) and name in syntax.altered(path)
-
-    def members(self, cls: type) -> dict[str, Any]:
-        path = getattr(sys.modules.get(cls.__module__), "__file__", None) or ""
-        return {n: value for n, value in vars(cls).items() if not self.is_cache(n, value, path)}
-
-    def of_object(self, value: Any) -> Iterator[str]:
-        return self.tokens(type(value))
+                yield from self.of_named(name, value)

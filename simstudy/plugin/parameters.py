@@ -110,6 +110,8 @@ def type_name(kind: Any) -> str:
     """A type annotation in words."""
     if get_origin(kind) is Literal:
         return "one of " + ", ".join(map(str, get_args(kind)))
+    if isinstance(kind, type) and issubclass(kind, enum.Enum):
+        return "one of " + ", ".join(kind.__members__)
     if get_origin(kind) in (Union, types.UnionType):
         return " or ".join(map(type_name, get_args(kind)))
     words = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}

@@ -16,6 +16,7 @@ from typing import TypeVar
 
 from simstudy.errors import UsageError, describe, note, require, unknown
 from simstudy.plugin.contract import Plugin
+from simstudy.plugin.threads import one_blas_thread
 
 ENTRY_POINTS = "simstudy.plugins"
 FILE_MODULE_PREFIX = "_simstudy_file_"
@@ -145,7 +146,8 @@ def load_source(name: str, path: str, source: str) -> None:
         linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
         if (folder := str(Path(path).parent)) not in sys.path:
             sys.path.append(folder)
-        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        with one_blas_thread():  # what the file computes is then the same here and in a worker
+            exec(compile(source, path, "exec", dont_inherit=True), vars(module))
         file_sources[name] = (path, source)
     for value in vars(sys.modules[name]).values():
         if isinstance(value, type) and value.__module__ == name and "_registered_as" in vars(value):

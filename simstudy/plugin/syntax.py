@@ -17,12 +17,12 @@ def source_of(path: str) -> str:
 
 
 def filled(path: str) -> frozenset[str]:
-    """The variables to which a file's functions add items."""
+    """The variables and attributes to which a file's functions add items."""
     return _changes(source_of(path))[0]
 
 
 def altered(path: str) -> frozenset[str]:
-    """Those, and the globals and attributes that its functions fill or assign."""
+    """Those, and the globals and attributes that its functions assign."""
     return _changes(source_of(path))[1]
 
 
@@ -39,7 +39,7 @@ def _changes(source: str) -> tuple[frozenset[str], frozenset[str]]:
             if assigned and isinstance(node, ast.Attribute):
                 others.add(node.attr)
     variables = frozenset(node.id for node in containers if isinstance(node, ast.Name))
-    others |= {node.attr for node in containers if isinstance(node, ast.Attribute)}
+    variables |= {node.attr for node in containers if isinstance(node, ast.Attribute)}
     return variables, variables | others
 
 

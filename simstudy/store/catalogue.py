@@ -88,7 +88,8 @@ def _kind(scenario: Record, method: Record) -> str:
 
 def _same(old: Record, new: Record) -> bool:
     before, after = old["parameters"], new["parameters"]
-    return old["code"] == new["code"] and all(
+    same_code = all(old.get(key) == new.get(key) for key in ("code", "held"))
+    return same_code and all(
         spell(before[key]) == spell(after[key]) for key in before.keys() & after.keys()
     )
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 from simstudy.engine.outcome import to_row
-from simstudy.engine.worker import one_blas_thread
 from simstudy.errors import UsageError, require
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import registry
 from simstudy.plugin.contract import Data, Method
 from simstudy.plugin.parameters import label
 from simstudy.plugin.sharing import Replicate
+from simstudy.plugin.threads import one_blas_thread
 
 
 def apply(test: Any, data: Any, *, seed: int = 0) -> Any:

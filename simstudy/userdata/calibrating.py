@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from simstudy.api import make_settings, run_plan
-from simstudy.engine.worker import one_blas_thread
 from simstudy.errors import UsageError, require
 from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Settings, Study
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin.contract import Result
+from simstudy.plugin.threads import one_blas_thread
 from simstudy.summary.results import Results
 from simstudy.summary.sizes import verdicts
 from simstudy.userdata.applying import adopted, apply

@@ -102,3 +102,16 @@ def test_one_broken_package_leaves_the_rest_standing():
     )
     assert (done.returncode, "95% interval" in done.stdout) == (0, True)
     assert "bad is left out: ModuleNotFoundError" in done.stderr
+
+
+def test_a_generator_from_another_file_suits_if_the_null_holds_for_it(cli):
+    Path("mine.py").write_text(
+        "import dataclasses, simstudy\n"
+        "@simstudy.register('uniform_p')\n"
+        "@dataclasses.dataclass(frozen=True)\n"
+        "class Uniform(simstudy.HypothesisTest):\n"
+        "    null = 'zero_mean'\n"
+        "    def run(self, data, rng): return simstudy.Result(0, rng.random())\n"
+    )
+    outcome = cli("check", "uniform_p", "plugins=[mine.py]", "replicates=100", "n_jobs=1")
+    assert (outcome.status, outcome.out.count(" ok\n")) == (0, 6), outcome

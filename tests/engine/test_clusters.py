@@ -156,3 +156,20 @@ def test_a_local_cluster_and_the_submitit_launcher(how):
     assert done.stdout.count("95% interval") == 1
     assert_frame_equal(simstudy.load("o").replicates, toy.run(**STUDY).replicates, check_exact=True)
     assert [path.name for path in Path().iterdir()] == ["o"]
+
+
+def test_a_script_needs_no_main_guard_to_start_a_cluster():
+    plugins = STUDY["plugins"].read_text("utf-8")
+    study = {key: value for key, value in STUDY.items() if key != "plugins"}
+    call = f"simstudy.run(**{study}, backend='dask', n_jobs=1, out='o')"
+    Path("script.py").write_text(f"{plugins}\n{call}\nprint(__file__)", "utf-8")
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("script.py") == 1
+    assert_frame_equal(simstudy.load("o").replicates, toy.run(**STUDY).replicates, check_exact=True)
+
+
+def test_a_missing_launcher_names_its_extra(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "submitit", None)
+    outcome = cli("run", "-m", "hydra/launcher=submitit_local", "generator=normals", "test=z")
+    assert outcome.refused("[slurm] extra")

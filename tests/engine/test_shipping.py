@@ -4,12 +4,14 @@ import importlib
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from pandas.testing import assert_frame_equal
 
 import simstudy
 import toy
 from simstudy.plugin import registry
-from simstudy.plugin.fingerprint import Seal
+from simstudy.plugin.seal import Seal
 
 MODULE = """
 from dataclasses import dataclass
@@ -54,7 +56,7 @@ def test_workers_follow_a_reloaded_module_and_refuse_one_that_was_not(write_modu
     importlib.reload(module)
     assert pvalues() == {0.125}
     module.LEVEL = 1.0
-    with pytest.raises(simstudy.UsageError, match="not the code loaded here"):
+    with pytest.raises(simstudy.UsageError, match="not the code loaded here: `LEVEL` differs"):
         pvalues()
     assert pvalues(changed_code="keep") == {0.125}
 
@@ -64,5 +66,47 @@ def test_what_a_plugin_caches_does_not_break_its_seal(write_module):
     fixed = importlib.import_module("edited").Fixed
     seal = Seal.of(fixed)
     fixed().run(None, None)
-    assert seal.fits(fixed)
-    assert not seal.fits(registry.lookup("z"))
+    assert seal.difference(fixed) is None
+    assert seal.difference(registry.lookup("z"))
+
+
+@pytest.mark.parametrize(
+    ("other", "difference"),
+    [
+        (np.nextafter([1.0, 2.0, 3.0, np.inf], np.inf), None),
+        ([1.0, 2.0, 3.000001, np.inf], "LEVEL"),
+        ([2.0, 1.0, 3.0, np.inf], "LEVEL"),
+        ([-1.0, -2.0, -3.0, np.inf], "LEVEL"),
+        ([1.0, 2.0, 3.0, -np.inf], "LEVEL"),
+        ([1.0, 2.0, 3.0], "LEVEL"),
+    ],
+)
+def test_a_seal_allows_an_array_its_rounding_and_no_more(write_module, other, difference):
+    write_module(0.5, 1)
+    module = importlib.import_module("edited")
+    module.LEVEL = np.array([1.0, 2.0, 3.0, np.inf])
+    seal = Seal.of(module.Fixed)
+    module.LEVEL = np.array(other)
+    assert seal.difference(module.Fixed) == difference
+
+
+FACTOR = """
+from dataclasses import dataclass
+import numpy as np
+import simstudy
+
+x = np.arange(400)
+L = np.linalg.cholesky(np.exp(-abs(x[:, None] - x) / 5))
+
+@simstudy.register("correlated")
+@dataclass(frozen=True)
+class Correlated(simstudy.Generator):
+    def sample(self, rng):
+        return L @ rng.normal(size=400)
+"""
+
+
+def test_linear_algebra_at_the_top_of_a_plugin_file_is_the_same_in_workers():
+    Path("mine.py").write_text(FACTOR)
+    one, two = (toy.run("correlated", plugins="mine.py", replicates=20, n_jobs=n) for n in (1, 2))
+    assert_frame_equal(one.replicates, two.replicates, check_exact=True)

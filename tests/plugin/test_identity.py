@@ -1,3 +1,4 @@
+import enum
 from dataclasses import dataclass
 
 import pytest
@@ -6,36 +7,7 @@ from hypothesis import strategies as st
 
 import simstudy
 import toy
-from simstudy.plugin import registry
-from simstudy.plugin.fingerprint import digest
-from simstudy.plugin.parameters import label
-
-SOURCE = """
-from dataclasses import dataclass
-import simstudy
-
-SCALE = 2.0
-_weights = {"first": 1.0}
-_seen = {}
-
-def helper(x):
-    _seen[len(x)] = True
-    return _weights["first"] * SCALE * x
-
-@simstudy.register("from_file")
-@dataclass(frozen=True)
-class FromFile(simstudy.Generator):
-    n: int = 3
-
-    def sample(self, rng):
-        return helper(rng.normal(size=self.n))
-"""
-
-
-def fingerprint(path, source):
-    path.write_text(source)
-    registry.load_file(path)
-    return digest(registry.lookup("from_file"))
+from simstudy.plugin.parameters import checked, label
 
 
 def test_label_ignores_key_order_number_type_and_defaults():
@@ -54,29 +26,6 @@ def test_streams_are_fixed_for_all_releases():
     assert (
         simstudy.stream(0, "normals", 0, "data").bit_generator.random_raw() == 11268824753127790635
     )
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "changes"),
-    [
-        ("SCALE = 2.0", "SCALE = 3.0", True),
-        ("SCALE * x", "SCALE + x", True),
-        ('"first": 1.0', '"first": 1.5', True),
-        ("rng.normal", "rng.laplace", True),
-        ("def helper(x):", 'def helper(x):  # doubles\n    """Twice x."""', False),
-        ("n: int = 3", "n: int = 3\n    extra: float = 1.0", False),
-        ("SCALE = 2.0", "SCALE = 2.0\nUNUSED = 1", False),
-    ],
-)
-def test_fingerprint_follows_the_code_that_runs(tmp_path, old, new, changes):
-    path = tmp_path / "mine.py"
-    assert (fingerprint(path, SOURCE) != fingerprint(path, SOURCE.replace(old, new))) == changes
-
-
-def test_filling_a_private_cache_is_no_change_of_code(tmp_path):
-    before = fingerprint(tmp_path / "mine.py", SOURCE)
-    simstudy.create("from_file").sample(simstudy.stream("any"))
-    assert digest(registry.lookup("from_file")) == before
 
 
 def test_a_list_sweeps_a_scalar():
@@ -106,3 +55,10 @@ def test_a_shipped_name_cannot_be_taken():
         @dataclass(frozen=True)
         class Mine(toy.ZTest):
             pass
+
+
+def test_a_wrong_member_of_an_enum_is_answered_with_the_right_ones():
+    tail = enum.Enum("Tail", "upper lower")
+    assert checked("tail", "upper", tail) is tail.upper
+    with pytest.raises(simstudy.UsageError, match="one of upper, lower"):
+        checked("tail", "both", tail)

@@ -95,3 +95,8 @@ def test_dates_can_be_selected_and_dataarrays_warn_of_gaps():
     np.testing.assert_array_equal(read("a.nc", select="time=2000-03").data.values[0], RAIN[2])
     with pytest.warns(UserWarning, match="uneven"):
         assert isinstance(remove(rain()[MONTHS.month < 4], "time_mean"), GridField)
+
+
+def test_a_table_may_call_its_time_valid_time():
+    rain().rename(time="valid_time").to_dataframe().reset_index().to_csv("a.csv", index=False)
+    np.testing.assert_allclose(read("a.csv").data.values, RAIN)

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import simstudy
 import toy
+from simstudy.plugin import registry
 from simstudy.store.ranges import Ranges
 
 PLUGIN = (toy.ROOT / "examples" / "t_test.py").read_text()
@@ -88,3 +90,24 @@ def test_changed_code_is_noticed_under_other_parameters_too():
     run(changed, 1, changed_code="recompute")
     run(changed, 2)
     assert list(simstudy.load("o").summary["replicates"]) == [0, 5, 5]
+
+
+@dataclass(frozen=True)
+class Doubled(simstudy.Generator):
+    inner: simstudy.Generator
+
+    def sample(self, rng):
+        return 2 * self.inner.sample(rng)
+
+
+@pytest.mark.parametrize("edit", [("self.shift, 1.0", "self.shift, 2.0"), ("int = 20", "int = 21")])
+def test_changed_code_is_noticed_in_a_plugin_that_is_a_parameter(edit):
+    def run(source):
+        Path("mine.py").write_text(source)
+        registry.load_file("mine.py")
+        return toy.run(Doubled(simstudy.create("normal_sample")), replicates=5, out="o")
+
+    run(PLUGIN)
+    assert len(run(PLUGIN + "# a comment").replicates) == 5
+    with pytest.raises(simstudy.UsageError, match="Doubled changed"):
+        run(PLUGIN.replace(*edit))
