@@ -5,6 +5,7 @@ import functools
 import linecache
 import types
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -89,10 +90,14 @@ def _parse(source: str) -> tuple[dict[tuple[str, int], ast.AST], set[str]]:
         compiled.add("".join(bytecode(code)))
         pending += [c for c in code.co_consts if isinstance(c, types.CodeType)]
     functions = [node for node in ast.walk(module) if isinstance(node, ast.FunctionDef)]
-    return {
+    trees: dict[tuple[str, int], ast.AST] = {
         (node.name, min(line.lineno for line in [node, *node.decorator_list])): node  # type: ignore[attr-defined]
         for node in functions
-    }, compiled
+    }
+    lambdas = [node for node in ast.walk(module) if isinstance(node, ast.Lambda)]
+    on_line = Counter(node.lineno for node in lambdas)  # two on one line cannot be told apart
+    trees |= {("<lambda>", node.lineno): node for node in lambdas if on_line[node.lineno] == 1}
+    return trees, compiled
 
 
 def dump(node: Any) -> Iterator[str]:

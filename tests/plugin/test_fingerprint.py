@@ -137,3 +137,9 @@ def test_wording_running_the_path_and_the_process_do_not_count(tmp_path):
         "print(fingerprint.digest(registry.lookup('from_file')))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == before
+
+
+@pytest.mark.parametrize("old", ["x + 11", "x + 21"])
+def test_each_of_two_lambdas_on_a_line_counts(tmp_path, old):
+    path, source = tmp_path / "mine.py", HELPERS.replace("x + 11", "x + 11, g=lambda x: x + 21")
+    assert fingerprint(path, source) != fingerprint(path, source.replace(old, "x"))
