@@ -52,25 +52,25 @@ with tempfile.TemporaryDirectory() as out:
         at_most=1.2,
     )
 
-    def table2(n_jobs):
-        """40 more replicates, once the workers have started."""
-        for replicates in (4, 44):
+    def table2(n_jobs, turn):
+        """100 more replicates, once the workers have started."""
+        for replicates in (4, 104):
             study = study_of(
                 [
                     "experiment=sahoo_table2",
                     f"replicates={replicates}",
                     f"n_jobs={n_jobs}",
                     "progress=false",
-                    f"out={out}/{n_jobs}",
+                    f"out={out}/{n_jobs}-{turn}",
                 ]
             )
             seconds = wall(run_plan, make_plan(study))
         return seconds
 
-    one, two = table2(1), table2(2)
+    low, median, high = sorted(table2(1, turn) / table2(2, turn) for turn in range(3))
     show(
-        f"sahoo_table2 at 40 replicates, one worker ({one:.0f} s) / two",
-        one / two,
+        f"sahoo_table2, one worker / two: median of three ({low:.2f} to {high:.2f})",
+        median,
         "×",
         at_least=1.8,
     )
