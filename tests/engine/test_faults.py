@@ -20,11 +20,17 @@ from simstudy.store import writer
 
 SLOW = ["generator=normals", "test=coin", "test.pause=0.01", "replicates=900", "n_jobs=2", "out=o"]
 # The command itself, but writing often, so that a short run has many moments to be killed at.
-EAGER = (
-    "import sys, toy; from simstudy.cli.main import main; from simstudy.store import writer; from "
-    "simstudy.engine import schedule; writer.FLUSH_SECONDS = 0; schedule.TASK_TARGET_SECONDS = "
-    "0.1; sys.exit(main(sys.argv[1:]))"
-)
+EAGER = """
+import signal, sys, toy
+from simstudy.cli.main import main
+from simstudy.engine import schedule
+from simstudy.store import writer
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
+writer.FLUSH_SECONDS = 0
+schedule.TASK_TARGET_SECONDS = 0.1
+sys.exit(main(sys.argv[1:]))
+"""
 
 
 def start(*arguments):
