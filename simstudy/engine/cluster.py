@@ -119,7 +119,10 @@ def _client(settings: Settings) -> Iterator[Any]:
                 dashboard_address=None,
                 host="127.0.0.1",
                 silence_logs=logging.CRITICAL,
-                scheduler_kwargs={"allowed_failures": 0},  # the quarantine does the retrying
+                scheduler_kwargs={
+                    "allowed_failures": 0,  # the quarantine does the retrying
+                    "dashboard_address": "127.0.0.1:0",  # or its health page takes port 8787
+                },
                 preload=[_IGNORE_CTRL_C],
             )
         )
