@@ -12,7 +12,7 @@ from measure import command, cpu, show
 
 import simstudy
 from simstudy_areal import ArealData, Fd, VoronoiSar
-from simstudy_areal.isotropy import CONSTANT
+from simstudy_areal.methods.isotropy import CONSTANT
 from twins import areal
 
 rng, test = simstudy.stream(0), Fd(2)

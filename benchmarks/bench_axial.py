@@ -5,7 +5,7 @@ import pyshtools
 from measure import cpu, process, show
 
 import simstudy
-from simstudy_spatial.gaussian import DenseRoot
+from simstudy_spatial.numerics.gaussian import DenseRoot
 from simstudy_sphere import SphereKarhunenLoeve, SphereProduct
 
 rng = simstudy.stream(0)

@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 import simstudy
 from simstudy_spatial import Pairs
-from simstudy_sphere import SphereKarhunenLoeve, accuracy
+from simstudy_sphere import SphereKarhunenLoeve
+from simstudy_sphere.calculations import accuracy
 
 figure = Figure(figsize=(12, 4.6), layout="constrained")
 settings: list[dict] = [

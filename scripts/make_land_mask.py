@@ -1,4 +1,4 @@
-"""Make plugins/simstudy_sphere/land_mask.npz. Needs `pip install global-land-mask`."""
+"""Make plugins/simstudy_sphere/numerics/land_mask.npz. Needs `pip install global-land-mask`."""
 
 from pathlib import Path
 
@@ -15,7 +15,9 @@ def main() -> None:
     lon = (np.arange(step / 2, 360, step) + 180) % 360 - 180
     fine = globe.is_land(lat[:, None], lon[None, :])
     land = fine.reshape(180 * PER_DEGREE, SAMPLES, -1, SAMPLES).mean(axis=(1, 3)) > 0.5
-    target = Path(__file__).parents[1] / "plugins" / "simstudy_sphere" / "land_mask.npz"
+    target = (
+        Path(__file__).parents[1] / "plugins" / "simstudy_sphere" / "numerics" / "land_mask.npz"
+    )
     np.savez_compressed(target, land=land)
 
 

@@ -4,11 +4,15 @@ After Santi, Arbia, Bee and Espa, A frequency domain test for isotropy in spatia
 """
 
 from simstudy_areal.areas import ArealData, Areas
-from simstudy_areal.directions import StepApproximation, bump, step, step_approximation
-from simstudy_areal.fitting import Fit
 from simstudy_areal.generators import LatticeSar, VoronoiSar
-from simstudy_areal.isotropy import Fd, FdCoefficients, Qabe
-from simstudy_areal.reader import ArealReader
+from simstudy_areal.io import conversions
+from simstudy_areal.io.reader import ArealReader
+from simstudy_areal.methods.isotropy import Fd, FdCoefficients, Qabe
+from simstudy_areal.numerics.directions import StepApproximation, bump, step, step_approximation
+from simstudy_areal.numerics.fitting import Fit
+from simstudy_spatial.moved import keep_flat_paths
+
+ArealData.formats = conversions
 
 __all__ = [
     "ArealData",
@@ -25,3 +29,10 @@ __all__ = [
     "step",
     "step_approximation",
 ]
+
+keep_flat_paths(
+    __name__,
+    methods="display isotropy",
+    numerics="contiguity determinant directions elimination fitting likelihood model newton",
+    io="formulas frames reader weights",
+)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import scipy
@@ -105,6 +105,9 @@ def row_standardised(weights: Any) -> Any:
 class ArealData(_Remembering, simstudy.Data):
     """A response `y` on `areas`. Build one with `from_frame` or `from_arrays`."""
 
+    # The package sets this to `io.conversions`, so that what computes need not import any format.
+    formats: ClassVar[Any]
+
     def __init__(self, y: ArrayLike, areas: Areas) -> None:
         self.y: np.ndarray = simstudy.freeze(np.array(y, float))
         self.areas = areas
@@ -125,14 +128,7 @@ class ArealData(_Remembering, simstudy.Data):
         `options` are `id`, `coords` (two column names), `islands` ("keep" or "drop"), `missing`
         ("drop") and `standardise` (rows of W sum to 1; on by default).
         """
-        import warnings
-
-        from simstudy_areal.frames import from_frame
-
-        reading = from_frame(frame, formula, weights, **options)
-        for caution in reading.cautions:
-            warnings.warn(caution, stacklevel=2)
-        data: ArealData = reading.data
+        data: ArealData = ArealData.formats.from_frame(frame, formula, weights, **options)
         return data
 
     @staticmethod
@@ -159,44 +155,11 @@ class ArealData(_Remembering, simstudy.Data):
 
     def to_frame(self) -> Any:
         """A GeoDataFrame of the ids, the response and the regressors."""
-        import geopandas
-
-        areas = self.areas
-        shapes = (
-            geopandas.points_from_xy(*areas.coords.T) if areas.polygons is None else areas.polygons
-        )
-        columns = {
-            "id": list(areas.ids),
-            "y": self.y,
-            **dict(zip(areas.names, areas.x.T, strict=True)),
-        }
-        return geopandas.GeoDataFrame(
-            columns, geometry=shapes, crs=4326 if areas.geographic else None
-        )
+        return self.formats.to_frame(self)
 
     def save(self, path: Path) -> None:
         """Write a GeoPackage (.gpkg) with W beside it (.gwt), or a map of y (.png, .pdf)."""
-        import warnings
-
-        require(
-            path.suffix in (".gpkg", ".png", ".pdf"), "areas can be written as .gpkg, .png or .pdf."
-        )
-        if path.suffix == ".gpkg":
-            with warnings.catch_warnings(action="ignore"):  # that there is no CRS
-                self.to_frame().to_file(path)
-            ids = self.areas.ids
-            links = zip(*self.areas.links, self.areas.weights.data, strict=True)
-            lines = [
-                f"0 {len(ids)} areas id",
-                *(f"{ids[k]} {ids[h]} {w:.17g}" for k, h, w in links),
-            ]
-            path.with_suffix(".gwt").write_text("\n".join(lines) + "\n", encoding="utf-8")
-            return
-        from matplotlib.figure import Figure
-
-        figure = Figure(layout="constrained")
-        self.to_frame().plot("y", ax=figure.add_subplot(), legend=True)
-        figure.savefig(path, dpi=150)
+        self.formats.save(self, path)
 
     def __repr__(self) -> str:
         return f"ArealData({len(self.areas)} areas, regressors {', '.join(self.areas.names)})"

@@ -11,9 +11,9 @@ import scipy
 
 import simstudy
 from simstudy import require
-from simstudy_areal import directions
 from simstudy_areal.areas import MAX_AREAS, ArealData, Areas, row_standardised
-from simstudy_areal.contiguity import of_lattice, of_polygons
+from simstudy_areal.numerics import directions
+from simstudy_areal.numerics.contiguity import of_lattice, of_polygons
 
 
 @functools.lru_cache(maxsize=2)
@@ -141,6 +141,7 @@ class LatticeSar(_Sar):
     parameters add to it as in voronoi_sar.
     """
 
+    revision = 1
     directions = np.arange(4) * np.pi / 2
 
     rho_vertical: float = 0.0
@@ -176,6 +177,7 @@ class VoronoiSar(_Sar):
     `errors` have standard deviation `sigma`: normal, Student's t₅, or centred exponential.
     """
 
+    revision = 1
     directions = (np.arange(3600) + 0.5) * np.pi / 1800
 
     rho: float = 0.1

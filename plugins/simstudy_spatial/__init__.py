@@ -1,12 +1,16 @@
 """What the spatial plugins share: the gridded data type, its preprocessing, and its reader."""
 
-from simstudy_spatial.covariances import Pairs
-from simstudy_spatial.field import Field, GridDesign, GridField
-from simstudy_spatial.grid import Grid
-from simstudy_spatial.points import PointField
-from simstudy_spatial.reader import GridReader
-from simstudy_spatial.removal import remove
-from simstudy_spatial.stations import bin_stations
+from simstudy_spatial.data.field import Field, GridDesign, GridField
+from simstudy_spatial.data.grid import Grid
+from simstudy_spatial.data.points import PointField
+from simstudy_spatial.data.removal import remove
+from simstudy_spatial.data.stations import bin_stations
+from simstudy_spatial.io import conversions
+from simstudy_spatial.io.reader import GridReader
+from simstudy_spatial.moved import keep_flat_paths
+from simstudy_spatial.numerics.covariances import Pairs
+
+Field.formats = conversions
 
 __all__ = [
     "Field",
@@ -19,3 +23,11 @@ __all__ = [
     "bin_stations",
     "remove",
 ]
+
+keep_flat_paths(
+    __name__,
+    data="coordinates field grid hypotheses points removal stations streamed",
+    io="columns diagnosis gridtables netcdf reader tables timeaxis",
+    numerics="covariances gaussian recursion waves",
+    generators="fitted",
+)

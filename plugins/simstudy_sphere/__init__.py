@@ -1,16 +1,17 @@
 """Random fields on the sphere, tests of their isotropy and axial symmetry, and kriging."""
 
-from simstudy_sphere import tracy_widom
-from simstudy_sphere.accuracy import KlConvergenceRate, KlVariogramError
-from simstudy_sphere.eigenvalue import ShEigenvalue
-from simstudy_sphere.generators import SphereAxial, SphereIsotropic, SphereLandOcean
-from simstudy_sphere.karhunen_loeve import SphereKarhunenLoeve
-from simstudy_sphere.kriging import Kriging
-from simstudy_sphere.moments import ShCorrelation, ShOmnibus, ShVariance
-from simstudy_sphere.prediction import HeldOutKriging
-from simstudy_sphere.product import SphereProduct
-from simstudy_sphere.resolution import ShAccurateDegree, ShFitDegree
-from simstudy_sphere.turning import ShAxial
+from simstudy_spatial.moved import keep_flat_paths
+from simstudy_sphere.calculations.accuracy import KlConvergenceRate, KlVariogramError
+from simstudy_sphere.calculations.resolution import ShAccurateDegree, ShFitDegree
+from simstudy_sphere.generators.harmonic import SphereAxial, SphereIsotropic, SphereLandOcean
+from simstudy_sphere.generators.karhunen_loeve import SphereKarhunenLoeve
+from simstudy_sphere.generators.product import SphereProduct
+from simstudy_sphere.methods.eigenvalue import ShEigenvalue
+from simstudy_sphere.methods.moments import ShCorrelation, ShOmnibus, ShVariance
+from simstudy_sphere.methods.prediction import HeldOutKriging
+from simstudy_sphere.methods.turning import ShAxial
+from simstudy_sphere.numerics import tracy_widom
+from simstudy_sphere.numerics.kriging import Kriging
 
 __all__ = [
     "HeldOutKriging",
@@ -31,3 +32,11 @@ __all__ = [
     "SphereProduct",
     "tracy_widom",
 ]
+
+keep_flat_paths(
+    __name__,
+    generators="axial fitted karhunen_loeve product",
+    methods="diagnostics eigenvalue harmonic_test moments prediction turning",
+    calculations="accuracy resolution",
+    numerics="harmonics kriging land projection spectra synthesis tracy_widom",
+)

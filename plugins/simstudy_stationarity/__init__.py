@@ -4,10 +4,11 @@ After Jun and Genton (2012), A test for stationarity of spatio-temporal random f
 spherical domains, Statistica Sinica.
 """
 
-from simstudy_stationarity.display import box_plot
+from simstudy_spatial.moved import keep_flat_paths
 from simstudy_stationarity.generators import PlanePaciorek, PlaneStationary, SphereVar1
-from simstudy_stationarity.guan import GuanIsotropy
-from simstudy_stationarity.split_domain import SplitDomain
+from simstudy_stationarity.methods.display import box_plot
+from simstudy_stationarity.methods.guan import GuanIsotropy
+from simstudy_stationarity.methods.split_domain import SplitDomain
 
 __all__ = [
     "GuanIsotropy",
@@ -17,3 +18,9 @@ __all__ = [
     "SplitDomain",
     "box_plot",
 ]
+
+keep_flat_paths(
+    __name__,
+    methods="display guan split_domain",
+    numerics="moments planar products splits variances",
+)

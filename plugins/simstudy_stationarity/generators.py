@@ -8,10 +8,17 @@ import numpy as np
 
 import simstudy
 from simstudy import require
-from simstudy_spatial import Grid, GridDesign, GridField, gaussian
-from simstudy_spatial.covariances import EARTH_RADIUS, Family, Pairs, correlation, jun_stein
-from simstudy_spatial.field import require_fits
-from simstudy_spatial.hypotheses import AXIAL, ISOTROPIC, STATIONARY
+from simstudy_spatial.data.field import GridDesign, GridField, require_fits
+from simstudy_spatial.data.grid import Grid
+from simstudy_spatial.data.hypotheses import AXIAL, ISOTROPIC, STATIONARY
+from simstudy_spatial.numerics import gaussian
+from simstudy_spatial.numerics.covariances import (
+    EARTH_RADIUS,
+    Family,
+    Pairs,
+    correlation,
+    jun_stein,
+)
 
 # The Legendre coefficients of A and B in (4.3).
 A, B = (1, 0.5, 1, -0.5), (1, -2, -1, 0.05)
@@ -28,6 +35,7 @@ class SphereVar1(simstudy.Generator):
     `bivariate`, a second variable has the same law, and `cross_correlation` with the first.
     """
 
+    revision = 1
     makes = GridField
     innovation: Literal["exponential", "jun_stein"] = "exponential"
     n_lat: int = 11
@@ -138,6 +146,8 @@ class PlaneStationary(_Plane):
     `anisotropy`. `smoothness` is that of the Matérn model. Time steps are independent.
     """
 
+    revision = 1
+
     covariance: Family = "spherical"
     range: float = 2.0
     smoothness: float = 1.5
@@ -193,6 +203,8 @@ class PlanePaciorek(_Plane):
 
     The lattice has `rows` (n) values of y and, by default, 2n of x. Time steps are independent.
     """
+
+    revision = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()

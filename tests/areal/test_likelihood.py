@@ -4,10 +4,11 @@ from scipy import sparse
 
 import simstudy
 import toy
-from simstudy_areal import Fd, Qabe, VoronoiSar, bump, likelihood, step_approximation
-from simstudy_areal.determinant import Determinant
-from simstudy_areal.directions import Sectors
-from simstudy_areal.isotropy import CONSTANT
+from simstudy_areal import Fd, Qabe, VoronoiSar, bump, step_approximation
+from simstudy_areal.methods.isotropy import CONSTANT
+from simstudy_areal.numerics import likelihood
+from simstudy_areal.numerics.determinant import Determinant
+from simstudy_areal.numerics.directions import Sectors
 from twins import areal
 
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy_areal import ArealData, Fd, Qabe, contiguity
-from simstudy_areal.isotropy import CONSTANT
+from simstudy_areal import ArealData, Fd, Qabe
+from simstudy_areal.methods.isotropy import CONSTANT
+from simstudy_areal.numerics import contiguity
 
 FORMULA = "CRIME ~ INC + HOVAL"
 

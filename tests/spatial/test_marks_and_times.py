@@ -9,7 +9,8 @@ import pytest
 import xarray
 
 import simstudy
-from simstudy_spatial import GridField, GridReader, PointField, bin_stations, remove, timeaxis
+from simstudy_spatial import GridField, GridReader, PointField, bin_stations, remove
+from simstudy_spatial.io import timeaxis
 
 RAIN = simstudy.stream(0).gamma(2, 40, (24, 3, 4))
 MONTHS = pd.date_range("2000", periods=24, freq="MS")

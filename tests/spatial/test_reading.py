@@ -10,7 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import simstudy
-from simstudy_spatial import GridField, GridReader, field, streamed
+from simstudy_spatial import GridField, GridReader
+from simstudy_spatial.data import field, streamed
 
 LATITUDES = {
     "poles": np.linspace(-90, 90, 7),

@@ -6,8 +6,9 @@ from scipy import integrate
 import simstudy
 import toy
 from simstudy_spatial import Grid, GridField
-from simstudy_sphere import ShEigenvalue, harmonics, tracy_widom
-from simstudy_sphere.eigenvalue import largest_eigenvalue
+from simstudy_sphere import ShEigenvalue, tracy_widom
+from simstudy_sphere.methods.eigenvalue import largest_eigenvalue
+from simstudy_sphere.numerics import harmonics
 from twins import sphere
 
 

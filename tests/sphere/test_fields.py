@@ -5,7 +5,7 @@ from numpy.polynomial.legendre import legval
 import simstudy
 import toy
 from simstudy_spatial import Grid, GridField
-from simstudy_sphere import land
+from simstudy_sphere.numerics import land
 from twins import sphere
 
 SMALL = {"n_lat": 5, "n_lon": 6, "max_degree": 14}  # far beyond the grid, so aliasing counts

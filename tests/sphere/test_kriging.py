@@ -5,9 +5,9 @@ from scipy import integrate, stats
 import simstudy
 import toy
 from simstudy_spatial import Pairs
-from simstudy_spatial.covariances import jun_stein
+from simstudy_spatial.numerics.covariances import jun_stein
 from simstudy_sphere import Kriging, SphereProduct
-from simstudy_sphere.prediction import crps
+from simstudy_sphere.methods.prediction import crps
 
 
 def covariance(name, p, pairs):

@@ -14,8 +14,8 @@ from simstudy_sphere import (
     SphereKarhunenLoeve,
     SphereLandOcean,
     SphereProduct,
-    projection,
 )
+from simstudy_sphere.numerics import projection
 from twins import sphere
 
 COARSE = {"n_lat": 12, "n_lon": 24}

@@ -4,7 +4,7 @@ from scipy import special
 
 import simstudy
 import toy
-from simstudy_spatial.grid import unit_vectors
+from simstudy_spatial.data.grid import unit_vectors
 from simstudy_stationarity import PlanePaciorek, PlaneStationary, SphereVar1
 from twins import sphere
 

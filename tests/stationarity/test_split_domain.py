@@ -6,7 +6,8 @@ import pytest
 
 import simstudy
 import toy
-from simstudy_spatial import GridField, bin_stations, field
+from simstudy_spatial import GridField, bin_stations
+from simstudy_spatial.data import field
 from simstudy_stationarity import PlanePaciorek, PlaneStationary, SphereVar1, SplitDomain
 from twins import stationarity
 

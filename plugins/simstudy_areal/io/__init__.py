@@ -1,0 +1,1 @@
+"""Files and formats. Nothing that computes imports from here."""

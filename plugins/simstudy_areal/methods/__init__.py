@@ -1,0 +1,1 @@
+"""The tests and estimators, and their diagnostics."""

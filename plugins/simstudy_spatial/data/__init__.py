@@ -1,0 +1,1 @@
+"""The data types: grids, fields, and what is taken out of them."""

@@ -1,0 +1,208 @@
+"""The one data type for gridded fields."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import simstudy
+from simstudy import require
+from simstudy_spatial.data.coordinates import arrange
+from simstudy_spatial.data.grid import Grid
+
+# Of one simulated or loaded field: 8 GB as float64.
+MAX_VALUES = 10**9
+# Long fields are worked through in slices of about this many values.
+SLICE_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class GridDesign:
+    """What a test can know of a field before it sees the values."""
+
+    grid: Grid
+    times: int
+    variables: int = 1
+    incomplete: int = 0  # cells with missing values
+
+
+def require_fits(times: int, rows: int, columns: int) -> None:
+    """Refuse a field too large to hold."""
+    size = times * rows * columns
+    require(
+        size <= MAX_VALUES,
+        f"{times:,} × {rows:,} × {columns:,} values would need {size * 8 / 1e9:,.0f} GB; the limit is "
+        f"{MAX_VALUES:,} values. Use a coarser grid or fewer time steps.",
+    )
+
+
+def filled(values: ArrayLike) -> np.ndarray:
+    """Floats, with NaN where a masked array is masked."""
+    return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
+
+
+class Field(simstudy.Data, ABC):
+    """Values at places, on a grid or not."""
+
+    # The package sets this to `io.conversions`, so that what computes need not import any format.
+    formats: ClassVar[Any]
+
+    @abstractmethod
+    def sites(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The first time step's distinct places on the sphere: latitude, longitude, area, value."""
+
+    @classmethod
+    def adopt(cls, value: Any) -> Any:
+        """An `xarray.DataArray` as a field."""
+        return GridField.from_xarray(value) if hasattr(value, "to_dataset") else value
+
+
+class GridField(Field):
+    """Values of shape (time, row, column) on a grid, with NaN where they are missing.
+
+    `lat` and `lon` may be stored in any order. With `spherical=False` they are y and x. A second
+    variable on the same grid goes in `second`.
+    """
+
+    second: GridField | None = None
+    removed: tuple[str, ...] = ()  # the steps of `remove` that led to these values
+    periods: tuple[float, ...] = ()  # of the seasons among them
+    _band: tuple[int, np.ndarray] = (-1, np.empty(0))
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        *,
+        spherical: bool = True,
+        second: ArrayLike | None = None,
+    ) -> None:
+        array: np.ndarray = np.array(filled(values), ndmin=3)
+        layout = arrange(np.asarray(lat), np.asarray(lon), spherical=spherical)
+        expected = (np.size(lat), np.size(lon))
+        require(
+            array.ndim == 3 and array.shape[1:] == expected,
+            f"The values have shape {np.shape(values)}, but the coordinates call for (time, "
+            f"{expected[0]}, {expected[1]}). Transpose them to (time, latitude, longitude).",
+        )
+        require(not np.isinf(array).any(), "Some values are infinite. Mark missing ones with NaN.")
+        self.grid, self.times = layout.grid, len(array)
+        self._values = simstudy.freeze(np.ascontiguousarray(layout.apply(array)))
+        if second is not None:
+            require(np.shape(second) == np.shape(values), "The two variables differ in shape.")
+            self.second = GridField(second, lat, lon, spherical=spherical)
+
+    @staticmethod
+    def on(grid: Grid, values: np.ndarray, second: np.ndarray | None = None) -> GridField:
+        """A field that takes over an array already in the grid's order, without a copy."""
+        field = object.__new__(GridField)
+        field.grid, field.times, field._values = grid, len(values), simstudy.freeze(values)
+        field.second = None if second is None else GridField.on(grid, second)
+        return field
+
+    @staticmethod
+    def from_xarray(array: Any) -> GridField:
+        """The field in an `xarray.DataArray`, whose axes are found as in a NetCDF file."""
+        field: GridField = Field.formats.from_xarray(array)
+        return field
+
+    @property
+    def values(self) -> np.ndarray:
+        """The read-only array (time, row, column)."""
+        return self._values
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)
+
+    def span(self, start: int, stop: int) -> np.ndarray:
+        """The values of these time steps."""
+        return self.values[start:stop]
+
+    def slices(self, overlap: int = 0) -> Iterator[tuple[int, np.ndarray]]:
+        """The first step and the values of each slice in time, with `overlap` steps of the next."""
+        length = max(1, SLICE_VALUES // (self.grid.shape[0] * self.grid.shape[1]))
+        for start in range(0, self.times - overlap, length):
+            yield start, self.span(start, min(start + length + overlap, self.times))
+
+    def mapped(self, change: Callable[[np.ndarray, slice], np.ndarray]) -> GridField:
+        """The field whose values over any time steps are `change(values, those steps)`."""
+        return GridField.on(self.grid, change(self.values, slice(0, self.times)))
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """How many time steps each cell lacks: (row, column)."""
+        count = np.zeros(self.grid.shape, int)
+        for _, values in self.slices():
+            if np.isnan(values.sum()):
+                count += np.isnan(values).sum(axis=0)
+        return simstudy.freeze(count)
+
+    def design(self) -> GridDesign:
+        """The grid, and the numbers of time steps, variables and cells with gaps."""
+        return GridDesign(
+            self.grid,
+            self.times,
+            1 + (self.second is not None),
+            int(np.count_nonzero(self.missing)),
+        )
+
+    def sites(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The cells that have a first value. A pole counts once."""
+        require(self.grid.spherical, f"it needs places on the sphere, not a {self.grid}.")
+        lat, lon = np.meshgrid(self.grid.lat, self.grid.lon, indexing="ij")
+        values = self.span(0, 1)[0]
+        areas = np.broadcast_to(self.grid.row_areas()[:, None], lat.shape)
+        kept = ~np.isnan(values) & ((np.abs(lat) < 90) | (lon == lon[0, 0]))
+        return lat[kept], lon[kept], areas[kept], values[kept]
+
+    def wavenumber(self, k: int) -> np.ndarray:
+        """The amplitudes of cos(k·lon) and sin(k·lon) in each row: (2, row, time).
+
+        The grid must wrap. A generator that works by wavenumber overrides this, and then makes no
+        grid values unless they are asked for.
+        """
+        n_lon = len(self.grid.columns)
+        scale = (1 if 2 * k % n_lon == 0 else 2) / n_lon
+        wave = self._fourier(k) * (scale * np.exp(-1j * k * np.radians(self.grid.columns[0])))
+        return np.stack([wave.real, -wave.imag])
+
+    def combined(self, k: int, matrix: np.ndarray) -> np.ndarray:
+        """`matrix @ wavenumber(k)`, which a generator may find without the amplitudes themselves."""
+        return np.asarray(matrix @ self.wavenumber(k))
+
+    def _fourier(self, k: int) -> np.ndarray:
+        """(row, time). A band of wavenumbers is kept, as wide as 400 MB allows."""
+        n_lat, n_lon = self.grid.shape
+        width = min(n_lon // 2 + 1, max(1, 25 * 10**6 // (n_lat * self.times)))
+        first = k - k % width
+        if self._band[0] != first:
+            self._band = (-1, np.empty(0))  # frees the old band first
+            band = np.empty((min(width, n_lon // 2 + 1 - first), n_lat, self.times), complex)
+            for start, values in self.slices():
+                band[..., start : start + len(values)] = np.fft.rfft(values)[
+                    ..., first : first + width
+                ].T
+            require(
+                not np.isnan(band[0]).any(), "a transform in longitude needs a value in every cell."
+            )
+            self._band = (first, band)
+        return np.asarray(self._band[1][k - first])
+
+    def to_xarray(self) -> Any:
+        """The field as an `xarray.Dataset` with CF coordinates."""
+        return self.formats.to_xarray(self)
+
+    def save(self, path: Path) -> None:
+        """Write NetCDF (.nc), or a picture of the first time step (.png, .pdf)."""
+        self.formats.save_grid(self, path)
+
+    def __repr__(self) -> str:
+        return f"GridField({self.times} time steps on a {self.grid})"

@@ -1,0 +1,1 @@
+"""Published numbers that need no replicates."""
