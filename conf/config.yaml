@@ -18,6 +18,7 @@ n_jobs: -1           # worker processes; -1 is one per core
 timeout: null        # seconds allowed for one method on one data set
 retry_failed: false  # compute stored failures again
 changed_code: refuse # or recompute, or keep: what to do when a plugin's code has changed
+verify: true         # replay a few stored results before they are reused
 progress: true
 out: null            # the store's folder; by default results/EXPERIMENT or results/study
 plugins: []          # Python files to load plugins from

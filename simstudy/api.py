@@ -83,6 +83,7 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
         raise
     results = Results(root, plan.keys(), settings.level)
     if settings.out is None:
+        results.is_temporary = True
         weakref.finalize(results, shutil.rmtree, root, ignore_errors=True)
     else:
         results.write_summary()

@@ -8,7 +8,7 @@ import dataclasses
 import math
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,8 @@ import pandas as pd
 from scipy import special
 
 from simstudy.api import make_study, run_plan
-from simstudy.engine.stopping import Z95
 from simstudy.errors import UsageError, note, require, unknown
+from simstudy.intervals import Z95
 from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Study
 from simstudy.plugin import parameters, registry
@@ -28,6 +28,8 @@ from simstudy.summary.outcomes import aligned
 PILOT = 200
 # The final rates lie within this many probits of the target, where the curve is nearly straight.
 WINDOW = 0.35
+# Gives the cells for these values of the parameter, in their order.
+Vary = Callable[[Sequence[float]], Sequence[Block]]
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Solution:
 class _Curve:
     """Power as a function of the parameter, by ordinary runs into one store."""
 
-    def __init__(self, study: Study, parameter: str, out: Path) -> None:
+    def __init__(self, study: Study, parameter: str, out: Path, vary: Vary | None) -> None:
+        self.vary = vary or self._varied
         (self.side, _, self.key), self.study, self.out = parameter.partition("."), study, out
         require(
             self.side in ("generator", "test") and self.key,
@@ -79,19 +82,22 @@ class _Curve:
     def snap(self, value: float) -> float:
         return round(value) if self.whole else float(f"{value:.8g}")
 
-    def at(
-        self, values: Sequence[float], replicates: int
-    ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
-        """The probits of the rates, their covariance, and their summary."""
+    def _varied(self, values: Sequence[float]) -> Sequence[Block]:
         plugin = self.plugins[self.side]
         varied = parameters.expand(
             type(plugin), parameters.values_of(plugin) | {self.key: list(values)}
         )
         sides = {side: [one] for side, one in self.plugins.items()} | {self.side: varied}
+        return [Block(sides["generator"], sides["test"])]
+
+    def at(
+        self, values: Sequence[float], replicates: int
+    ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+        """The probits of the rates, their covariance, and their summary."""
         settings = dataclasses.replace(
             self.study.settings, replicates=replicates, out=self.out, progress=False, precision=None
         )
-        results = run_plan(make_plan(Study([Block(sides["generator"], sides["test"])], settings)))
+        results = run_plan(make_plan(Study(self.vary(values), settings)))
         summary = results.summary
         if (summary["failures"] > 0.01 * summary["replicates"]).any():
             worst = results.failures.iloc[0]
@@ -111,7 +117,7 @@ class _Curve:
         probits = special.ndtri(rates)
         errors = np.sqrt(2 * np.pi * rates * (1 - rates) / n) * np.exp(probits**2 / 2)
         correlation = np.eye(len(values))
-        if self.side == "test":  # the tests saw the same data sets
+        if summary["scenario"].nunique() == 1:  # the tests saw the same data sets
             rejected, valid = aligned(list(results.pvalues.values()), results.level)
             correlation = np.maximum(
                 pd.DataFrame(rejected[:, valid.all(axis=0)].T).corr().fillna(0).to_numpy(),
@@ -138,9 +144,13 @@ def solve(
 
 
 def solve_study(
-    study: Study, parameter: str, between: tuple[float, float], power: float
+    study: Study,
+    parameter: str,
+    between: tuple[float, float],
+    power: float,
+    vary: Vary | None = None,
 ) -> Solution:
-    """See `solve`."""
+    """See `solve`. `vary` is for a study in which other parameters follow this one."""
     require(
         0 < power < 1, f"The target power must lie between 0 and 1, not {power}. For 80% write 0.8."
     )
@@ -152,7 +162,7 @@ def solve_study(
     fewest = math.ceil(10 / min(power, 1 - power) - 1e-9)
     require(replicates >= fewest, f"A target of {power:g} needs replicates={fewest} or more.")
     with tempfile.TemporaryDirectory() as folder:
-        curve = _Curve(study, parameter, study.settings.out or Path(folder))
+        curve = _Curve(study, parameter, study.settings.out or Path(folder), vary)
         ends = [curve.snap(end) for end in between]
         require(ends[0] < ends[1], "The range holds only one value. Widen it.")
         pilot = min(replicates, max(PILOT, fewest))

@@ -105,6 +105,7 @@ def row_standardised(weights: Any) -> Any:
 class ArealData(_Remembering, simstudy.Data):
     """A response `y` on `areas`. Build one with `from_frame` or `from_arrays`."""
 
+    read_only = True
     # The package sets this to `io.conversions`, so that what computes need not import any format.
     formats: ClassVar[Any]
 

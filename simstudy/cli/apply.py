@@ -36,7 +36,8 @@ def _as_text(method: Method, outcome: Result | Estimates, settings: Settings) ->
         verdict = "rejected" if outcome.pvalue <= settings.level else "not rejected"
         null = getattr(method, "null", None)
         lines |= {"hypothesis": null.replace("_", " ")} if null else {}
-        lines["statistic"] = f"{outcome.statistic:.7g}"
+        if outcome.statistic is not None:
+            lines["statistic"] = f"{outcome.statistic:.7g}"
         lines["p-value"] = userfiles.pvalue_text(outcome.pvalue)
         lines["verdict"] = f"the hypothesis is {verdict} at level {settings.level:g}"
     else:

@@ -1,6 +1,7 @@
 """Rerun one stored replicate in the foreground. The exit status is 1 if it fails."""
 
 import traceback
+import warnings
 from pathlib import Path
 
 from simstudy.cli.arguments import Parser, load_plugins
@@ -47,14 +48,17 @@ def main(arguments: list[str]) -> int:
     except Exception:  # the generator's own failure comes again below, with its traceback
         pass
     try:
-        outcome = found.run()
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            outcome = found.run()
     except Exception:
         traceback.print_exc()
         return 1
     now = (
         outcome.estimates
         if hasattr(outcome, "estimates")
-        else f"statistic {float(outcome.statistic)!r}, p-value {float(outcome.pvalue)!r}"
+        else f"statistic {outcome.statistic}, p-value {outcome.pvalue}"
     )
-    print(f"now:    {now}")
+    print(f"now:    {now}", flush=True)
+    for message in dict.fromkeys(str(warning.message) for warning in raised or ()):
+        note(f"warning: {message}")
     return 0

@@ -14,7 +14,16 @@ from simstudy.publish.verdicts import page, sheets, tally
 from simstudy.reproduction.reproduce import Reproduction
 from simstudy.store import layout
 
-_RUNNING_KEYS = {"address", "backend", "changed_code", "n_jobs", "out", "progress", "timeout"}
+_RUNNING_KEYS = {
+    "address",
+    "backend",
+    "changed_code",
+    "n_jobs",
+    "out",
+    "progress",
+    "timeout",
+    "verify",
+}
 
 
 def main(arguments: list[str]) -> int:

@@ -27,7 +27,8 @@ from simstudy.errors import UsageError, describe, listing, note, require
 from simstudy.plan.cells import CellKey, Plan, make_plan
 from simstudy.plugin import registry
 from simstudy.store import layout
-from simstudy.store.catalogue import admit, run_record
+from simstudy.store.admission import admit
+from simstudy.store.catalogue import run_record
 from simstudy.summary import text
 from simstudy.summary.rates import design_of
 from simstudy.summary.results import Results
@@ -192,6 +193,7 @@ def _show(plans: list[Plan]) -> list[str]:
             names = [f"{row.method} on {row.scenario}" for row in hopeless.itertuples()]
             errors.append(
                 f"every replicate failed for {listing(names, 5)}. Such a cell is given up after "
-                f"{GIVE_UP_AFTER}; the messages are above."
+                f"{GIVE_UP_AFTER}; the messages are above. Failures are stored: once their cause is "
+                "mended, add retry_failed=true."
             )
     return errors

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.cli.arguments import Parser, study_of
+from simstudy.engine.randomness import globals_kept, seed_globals
 from simstudy.engine.worker import draw
 from simstudy.errors import UsageError, describe, note, require
 from simstudy.plugin.parameters import label
@@ -37,7 +38,8 @@ def main(arguments: list[str]) -> int:
     )
     ((scenario, generator),) = generators.items()
     try:
-        with one_blas_thread():
+        with one_blas_thread(), globals_kept():
+            seed_globals(study.settings.seed, scenario, options.replicate, "data")
             data = draw(generator, study.settings.seed, scenario, options.replicate).data
             options.output.parent.mkdir(parents=True, exist_ok=True)
             save(data, options.output)

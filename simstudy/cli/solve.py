@@ -1,9 +1,11 @@
 """Find the value of one parameter at which power reaches a target."""
 
 import json
+from collections.abc import Sequence
 
 from simstudy.cli.arguments import Parser, study_of
 from simstudy.errors import UsageError
+from simstudy.plan.study import Block
 from simstudy.solving import solve_study
 
 
@@ -34,7 +36,13 @@ def main(arguments: list[str]) -> int:
         raise UsageError(
             f"--between takes two numbers, such as 0,1, not '{options.between}'."
         ) from None
-    found = solve_study(study_of(options.overrides), options.vary, (low, high), options.power)
+
+    def vary(values: Sequence[float]) -> Sequence[Block]:
+        swept = f"{options.vary}=[{','.join(map(repr, values))}]"
+        return study_of([*options.overrides, swept]).blocks
+
+    study = study_of(options.overrides)
+    found = solve_study(study, options.vary, (low, high), options.power, vary)
     if options.json:
         print(json.dumps({key: value for key, value in vars(found).items() if key != "points"}))
     else:

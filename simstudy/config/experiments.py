@@ -15,6 +15,7 @@ from simstudy.textfiles import read_text
 
 _DESIGN_KEYS = {"generator", "test", "blocks"}
 _REPRODUCTION_KEYS = {"published", "claims", "calculations", "quick"}
+_GROUPS = ("generator", "test", "backend")
 _PLURALS = {"generators": "generator", "tests": "test"}
 
 
@@ -77,12 +78,7 @@ def read_experiment(name: str) -> Experiment:
     if not path.is_file():
         require(not path.suffix, f"There is no experiment file {path}. Check the path.")
         raise UsageError(f"{unknown('experiment', name, shipped())} Or give a YAML file's path.")
-    try:
-        content = yaml.load(read_text(path), _Loader)
-    except yaml.YAMLError as error:
-        problem = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
-        raise UsageError(f"{path} is not valid YAML: {problem}") from error
-    content = _with_hydra_defaults(_singular(content, path), path)
+    content = _composed(path, ())
     known = {
         *declared(Settings),
         *_DESIGN_KEYS,
@@ -130,16 +126,90 @@ def _singular(content: Any, path: Path) -> dict[str, Any]:
     return renamed
 
 
-def _with_hydra_defaults(content: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Take in Hydra's usual way of choosing: `defaults: [override /generator: NAME]`."""
-    for entry in content.pop("defaults", None) or []:
-        for key, name in entry.items() if isinstance(entry, dict) else ():
-            group = key.removeprefix("override").strip(" /")
-            if group not in ("generator", "test", "backend"):
-                raise unknown(
-                    f"group in the defaults of {path}", group, ("generator", "test", "backend")
-                )
-            content[group] = (
-                name if group == "backend" else {"name": name, **(content.get(group) or {})}
+def _read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        content = yaml.load(read_text(path), _Loader)
+    except yaml.YAMLError as error:
+        problem = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise UsageError(f"{path} is not valid YAML: {problem}") from error
+    return _singular(content, path)
+
+
+def _composed(path: Path, within: tuple[Path, ...]) -> dict[str, Any]:
+    """A file's content, merged with its `defaults` as in Hydra: in order, and by default itself last."""
+    require(path.resolve() not in within, f"{path} is among its own `defaults`. Remove it there.")
+    own = _read_yaml(path)
+    entries = own.pop("defaults", None) or []
+    require(
+        isinstance(entries, list), f"`defaults` in {path} must be a list, such as [base, _self_]."
+    )
+    if within:  # its files lie beside it, and not beside the experiment that includes it
+        own |= (
+            {"plugins": list(map(str, Experiment(path, own).plugin_files()))}
+            if "plugins" in own
+            else {}
+        )
+        if isinstance(published := own.get("published"), dict) and isinstance(
+            published.get("cells"), str
+        ):
+            published["cells"] = str(path.absolute().parent / published["cells"])
+    content: dict[str, Any] = {}
+    for entry in entries if "_self_" in entries else [*entries, "_self_"]:
+        if entry == "_self_":
+            content = _merged(content, own)
+        elif not isinstance(entry, dict):
+            content = _merged(
+                content, _composed(_included(path, str(entry)), (*within, path.resolve()))
             )
+        else:
+            for key, option in entry.items():
+                content = _with_choice(content, key, option, path, within)
     return content
+
+
+def _included(path: Path, name: str) -> Path:
+    name = name.partition("@")[0].lstrip("/")
+    beside = [path.parent / f"{name}{suffix}" for suffix in (".yaml", ".yml", "")]
+    candidates = [*beside, shipped().get(name.removeprefix("experiment/"))]
+    found = next((file for file in candidates if file and file.is_file()), None)
+    if found is None:
+        raise UsageError(
+            f"`defaults` in {path} names {name}, but there is no file {beside[0]}. Check the name."
+        )
+    return found
+
+
+def _with_choice(
+    content: dict[str, Any], key: str, option: Any, path: Path, within: tuple[Path, ...]
+) -> dict[str, Any]:
+    """Take in an entry such as `override /generator: NAME`."""
+    *keywords, group = str(key).split()
+    group = group.strip("/")
+    file = path.parent / group / f"{option}.yaml"
+    if option is None or ("optional" in keywords and group not in _GROUPS and not file.is_file()):
+        return content
+    if group not in _GROUPS:
+        included = _included(path, f"{group}/{option}")
+        return _merged(content, _composed(included, (*within, path.resolve())))
+    if group == "backend":
+        return content | {group: option}
+    chosen = {"name": option} | (_read_yaml(file) if file.is_file() else {})
+    if "override" in keywords:
+        return content | {group: chosen}
+    return _merged(content, {group: chosen})
+
+
+def _merged(base: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    """Mappings are merged key by key. Anything else, also a list, is replaced."""
+    merged = dict(base)
+    for key, value in other.items():
+        pair = [base.get(key), value]
+        if key in ("generator", "test"):  # a plain name is short for {name: NAME}
+            pair = [{"name": each} if isinstance(each, str) else each for each in pair]
+            names = {
+                str(each["name"]) for each in pair if isinstance(each, dict) and "name" in each
+            }
+            pair[0] = pair[0] if len(names) < 2 else None  # another plugin has other parameters
+        both = isinstance(pair[0], dict) and isinstance(pair[1], dict)
+        merged[key] = _merged(pair[0], pair[1]) if both else value  # type: ignore[arg-type]
+    return merged

@@ -130,14 +130,15 @@ def _store_plugins() -> None:
         for name, cls in registry.available(*roles).items():
             node = {"name": name}
             for key, parameter in parameters.declared(cls).items():
-                if _fits_yaml(parameter.default):
+                if fits_yaml(parameter.default):
                     node[key] = parameter.default
             ConfigStore.instance().store(name, node, group=side)
 
 
-def _fits_yaml(value: object) -> bool:
+def fits_yaml(value: object) -> bool:
+    """Whether a config can hold this value as it is."""
     if isinstance(value, tuple | list):
-        return all(map(_fits_yaml, value))
+        return all(map(fits_yaml, value))
     return (
         value is None
         or type(value) in (bool, int, float)

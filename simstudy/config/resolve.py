@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.api import make_settings
+from simstudy.config.links import resolved, unlinked
 from simstudy.config.overrides import SIDES
-from simstudy.errors import UsageError, require, unknown
+from simstudy.errors import require, unknown
 from simstudy.plan.study import Block, Study
-from simstudy.plan.sweeps import plugins_from
+from simstudy.plan.sweeps import generators_from, methods_from
 from simstudy.plugin import parameters, registry
 
 
@@ -21,18 +21,23 @@ def to_study(config: DictConfig) -> Study:
     Over an experiment, `test=NAME` replaces its tests, and `test.KEY=VALUE` sets that parameter in
     each of them that has it. The same goes for generators.
     """
-    try:
-        values: Any = OmegaConf.to_container(config, resolve=True)
-    except OmegaConfBaseException as error:
-        raise UsageError(f"Cannot resolve the config: {str(error).splitlines()[0]}") from error
-    blocks = values.pop("blocks", None) or [{}]
+    raw: Any = OmegaConf.to_container(config)
+    blocks = raw.pop("blocks", None) or [{}]
+    sides = [_side(side, blocks, raw.pop(side, None) or {}) for side in SIDES]
+    pairs = [
+        pair
+        for generators, tests in zip(*sides, strict=True)
+        for pair in unlinked(generators, tests, raw)
+    ]
+    # Settings may refer to the parameters of the first generator and test.
+    first = {side: specs[0] for side, specs in zip(SIDES, pairs[0], strict=True) if specs}
+    values = {key: v for key, v in resolved(raw | first).items() if key not in SIDES}
     experiment = values.pop("experiment_name", None)
     presentation = json.loads(values.pop("presentation", "{}"))
     values.pop("plugins")
-    sides = [_side(side, blocks, values.pop(side, None) or {}) for side in SIDES]
     values["out"] = str(values["out"] or Path("results", experiment or "study"))
     return Study(
-        [Block(*pair) for pair in zip(*sides, strict=True)],
+        [Block(generators_from(generators), methods_from(tests)) for generators, tests in pairs],
         make_settings(values),
         experiment,
         presentation,
@@ -49,7 +54,7 @@ def _entries(spec: Any, side: str) -> list[dict[str, Any]]:
 
 
 def _side(side: str, blocks: list[dict[str, Any]], typed: dict[str, Any]) -> list[list[Any]]:
-    """The generators, or the tests, of each block."""
+    """The generators, or the tests, of each block, as mappings of `name` and parameters."""
     name = typed.pop("name", None)
     plugins, known = [], set[str]()
     for block in blocks:
@@ -63,4 +68,4 @@ def _side(side: str, blocks: list[dict[str, Any]], typed: dict[str, Any]) -> lis
     for key in typed.keys() - known:
         require(names, f"{side}.{key} is set, but no {side} is chosen. Add {side}=NAME.")
         raise unknown(f"parameter of {', '.join(names)}", key, known)
-    return [plugins_from(specs, *SIDES[side]) for specs in plugins]
+    return plugins

@@ -19,7 +19,7 @@ from simstudy.api import run
 from simstudy.engine.outcome import to_row
 from simstudy.engine.shipping import pack
 from simstudy.errors import UsageError, describe, require
-from simstudy.plan.cells import make_plan
+from simstudy.plan.cells import Labelled, make_plan
 from simstudy.plan.study import Block, Settings, Study
 from simstudy.plan.sweeps import METHOD_ROLES, plugins_from
 from simstudy.plugin import registry
@@ -135,7 +135,7 @@ def picklable(subject: _Subject) -> None:
     """The plugin reaches a worker as it is."""
     name = label(subject.plugin)
     _expect(
-        label(pickle.loads(pack(subject.plugin, name, "").payload)) == name,
+        label(pickle.loads(pack(Labelled.of(subject.plugin, name)).payload)) == name,
         "Its parameters changed on the way to a worker.",
     )
 

@@ -1,21 +1,28 @@
 """One stored replicate again, in this process."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pyarrow.compute as pc
 
-from simstudy.engine.outcome import to_row
+from simstudy.engine.outcome import to_row, to_table
+from simstudy.engine.randomness import globals_kept, seed_globals
+from simstudy.engine.shipping import handle_of
 from simstudy.engine.worker import draw
 from simstudy.errors import UsageError, listing, note, require
-from simstudy.plan.cells import CellKey
+from simstudy.identity.changes import of_code
+from simstudy.identity.evidence import difference
+from simstudy.plan.cells import CellKey, Labelled
+from simstudy.plan.rebuilding import rebuilt
 from simstudy.plugin import parameters, registry
-from simstudy.plugin.fingerprint import digest
+from simstudy.plugin.contract import Plugin
+from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.store import parts
-from simstudy.store.catalogue import Catalogue, Record, read_catalogue
+from simstudy.store.catalogue import Catalogue, Record, plugin_key, read_catalogue
 
 
 @dataclass(frozen=True)
@@ -28,22 +35,38 @@ class Replay:
     stored: dict[str, Any]
     plugins: tuple[Any, Any]
 
+    def _drawn(self) -> Replicate:
+        name = (self.seed, self.scenario, self.stored["replicate"])
+        seed_globals(*name, "data")
+        return draw(self.plugins[0], *name)
+
     def data(self) -> Any:
         """The replicate's data set."""
-        with one_blas_thread():
-            return draw(self.plugins[0], self.seed, self.scenario, self.stored["replicate"]).data
+        with one_blas_thread(), globals_kept():
+            return self._drawn().data
 
     def run(self) -> Any:
-        """The method's outcome. Whatever failed in the study is raised here."""
-        with one_blas_thread():
-            replicate = draw(self.plugins[0], self.seed, self.scenario, self.stored["replicate"])
+        """The method's outcome. Whatever failed in the study is raised here.
+
+        It warns if the outcome is not the stored one.
+        """
+        with one_blas_thread(), globals_kept():
+            replicate = self._drawn()
+            seed_globals(*replicate.name, "method", self.method)
             outcome = replicate.analyse(self.plugins[1], self.method)
-        to_row(self.plugins[1], outcome, 0)
+        (now,) = to_table([to_row(self.plugins[1], outcome, 0)]).to_pylist()
+        if reason := difference(self.stored, now):
+            warnings.warn(
+                f"The replay does not give the stored result: {reason}. The code, a file or a "
+                "package has changed, or random numbers come from outside `rng`.",
+                stacklevel=2,
+            )
         return outcome
 
 
-def _matching(what: str, wanted: str | None, records: dict[str, Record]) -> list[str]:
+def _matching(what: str, wanted: str | Plugin | None, records: dict[str, Record]) -> list[str]:
     """The one with this label, or else those with each of these names and KEY=VALUE pairs."""
+    wanted = parameters.label(wanted) if isinstance(wanted, Plugin) else wanted
     words = set(re.split(r",\s*(?=[A-Za-z_]\w*=)", wanted.strip())) if wanted else set()
 
     def fits(record: Record) -> bool:
@@ -60,42 +83,36 @@ def _matching(what: str, wanted: str | None, records: dict[str, Record]) -> list
     return found
 
 
-def _rebuilt(label: str, record: Record, catalogue: Catalogue) -> Any:
-    files = sorted({path for run in catalogue.runs for path in run["config"]["plugins"]})
-    # Files that a store names are never run unasked.
-    require(
-        record["name"] in registry.available(),
-        f"The plugin {record['name']} is not loaded. Add plugins=[{','.join(files) or 'FILE.py'}].",
-    )
-    cls = registry.lookup(record["name"])
-    try:
-        (plugin,) = parameters.expand(cls, record["parameters"])
-        same = parameters.label(plugin) == label and not any(
-            "#" in str(value) and not isinstance(parameters.declared(cls)[key].default, str)
-            for key, value in record["parameters"].items()
+def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
+    record = getattr(catalogue, side)[label]
+    plugin = given if isinstance(given, Plugin) else rebuilt(label, record)
+    if plugin is None:
+        files = sorted({path for run in catalogue.runs for path in run["config"]["plugins"]})
+        # Files that a store names are never run unasked.
+        require(
+            record["name"] in registry.available(),
+            f"The plugin {record['name']} is not loaded. Add plugins=[{','.join(files) or 'FILE.py'}].",
         )
-    except ValueError:
-        same = False
-    require(
-        same,
-        f"{label} cannot be rebuilt from the store: its parameters are Python objects, or its "
-        f"defaults have changed.",
-    )
-    if digest(cls) != record["code"]:
-        note(f"warning: the code of {record['name']} has changed since this replicate was stored.")
-    return plugin
+        raise UsageError(
+            f"{label} cannot be rebuilt from the store: its parameters are Python objects, or its "
+            f"defaults have changed. Give the plugin itself to simstudy.replay, as {side[:-1]}=."
+        )
+    stored = catalogue.code.get(plugin_key(side, record), {})
+    if reason := of_code(stored, Labelled.of(plugin, label).code.parts):
+        note(f"warning: {record['name']} has changed since this replicate was stored: {reason}.")
+    return handle_of(Labelled.of(plugin, label)).open()
 
 
 def replay(
     path: str | Path,
     *,
-    scenario: str | None = None,
-    method: str | None = None,
+    scenario: str | Plugin | None = None,
+    method: str | Plugin | None = None,
     replicate: int | None = None,
 ) -> Replay:
     """A stored replicate, ready to run again.
 
-    `scenario` and `method` are labels, or text such as "n=20,shift=0". Without `replicate`,
+    `scenario` and `method` are labels, text such as "n=20,shift=0", or plugins. Without `replicate`,
     the first failure among those cells is taken, or else the first warning.
     """
     root = Path(path).expanduser()
@@ -103,7 +120,7 @@ def replay(
     scenarios = _matching("scenario", scenario, catalogue.scenarios)
     methods = _matching("method", method, catalogue.methods)
     found: dict[CellKey, tuple[bool, int, dict[str, Any]]] = {}
-    for key, rows in parts.scan(root, ["replicate", "statistic", "pvalue", "error", "warnings"]):
+    for key, rows in parts.scan(parts.list_parts(root)):
         if key[0] in scenarios and key[1] in methods:
             masks = (
                 [pc.is_valid(rows[c]) for c in ("error", "warnings")]
@@ -126,7 +143,7 @@ def replay(
     )
     key = min(found, key=lambda key: (*found[key][:2], key))
     plugins = (
-        _rebuilt(key[0], catalogue.scenarios[key[0]], catalogue),
-        _rebuilt(key[1], catalogue.methods[key[1]], catalogue),
+        _plugin("scenarios", key[0], catalogue, scenario),
+        _plugin("methods", key[1], catalogue, method),
     )
     return Replay(catalogue.seed, *key, found[key][2], plugins)

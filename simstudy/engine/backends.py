@@ -11,8 +11,9 @@ import joblib
 
 from simstudy.engine.quarantine import Quarantine
 from simstudy.engine.schedule import Schedule
+from simstudy.engine.tasks import Finish, Task
 from simstudy.engine.watch import serve
-from simstudy.engine.worker import Finish, Task, work
+from simstudy.engine.worker import work
 
 
 def run_here(schedule: Schedule, finish: Finish) -> None:
@@ -25,7 +26,11 @@ def run_on_workers(schedule: Schedule, finish: Finish) -> None:
     """Do every task in other processes, and outlive those that die."""
     schedule.workers = joblib.effective_n_jobs(schedule.settings.n_jobs)
     entries: list[Any] = [*schedule.plan.scenarios.values(), *schedule.plan.methods.values()]
-    codes = {code for entry in entries for code in (entry.code, *entry.held)}
+    codes = {part for entry in entries for part in entry.code.parts.values()}
+    codes |= {part for entry in entries for part in entry.parts.values()}
+    # Whatever changed may have left something stale in a worker's own caches.
+    if schedule.writer.run and schedule.writer.run["changed"]:
+        codes.add(schedule.writer.run["id"])
     with (
         joblib.parallel_config(
             "loky", inner_max_num_threads=1, initializer=_start, initargs=(os.getpid(), codes)

@@ -16,7 +16,7 @@ import joblib
 from simstudy.engine.backends import run_pool
 from simstudy.engine.quarantine import Quarantine
 from simstudy.engine.schedule import Schedule
-from simstudy.engine.worker import Done, Finish, Task
+from simstudy.engine.tasks import Done, Finish, Task
 from simstudy.errors import UsageError, listing, note, require
 from simstudy.plan.study import Settings
 

@@ -2,18 +2,27 @@
 
 import importlib.util
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from simstudy.engine import recording
 from simstudy.engine.backends import run_here, run_on_workers
 from simstudy.engine.progress import progress_bar
+from simstudy.engine.quarantine import Quarantine
 from simstudy.engine.schedule import Schedule
-from simstudy.engine.shipping import Handle, Parcel, pack, seal_of
-from simstudy.engine.worker import Done, Finish
+from simstudy.engine.shipping import Handle, Parcel, handle_of, pack
+from simstudy.engine.tasks import Done, Finish, Task
+from simstudy.engine.verifying import Verifier
+from simstudy.engine.worker import work
 from simstudy.errors import note, require
 from simstudy.plan.cells import Labelled, Plan
-from simstudy.store.catalogue import run_record
+from simstudy.plan.rebuilding import remember
+from simstudy.store.admission import Changed, admit, refuse_if_asked
+from simstudy.store.catalogue import Record, run_record
+from simstudy.store.upkeep import Stock, take_stock
 from simstudy.store.writer import Writer, begin_run, save_run
 
 
@@ -27,44 +36,73 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     here = (
         settings.n_jobs == 1 and settings.backend == "local" and not (isolate or settings.timeout)
     )
-    sealed = settings.changed_code != "keep"
-    scenarios = _prepare(plan.scenarios, here, sealed)
-    methods = _prepare(plan.methods, here, sealed)
     run, began = run_record(plan), time.monotonic()
-    begin_run(root, run)
+
+    def ship(entry: Labelled[Any]) -> Parcel | Handle:
+        checked = settings.changed_code != "keep"
+        return handle_of(entry) if here else pack(entry, run["id"], checked=checked)
+
+    scenarios = {label: ship(entry) for label, entry in plan.scenarios.items()}
+    methods = {label: ship(entry) for label, entry in plan.methods.items()}
+    known = admit(root, run)
+    stock = take_stock(root)
+    replayed = _verify(plan, root, run, stock, known) if settings.verify and stock.files else {}
+    refuse_if_asked(root, run, replayed)
+    begin_run(root, run, replayed, stock)
+    remember(plan)
     writer = Writer(root, run)
     schedule = Schedule(plan, writer, scenarios, methods)
-    total = sum(schedule.missing.values())
-    if total:
-        with progress_bar(total, shown=settings.progress) as bar:
-
-            def finish(done: Done) -> None:
-                task = schedule.running[done.number]
-                keys = [(task.scenario.label, method.label) for method in task.methods]
-                before = sum(schedule.missing[key] for key in keys)
-                schedule.finish(done)
-                bar.update(before - sum(schedule.missing[key] for key in keys))
-
-            try:
-                _runner(settings.backend, here)(schedule, finish)
-            finally:
-                writer.flush()
+    if any(schedule.missing.values()):
+        try:
+            _compute(schedule, run, _runner(settings.backend, here))
+        finally:
+            recording.settle_files(run)
+            writer.record_is_stale = True
+            writer.flush()
     elif settings.progress:
         note(f"Nothing to compute: {root} already holds these replicates.")
+    if stale := _stale_failures(plan, run, stock):
+        note(
+            f"{stale:,} failures were stored by an earlier run, and were not tried again. If their "
+            "cause is mended, add retry_failed=true."
+        )
     save_run(root, run | {"seconds": round(time.monotonic() - began, 3)})
 
 
-def _prepare(
-    entries: Mapping[str, Labelled[Any]], here: bool, sealed: bool
-) -> dict[str, Parcel | Handle]:
-    if here:
-        return {label: Handle(label, entry.plugin) for label, entry in entries.items()}
-    classes = {type(entry.plugin) for entry in entries.values()} if sealed else set()
-    seals = {cls: seal_of(cls) for cls in classes}
-    return {
-        label: pack(entry.plugin, label, entry.code, seals.get(type(entry.plugin)))
-        for label, entry in entries.items()
-    }
+def _verify(plan: Plan, root: Path, run: Record, stock: Stock, known: Changed) -> Changed:
+    """Replay in this process, which is quickest. Only a time limit needs a worker."""
+    if not plan.study.settings.timeout:
+        return Verifier(plan, root, run, stock, handle_of, lambda t: work(0, t)).changes(known)
+    with closing(Quarantine()) as quarantine:
+
+        def do(task: Task) -> Done | None:
+            try:
+                return quarantine.work(0, task)
+            except BrokenProcessPool:
+                return do(task) if quarantine.was_suspended else None
+
+        return Verifier(plan, root, run, stock, pack, do).changes(known)
+
+
+def _compute(schedule: Schedule, run: Record, runner: Callable[[Schedule, Finish], None]) -> None:
+    with progress_bar(sum(schedule.missing.values()), shown=schedule.settings.progress) as bar:
+
+        def finish(done: Done) -> None:
+            task = schedule.running[done.number]
+            schedule.writer.record_is_stale |= recording.take_in(run, task, done)
+            keys = [(task.scenario.label, method.label) for method in task.methods]
+            before = sum(schedule.missing[key] for key in keys)
+            schedule.finish(done)
+            bar.update(before - sum(schedule.missing[key] for key in keys))
+
+        runner(schedule, finish)
+
+
+def _stale_failures(plan: Plan, run: Record, stock: Stock) -> int:
+    if plan.study.settings.retry_failed:
+        return 0
+    recomputed = {label for label, kept in run["changed"].items() if not kept}
+    return sum(stock.failures[key] for key in plan.keys() if recomputed.isdisjoint(key))  # noqa: SIM118
 
 
 def _runner(backend: str, here: bool) -> Callable[[Schedule, Finish], None]:

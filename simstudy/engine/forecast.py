@@ -8,12 +8,14 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from simstudy.engine.shipping import Handle
+from simstudy.engine.shipping import handle_of
 from simstudy.engine.stopping import progress_of
-from simstudy.engine.worker import Task, work
+from simstudy.engine.tasks import Task
+from simstudy.engine.worker import work
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.store import layout, parts
-from simstudy.store.catalogue import admit, run_record
+from simstudy.store.admission import admit
+from simstudy.store.catalogue import run_record
 from simstudy.store.writer import Writer
 
 # Cells that the store has not timed are tried out for about this long in all.
@@ -29,7 +31,7 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
     done, spent = Counter[CellKey](), Counter[CellKey]()
     if root:
         changed = admit(root, run_record(plan))
-        outdated = changed if settings.changed_code == "recompute" else set()
+        outdated = set(changed) if settings.changed_code == "recompute" else set()
         for key, rows in Writer(root).catch_up() if layout.exists(root) else ():
             done[key] += len(rows)
             if key in cells and not outdated & set(key):
@@ -67,12 +69,13 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
 
 def _trial(plan: Plan, scenario: str, seconds: float) -> dict[CellKey, float]:
     settings, labels = plan.study.settings, plan.cells[scenario]
-    generator = Handle(scenario, plan.scenarios[scenario].plugin)
-    methods = tuple(Handle(m, plan.methods[m].plugin) for m in labels)
+    generator = handle_of(plan.scenarios[scenario])
+    methods = tuple(handle_of(plan.methods[m]) for m in labels)
 
     def pace(count: int) -> np.ndarray:
-        done = work(0, Task(settings.seed, generator, methods, 0, count, settings.timeout))
-        return np.asarray(np.divide(done.seconds, done.stop))
+        # From replicate 10, since the first few are also examined.
+        done = work(0, Task(settings.seed, generator, methods, 10, 10 + count, settings.timeout))
+        return np.asarray(np.divide(done.seconds, done.stop - 10))
 
     pace(1)  # pays for the set-up
     taken = pace(1)

@@ -4,17 +4,20 @@ import dataclasses
 import os
 import tempfile
 import time
+from concurrent.futures import wait
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from simstudy.engine.outcome import Row
+from simstudy.engine.outcome import Row, to_table
 from simstudy.engine.schedule import Schedule
-from simstudy.engine.watch import DRAWING, serve, timeout_message
-from simstudy.engine.worker import Done, Finish, Task, to_table, work
+from simstudy.engine.tasks import Done, Finish, Task
+from simstudy.engine.watch import DRAWING, GRACE_SECONDS, serve, timeout_message
+from simstudy.engine.worker import work
 from simstudy.errors import UsageError, describe, note
+from simstudy.plugin.threads import ENVIRONMENT
 
 DIED = "WorkerDied: the worker process ended abruptly (a crash, an exit, or too little memory)"
 
@@ -25,12 +28,20 @@ class Quarantine:
     def __init__(self) -> None:
         self.pool: Any = None
         self.warned = False
+        self.was_suspended = False  # during the latest task, as by Ctrl-Z
 
     def work(self, number: int, task: Task, trail: str | None = None) -> Done:
         """Do a task in that worker."""
-        self.pool = self.pool or ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),))
+        self.pool = self.pool or ProcessPoolExecutor(
+            1, initializer=serve, initargs=(os.getpid(),), env=ENVIRONMENT
+        )
         try:
-            done: Done = self.pool.submit(work, number, task, trail).result()
+            future, self.was_suspended = self.pool.submit(work, number, task, trail), False
+            while not future.done():
+                before = time.monotonic()
+                wait([future], 0.2)
+                self.was_suspended |= time.monotonic() - before > GRACE_SECONDS
+            done: Done = future.result()
         except BaseException:
             self.close()
             raise
@@ -46,6 +57,8 @@ class Quarantine:
             try:
                 return finish(self.work(number, task, str(trail)))
             except BrokenProcessPool as error:
+                if self.was_suspended and task.timeout:  # the clock ran on, and ended the worker
+                    return self.investigate(number, task, schedule, finish)
                 if not trail.exists():
                     raise UsageError(
                         f"Workers die before they start on {task.scenario.label}: {describe(error)}"

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from simstudy.engine.shipping import Handle, Parcel
 from simstudy.engine.stopping import progress_of
-from simstudy.engine.worker import Done, Task
+from simstudy.engine.tasks import Done, Task, repeat_below
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.store.writer import Writer
 
@@ -83,6 +83,7 @@ class Schedule:
                     position,
                     stop,
                     self.settings.timeout,
+                    repeat_below(self.settings.replicates),
                 )
             position = stop
 

@@ -1,20 +1,24 @@
 """Sending plugins to workers, which may lack their files and notebook cells."""
 
+import copy
 import dataclasses
 import functools
 import io
 import pickle
 import sys
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 
 from simstudy.errors import UsageError, describe, require
+from simstudy.identity import changes
+from simstudy.identity.code import COMPILED, REVISION, fingerprint
+from simstudy.plan.cells import Labelled
 from simstudy.plugin import registry
 from simstudy.plugin.contract import Plugin
-from simstudy.plugin.seal import Seal
+from simstudy.plugin.parameters import values_of
 
 
 @dataclass(frozen=True)
@@ -22,27 +26,34 @@ class Parcel:
     """A pickled plugin, with the source of the plugin files that it may need."""
 
     label: str
-    code: str
+    run: str  # so that no worker keeps what a plugin cached in an earlier run
     payload: bytes
     sources: tuple[tuple[str, str, str], ...]
-    seal: Seal | None = None
+    parts: tuple[tuple[str, str], ...] = ()  # of its class's fingerprint, if that is to be checked
+    is_shipped: bool = False
 
     def open(self) -> Any:
         """The plugin, provided that this process has the code that its results will be stored under."""
-        try:
-            for source in self.sources:
+        failed = []
+        for source in self.sources:
+            try:
                 registry.load_source(*source)
+            except Exception as error:  # which matters only if this plugin needs that file
+                del sys.modules[source[0]]
+                failed.append(error)
+        try:
             plugin = pickle.loads(self.payload)
         except (ImportError, AttributeError, UsageError) as error:
+            cause = describe(failed[-1] if failed else error)
             raise UsageError(
-                f"A worker cannot load {self.label} ({describe(error)}). Install the same packages "
-                "on every worker."
+                f"A worker cannot load {self.label} ({cause}). Install the same packages on every worker."
             ) from error
-        differing = self.seal and _difference(self.seal, type(plugin))
+        cls: Any = type(plugin)
+        reason = self.parts and _difference(self.parts, cls)
         require(
-            not differing,
-            f"A worker's code for {self.label} is not the code loaded here: `{differing}` differs, so "
-            "it computed nothing. If you edited a module or set one of its globals, put the change in "
+            not reason,
+            f"A worker's code for {self.label} is not the code loaded here: {reason}, so it "
+            "computed nothing. If you edited a module or set one of its globals, put the change in "
             "its file and restart Python. A global must get the same value on every import. On a "
             "cluster, install the same version on every worker and restart them. changed_code=keep "
             "skips this check.",
@@ -50,14 +61,10 @@ class Parcel:
         return plugin
 
 
-_difference: Callable[[Seal, type], str | None] = functools.lru_cache(maxsize=256)(Seal.difference)
-
-
-def seal_of(cls: type) -> Seal | None:
-    """The seal of a class that workers import. One from a script or a notebook is sent whole."""
-    module = sys.modules.get(cls.__module__)
-    imported = cls.__module__ != "__main__" and getattr(module, cls.__qualname__, None) is cls
-    return Seal.of(cls) if imported and getattr(module, "__file__", None) else None
+@functools.lru_cache(maxsize=256)
+def _difference(parts: tuple[tuple[str, str], ...], cls: type) -> str | None:
+    here = fingerprint(cls, registry.name_of(cls)).parts
+    return changes.of_code(dict(parts), here, states=False)
 
 
 def _cached_property(function: Any, name: str) -> Any:
@@ -81,19 +88,35 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def pack(plugin: Plugin, label: str, code: str, seal: Seal | None = None) -> Parcel:
+def pack(entry: Labelled[Any], run: str = "", *, checked: bool = False) -> Parcel:
     """A plugin ready to be sent, without what it has cached."""
     buffer = io.BytesIO()
     try:
-        fresh = dataclasses.replace(plugin) if dataclasses.is_dataclass(plugin) else plugin
-        _Pickler(buffer).dump(fresh)
+        _Pickler(buffer).dump(_fresh(entry.plugin))
     except Exception as error:
         raise UsageError(
-            f"{label} cannot be sent to a worker ({describe(error)}). Keep open files, locks and "
-            "connections out of its parameters and globals, or run it from Python with n_jobs=1."
+            f"{entry.label} cannot be sent to a worker ({describe(error)}). Keep open files, locks "
+            "and connections out of its parameters and globals, or run it from Python with n_jobs=1."
         ) from error
     sources = tuple((name, *file) for name, file in registry.file_sources.items())
-    return Parcel(label, code, buffer.getvalue(), sources, seal)
+    parts = _to_check(entry) if checked else ()
+    return Parcel(entry.label, run, buffer.getvalue(), sources, parts, entry.is_shipped)
+
+
+def _to_check(entry: Labelled[Any]) -> tuple[tuple[str, str], ...]:
+    """A class from a script or a notebook is sent whole, so only imported functions can differ."""
+    cls = type(entry.plugin)
+    module = sys.modules.get(cls.__module__)
+    imported = cls.__module__ != "__main__" and getattr(module, cls.__qualname__, None) is cls
+    return tuple(
+        (name, part)
+        for name, part in entry.code.parts.items()
+        if imported or name.endswith(("()", COMPILED, REVISION))
+    )
+
+
+def _fresh(plugin: Any, **changed: Any) -> Any:
+    return dataclasses.replace(plugin, **changed) if dataclasses.is_dataclass(plugin) else plugin  # type: ignore[type-var]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +125,18 @@ class Handle:
 
     label: str
     plugin: Plugin
+    is_shipped: bool = False
 
     def open(self) -> Any:
-        """The plugin."""
-        return self.plugin
+        """The plugin, with copies of the objects among its parameters, as a worker would have."""
+        copies = {}
+        for key, value in {} if self.is_shipped else values_of(self.plugin).items():
+            if not hasattr(value, "__array__"):
+                with suppress(Exception):  # such as an open file, which only this process can use
+                    copies[key] = copy.deepcopy(value)
+        return _fresh(self.plugin, **copies)
+
+
+def handle_of(entry: Labelled[Any]) -> Handle:
+    """For a plugin that runs in this process."""
+    return Handle(entry.label, entry.plugin, entry.is_shipped)

@@ -14,6 +14,8 @@ T = TypeVar("T")
 DRAWING = -1  # the step that draws the data; the other steps are indices of methods
 # Compiled code does not see the alarm. This long after it, the whole worker is ended instead.
 GRACE_SECONDS = 2.0
+# The limit is counted in so many ticks. All the time that a run is suspended makes only one.
+TICKS = 20
 
 
 def timeout_message(seconds: float) -> str:
@@ -30,6 +32,7 @@ class Watch:
     def __init__(self, timeout: float | None, trail: str | None) -> None:
         self.timeout = timeout
         self.trail = trail
+        self.ticks = 0
         main_thread = threading.current_thread() is threading.main_thread()
         self.alarm = timeout is not None and main_thread and hasattr(signal, "setitimer")
 
@@ -47,7 +50,10 @@ class Watch:
             os.close(self.silence)
 
     def _ring(self, *_: object) -> None:
-        raise self.Timeout(f"no result within {self.timeout:g} s")
+        self.ticks += 1
+        if self.ticks >= TICKS:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise self.Timeout(f"no result within {self.timeout:g} s")
 
     def call(self, replicate: int, step: int, function: Callable[..., T], *arguments: Any) -> T:
         """`function(*arguments)`, watched."""
@@ -60,7 +66,8 @@ class Watch:
         )
         try:
             if self.alarm:
-                signal.setitimer(signal.ITIMER_REAL, self.timeout)
+                self.ticks = 0
+                signal.setitimer(signal.ITIMER_REAL, self.timeout / TICKS, self.timeout / TICKS)
             return function(*arguments)
         finally:
             if self.alarm:

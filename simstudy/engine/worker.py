@@ -1,55 +1,31 @@
 """What a worker does: draw each data set of a task, and hand it to every method."""
 
 import functools
+import sys
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
-import pyarrow as pa
-
-from simstudy.engine.outcome import Row, to_row
-from simstudy.engine.shipping import Handle, Parcel
+from simstudy.engine import randomness
+from simstudy.engine.outcome import Row, to_row, to_table
+from simstudy.engine.steps import Guard, Step
+from simstudy.engine.tasks import Done, Task
 from simstudy.engine.watch import DRAWING, Watch
-from simstudy.errors import describe
-from simstudy.plugin.contract import Generator
+from simstudy.identity import evidence, packages
+from simstudy.plugin.contract import Generator, Method
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.streams import stream
-from simstudy.plugin.threads import one_blas_thread
-from simstudy.store.layout import SCHEMA
+from simstudy.plugin.threads import one_blas_thread, threads_are_loose
 
 # A task that takes longer hands back the rest, which bounds the work that a crash can lose.
 TASK_SECONDS = 10.0
-ROW_SCHEMA = pa.schema(list(SCHEMA)[2:])
-
-
-@dataclass(frozen=True)
-class Task:
-    """Replicates start, …, stop − 1 of one scenario, for some methods."""
-
-    seed: int
-    scenario: Parcel | Handle
-    methods: tuple[Parcel | Handle, ...]
-    start: int
-    stop: int
-    timeout: float | None = None
-
-
-@dataclass(frozen=True)
-class Done:
-    """The rows of each method for replicates start, …, stop − 1 of a task, and the time spent."""
-
-    number: int
-    stop: int
-    rows: list[pa.Table]
-    seconds: list[float]  # for each method, and last for drawing the data
-
-
-Finish = Callable[[Done], None]
+SKETCHED = 3  # the store keeps sketches of a scenario's first data sets
 
 # Plugins stay alive between tasks, and with them any set-up that they have cached.
 _scenario = functools.lru_cache(maxsize=2)(lambda parcel: parcel.open())
 _method = functools.lru_cache(maxsize=1024)(lambda parcel: parcel.open())
+# Combinations of plugin classes that have been seen to use the global random states.
+_using_globals: set[frozenset[type]] = set()
 
 
 def draw(generator: Generator, seed: int, scenario: str, replicate: int) -> Replicate:
@@ -58,72 +34,131 @@ def draw(generator: Generator, seed: int, scenario: str, replicate: int) -> Repl
     return Replicate(data, seed, scenario, replicate)
 
 
-def to_table(rows: list[Row]) -> pa.Table:
-    """Rows of one cell as an Arrow table."""
-    columns = zip(zip(*rows, strict=True), ROW_SCHEMA.types, strict=True)
-    return pa.Table.from_arrays([pa.array(c, kind) for c, kind in columns], schema=ROW_SCHEMA)
-
-
-def _message(error: BaseException) -> str:
-    return describe(error).encode(errors="replace").decode()[:2000]
-
-
-def _messages(raised: list[warnings.WarningMessage]) -> list[str]:
-    # Deprecations concern programmers, and those raised on import would depend on the worker.
-    ignored = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
-    messages = [
-        f"{w.category.__name__}: {w.message}"
-        for w in raised
-        if not issubclass(w.category, ignored) and "size changed" not in str(w.message)
-    ]
-    raised.clear()
-    return messages
-
-
 def work(number: int, task: Task, trail: str | None = None) -> Done:
-    """Do a task, or as much of it as fits in `TASK_SECONDS`. `trail` is for `Watch`."""
-    generator = _scenario(task.scenario)
-    methods = [(_method(parcel), parcel.label) for parcel in task.methods]
-    rows: list[list[Row]] = [[] for _ in methods]
-    seconds = [0.0] * (len(methods) + 1)
-    began = clock = time.perf_counter()
+    """Do a task, or as much of it as fits in `TASK_SECONDS`. `trail` is for `Watch`.
+
+    Seeding the global random states at each step costs more than many a method does. So a task is
+    first tried without, and done again if it turns out to have used them. It is also done again if
+    a library that it loaded ran on several threads.
+    """
+    plugins = [*map(_method, task.methods), _scenario(task.scenario)]
+    classes = frozenset(map(type, plugins))
+    seeded = task.stop - task.start == 1 or classes in _using_globals
+    guard, done, used_globals, loose = _attempt(number, task, plugins, trail, seeded)
+    if loose or (used_globals and not seeded):
+        if used_globals and not seeded:
+            _using_globals.add(classes)
+        notes = done.findings.notes
+        guard, done, *_ = _attempt(number, task, plugins, trail, seeded=True)
+        done.findings.notes |= notes
+    done.findings.read, done.findings.written = guard.tracker.take()
+    done.findings.versions = _versions(len(sys.modules))
+    return done
+
+
+@functools.lru_cache(maxsize=1)
+def _versions(modules_loaded: int) -> dict[str, str]:
+    return packages.versions(packages.loaded())
+
+
+def _attempt(
+    number: int, task: Task, plugins: list[Any], trail: str | None, seeded: bool
+) -> tuple[Guard, Done, bool, bool]:
+    """The task's results; whether they used the global states; and whether threads were loose."""
     with (
         one_blas_thread(),
         warnings.catch_warnings(record=True, action="always") as raised,
         Watch(task.timeout, trail) as watch,
+        randomness.globals_kept() as were_used,
     ):
         assert raised is not None
-        for number_drawn in range(task.start, task.stop):
-            replicate, failure = None, None
-            try:
-                replicate = watch.call(
-                    number_drawn,
-                    DRAWING,
-                    draw,
-                    generator,
-                    task.seed,
-                    task.scenario.label,
-                    number_drawn,
-                )
-            except (Exception, SystemExit, Watch.Timeout) as error:
-                failure = f"generator: {_message(error)}"
-            drawing = _messages(raised) if raised else []
-            before, clock = clock, time.perf_counter()
-            seconds[DRAWING] += clock - before
-            for index, (method, label) in enumerate(methods):
-                try:
-                    if replicate is None:
-                        row = Row(number_drawn, error=failure)
-                    else:
-                        outcome = watch.call(number_drawn, index, replicate.analyse, method, label)
-                        row = to_row(method, outcome, number_drawn)
-                except (Exception, SystemExit, Watch.Timeout) as error:
-                    row = Row(number_drawn, error=_message(error))
-                if messages := (drawing + _messages(raised) if raised else drawing):
-                    row = row._replace(warnings="\n".join(dict.fromkeys(messages)))
-                rows[index].append(row)
-                before, clock = clock, time.perf_counter()
-                seconds[index] += clock - before
-            if clock - began > TASK_SECONDS:
+        guard = Guard(task, plugins, watch, raised, seeded)
+        rows: list[list[Row]] = []
+        deadline, used = time.perf_counter() + TASK_SECONDS, False
+        for replicate in range(task.start, task.stop):
+            if replicate == 0:  # its examination uses the global states itself
+                guard.seeded = True
+            rows.append(_replicate(guard, replicate))
+            if replicate == 0 and not seeded:
+                guard.seeded = False
+                randomness.seed_globals("unused")
+            if time.perf_counter() > deadline:
                 break
-    return Done(number, task.start + len(rows[0]), [to_table(r) for r in rows], seconds)
+        used, loose = were_used(), threads_are_loose()
+    tables = [to_table(column) for column in zip(*rows, strict=True)]
+    return (
+        guard,
+        Done(number, task.start + len(rows), tables, guard.seconds, guard.findings),
+        used,
+        loose,
+    )
+
+
+def _analyse(replicate: Replicate, method: Method, label: str, number: int) -> Row:
+    return to_row(method, replicate.analyse(method, label), number)
+
+
+def _replicate(guard: Guard, number: int) -> list[Row]:
+    """Each method's row for one replicate."""
+    task, generator = guard.task, guard.plugins[DRAWING]
+    drawn = guard.run(DRAWING, number, draw, generator, task.seed, task.scenario.label, number)
+    if drawn.error:
+        failed = Step(None, f"generator: {drawn.error}", ())
+        return [_row(number, failed, drawn.messages)] * len(task.methods)
+    steps = [
+        guard.run(index, number, _analyse, drawn.value, guard.plugins[index], parcel.label, number)
+        for index, parcel in enumerate(task.methods)
+    ]
+    if number < (1 if task.scenario.is_shipped else SKETCHED):
+        sketch = guard.attempt(DRAWING, number, evidence.sketch, drawn.value.data)[0]
+        if sketch:
+            guard.findings.sketches[str(number)] = sketch
+    if number == 0:
+        doubts = _doubts(guard, drawn.value, steps)
+        return [
+            _row(0, step, drawn.messages + doubt) for step, doubt in zip(steps, doubts, strict=True)
+        ]
+    return [_row(number, step, drawn.messages) for step in steps]
+
+
+def _row(number: int, step: Step, earlier: tuple[str, ...]) -> Row:
+    row: Row = step.value or Row(number, error=step.error)
+    if earlier or step.messages:
+        return row._replace(warnings="\n".join(dict.fromkeys(earlier + step.messages)))
+    return row
+
+
+def _doubts(guard: Guard, first: Replicate, steps: list[Step]) -> list[tuple[str, ...]]:
+    """Repeat replicate 0, and give each method the warnings about randomness that it earns."""
+    findings = guard.findings
+
+    def is_examined(index: int) -> bool:
+        return (
+            not guard.parcels[index].is_shipped and guard.seconds[index] < guard.task.repeat_below
+        )
+
+    def earned(index: int, template: str) -> tuple[str, ...]:
+        if not template:
+            return ()
+        label = guard.parcels[index].label
+        if template == randomness.UNSTEADY:
+            findings.unsteady.add(label)
+        text = template.format(label.partition("(")[0])
+        findings.notes[text] = label
+        return (text,)
+
+    of_data = ""
+    if is_examined(DRAWING) and "0" in findings.sketches:
+        sample, name = guard.plugins[DRAWING].sample, guard.stream_name(DRAWING, 0)
+        arguments = (sample, name, findings.sketches["0"])
+        of_data = guard.attempt(DRAWING, 0, randomness.doubt_of, *arguments)[0]
+    common, doubts = earned(DRAWING, of_data), []
+    for index, step in enumerate(steps):
+        differs = False
+        if is_examined(index) and step.value:
+            method, label = guard.plugins[index], guard.parcels[index].label
+            again = guard.attempt(index, 0, _analyse, first, method, label, 0)[0]
+            if again and repr(again) != repr(step.value):
+                differs = bool(evidence.difference(*to_table([step.value, again]).to_pylist()))
+        doubts.append(common + earned(index, randomness.UNSTEADY if differs else ""))
+    return doubts

@@ -1,15 +1,16 @@
 """The cells of a study, checked before any work is done."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from simstudy.errors import UsageError, describe, require
+from simstudy.identity import packages
+from simstudy.identity.code import COMPILED, Fingerprint, fingerprint
 from simstudy.plan.study import Study
 from simstudy.plugin import parameters, registry
 from simstudy.plugin.contract import Generator, HypothesisTest, Method, Plugin
-from simstudy.plugin.fingerprint import digest
 from simstudy.plugin.streams import stream
 
 P = TypeVar("P", bound=Plugin)
@@ -18,16 +19,32 @@ CellKey = tuple[str, str]
 
 @dataclass(frozen=True)
 class Labelled(Generic[P]):
-    """A plugin with its identity and the fingerprint of its code."""
+    """A plugin with its label and the fingerprint of its class."""
 
     plugin: P
     label: str
-    code: str
+    code: Fingerprint
+
+    @classmethod
+    def of(cls, plugin: P, label: str) -> "Labelled[P]":
+        """For one plugin on its own."""
+        return cls(plugin, label, fingerprint(type(plugin), registry.name_of(type(plugin))))
 
     @cached_property
-    def held(self) -> list[str]:
-        """The fingerprints of the plugins among its parameters, which its label only names."""
-        return [digest(plugin) for plugin in _plugins_in(parameters.values_of(self.plugin))]
+    def parts(self) -> dict[str, str]:
+        """The fingerprint of the files, code and objects among its parameters."""
+        values = parameters.values_of(self.plugin).items()
+        held = {key: v for key, v in values if not isinstance(v, int | float | None)}
+        parts = fingerprint(held, "a parameter").parts if held else {}
+        parts.pop("a parameter", None)  # the label already tells one value from another
+        return parts
+
+    @property
+    def is_shipped(self) -> bool:
+        """Whether all its code is simstudy's, which CI holds to the contract."""
+        package = type(self.plugin).__module__.partition(".")[0]
+        ours = packages.plugin_packages().get(package) == "simstudy"
+        return ours and not any(name.endswith(COMPILED) for name in self.parts)
 
     def record(self) -> dict[str, Any]:
         """What the store keeps of it."""
@@ -36,10 +53,10 @@ class Labelled(Generic[P]):
             "name": registry.name_of(type(self.plugin)),
             "role": self.plugin.role,
             "parameters": {key: parameters.plain(value) for key, value in values.items()},
-            "code": self.code,
+            "code": self.code.short,
         }
-        if self.held:
-            record["held"] = self.held
+        if self.parts:
+            record["parts"] = self.parts
         if isinstance(self.plugin, Generator):
             holds = self.plugin.properties()
             record["properties"] = None if holds is None else sorted(holds)
@@ -48,15 +65,6 @@ class Labelled(Generic[P]):
         elif isinstance(self.plugin, HypothesisTest):
             record["null"] = self.plugin.null
         return record
-
-
-def _plugins_in(value: object) -> list[Plugin]:
-    if isinstance(value, Plugin):
-        return [value]
-    if isinstance(value, Mapping):
-        value = [value[key] for key in sorted(value, key=str)]
-    items = value if isinstance(value, tuple | list) else ()
-    return [plugin for item in items for plugin in _plugins_in(item)]
 
 
 @dataclass(frozen=True)
@@ -77,7 +85,7 @@ def make_plan(study: Study) -> Plan:
     """Label a study's plugins, and refuse any pair that cannot work."""
     parameters.require_few(sum(len(b.generators) * len(b.methods) for b in study.blocks), "cells")
     plan = Plan(study, {}, {}, {})
-    codes: dict[type, str] = {}
+    codes: dict[type, Fingerprint] = {}
     for block in study.blocks:
         require(block.generators, "No generator is given. Add generator=NAME; see `simstudy list`.")
         require(block.methods, "No test is given. Add test=NAME; see `simstudy list`.")
@@ -88,16 +96,28 @@ def make_plan(study: Study) -> Plan:
     return plan
 
 
-def _add(plugins: Iterable[P], known: dict[str, Labelled[P]], codes: dict[type, str]) -> list[str]:
+def _add(
+    plugins: Iterable[P], known: dict[str, Labelled[P]], codes: dict[type, Fingerprint]
+) -> list[str]:
     labels = []
     for plugin in plugins:
         cls, label = type(plugin), parameters.label(plugin)
         if cls not in codes:
-            codes[cls] = digest(cls)
+            codes[cls] = fingerprint(cls, registry.name_of(cls))
         entry = known.setdefault(label, Labelled(plugin, label, codes[cls]))
-        require(entry.code == codes[cls], f"Two different plugins are called {label}. Rename one.")
+        require(
+            entry.plugin is plugin
+            or (entry.code == codes[cls] and _values(entry.plugin) == _values(plugin)),
+            f"Two different plugins are called {label}. Rename one.",
+        )
         labels.append(label)
     return list(dict.fromkeys(labels))
+
+
+def _values(plugin: Plugin) -> str:
+    """A digest of the models among its parameters, whose label does not show what they learnt."""
+    values = parameters.values_of(plugin).values()
+    return fingerprint([value for value in values if hasattr(value, "get_params")]).short
 
 
 def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> None:

@@ -28,6 +28,7 @@ class Settings:
     changed_code: Literal["refuse", "recompute", "keep"] = "refuse"
     progress: bool = True
     out: Path | None = None
+    verify: bool = True
 
     def __post_init__(self) -> None:
         for name, parameter in declared(Settings).items():

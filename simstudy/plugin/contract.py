@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
@@ -47,10 +48,20 @@ class Details(Mapping[str, Any]):
 
 @dataclass(frozen=True)
 class Result:
-    """What a test found. `details` holds anything else, as numbers, text, arrays and mappings."""
+    """What a test found.
 
-    statistic: float
-    pvalue: float
+    Parameters
+    ----------
+    statistic : float, optional
+        The test statistic. One that is missing or NaN costs nothing else.
+    pvalue : float
+        From 0 to 1. Any other value makes the replicate a failure.
+    details : mapping, optional
+        Anything else, as numbers, text, arrays, pandas objects and mappings.
+    """
+
+    statistic: float = math.nan
+    pvalue: float = math.nan
     details: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -73,7 +84,13 @@ class Estimates:
 
 
 class Data:
-    """A data type that cannot be altered, so that methods share one object instead of copies."""
+    """A data type whose arrays the methods share, read-only, instead of getting copies.
+
+    A type that makes all its own contents read-only sets `read_only`. Methods then share the very
+    object, with whatever it caches.
+    """
+
+    read_only: ClassVar[bool] = False
 
     @classmethod
     def adopt(cls, value: Any) -> Any:

@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import functools
+import inspect
 import itertools
 import json
 import math
@@ -17,6 +18,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 import numpy as np
 
 from simstudy.errors import UsageError, describe, require, unknown
+from simstudy.identity.code import fingerprint
 from simstudy.plugin import registry
 from simstudy.plugin.contract import Plugin
 
@@ -129,16 +131,22 @@ def checked(name: str, value: Any, kind: Any) -> Any:
         raise UsageError(error) from None
 
 
+def is_sweep(value: Any, kind: Any) -> bool:
+    """Whether `value` lists several values for a parameter of this type, and is not itself one."""
+    try:
+        _coerce(value, kind)
+    except (TypeError, OverflowError):
+        return _is_list(value)
+    return False
+
+
 def _choices(name: str, value: Any, kind: Any) -> list[Any]:
     """The one value of a parameter, or the several over which a list sweeps it."""
-    if not _is_list(value):
+    if not _is_list(value) or not is_sweep(value, kind):
         return [checked(name, value, kind)]
-    try:
-        return [_coerce(value, kind)]
-    except TypeError:
-        require(len(value), f"{name} is an empty list. Give at least one value.")
-        require_few(len(value), f"values of {name}")
-        return [checked(name, item, kind) for item in value]
+    require(len(value), f"{name} is an empty list. Give at least one value.")
+    require_few(len(value), f"values of {name}")
+    return [checked(name, item, kind) for item in value]
 
 
 def expand(cls: type[Plugin], given: Mapping[str, Any]) -> list[Any]:
@@ -193,13 +201,31 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, Plugin):
         return label(value)
-    from simstudy.plugin.fingerprint import digest
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return _model_label(value)
+    return f"{getattr(value, '__name__', type(value).__name__)}#{fingerprint(value).short[:12]}"
 
-    return f"{getattr(value, '__name__', type(value).__name__)}#{digest(value)[:12]}"
+
+def _model_label(model: Any) -> str:
+    """A scikit-learn model by its settings, such as Ridge(alpha=1), whether it is fitted or not."""
+    settings, shown = model.get_params(deep=False), []
+    declared = inspect.signature(type(model)).parameters
+    for key in sorted(settings):
+        text = spell(plain(settings[key]))
+        optional = key in declared and declared[key].kind is inspect.Parameter.KEYWORD_ONLY
+        if not optional or text != spell(plain(declared[key].default)):
+            shown.append(f"{key}={text}")
+    return _Call(f"{type(model).__name__}({', '.join(shown)})")
+
+
+class _Call(str):
+    """Text that is spelt without quotes."""
 
 
 def spell(value: Any) -> str:
     """A plain value in one canonical spelling, the same for 1 and 1.0."""
+    if isinstance(value, _Call):
+        return value
     if isinstance(value, list):
         return "[" + ",".join(map(spell, value)) + "]"
     if isinstance(value, dict):

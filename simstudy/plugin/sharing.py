@@ -26,19 +26,44 @@ class Replicate:
         self.handed: Any = None
         self.work: dict[Hashable, tuple[Any, list[warnings.WarningMessage]]] = {}
 
+    def afresh(self) -> "Replicate":
+        """The same data set, with no work done on it yet."""
+        return Replicate(self.data, *self.name)
+
     def analyse(self, method: Method, label: str) -> Result | Estimates:
         """Run a method, with its own stream, on a view that it cannot spoil for the others."""
-        if isinstance(self.data, Data):
-            self.handed = self.data
-        elif type(self.data) is np.ndarray and not self.data.dtype.hasobject:
-            self.handed = self.data.copy("K")
-        else:
-            self.handed = copy.deepcopy(self.data)
+        data = self.data
+        self.handed = _protected(data)
+        before = dict(vars(data)) if self.handed is data and isinstance(data, Data) else None
         token = _current.set(self)
         try:
             return method.run(self.handed, stream(*self.name, "method", label))
         finally:
             _current.reset(token)
+            if before:  # an attribute that the method replaced gets its value back
+                vars(data).update({k: v for k, v in before.items() if not k.startswith("_")})
+
+
+def _protected(data: Any) -> Any:
+    """The data set as one method gets it."""
+    if type(data) is np.ndarray and not data.dtype.hasobject:
+        return data.copy("K")
+    if type(data) is tuple:
+        return tuple(map(_protected, data))
+    if not isinstance(data, Data):
+        return copy.deepcopy(data)
+    if data.read_only:
+        return data
+    # Its arrays, which may be large, are shared as read-only views. All else is copied.
+    views: dict[int, Any] = {}
+    for value in vars(data).values():
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            views[id(value)] = freeze(value.view())
+    try:
+        return copy.deepcopy(data, views)
+    except TypeError:  # it holds something like an open file
+        freeze(vars(data))
+        return copy.copy(data)
 
 
 def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from simstudy.engine.stopping import Z95
+from simstudy.intervals import Z95
 from simstudy.publish.drawing import COLOURS, MARKERS, fitted, panels, side_names
 from simstudy.summary.results import Results
 from simstudy.summary.text import MARKS

@@ -5,6 +5,7 @@ import dataclasses
 import io
 import itertools
 import re
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from html import escape
@@ -42,7 +43,11 @@ def report(
         figure_format in ("pdf", "png"), f"Figures are saved as pdf or png, not {figure_format}."
     )
     results = tables.opened(source, level)
-    target = Path(path).expanduser() if path else results.path / "report.html"
+    # A temporary store goes with its Results, so its report gets a folder that stays.
+    lasting = (
+        tempfile.mkdtemp(prefix="simstudy-report-") if results.is_temporary and not path else None
+    )
+    target = Path(path).expanduser() if path else Path(lasting or results.path, "report.html")
     folder = Path(figures).expanduser() if figures else None
     with (
         writing(target),
@@ -116,6 +121,7 @@ class _Report:
         alerts += [
             f"{summary['failures'].sum():,} replicates failed, and are left out of the rates."
         ] * bool(summary["failures"].any())
+        alerts += self.results.notes
         return "\n".join(
             [
                 '<!doctype html><html lang="en"><meta charset="utf-8">',

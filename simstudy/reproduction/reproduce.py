@@ -18,7 +18,8 @@ from simstudy.reproduction.evidence import Evidence
 from simstudy.reproduction.published import judge_cells, read_published
 from simstudy.reproduction.verdict import FALSE_ALARM, Verdict, outcome_of
 from simstudy.store import layout
-from simstudy.store.catalogue import admit, run_record
+from simstudy.store.admission import admit
+from simstudy.store.catalogue import run_record
 from simstudy.summary.rates import design_of
 from simstudy.summary.results import Results
 

@@ -63,6 +63,14 @@ def _unwritable(path: Path, error: OSError) -> UsageError:
     )
 
 
+def unreadable(path: Path, error: OSError) -> UsageError:
+    """The error for a file that may be healthy, but is out of reach."""
+    return UsageError(
+        f"Cannot read {path}: {error.strerror or error}. Nothing was changed. Mend its permissions, "
+        "or wait for the file system, then run the same command again."
+    )
+
+
 def write_json(path: Path, content: Any) -> None:
     """Write a JSON file atomically."""
     text = json.dumps(content, indent=1, default=str)
@@ -78,7 +86,9 @@ def read_json(path: Path) -> Any:
     """Read one of the store's JSON files."""
     try:
         return json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
+    except OSError as error:
+        raise unreadable(path, error) from error
+    except ValueError as error:
         raise UsageError(f"{path} is damaged ({error}). Restore it from a copy.") from error
 
 

@@ -5,9 +5,11 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from simstudy.errors import listing, require
+from simstudy.errors import require
+from simstudy.identity.evidence import same_data
 from simstudy.store import layout, parts
-from simstudy.store.catalogue import Catalogue, admit, read_catalogue
+from simstudy.store.admission import admit, changed_in, in_words
+from simstudy.store.catalogue import SIDES, Catalogue, Record, read_catalogue
 from simstudy.store.writer import Writer, save_run
 
 
@@ -24,30 +26,31 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
             f"{path} has seed={catalogue.seed} and {stores[0]} has seed={joined.seed}. One store "
             f"holds one seed.",
         )
-        current = {"scenarios": catalogue.scenarios, "methods": catalogue.methods, "cells": {}}
-        changed = joined.changed(current)
+        current = _as_one_run(catalogue)
+        changed = changed_in(joined, current)
         require(
             not changed,
-            f"{path} ran other code or defaults for {listing(sorted(changed), 3)}. Run it again "
-            f"with the same code.",
+            f"{path} ran other code or defaults: {in_words(changed)}. Run it again with the same code.",
         )
+        _require_same_data(path, catalogue, joined)
         joined.add(current)
-    admit(root, current | {"config": {"seed": joined.seed, "changed_code": "refuse"}})
+    if not layout.exists(root):
+        admit(root, current)
 
     with layout.locked(root):
         layout.create(root, joined.seed)
         for run in (run for catalogue in catalogues for run in catalogue.runs):
             # Each record takes the code that its store ended with, since the latest must win.
             latest = {
-                side: {label: getattr(joined, side)[label] for label in run[side]}
-                for side in ("scenarios", "methods")
+                side: {label: getattr(joined, side)[label] for label in run[side]} for side in SIDES
             }
+            latest["code"] = {key: joined.code[key] for key in run.get("code", ())}
             if not (root / "runs" / f"{run['id']}.json").exists():
                 save_run(root, run | latest)
     writer = Writer(root)
     for source in (path for path in stores if path != root):
         for path in parts.list_parts(source):
-            for key, rows in parts.by_cell(parts.read_part(path)):
+            for key, rows in parts.scan([path]):
                 writer.add(key, rows.replace_schema_metadata())
             for key, seconds in parts.seconds_in(path).items():
                 writer.spend(key, seconds)
@@ -55,3 +58,19 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
         for path in (source / "verdicts").glob("*.parquet"):
             if not (target := root / "verdicts" / path.name).exists():
                 layout.write_atomically(target, functools.partial(shutil.copyfile, path))
+
+
+def _as_one_run(catalogue: Catalogue) -> Record:
+    versions = catalogue.runs[-1]["versions"] if catalogue.runs else {}
+    names = ("scenarios", "methods", "code", "sketches")
+    return {name: getattr(catalogue, name) for name in names} | {"cells": {}, "versions": versions}
+
+
+def _require_same_data(path: Path, catalogue: Catalogue, joined: Catalogue) -> None:
+    for scenario, sketches in catalogue.sketches.items():
+        for replicate, other in joined.sketches.get(scenario, {}).items():
+            require(
+                same_data(sketches.get(replicate, other), other),
+                f"{path} drew other data sets for {scenario}. Run it again with the same packages "
+                "and files.",
+            )

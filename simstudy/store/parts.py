@@ -1,9 +1,12 @@
 """Reading the Parquet files of a store, one at a time so that memory stays flat."""
 
 import json
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +16,7 @@ import pyarrow.parquet as pq
 from simstudy.errors import UsageError
 from simstudy.plan.cells import CellKey
 from simstudy.store import layout
+from simstudy.store.ranges import Ranges
 
 KEYS = ["scenario", "method"]
 
@@ -29,16 +33,38 @@ class DamagedPart(UsageError):
 
 def list_parts(root: Path) -> list[Path]:
     """The store's Parquet files, oldest first."""
-    return sorted((root / "replicates").glob("[!._]*.parquet"))
+    folder = root / "replicates"
+    try:
+        names = os.listdir(folder)
+    except FileNotFoundError:
+        return []
+    except OSError as error:
+        raise layout.unreadable(folder, error) from error
+    return [folder / n for n in sorted(names) if n.endswith(".parquet") and n[0] not in "._"]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """A part, also if it has been set aside since it was listed."""
+    aside = path.parents[1] / "superseded" / path.name
+    try:
+        # The bytes come first, so that a file that is out of reach cannot pass for a damaged one.
+        content = (aside if not path.exists() and aside.exists() else path).read_bytes()
+    except OSError as error:
+        raise layout.unreadable(path, error) from error
+    try:
+        source = pa.BufferReader(content)
+        yield pq.ParquetFile(source, read_dictionary=KEYS, page_checksum_verification=True)
+    except MemoryError:
+        raise
+    except (OSError, pa.ArrowException) as error:
+        raise DamagedPart(path) from error
 
 
 def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     """The keys and these columns of one file, or all of it."""
-    try:
-        with pq.ParquetFile(path, read_dictionary=KEYS, page_checksum_verification=True) as file:
-            return file.read(None if columns is None else [*KEYS, *columns], use_threads=False)
-    except (OSError, pa.ArrowException) as error:
-        raise DamagedPart(path) from error
+    with _opened(path) as file:
+        return file.read(None if columns is None else [*KEYS, *columns], use_threads=False)
 
 
 def by_cell(table: pa.Table) -> Iterator[tuple[CellKey, pa.Table]]:
@@ -59,10 +85,23 @@ def by_cell(table: pa.Table) -> Iterator[tuple[CellKey, pa.Table]]:
         )
 
 
-def scan(root: Path, columns: Sequence[str]) -> Iterator[tuple[CellKey, pa.Table]]:
-    """These columns of the whole store, in pieces that each belong to one cell."""
-    for path in list_parts(root):
-        yield from by_cell(read_part(path, columns))
+def scan(
+    files: Iterable[Path],
+    columns: Sequence[str] | None = None,
+    seen: dict[CellKey, Ranges] | None = None,
+) -> Iterator[tuple[CellKey, pa.Table]]:
+    """The rows of these files, in pieces that each belong to one cell. A replicate comes once.
+
+    `columns` come beside `replicate`; by default all do. `seen` holds the replicates to leave out,
+    and gains those that are yielded.
+    """
+    seen = defaultdict(Ranges) if seen is None else seen
+    wanted = None if columns is None else list(dict.fromkeys(["replicate", *columns]))
+    for path in files:
+        for key, rows in by_cell(read_part(path, wanted)):
+            new = seen[key].take_new(rows["replicate"].to_numpy())
+            if new.any():
+                yield key, rows if new.all() else rows.filter(new)
 
 
 def write_part(folder: Path, table: pa.Table, seconds: Counter[CellKey]) -> Path:
@@ -78,10 +117,18 @@ def write_part(folder: Path, table: pa.Table, seconds: Counter[CellKey]) -> Path
 
 def seconds_in(path: Path) -> Counter[CellKey]:
     """The time spent on each cell of a file; the method "" stands for drawing the data."""
-    rows = json.loads((pq.read_metadata(path).metadata or {}).get(b"seconds", "[]"))
+    with _opened(path) as file:
+        rows = json.loads((file.metadata.metadata or {}).get(b"seconds", "[]"))
     return Counter({(scenario, method): seconds for scenario, method, seconds in rows})
 
 
 def succeeded(table: pa.Table) -> np.ndarray:
     """Which rows are not failures."""
     return np.asarray(pc.is_null(table["error"]))
+
+
+def with_keys(key: CellKey, rows: pa.Table) -> pa.Table:
+    """The rows of one cell, with the columns `scenario` and `method` in front."""
+    for position, name in enumerate(KEYS):
+        rows = rows.add_column(position, name, pa.repeat(key[position], len(rows)))
+    return rows

@@ -23,6 +23,20 @@ class Ranges:
             if len(run):
                 self.add(int(run[0]), int(run[-1]) + 1)
 
+    def take_new(self, numbers: np.ndarray) -> np.ndarray:
+        """Add `numbers`, and say which were new. Of equal ones, only the first is."""
+        if len(numbers) and np.all(np.diff(numbers) == 1):  # the usual case, made quick
+            start, stop = int(numbers[0]), int(numbers[-1]) + 1
+            inside, edge = self.at(start)
+            if not inside and edge >= stop:
+                self.add(start, stop)
+                return np.ones(len(numbers), bool)
+        new = np.zeros(len(numbers), bool)
+        new[np.unique(numbers, return_index=True)[1]] = True
+        new &= ~self.holds(numbers)
+        self.update(numbers)
+        return new
+
     def holds(self, numbers: np.ndarray) -> np.ndarray:
         """Which of `numbers` are in the set."""
         return np.asarray(np.searchsorted(self.edges, numbers, side="right") % 2 == 1)

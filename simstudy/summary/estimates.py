@@ -18,12 +18,14 @@ FIELDS = ("value", "se", "low", "high")
 Estimated = dict[CellKey, dict[str, np.ndarray]]
 
 
-def read_estimates(root: Path, catalogue: Catalogue, cells: Sequence[CellKey]) -> Estimated:
+def read_estimates(
+    files: Sequence[Path], catalogue: Catalogue, cells: Sequence[CellKey]
+) -> Estimated:
     """All that the estimators among these cells gave."""
     pieces: dict[CellKey, dict[str, list[np.ndarray]]] = {
         key: defaultdict(list) for key in cells if catalogue.cells[key] == "estimate"
     }
-    for key, rows in parts.scan(root, ["replicate", "estimates"]) if pieces else ():
+    for key, rows in parts.scan(files, ["replicate", "estimates"]) if pieces else ():
         if key in pieces:
             lists = rows["estimates"].combine_chunks()
             flat, replicate = lists.flatten(), rows["replicate"].take(pc.list_parent_indices(lists))
@@ -49,6 +51,8 @@ def read_estimates(root: Path, catalogue: Catalogue, cells: Sequence[CellKey]) -
 def mean_with_error(values: np.ndarray) -> tuple[float, float]:
     """The mean and its standard error."""
     error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+    if len(values) > 1 and np.ptp(values) <= 1e-14 * abs(values[0]):  # equal, but for rounding
+        error = 0.0
     return float(values.mean()), float(error)
 
 
@@ -61,7 +65,12 @@ def performance(
     value: np.ndarray, se: np.ndarray, low: np.ndarray, high: np.ndarray, truth: float
 ) -> Iterator[tuple[str, float, float, int]]:
     """Each measure that can be had: its name, estimate, Monte Carlo SE, and replicates used."""
+    defined = ~np.isnan(value)
+    value, se, low, high = value[defined], se[defined], low[defined], high[defined]
     n, known = len(value), not np.isnan(truth)
+    if not n:
+        yield "mean", np.nan, np.nan, 0
+        return
     yield "mean", *mean_with_error(value), n
     if known:
         yield "bias", *mean_with_error(value - truth), n
@@ -80,7 +89,7 @@ def performance(
 def measures(catalogue: Catalogue, estimated: Estimated) -> pd.DataFrame:
     """A row for each cell, estimand and measure."""
     rows = [
-        (*key, name, truth, *measure)
+        (*key, name, truth, *measure, numbers.shape[1] - measure[-1])
         for key, found in estimated.items()
         for name, numbers in found.items()
         for truth in [catalogue.scenarios[key[0]]["truth"].get(name, np.nan)]
@@ -88,6 +97,15 @@ def measures(catalogue: Catalogue, estimated: Estimated) -> pd.DataFrame:
     ]
     table = pd.DataFrame(
         rows,
-        columns=[*parts.KEYS, "estimand", "truth", "measure", "estimate", "mc_se", "replicates"],
+        columns=[
+            *parts.KEYS,
+            "estimand",
+            "truth",
+            "measure",
+            "estimate",
+            "mc_se",
+            "replicates",
+            "undefined",
+        ],
     )
     return design(catalogue, list(estimated)).merge(table, on=parts.KEYS) if rows else table

@@ -18,10 +18,10 @@ class Pvalues(NamedTuple):
     pvalue: np.ndarray
 
 
-def read_pvalues(root: Path, cells: Sequence[CellKey]) -> dict[CellKey, Pvalues]:
+def read_pvalues(files: Sequence[Path], cells: Sequence[CellKey]) -> dict[CellKey, Pvalues]:
     """12 bytes for each stored replicate of these cells."""
     wanted, pieces = set(cells), defaultdict(list)
-    for key, rows in parts.scan(root, ["replicate", "pvalue"]):
+    for key, rows in parts.scan(files, ["replicate", "pvalue"]):
         if key in wanted:
             pvalue = rows["pvalue"].to_numpy()
             valid = ~np.isnan(pvalue)

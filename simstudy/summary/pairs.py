@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from simstudy.engine.stopping import Z95
 from simstudy.errors import require, unknown
+from simstudy.intervals import Z95
 from simstudy.plan.cells import CellKey
 from simstudy.store.catalogue import Catalogue
 from simstudy.summary.estimates import Estimated, mean_with_error
@@ -95,6 +95,7 @@ def _of_estimators(
                 first[name][0], second[name][0], assume_unique=True, return_indices=True
             )
             a, b = first[name][1, one], second[name][1, two]
+            a, b = a[~np.isnan(a + b)], b[~np.isnan(a + b)]
             if len(a) > 1:
                 mean, se = mean_with_error(
                     (a - truth[name]) ** 2 - (b - truth[name]) ** 2 if name in truth else a - b

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.engine.stopping import wilson
+from simstudy.intervals import wilson
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plugin.parameters import spell
 from simstudy.store import parts
@@ -49,11 +49,11 @@ def _column(values: list[Any]) -> Any:
 
 
 def summarise(
-    root: Path, catalogue: Catalogue, cells: Sequence[CellKey], level: float
+    files: Sequence[Path], catalogue: Catalogue, cells: Sequence[CellKey], level: float
 ) -> pd.DataFrame:
     """The summary table. A test rejects where p ≤ level; failures count on neither side."""
     counts: dict[CellKey, np.ndarray] = defaultdict(lambda: np.zeros(4, np.int64))
-    for key, rows in parts.scan(root, ["pvalue", "error", "warnings"]):
+    for key, rows in parts.scan(files, ["pvalue", "error", "warnings"]):
         rejections = np.count_nonzero(rows["pvalue"].to_numpy() <= level)
         valid, quiet = rows["error"].null_count, rows["warnings"].null_count
         counts[key] += (len(rows), len(rows) - valid, len(rows) - quiet, rejections)
@@ -75,12 +75,12 @@ def summarise(
     )
 
 
-def messages(root: Path, cells: Sequence[CellKey], column: str) -> pd.DataFrame:
+def messages(files: Sequence[Path], cells: Sequence[CellKey], column: str) -> pd.DataFrame:
     """Each distinct message in the column `error` or `warnings`, with its count and first case."""
     wanted = set(cells)
     count: Counter[tuple[str, str, str]] = Counter()
     first: dict[tuple[str, str, str], int] = {}
-    for key, rows in parts.scan(root, ["replicate", column]):
+    for key, rows in parts.scan(files, ["replicate", column]):
         if key in wanted and rows[column].null_count < len(rows):
             groups = (
                 rows.drop_null()

@@ -1,5 +1,6 @@
 """The object that `simstudy.run` and `simstudy.load` return."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -17,13 +18,18 @@ from simstudy.summary import estimates, outcomes, rates, text
 
 
 class Results:
-    """Some or all cells of a store. Each table is computed from the replicates when first used."""
+    """Some or all cells of a store, as it was when this object was made.
+
+    Each table is computed from the replicates when it is first used.
+    """
 
     def __init__(
         self, path: Path, cells: Sequence[CellKey] | None = None, level: float | None = None
     ) -> None:
         self.path = path
+        self.files = parts.list_parts(path)  # before the records, which are written first
         self.catalogue = read_catalogue(path)
+        self.is_temporary = False
         self.cells = list(self.catalogue.cells if cells is None else cells)
         self.level = self.catalogue.level if level is None else level
         check_level(self.level)
@@ -31,25 +37,26 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per cell: its parameters, kind, counts, and rejection rate with its error."""
-        return rates.summarise(self.path, self.catalogue, self.cells, self.level)
+        return rates.summarise(self.files, self.catalogue, self.cells, self.level)
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
         """A row per replicate and method, sorted by scenario, method and replicate."""
-        tables = [parts.read_part(path).cast(layout.SCHEMA) for path in parts.list_parts(self.path)]
+        wanted = set(self.cells)
+        tables = [
+            parts.with_keys(key, rows) for key, rows in parts.scan(self.files) if key in wanted
+        ]
         frame = pa.concat_tables([layout.SCHEMA.empty_table(), *tables]).to_pandas()
-        if len(self.cells) < len(self.catalogue.cells):
-            frame = frame[pd.MultiIndex.from_frame(frame[parts.KEYS]).isin(self.cells)]
         return frame.sort_values([*parts.KEYS, "replicate"], ignore_index=True)
 
     @cached_property
     def pvalues(self) -> dict[CellKey, outcomes.Pvalues]:
         """For each (scenario, method), the numbers and p-values of the replicates that did not fail."""
-        return outcomes.read_pvalues(self.path, self.cells)
+        return outcomes.read_pvalues(self.files, self.cells)
 
     @cached_property
     def _estimated(self) -> estimates.Estimated:
-        return estimates.read_estimates(self.path, self.catalogue, self.cells)
+        return estimates.read_estimates(self.files, self.catalogue, self.cells)
 
     @cached_property
     def measures(self) -> pd.DataFrame:
@@ -58,7 +65,11 @@ class Results:
 
     def at_level(self, level: float) -> "Results":
         """The same cells, with rates at another level."""
-        other = Results(self.path, self.cells, level)
+        check_level(level)
+        other = copy.copy(self)
+        other.level = level
+        vars(other).pop("summary", None)
+        vars(other).pop("measures", None)
         vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
         return other
 
@@ -90,20 +101,26 @@ class Results:
     @cached_property
     def failures(self) -> pd.DataFrame:
         """Each distinct error of each cell, with its count and the first replicate that had it."""
-        return rates.messages(self.path, self.cells, "error")
+        return rates.messages(self.files, self.cells, "error")
 
     @cached_property
     def warnings(self) -> pd.DataFrame:
         """Like `failures`, for the warnings of each replicate."""
-        return rates.messages(self.path, self.cells, "warnings")
+        return rates.messages(self.files, self.cells, "warnings")
 
     @cached_property
     def timings(self) -> pd.DataFrame:
         """Workers' seconds per cell. The method "" is the drawing of a scenario's data."""
-        total: Counter[CellKey] = sum(map(parts.seconds_in, parts.list_parts(self.path)), Counter())
+        total: Counter[CellKey] = sum(map(parts.seconds_in, self.files), Counter())
         wanted = {*self.cells, *((scenario, "") for scenario, _ in self.cells)}
         rows = [(*key, seconds) for key, seconds in total.items() if key in wanted]
         return pd.DataFrame(rows, columns=["scenario", "method", "seconds"])
+
+    @property
+    def notes(self) -> list[str]:
+        """What holds of whole scenarios or methods, such as warnings in set-up and new versions."""
+        labels = {label for key in self.cells for label in key}
+        return [text for text, about in self.catalogue.notes.items() if about & labels]
 
     def write_summary(self) -> None:
         """Bring `summary.parquet`, and `measures.parquet` for estimators, up to date with the store."""
@@ -119,6 +136,9 @@ class Results:
             sections.append(text.messages("Failures, left out of the rates", self.failures))
         if self.summary["warnings"].any():
             sections.append(text.messages("Warnings", self.warnings))
+        shown = "\n".join(sections)
+        if notes := [f"  {note}" for note in self.notes if note not in shown]:
+            sections.append("\n".join(["Notes:", *notes[-text.MESSAGES_SHOWN :]]))
         return "\n\n".join(section for section in sections if section)
 
     __repr__ = __str__

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from simstudy.engine.stopping import Z95, wilson
 from simstudy.errors import require
+from simstudy.intervals import Z95, wilson
 from simstudy.plan.cells import CellKey
 from simstudy.plugin.parameters import spell
 from simstudy.store.catalogue import Catalogue, Record

@@ -141,7 +141,12 @@ def measures(table: pd.DataFrame) -> str:
     }
     order = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage")
     columns |= {name: list(wide[name].fillna("")) for name in order if name in wide}
-    return f"{heading}\n\n{grid(columns)}\nMonte Carlo standard errors are in brackets."
+    counts = table.groupby(keys, sort=False)["replicates"].agg(["min", "max"]).to_numpy()
+    footer = "Monte Carlo standard errors are in brackets."
+    if (counts != counts[0, 0]).any() or table["undefined"].any():
+        columns["replicates"] = [f"{a} to {b}" if a < b else str(a) for a, b in counts]
+        footer += " Each measure uses the replicates in which it is defined."
+    return f"{heading}\n\n{grid(columns)}\n{footer}"
 
 
 def messages(title: str, table: pd.DataFrame) -> str:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from simstudy.engine.outcome import to_row
+from simstudy.engine.randomness import globals_kept, seed_globals
 from simstudy.errors import UsageError, require
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import registry
@@ -37,7 +38,8 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
         advice = f" With their defaults, these tests take them: {', '.join(others)}." * bool(others)
         raise UsageError(f"{name} cannot run on these data: {refusal}{advice}")
     try:
-        with one_blas_thread():
+        with one_blas_thread(), globals_kept():
+            seed_globals(seed, "apply", "method", name)
             outcome = Replicate(data, seed, "apply").analyse(method, name)
             to_row(method, outcome, 0)
             dict(outcome.details)  # so that those computed on demand get one BLAS thread too

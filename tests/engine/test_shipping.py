@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 
 import simstudy
 import toy
+from simstudy.identity.code import differing, fingerprint
 from simstudy.plugin import registry
-from simstudy.plugin.seal import Seal
 
 MODULE = """
 from dataclasses import dataclass
@@ -56,18 +56,18 @@ def test_workers_follow_a_reloaded_module_and_refuse_one_that_was_not(write_modu
     importlib.reload(module)
     assert pvalues() == {0.125}
     module.LEVEL = 1.0
-    with pytest.raises(simstudy.UsageError, match="not the code loaded here: `LEVEL` differs"):
+    with pytest.raises(simstudy.UsageError, match="not the code loaded here: LEVEL differs"):
         pvalues()
     assert pvalues(changed_code="keep") == {0.125}
 
 
-def test_what_a_plugin_caches_does_not_break_its_seal(write_module):
+def test_what_a_plugin_caches_is_no_change(write_module):
     write_module(0.5, 1)
     fixed = importlib.import_module("edited").Fixed
-    seal = Seal.of(fixed)
+    before = fingerprint(fixed).parts
     fixed().run(None, None)
-    assert seal.difference(fixed) is None
-    assert seal.difference(registry.lookup("z"))
+    assert not differing(before, fingerprint(fixed).parts)
+    assert differing(before, fingerprint(registry.lookup("z")).parts)
 
 
 @pytest.mark.parametrize(
@@ -81,13 +81,15 @@ def test_what_a_plugin_caches_does_not_break_its_seal(write_module):
         ([1.0, 2.0, 3.0], "LEVEL"),
     ],
 )
-def test_a_seal_allows_an_array_its_rounding_and_no_more(write_module, other, difference):
+def test_a_fingerprint_allows_an_array_its_rounding_and_no_more(write_module, other, difference):
     write_module(0.5, 1)
     module = importlib.import_module("edited")
     module.LEVEL = np.array([1.0, 2.0, 3.0, np.inf])
-    seal = Seal.of(module.Fixed)
+    before = fingerprint(module.Fixed).parts
     module.LEVEL = np.array(other)
-    assert seal.difference(module.Fixed) == difference
+    assert differing(before, fingerprint(module.Fixed).parts) == (
+        [difference] if difference else []
+    )
 
 
 FACTOR = """

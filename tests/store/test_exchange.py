@@ -31,7 +31,7 @@ def test_another_seed_or_other_code_is_not_merged(cli):
     toy.run(replicates=5, out="b", seed=1)
     assert cli("merge", "a", "b", "-o", "c").refused("seed=1")
     (record,) = shutil.copytree("a", Path("d")).glob("runs/*.json")
-    record.write_text(record.read_text().replace('"code": "', '"code": "0'))
+    record.write_text(record.read_text().replace('.run()": "', '.run()": "0'))
     assert cli("merge", "a", "d", "-o", "c").refused("other code")
     assert not Path("c").exists()
 

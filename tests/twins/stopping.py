@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from simstudy.engine.stopping import wilson
+from simstudy.intervals import wilson
 
 
 def exact(rate, stops, precision):

@@ -51,6 +51,7 @@ def filled(values: ArrayLike) -> np.ndarray:
 class Field(simstudy.Data, ABC):
     """Values at places, on a grid or not."""
 
+    read_only = True
     # The package sets this to `io.conversions`, so that what computes need not import any format.
     formats: ClassVar[Any]
 

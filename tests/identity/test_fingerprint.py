@@ -3,11 +3,13 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import simstudy
 from simstudy.plugin import registry
 from simstudy.plugin.fingerprint import digest
+from simstudy.plugin.parameters import plain
 
 SOURCE = """
 from dataclasses import dataclass
@@ -58,6 +60,16 @@ def test_filling_a_private_cache_is_no_change_of_code(tmp_path):
     before = fingerprint(tmp_path / "mine.py", SOURCE)
     simstudy.create("from_file").sample(simstudy.stream("any"))
     assert digest(registry.lookup("from_file")) == before
+
+
+def test_labels_of_arrays_functions_and_objects_are_those_of_release_0_1(tmp_path):
+    (tmp_path / "mine.py").write_text(SOURCE)
+    registry.load_file(tmp_path / "mine.py")
+    helper = registry.lookup("from_file").sample.__globals__["helper"]
+    assert [plain(value) for value in (np.arange(3.0), helper)] == [
+        "ndarray#377dbbf47b49",
+        "helper#dbbaea5623af",
+    ]
 
 
 HELPERS = """

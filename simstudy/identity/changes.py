@@ -1,0 +1,48 @@
+"""What differs between a store's record of a plugin and this run's, in words."""
+
+import math
+from typing import Any
+
+from simstudy.errors import listing
+from simstudy.identity.code import REVISION, STATE, differing
+
+Record = dict[str, Any]
+
+
+def of_code(stored: dict[str, str], current: dict[str, str], *, states: bool = True) -> str | None:
+    """Between the parts of two fingerprints. Without `states`, objects' insides do not count."""
+    names = dict.fromkeys(n.removesuffix("()") for n in differing(stored, current, states=states))
+    if not names:
+        return None
+    return listing(list(names), 4) + (" differs" if len(names) == 1 else " differ")
+
+
+def of_short_code(stored: str, short: str, parts: dict[str, str]) -> str | None:
+    """For a record of release 0.1, which has the short digest alone.
+
+    That digest also covered plugin packages and objects' insides, which have moved on since. Where
+    they come into it, the replay must decide.
+    """
+    revisions = {name: number for name, number in parts.items() if name.endswith(REVISION)}
+    if revisions or any(name.endswith(STATE) for name in parts):
+        return of_code(dict.fromkeys(revisions, "1"), revisions)
+    return None if stored == short else "its code differs"
+
+
+def of_settings(stored: Record, current: Record) -> str | None:
+    """Between two records of one scenario or method."""
+    before, after = stored["parameters"], current["parameters"]
+    for key in before:
+        if before[key] != after.get(key, before[key]):
+            return f"the default of {key} was {before[key]} and is now {after[key]}"
+    if reason := of_code(stored.get("parts", {}), current.get("parts", {})):
+        return reason
+    for key in ("properties", "null"):
+        if stored.get(key) != current.get(key):
+            return f"its {key} went from {stored.get(key)} to {current.get(key)}"
+    before, after = stored.get("truth", {}), current.get("truth", {})
+    for key in before:
+        one, other = before[key], after.get(key, math.nan)
+        if str(one) != str(other) and not math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-14):
+            return f"the true {key} was {one:.10g} and is now {other:.10g}"
+    return None

@@ -1,0 +1,82 @@
+"""Whether two results, or two data sets, differ by more than rounding."""
+
+import dataclasses
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+ROUNDING = 1e-7  # relative
+
+
+def sketch(value: Any) -> list[float]:
+    """A few numbers that change with any number in a data set, and hardly at all with rounding."""
+    numbers = np.concatenate([np.empty(0), *_numbers(value, depth=0)])
+    odd = ~np.isfinite(numbers)
+    weights = np.cos(np.arange(len(numbers)))
+    gaps = weights[odd] @ np.nan_to_num(numbers[odd], nan=1, posinf=2, neginf=3)
+    numbers[odd] = 0
+    scale = np.abs(numbers).max(initial=1e-300)
+    # The first sum sees changes in tiny data, and the second in small values beside huge ones.
+    sums = weights @ (numbers / scale), weights @ np.arcsinh(numbers) + gaps
+    return [len(numbers), float(np.log(scale)), *map(float, sums)]
+
+
+def _numbers(value: Any, depth: int) -> Iterator[np.ndarray]:
+    if isinstance(value, str):
+        yield np.array([zlib.crc32(value.encode(errors="replace")) / 2**32])
+    elif isinstance(value, Mapping) or (hasattr(value, "iloc") and value.ndim == 2):
+        for _, item in value.items():
+            yield from _numbers(item, depth)
+    elif isinstance(value, tuple | list):
+        for item in value:
+            yield from _numbers(item, depth)
+    elif isinstance(value, int | float | complex) or hasattr(value, "__array__"):
+        array = np.asarray(value).ravel()
+        if np.ma.is_masked(value):
+            yield np.ma.getmaskarray(value).ravel().astype(float)
+        if array.dtype.kind in "biufc":
+            yield (
+                array.astype(complex).view(float)
+                if array.dtype.kind == "c"
+                else array.astype(float)
+            )
+        else:
+            yield from _numbers(array.tolist(), depth)
+    elif dataclasses.is_dataclass(value) and not depth:
+        yield from _numbers([getattr(value, f.name) for f in dataclasses.fields(value)], 1)
+    elif not depth:  # objects further in may hold caches, which depend on what has run
+        attributes = getattr(value, "__dict__", {})
+        yield from _numbers([v for k, v in attributes.items() if not k.startswith("_")], 1)
+
+
+def same_data(one: Sequence[float], other: Sequence[float]) -> bool:
+    """Whether two sketches are of the same data set."""
+    return bool(np.allclose(one, other, rtol=0, atol=10 * ROUNDING))
+
+
+def numbers_in(row: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers of a stored row, by name. Details are left out, as they may hold timings."""
+    found = {"statistic": row["statistic"], "p-value": row["pvalue"]}
+    for estimate in row["estimates"] or ():
+        for field, number in estimate.items():
+            if field != "estimand":
+                found[f"{field} of {estimate['estimand']}"] = number
+    return {name: number for name, number in found.items() if number is not None}
+
+
+def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
+    """In words, how a replicate's row differs from its stored one; None if it does not."""
+    if stored["error"] or now["error"]:
+        if stored["error"] and now["error"]:
+            return None
+        return f"it now fails ({now['error']})" if now["error"] else "it no longer fails"
+    before, after = numbers_in(stored), numbers_in(now)
+    # What should be zero is rounded on the scale of the numbers beside it.
+    noise = 1e-12 * max((abs(x) for x in before.values() if np.isfinite(x)), default=0)
+    for name in before | after:
+        one, other = before.get(name, np.nan), after.get(name, np.nan)
+        if one != other and not abs(one - other) <= ROUNDING * min(abs(one), abs(other)) + noise:
+            return f"its {name} was {one:.10g} and is now {other:.10g}"
+    return None

@@ -1,0 +1,67 @@
+"""Getting the plugin behind a stored label, without running anything that the store names."""
+
+import re
+from collections import OrderedDict
+from typing import Any
+
+from simstudy.plan.cells import Plan
+from simstudy.plugin import parameters, registry
+
+MOST_REMEMBERED = 256
+# Plugins that ran in this process and that their records cannot rebuild, by label.
+_remembered: OrderedDict[str, Any] = OrderedDict()
+
+
+def remember(plan: Plan) -> None:
+    """Keep the plugins that have no registered name, or that have objects as parameters."""
+    registered = set(registry.available().values())
+    entries: list[Any] = [*plan.scenarios.values(), *plan.methods.values()]
+    for entry in entries[-MOST_REMEMBERED:]:
+        _remembered.pop(entry.label, None)
+        values = parameters.values_of(entry.plugin).values()
+        if type(entry.plugin) not in registered or not all(map(_is_spelt_out, values)):
+            _remembered[entry.label] = entry.plugin
+    while len(_remembered) > MOST_REMEMBERED:
+        _remembered.popitem(last=False)
+
+
+def _is_spelt_out(value: object) -> bool:
+    if isinstance(value, tuple | list):
+        return all(map(_is_spelt_out, value))
+    return isinstance(value, int | float | str | None)
+
+
+def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
+    """The plugin with this label and record, or None if it cannot be had.
+
+    Parameters
+    ----------
+    label : str
+        Its label in the store.
+    record : dict
+        What the store keeps of it.
+    cls : type, optional
+        Its class. By default this is the one registered under the record's name.
+    """
+    cls = cls or registry.available().get(record["name"])
+    known = _remembered.get(label)
+    if known is not None and (cls is None or type(known) is cls):
+        return known
+    if cls is None:
+        return None
+    declared, values = parameters.declared(cls), record["parameters"]
+    given = {
+        key: value
+        for key, value in values.items()
+        if key not in declared or value != parameters.plain(declared[key].default)
+    }
+    try:
+        (plugin,) = parameters.expand(cls, given)
+    except ValueError:
+        return None
+    # In an object's place, the record holds only a description.
+    described = any(
+        re.search(r"#[0-9a-f]{12}|\w\(.*\)", str(value)) and declared[key].type is not str
+        for key, value in given.items()
+    )
+    return plugin if parameters.label(plugin) == label and not described else None

@@ -1,0 +1,96 @@
+"""Whether a run's results belong in a store."""
+
+from pathlib import Path
+
+from simstudy.errors import UsageError, require
+from simstudy.identity import changes, files, packages
+from simstudy.store import layout
+from simstudy.store.catalogue import SIDES, Catalogue, Record, plugin_key, read_catalogue
+
+# The label of each stored scenario or method whose results are outdated, and the reason.
+Changed = dict[str, str]
+
+
+def upgrades(stored: dict[str, str], current: dict[str, str]) -> list[str]:
+    """Each package whose version differs, such as "scipy 1.15.2 to 1.16.0"."""
+    names = [name for name in stored if stored[name] != current.get(name, stored[name])]
+    return [
+        f"{name.partition(' ')[0]} installed again"
+        if name.endswith("(files)")
+        else f"{name} {stored[name]} to {current[name]}"
+        for name in names
+        if name.removesuffix(" (files)") == name or name.partition(" ")[0] not in names
+    ]
+
+
+def changed_in(catalogue: Catalogue, run: Record) -> Changed:
+    """What the records alone show to have changed."""
+    # A new version of a library may lay out the insides of its objects in another way.
+    states = not any(
+        upgrades(earlier["versions"], run["versions"]) for earlier in catalogue.runs[-1:]
+    )
+    changed: Changed = {}
+    for side in SIDES:
+        reasons = {}
+        for key, short in {plugin_key(side, r): r["code"] for r in run[side].values()}.items():
+            parts = run["code"].get(key, {})
+            if key in catalogue.code:
+                reasons[key] = changes.of_code(catalogue.code[key], parts, states=states)
+            elif key in catalogue.short:
+                reasons[key] = changes.of_short_code(catalogue.short[key], short, parts)
+        for label, stored in getattr(catalogue, side).items():
+            reason = reasons.get(plugin_key(side, stored))
+            if not reason and label in run[side]:
+                reason = changes.of_settings(stored, run[side][label])
+            if reason:
+                changed[label] = reason
+    return changed
+
+
+def admit(root: Path, run: Record) -> Changed:
+    """Refuse a run whose results do not belong in `root`; else say what has changed.
+
+    The record gains the files and packages that only running the plugins had brought to light.
+    """
+    if not layout.exists(root):
+        require(not root.is_file(), f"out={root} is a file. Give a folder.")
+        require(
+            not (root / "replicates").exists() and not (root / "summary.parquet").exists(),
+            f"{root} holds results but no store.json, so their origin is unknown. Choose another out.",
+        )
+        return {}
+    catalogue, config = read_catalogue(root), run["config"]
+    require(
+        catalogue.seed == config["seed"],
+        f"{root} holds results of seed={catalogue.seed}, which cannot be mixed with those of "
+        f"seed={config['seed']}. Choose another out, or use seed={catalogue.seed}.",
+    )
+    for key, parts in run["code"].items():
+        for name in catalogue.code.get(key, {}).keys() - parts.keys():
+            if name.startswith(files.PREFIX) and (now := files.digest(name[len(files.PREFIX) :])):
+                parts[name] = now
+    used = {name for earlier in catalogue.runs for name in earlier["versions"] if " " not in name}
+    run["versions"] |= packages.versions(used - run["versions"].keys())
+    changed = changed_in(catalogue, run)
+    refuse_if_asked(root, run, changed)
+    return changed
+
+
+def in_words(changed: Changed) -> str:
+    """The first few plugins that changed, each with its reason."""
+    reasons: dict[str, str] = {}
+    for label, reason in changed.items():
+        reasons.setdefault(label.partition("(")[0], reason)
+    lines = [f"{name} changed: {reason}" for name, reason in reasons.items()]
+    more = f"; and so did {len(lines) - 3} more" if len(lines) > 3 else ""
+    return "; ".join(lines[:3]) + more
+
+
+def refuse_if_asked(root: Path, run: Record, changed: Changed) -> None:
+    """Stop, with the choices, unless the user has made one."""
+    if changed and run["config"]["changed_code"] == "refuse":
+        raise UsageError(
+            f"Since {root} was written, {in_words(changed)}. Choose another out; or add "
+            "changed_code=recompute to set the old results aside; or changed_code=keep if you know "
+            "that the change alters no result."
+        )
