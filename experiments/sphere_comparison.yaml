@@ -20,5 +20,16 @@ generator:
   - {<<: *global, range: 1000}
   - {<<: *global, innovation: jun_stein}
 test:
-  - name: [sh_eigenvalue, sh_correlation, sh_variance, sh_omnibus, sh_axial]
+  - name: [sh_eigenvalue, sh_correlation, sh_variance, sh_omnibus, sh_axial, cov_isotropy, cov_axial]
   - {name: split_domain, axis: [lon, lat]}
+claims:
+  - says: cov_isotropy has power of at least 0.9 on every anisotropic field
+    where: {test: cov_isotropy, kind: power}
+    at_least: 0.9
+  - says: The two tests of the covariance reject at most 8% of the fields for which their null holds
+    where: {test: [cov_isotropy, cov_axial], kind: size}
+    mean: true
+    at_most: 0.08
+quick:
+  replicates: 60
+  test: [cov_isotropy, cov_axial]

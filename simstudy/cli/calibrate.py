@@ -24,10 +24,13 @@ def main(arguments: list[str]) -> int:
         simulated = f"{found.simulated_pvalue:.3g} (Monte Carlo SE {found.simulated_pvalue_se:.2g})"
         if found.simulated_pvalue * (found.replicates + 1) < 1.5:
             simulated = f"{found.simulated_pvalue:.3g}, the least that {found.replicates} replicates can give"
+        more = max(round(50 / found.level), 2 * found.replicates)
         reading = {
-            "holds": "holds its level",
-            "liberal": "rejects too often: use the simulated p-value",
-            "conservative": "rejects too seldom: the simulated p-value has more power",
+            "holds": "on this design the test holds its level",
+            "liberal": "on this design the test rejects too often: use the simulated p-value",
+            "conservative": "on this design the test rejects too seldom: the simulated p-value has "
+            "more power",
+            "too few replicates": f"too few replicates to tell: try replicates={more}",
         }
         print(
             userfiles.aligned(
@@ -40,7 +43,7 @@ def main(arguments: list[str]) -> int:
                         f"{found.size:.3f} (95% interval {found.size_ci_low:.3f} to "
                         f"{found.size_ci_high:.3f}) at level {found.level:g}"
                     ),
-                    "verdict": f"on this design the test {reading[found.verdict]}",
+                    "verdict": reading[found.verdict],
                     "p-value": userfiles.pvalue_text(found.result.pvalue),
                     "simulated p-value": simulated,
                 }

@@ -50,8 +50,11 @@ def read(
     )
     (reader,) = parameters.expand(_reader_class(readers, flags, methods[0]), flags)
     reading: Reading = reader.read(paths)
-    for line in [*reading.notes, *(f"warning: {caution}" for caution in reading.cautions)]:
+    for line in reading.notes:
         note(line)
+    for caution in reading.cautions:
+        if any(method.is_affected_by(reading.data, caution) for method in methods):
+            note(f"warning: {caution}")
     return options, methods, study.settings, reading.data
 
 

@@ -6,6 +6,8 @@ import time
 import warnings
 from typing import Any
 
+import numpy as np
+
 from simstudy.engine import randomness
 from simstudy.engine.outcome import Row, to_row, to_table
 from simstudy.engine.steps import Guard, Step
@@ -41,6 +43,7 @@ def work(number: int, task: Task, trail: str | None = None) -> Done:
     first tried without, and done again if it turns out to have used them. It is also done again if
     a library that it loaded ran on several threads.
     """
+    _keep_freed_memory()
     plugins = [*map(_method, task.methods), _scenario(task.scenario)]
     classes = frozenset(map(type, plugins))
     seeded = task.stop - task.start == 1 or classes in _using_globals
@@ -54,6 +57,12 @@ def work(number: int, task: Task, trail: str | None = None) -> Done:
     done.findings.read, done.findings.written = guard.tracker.take()
     done.findings.versions = _versions(len(sys.modules))
     return done
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Once it has freed a block this large, glibc reuses smaller ones instead of mapping them anew."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 @functools.lru_cache(maxsize=1)

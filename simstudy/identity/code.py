@@ -24,7 +24,15 @@ from simstudy.identity import evidence, files, packages, syntax
 # The endings of special parts' names.
 COMPILED, STATE, REVISION = " (compiled)", " (its state)", " (its revision)"
 # These describe a result or a plugin, and change no stored number unless other code calls them.
-_PRESENTATION = {"explain", "plot", "null_model", "save", "check"}
+_PRESENTATION = {
+    "explain",
+    "plot",
+    "null_model",
+    "save",
+    "check",
+    "check_assumptions",
+    "is_affected_by",
+}
 _CODE = type | types.FunctionType
 
 

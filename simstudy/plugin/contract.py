@@ -155,6 +155,14 @@ class Method(Plugin):
     def check(self, design: Any) -> None:
         """Raise `UsageError` if no data set of this design can be analysed."""
 
+    def check_assumptions(self, data: Any) -> Sequence[str]:
+        """A warning for each assumption that these data break. `apply` asks, and a study does not."""
+        return ()
+
+    def is_affected_by(self, data: Any, caution: str) -> bool:
+        """Whether one of a reader's cautions about these data matters to this method."""
+        return True
+
     def explain(self, data: Any, result: Any) -> str:
         """What a reader of this result on real data should know: tables and caveats."""
         return ""

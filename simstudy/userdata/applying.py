@@ -1,5 +1,6 @@
 """One method on one data set of the user's."""
 
+import warnings
 from typing import Any
 
 from simstudy.engine.outcome import to_row
@@ -19,38 +20,45 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     require(len(methods) == 1, f"apply takes one test, not {len(methods)}. Call it for each.")
     (method,) = methods
     name = label(method)
-    data = adopted(method, data)
+    try:
+        data = adopted(method, data)
+    except UsageError as error:
+        raise UsageError(f"{name} cannot run on these data. {error}{_advice(data)}") from error
     if method.takes and not isinstance(data, method.takes):
         raise UsageError(
             f"{name} takes {method.takes.__name__} data, not {type(data).__name__}. Build one with "
             f"{method.takes.__module__.partition('.')[0]}.{method.takes.__name__}."
         )
-    if (
-        isinstance(data, Data)
-        and (design := data.design()) is not None
-        and (refusal := _refusal(method, design))
-    ):
-        others = [
-            other
-            for other, cls in registry.available("test").items()
-            if _accepts(cls, data, design)
-        ]
-        advice = f" With their defaults, these tests take them: {', '.join(others)}." * bool(others)
-        raise UsageError(f"{name} cannot run on these data: {refusal}{advice}")
+    design = data.design() if isinstance(data, Data) else None
+    if design is not None and (refusal := _refusal(method, design)):
+        raise UsageError(f"{name} cannot run on these data: {refusal}{_advice(data)}")
     try:
         with one_blas_thread(), globals_kept():
             seed_globals(seed, "apply", "method", name)
             outcome = Replicate(data, seed, "apply").analyse(method, name)
             to_row(method, outcome, 0)
             dict(outcome.details)  # so that those computed on demand get one BLAS thread too
+            cautions = method.check_assumptions(data)
     except UsageError as error:
         raise UsageError(f"{name} cannot run on these data: {error}") from error
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
     return outcome
 
 
 def adopted(method: Method, data: Any) -> Any:
     """`data` as the type that the method takes, if that type knows how."""
     return method.takes.adopt(data) if method.takes and issubclass(method.takes, Data) else data
+
+
+def _advice(data: Any) -> str:
+    design = data.design() if isinstance(data, Data) else None
+    if design is None:
+        return ""
+    others = [
+        name for name, cls in registry.available("test").items() if _accepts(cls, data, design)
+    ]
+    return f" With their defaults, these tests take them: {', '.join(others)}." if others else ""
 
 
 def _refusal(method: Method, design: object) -> str:

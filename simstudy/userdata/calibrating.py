@@ -1,19 +1,20 @@
 """A test's real size on the user's own design, and a p-value by simulation."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from simstudy.api import make_settings, run_plan
-from simstudy.errors import UsageError, require
+from simstudy.errors import UsageError, describe, require
 from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Settings, Study
 from simstudy.plan.sweeps import methods_from
-from simstudy.plugin.contract import Result
+from simstudy.plugin.contract import Generator, Result
+from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.summary.results import Results
-from simstudy.summary.sizes import verdicts
 from simstudy.userdata.applying import adopted, apply
 
 
@@ -31,7 +32,7 @@ class Calibration:
     size: float
     size_ci_low: float
     size_ci_high: float
-    verdict: str  # holds, liberal or conservative
+    verdict: str  # holds, liberal, conservative or too few replicates
     replicates: int
     failures: int
     null_model: str
@@ -55,6 +56,7 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
     result = apply(method, data, seed=settings.seed)
     with one_blas_thread():
         generator = method.null_model(data)
+        _require_simulable(generator)
     holds = generator.properties()
     require(
         holds is None or method.null is None or method.null in holds,
@@ -71,7 +73,6 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
     pvalue = float(
         (np.sum(simulated.pvalue <= result.pvalue) + cell.failures + 1) / (cell.replicates + 1)
     )
-    verdict = verdicts(study.summary.assign(kind="size"), study.pvalues)["verdict"].iloc[0]
     description = " ".join((type(generator).__doc__ or "").partition("\n\n")[0].split())
     return Calibration(
         result,
@@ -81,9 +82,30 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
         float(cell.rejection_rate),
         float(cell.ci_low),
         float(cell.ci_high),
-        str(verdict),
+        verdict_of(cell.ci_low, cell.ci_high, study.level),
         int(cell.replicates),
         int(cell.failures),
         description,
         study,
     )
+
+
+def verdict_of(low: float, high: float, level: float) -> str:
+    """What a size's 95% interval shows. "Holds" needs it within a fifth and twice the level."""
+    if low > level:
+        return "liberal"
+    if high < level:
+        return "conservative"
+    return "holds" if level / 5 <= low and high <= 2 * level else "too few replicates"
+
+
+def _require_simulable(generator: Generator) -> None:
+    """Draw one data set, on a copy, so that its set-up does not stay in this process."""
+    copy: Any = dataclasses.replace(generator) if dataclasses.is_dataclass(generator) else generator
+    try:
+        copy.sample(stream("trial"))
+    except Exception as error:
+        raise UsageError(
+            f"The null model cannot be simulated on this design: {describe(error)} To calibrate on "
+            "a part of the data, use --select."
+        ) from error

@@ -11,7 +11,7 @@ import simstudy
 import toy
 from simstudy.plugin import registry
 
-PACKAGES = ("simstudy_sphere", "simstudy_areal", "simstudy_stationarity")
+PACKAGES = ("simstudy_sphere", "simstudy_areal", "simstudy_stationarity", "simstudy_covariance")
 SHIPPED = [
     name
     for name, cls in registry.available("generator", "test", "estimator").items()

@@ -25,6 +25,8 @@ VORONOI = {"name": "voronoi_sar", "cells": 60, "alpha": 0.3}
 KL = {"name": "sphere_karhunen_loeve", **GLOBE, "order_decay": 0.1}
 PRODUCT = {"name": "sphere_product", "n_lat": 8, "n_lon": 12, "times": 10}
 
+HARD = {"name": "hard_field", "sites": "stations", "stations": 20}
+
 GENERATORS = [
     SPHERE | {"ar1": [False, True], "spectrum": ["power_law", "legendre_matern", "multiquadric"]},
     SPHERE | {"name": "sphere_axial", "psi": 0.2, "ar1": [False, True]},
@@ -36,9 +38,13 @@ GENERATORS = [
     {"name": "plane_paciorek", "rows": 12},
     LATTICE | {"process": ["lag", "error"], "errors": ["normal", "heavy_tailed", "skewed"]},
     VORONOI | {"shape": ["bump", "step"]},
+    HARD
+    | {"marginal": ["gaussian", "t", "lognormal", "rain"], "time": ["independent", "two_scales"]},
+    HARD | {"time": ["ar", "changing_variance"], "stretch": 2, "seasons": 1, "gaps": 0.1},
 ]
 _HARMONIC = ("sh_eigenvalue", "sh_correlation", "sh_variance", "sh_omnibus", "sh_axial")
 _VARIANCES = ["cosine", "blocks", "overlapping_blocks"]
+_OF = ["covariance", "correlation"]
 _MODELS = ["lag", "error", "durbin"]
 METHODS = [
     *((SPHERE, {"name": name, "degree": [3, 7], "prewhiten": [True, False]}) for name in _HARMONIC),
@@ -53,6 +59,8 @@ METHODS = [
     (VORONOI, {"name": "qabe", "sectors": [2, 4], "angle": 30}),
     (VORONOI, {"name": "fd_coefficients", "model": _MODELS[:2]}),
     (PRODUCT | {"sites": 80}, {"name": "kriging", "train": 60, "held_out": 20}),
+    (HARD | {"gaps": [0, 0.1]}, {"name": "cov_isotropy", "period": [None, 4], "of": _OF}),
+    (SPHERE | {"times": 80}, {"name": "cov_axial", "trend": True, "of": _OF}),
 ]
 CALCULATIONS = [
     {"name": "sh_fit_degree"},

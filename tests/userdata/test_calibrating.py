@@ -40,7 +40,7 @@ def test_the_fitted_spectrum_is_that_of_the_data():
 def test_simulated_fields_go_through_the_users_preprocessing():
     raw = SphereIsotropic(times=16, max_degree=18).sample(simstudy.stream(0))
     plain, treated = (
-        simstudy.calibrate(ShEigenvalue(15, prewhiten=False), data, replicates=100, **QUIET)
+        simstudy.calibrate(ShEigenvalue(15, prewhiten=False), data, replicates=400, **QUIET)
         for data in (raw, remove(raw, "seasonal", period=4))
     )
     assert (plain.verdict, treated.verdict) == ("holds", "liberal")

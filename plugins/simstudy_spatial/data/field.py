@@ -55,6 +55,24 @@ class Field(simstudy.Data, ABC):
     # The package sets this to `io.conversions`, so that what computes need not import any format.
     formats: ClassVar[Any]
 
+    times: int
+    removed: tuple[str, ...] = ()  # the steps of `remove` that led to these values
+    periods: tuple[float, ...] = ()  # of the seasons among them
+    raw: Field | None = None  # the field before those steps
+
+    @property
+    def is_spherical(self) -> bool:
+        """Whether positions are latitudes and longitudes, and not y and x."""
+        return True
+
+    def places(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each place's latitude (or y), its longitude (or x), and how many time steps it lacks."""
+        raise NotImplementedError
+
+    def series(self, index: np.ndarray) -> np.ndarray:
+        """The values (time, place) at these positions in `places`."""
+        raise NotImplementedError
+
     @abstractmethod
     def sites(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The first time step's distinct places on the sphere: latitude, longitude, area, value."""
@@ -73,8 +91,6 @@ class GridField(Field):
     """
 
     second: GridField | None = None
-    removed: tuple[str, ...] = ()  # the steps of `remove` that led to these values
-    periods: tuple[float, ...] = ()  # of the seasons among them
     _band: tuple[int, np.ndarray] = (-1, np.empty(0))
 
     def __init__(
@@ -145,6 +161,33 @@ class GridField(Field):
             if np.isnan(values.sum()):
                 count += np.isnan(values).sum(axis=0)
         return simstudy.freeze(count)
+
+    @classmethod
+    def adopt(cls, value: Any) -> Any:
+        """An `xarray.DataArray` as a field. Scattered places are refused."""
+        if isinstance(value, Field) and not isinstance(value, GridField):
+            y, x, _ = value.places()
+            size = np.sqrt(4 * np.ptp(y) * np.ptp(x) / len(y)) or 1
+            raise simstudy.UsageError(
+                f"The {len(y):,} places do not lie on a grid. To average stations within grid "
+                f"cells, add --cell {float(f'{size:.1g}'):g}, in the coordinates' units."
+            )
+        return super().adopt(value)
+
+    @property
+    def is_spherical(self) -> bool:
+        """Whether positions are latitudes and longitudes, and not y and x."""
+        return self.grid.spherical
+
+    def places(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells row by row: latitude (or y), longitude (or x), and the time steps lacking."""
+        rows, columns = self.grid.shape
+        return self.grid.lat.repeat(columns), np.tile(self.grid.lon, rows), self.missing.ravel()
+
+    def series(self, index: np.ndarray) -> np.ndarray:
+        """The values (time, place) at these positions in `places`."""
+        pieces = [values.reshape(len(values), -1).take(index, 1) for _, values in self.slices()]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
     def design(self) -> GridDesign:
         """The grid, and the numbers of time steps, variables and cells with gaps."""

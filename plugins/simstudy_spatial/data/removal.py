@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simstudy import UsageError, require, unknown
-from simstudy_spatial.data.field import GridField
+from simstudy_spatial.data.field import Field, GridField
+from simstudy_spatial.data.points import PointField
 
 STEPS = {
     "grand_mean": "the mean of all values",
@@ -17,6 +19,7 @@ STEPS = {
     "scale": "each cell's standard deviation, by division",
     "none": "nothing",
 }
+F = TypeVar("F", bound=Field)
 Change = Callable[[np.ndarray, slice], np.ndarray]
 
 
@@ -34,15 +37,29 @@ def parse_steps(steps: str | Sequence[str]) -> list[str]:
     return names
 
 
-def remove(
-    field: GridField, steps: str | Sequence[str], *, period: float | Sequence[float] = ()
-) -> GridField:
+def remove(field: F, steps: str | Sequence[str], *, period: float | Sequence[float] = ()) -> F:
     """The field after each of `steps` in turn; see `STEPS`.
 
     `seasonal` fits a constant, and a sine and a cosine for each `period` (in time steps), to each
     cell by least squares. Means are unweighted, and skip missing values.
     """
-    field = GridField.adopt(field)
+    source = Field.adopt(field)
+    if isinstance(source, PointField):
+        row = _from_grid(source.as_row(), steps, period)
+        result: Any = PointField(
+            row.values[:, 0], source.lat, source.lon, spherical=source.spherical
+        )
+    else:
+        result = _from_grid(source, steps, period)
+    result.removed = (*source.removed, *parse_steps(steps))
+    result.periods = (*source.periods, *np.atleast_1d(period).astype(float).tolist())
+    result.raw = source.raw or source
+    return result  # type: ignore[no-any-return]
+
+
+def _from_grid(
+    field: GridField, steps: str | Sequence[str], period: float | Sequence[float]
+) -> GridField:
     names, periods = parse_steps(steps), np.atleast_1d(period).astype(float)
     if "seasonal" in names:
         require(
@@ -63,7 +80,6 @@ def remove(
         for name in [] if names == ["none"] else names:
             result = result.mapped(_fitted(name, result, periods, field))
     result.second = field.second and remove(field.second, names, period=period)
-    result.removed, result.periods = (*field.removed, *names), (*field.periods, *periods.tolist())
     return result
 
 

@@ -74,14 +74,15 @@ def save_points(field: PointField, path: Path) -> None:
             np.stack(columns, -1).reshape(-1, 4),
             "%.17g",
             ",",
-            header="time,lat,lon,field",
+            header="time,lat,lon,field" if field.spherical else "time,y,x,field",
             comments="",
         )
         return
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4), layout="constrained")
-    axes = figure.add_subplot(aspect="equal", xlabel="longitude", ylabel="latitude")
+    x, y = ("longitude", "latitude") if field.spherical else ("x", "y")
+    axes = figure.add_subplot(aspect="equal", xlabel=x, ylabel=y)
     figure.colorbar(
         axes.scatter(field.lon, field.lat, 12, field.values[0], cmap="RdBu_r"), shrink=0.8
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from simstudy import require
 from simstudy_spatial.data.field import GridField
+from simstudy_spatial.data.points import PointField
 
 # With either sign.
 USUAL_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 32767, 32768, 9.99e8)
@@ -38,8 +39,9 @@ def without_fill(values: np.ndarray, fills: Sequence[float], suspect: float = np
     return values
 
 
-def cautions(field: GridField) -> list[str]:
+def cautions(data: GridField | PointField) -> list[str]:
     """About a field as the test will see it."""
+    field = data if isinstance(data, GridField) else data.as_row()
     if field.times < 2:
         return []
     complete = np.flatnonzero(field.missing == 0)
@@ -51,12 +53,12 @@ def cautions(field: GridField) -> list[str]:
     flat = (high - low <= 1e-9 * np.max(high - low)) & (field.missing < field.times - 1)
     found = []
     if flat.any():
-        row, column = np.argwhere(flat)[0]
+        y, x = (axis[np.argmax(flat)] for axis in data.places()[:2])
         found.append(
             f"{flat.sum():,} cells do not vary in time, such as the one at "
-            f"({field.grid.rows[row]:g}, {field.grid.columns[column]:g}). That alone breaks "
+            f"({y:g}, {x:g}). That alone breaks "
             f"isotropy and stationarity. If they stand for land or ice, mark them as missing "
-            f"(--fill) and use split_domain."
+            f"(--fill) and use cov_isotropy or split_domain."
         )
     series = np.concatenate(sample)[:, ~flat.ravel()[chosen]]
     if field.times >= 20 and series.size:

@@ -12,6 +12,7 @@ from simstudy import UsageError, listing, require
 from simstudy_spatial.data import stations
 from simstudy_spatial.data.coordinates import lattice_index
 from simstudy_spatial.data.field import GridField
+from simstudy_spatial.data.points import PointField
 from simstudy_spatial.io import columns, timeaxis
 from simstudy_spatial.io.diagnosis import without_fill
 from simstudy_spatial.io.tables import Table
@@ -35,7 +36,7 @@ class Layout:
 
 def field_from(
     table: Table, layout: Layout, select: Mapping[str, str]
-) -> tuple[GridField, str, list[str]]:
+) -> tuple[GridField | PointField, str, list[str]]:
     """The field, a phrase for what was read, and cautions."""
     frame = _selected(table.frame, select)
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
@@ -84,13 +85,15 @@ def field_from(
     )
 
     stamps, step = np.unique(time, return_inverse=True)
+    axes: list[tuple[np.ndarray, np.ndarray]] | None
     if layout.cell is not None:
-        (rows, row), (cols, col) = stations.binned_axes(y, x, layout.cell, spherical=spherical)
+        axes = stations.binned_axes(y, x, layout.cell, spherical=spherical)
         what += f", averaged in cells of size {layout.cell:g}"
     else:
-        (rows, row), (cols, col) = _axes(
-            y, stations.unwrapped(x) if spherical and np.ptp(x) < 359.99 else x
-        )
+        axes = _axes(y, stations.unwrapped(x) if spherical and np.ptp(x) < 359.99 else x)
+    places, place = np.unique(y + 1j * x, return_inverse=True)
+    # Scattered places are gathered as the one row of a grid.
+    (rows, row), (cols, col) = axes or [(np.zeros(1), 0 * place), (places, place)]
     twice = pd.DataFrame(
         {"t": step, "y": row if layout.cell is None else y, "x": col if layout.cell is None else x}
     ).duplicated(keep=False)
@@ -113,7 +116,14 @@ def field_from(
         (len(stamps), len(rows), len(cols)),
     )
     what += f", by {' and '.join(map(str, time_names))}" * bool(time_names)
-    return GridField(means, rows, cols, spherical=spherical), what, timeaxis.in_order(stamps)[1]
+    cautions = timeaxis.in_order(stamps)[1]
+    if axes is None:
+        return (
+            PointField(means[:, 0], places.real, places.imag, spherical=spherical),
+            what,
+            cautions,
+        )
+    return GridField(means, rows, cols, spherical=spherical), what, cautions
 
 
 def _selected(frame: Any, select: Mapping[str, str]) -> Any:
@@ -204,8 +214,8 @@ def _value_column(frame: Any, rest: list[Any], var: str | None) -> Any:
     return numeric[0]
 
 
-def _axes(y: np.ndarray, x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The rows and columns of the grid on which these points lie, and each point's own."""
+def _axes(y: np.ndarray, x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]] | None:
+    """The rows and columns of any grid on which these points lie, and each point's own."""
     exact = [np.unique(values, return_inverse=True) for values in (y, x)]
     places = len(np.unique(exact[0][1] * len(exact[1][0]) + exact[1][1]))
     axes = []
@@ -214,9 +224,7 @@ def _axes(y: np.ndarray, x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         # Nearly even steps, such as Gaussian latitudes, stay as they are.
         smooth = not len(gaps) or gaps.max() < 1.5 * gaps.min()
         axes.append((distinct, index) if smooth else lattice_index(values) or (distinct, index))
-    require(
-        len(axes[0][0]) * len(axes[1][0]) <= 5 * places,
-        f"The {places:,} places do not lie on a grid. To average stations within grid cells, add "
-        f"--cell SIZE, in the coordinates' units.",
-    )
-    return axes
+    # A few stations always fit on a small grid of their own, but leave its steps uneven.
+    cells = len(axes[0][0]) * len(axes[1][0])
+    scattered = cells > 5 * places or (cells == places**2 and places > 2)
+    return None if scattered else axes

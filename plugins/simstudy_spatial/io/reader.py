@@ -23,7 +23,7 @@ def flag(meaning: str) -> Any:
 @simstudy.register("grid")
 @dataclass(frozen=True)
 class GridReader(simstudy.Reader):
-    """A field on a grid, from NetCDF files or a long or wide table."""
+    """A field on a grid or at scattered places, from NetCDF files or a long or wide table."""
 
     makes = GridField
     default_test = "sh_eigenvalue"
@@ -47,18 +47,21 @@ class GridReader(simstudy.Reader):
         data, notes, cautions = self._field(paths, self.var)
         if self.second:
             other, more, _ = self._field(paths, self.second)
+            data, other = GridField.adopt(data), GridField.adopt(other)
             require(
                 (other.grid, other.times) == (data.grid, data.times),
                 f"{self.second} has another grid, or other times.",
             )
             data.second, notes = other, [*notes, more[-1]]
-        require(data.missing.min() < data.times, "The field has no values: all are missing.")
-        if incomplete := np.count_nonzero(data.missing):
+        missing = data.places()[2]
+        require(missing.min() < data.times, "The field has no values: all are missing.")
+        if incomplete := np.count_nonzero(missing):
             notes.append(
-                f"{incomplete:,} cells have missing values, {np.sum(data.missing == data.times):,} "
-                f"of them at all times."
+                f"{incomplete:,} {'cells' if isinstance(data, GridField) else 'places'} have missing "
+                f"values, {np.sum(missing == data.times):,} of them at all times."
             )
-        steps = steps or ["time_mean" if data.times > 1 else "none"]
+        if steps is None:
+            steps = ["seasonal" if self.period else "time_mean" if data.times > 1 else "none"]
         notes.append(
             f"Removed {'; then '.join(removal.STEPS[step] for step in steps)}"
             + (" (the default; see --remove)." if self.remove is None else ".")
@@ -66,9 +69,7 @@ class GridReader(simstudy.Reader):
         data = removal.remove(data, steps, period=_numbers("period", self.period))
         return simstudy.Reading(data, notes, cautions + diagnosis.cautions(data))
 
-    def _field(
-        self, paths: Sequence[Path], var: str | None
-    ) -> tuple[GridField, list[str], list[str]]:
+    def _field(self, paths: Sequence[Path], var: str | None) -> tuple[Any, list[str], list[str]]:
         fills, notes = _numbers("fill", self.fill), list[str]()
         if any(map(_is_netcdf, paths)):
             data, what, cautions = self._from_netcdf(paths, var, fills)
@@ -80,11 +81,15 @@ class GridReader(simstudy.Reader):
             (data, what, cautions), notes = self._from_table(table, var, fills), table.notes
         source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
         length = f"{data.times:,} time steps" if data.times > 1 else "one field"
-        return data, [*notes, f"Read {what} from {source}: {length} on a {data.grid}."], cautions
+        if isinstance(data, GridField):
+            where = f"on a {data.grid}"
+        else:
+            where = f"at {len(data.lat):,} places on the {'sphere' if data.spherical else 'plane'}"
+        return data, [*notes, f"Read {what} from {source}: {length} {where}."], cautions
 
     def _from_netcdf(
         self, paths: Sequence[Path], var: str | None, fills: tuple[float, ...]
-    ) -> tuple[GridField, str, list[str]]:
+    ) -> tuple[Any, str, list[str]]:
         from simstudy_spatial.io import netcdf, tables
 
         with ExitStack() as stack:  # a streamed field opens the files again as it needs them
@@ -101,7 +106,7 @@ class GridReader(simstudy.Reader):
 
     def _from_table(
         self, table: Any, var: str | None, fills: tuple[float, ...]
-    ) -> tuple[GridField, str, list[str]]:
+    ) -> tuple[Any, str, list[str]]:
         from simstudy_spatial.io import gridtables
 
         centre = removal.removes_cell_means(removal.parse_steps(self.remove or "time_mean"))

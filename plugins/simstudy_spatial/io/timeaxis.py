@@ -74,6 +74,11 @@ def from_text(labels: Any, what: str) -> np.ndarray:
     )
     if packed[0].notna().all() and not text.str.fullmatch(r"\d+\.\d+").any():
         text = packed[0] + "-" + packed[1] + "-" + packed[2].fillna("01")
+    # 870603, if counting in days makes the steps even.
+    if text.str.fullmatch(r"\d\d(0[1-9]|1[0-2])[0-3]\d").all() and len(text) > 2:
+        days = pd.to_datetime(text, format="%y%m%d", errors="coerce")
+        if days.notna().all() and days.sort_values().diff().median() == pd.Timedelta(days=1):
+            text = days.dt.strftime("%Y-%m-%d")
     numbers = pd.to_numeric(text, errors="coerce")
     counted = text.str.extract(r"^(\D+)(\d+)$")
     if counted.notna().all(axis=None) and counted[0].nunique() == 1:

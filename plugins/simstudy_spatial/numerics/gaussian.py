@@ -24,8 +24,8 @@ def require_memory(what: str, numbers: float, fix: str) -> None:
     )
     require(
         8 * numbers <= memory / 4,
-        f"{what} would need {8 * numbers / 1e9:,.1f} GB in each worker, and this machine has "
-        f"{memory / 1e9:.0f} GB. {fix}",
+        f"{what} would need {8 * numbers / 1e9:,.1f} GB in each worker, and the limit is a quarter of "
+        f"this machine's {memory / 1e9:.0f} GB. {fix}",
     )
 
 

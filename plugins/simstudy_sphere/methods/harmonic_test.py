@@ -8,7 +8,9 @@ import numpy as np
 import simstudy
 from simstudy import require
 from simstudy_spatial.data.field import GridDesign, GridField
-from simstudy_sphere.generators.fitted import FittedSpectrum
+from simstudy_spatial.data.removal import time_regressors
+from simstudy_spatial.numerics import traits
+from simstudy_sphere.generators.fitted import FittedSpectrum, FittedTraits
 from simstudy_sphere.methods import diagnostics
 from simstudy_sphere.numerics import harmonics
 from simstudy_sphere.numerics.projection import Projection
@@ -93,20 +95,56 @@ class HarmonicTest(simstudy.HypothesisTest):
             "times": series.shape[1],
         }
 
+    def _broken(self, data: GridField) -> tuple[bool, bool]:
+        """Whether the coefficients have heavy tails, and whether they are dependent in time."""
+        degree, fit_degree = self.degrees(data.design())
+        projection = Projection(data, fit_degree, self.prewhiten)
+        # A few coefficients would show too little of either.
+        looked_at = min(max(degree, DEFAULT_DEGREE), fit_degree)
+        series = projection.series(looked_at)[0][projection.skipped :]
+        removed = time_regressors(series.shape[1], [*data.removed, "time_mean"], data.periods)
+        if series.shape[1] < removed.shape[1] + 10:
+            return False, False
+        series = series - series @ removed @ removed.T
+        return traits.step_scales(series) is not None, traits.is_dependent(series, removed)
+
+    def check_assumptions(self, data: GridField) -> list[str]:
+        """Warn of heavy tails, and of dependence in time that prewhitening leaves."""
+        heavy, dependent = self._broken(data)
+        other = "cov_isotropy" if self.null == "isotropy" else "cov_axial"
+        advice = (
+            f"This test can then reject nearly any field. Use test={other}, which allows for that."
+        )
+        found = []
+        if heavy and self.null == "isotropy":
+            found.append(
+                f"The field is not Gaussian: its tails are heavy, or its variance comes and goes. {advice}"
+            )
+        if dependent:
+            left = "left after prewhitening" if self.prewhiten else "in this field"
+            found.append(
+                f"There is dependence in time {left}, as from two time scales or a cycle. {advice}"
+            )
+        return found
+
     def null_model(self, data: GridField) -> simstudy.Generator:
-        """An isotropic field with the data's spectrum, and its AR(1) coefficient for each degree."""
-        return FittedSpectrum.to(data, self.degrees(data.design())[1])
+        """An isotropic field with the data's spectrum, and with their tails and time scales."""
+        fit_degree = self.degrees(data.design())[1]
+        heavy, dependent = self._broken(data)
+        if heavy or dependent:
+            return FittedTraits.to(data, fit_degree, heavy=heavy)
+        return FittedSpectrum.to(data, fit_degree)
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
         """The caveats."""
         time = "AR(1) dependence is taken out; any other" if self.prewhiten else "Any"
-        lines = [
-            self.blind_spot,
-            "The test assumes a Gaussian field. Heavy tails, or a variance that changes over "
-            "time, can make it reject nearly always." * (self.null == "isotropy"),
-            f"{time} dependence in time can cause a rejection, as can a climatology removed beforehand.",
-        ]
-        return "\n".join(filter(None, lines))
+        lines = [self.blind_spot] if self.blind_spot else []
+        if self.null == "isotropy":
+            lines.append("The test assumes a Gaussian field. cov_isotropy does not.")
+        lines.append(
+            f"{time} dependence in time can cause a rejection, as can a climatology removed beforehand."
+        )
+        return "\n".join(lines)
 
     def plot(self, data: GridField, result: simstudy.Result, figure: Any) -> None:
         """The AR(1) coefficients and spectrum, and where the covariance departs most from isotropy."""

@@ -9,6 +9,7 @@ import scipy
 import simstudy
 from simstudy import Estimate, require
 from simstudy_spatial.data.field import Field, GridDesign
+from simstudy_spatial.data.points import PointDesign
 from simstudy_sphere.numerics.kriging import Kriging, Name
 
 Z95 = NormalDist().inv_cdf(0.975)
@@ -47,8 +48,11 @@ class HeldOutKriging(simstudy.Estimator):
             "train must be at least 15, and held_out at least 1.",
         )
 
-    def check(self, design: GridDesign) -> None:
+    def check(self, design: GridDesign | PointDesign) -> None:
         """Refuse a planar grid, or one with too few cells."""
+        if isinstance(design, PointDesign):
+            self._require_places(design.places)
+            return
         require(design.grid.spherical, f"it needs places on the sphere, not a {design.grid}.")
         self._require_places(design.grid.shape[0] * design.grid.shape[1])
 

@@ -11,7 +11,8 @@ from simstudy import require
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import is_even
 from simstudy_spatial.data.removal import remove
-from simstudy_stationarity.numerics import moments, planar
+from simstudy_stationarity.fitted import FittedExponential
+from simstudy_stationarity.numerics import planar
 from simstudy_stationarity.numerics.products import Lag
 from simstudy_stationarity.numerics.variances import quadratic_form
 
@@ -91,7 +92,7 @@ class GuanIsotropy(simstudy.HypothesisTest):
 
     def null_model(self, data: GridField) -> simstudy.Generator:
         """An isotropic exponential field with the data's short-range dependence."""
-        return moments.FittedExponential.to(remove(data, "grand_mean"))
+        return FittedExponential.to(remove(data, "grand_mean"))
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
         """The semivariogram and the caveats."""

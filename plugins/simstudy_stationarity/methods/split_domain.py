@@ -11,6 +11,7 @@ import simstudy
 from simstudy import require
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import Grid, is_even
+from simstudy_stationarity.fitted import FittedExponential
 from simstudy_stationarity.methods import display
 from simstudy_stationarity.numerics import moments, planar, products, splits, variances
 from simstudy_stationarity.numerics.products import Lag
@@ -196,6 +197,7 @@ class SplitDomain(simstudy.HypothesisTest):
         lags = self.steps(data.grid)
         simstudy.shared(data, "mean", lambda: moments.warn_of_mean(data))
         self._warn_of_grid(data, lags)
+        self._warn_of_length(data.times, lags)
         found = (self._single if data.times == 1 else self._over_time)(data, lags, rng)
         statistics, pvalues, sides, block = found
         best = int(np.argmax(statistics) if data.times > 1 else np.argmin(pvalues))
@@ -212,6 +214,18 @@ class SplitDomain(simstudy.HypothesisTest):
         return simstudy.Result(
             float(statistics[best]), min(1.0, float(pvalues[best]) * len(pvalues)), details
         )
+
+    def _warn_of_length(self, times: int, lags: list[Lag]) -> None:
+        """With one or two degrees of freedom to spare, F's tail is too heavy for any p to be small."""
+        longest = max(abs(lag[2]) for lag in lags)
+        enough = math.ceil((2.5 * (len(lags) + 2)) ** 1.5 - 1e-6) + longest
+        if times > 1 and self.variance == "cosine" and self._length(times) < enough:
+            warnings.warn(
+                f"So short a record leaves the test almost no power, and a large p-value says little. "
+                f"With {len(lags)} lags it needs about {enough * (1 + (self.axis == 'time'))} time "
+                "steps. Use a longer record, fewer lags, or one split (test.side).",
+                stacklevel=2,
+            )
 
     def _warn_of_grid(self, data: GridField, lags: list[Lag]) -> None:
         grid = data.grid
@@ -302,7 +316,7 @@ class SplitDomain(simstudy.HypothesisTest):
 
     def null_model(self, data: GridField) -> simstudy.Generator:
         """An isotropic exponential field with the data's short-range dependence."""
-        return moments.FittedExponential.to(data)
+        return FittedExponential.to(data)
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
         """The lags, the splits' p-values and the caveats."""

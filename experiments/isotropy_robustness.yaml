@@ -1,0 +1,61 @@
+description: Size and power of every sphere test on fields that are not Gaussian, or not AR(1)
+replicates: 2000
+blocks:
+  - generator: &nulls
+      - {name: hard_field, marginal: [gaussian, t, lognormal, rain]}
+      - {name: hard_field, smoothness: 2.5}
+      - {name: hard_field, marginal: t, time: ar, rho: 0.6, seasons: 3, anomalies: true}
+      - {name: hard_field, time: [two_scales, changing_variance]}
+      - {name: hard_field, time: [two_scales, independent], seasons: 3, anomalies: true}
+      - {name: hard_field, time: ar, rho: 0.95}
+      - {name: hard_field, times: 48}
+    test: &all
+      - name: [cov_isotropy, cov_axial, sh_eigenvalue, sh_correlation, sh_variance, sh_omnibus, sh_axial]
+      - {name: split_domain, axis: lon}
+  - generator:
+      - {name: hard_field, marginal: [gaussian, t, rain], stretch: 1.2, axis: [polar, equatorial]}
+    test: *all
+  # The same twelve nulls on the ocean alone, and at 60 and 12 stations.
+  - generator:
+      - {<<: &ocean {name: hard_field, sites: ocean, n_lat: 22, n_lon: 44}, marginal: [gaussian, t, lognormal, rain]}
+      - {<<: *ocean, smoothness: 2.5}
+      - {<<: *ocean, marginal: t, time: ar, rho: 0.6, seasons: 3, anomalies: true}
+      - {<<: *ocean, time: [two_scales, changing_variance]}
+      - {<<: *ocean, time: [two_scales, independent], seasons: 3, anomalies: true}
+      - {<<: *ocean, time: ar, rho: 0.95}
+      - {<<: *ocean, times: 48}
+      - {<<: &stations {name: hard_field, sites: stations, stations: [60, 12]}, marginal: [gaussian, t, lognormal, rain]}
+      - {<<: *stations, smoothness: 2.5}
+      - {<<: *stations, marginal: t, time: ar, rho: 0.6, seasons: 3, anomalies: true}
+      - {<<: *stations, time: [two_scales, changing_variance]}
+      - {<<: *stations, time: [two_scales, independent], seasons: 3, anomalies: true}
+      - {<<: *stations, time: ar, rho: 0.95}
+      - {<<: *stations, times: 48}
+    test: cov_isotropy
+claims:
+  - says: The tests of the covariance have a size from 3% to 8% on every null
+    where: {test: [cov_isotropy, cov_axial], kind: size}
+    at_least: 0.03
+    at_most: 0.08
+  - says: On average their size is at most 6.5%
+    where: {test: [cov_isotropy, cov_axial], kind: size}
+    mean: true
+    at_most: 0.065
+  - says: sh_omnibus rejects most isotropic fields that have heavy tails or look like rain
+    where: {test: sh_omnibus, kind: size, marginal: [t, rain]}
+    at_least: 0.5
+  - says: sh_omnibus and sh_axial reject most isotropic fields that vary on two time scales
+    where: {test: [sh_omnibus, sh_axial], kind: size, time: two_scales}
+    at_least: 0.5
+  - says: cov_isotropy sees a stretch of 1.2, whatever the marginal
+    where: {test: cov_isotropy, kind: power}
+    at_least: 0.8
+quick:
+  replicates: 100
+  blocks:
+    - generator: *nulls
+      test: [cov_isotropy, cov_axial, sh_omnibus, sh_axial]
+    - generator: {name: hard_field, marginal: [gaussian, rain], stretch: 1.2}
+      test: cov_isotropy
+    - generator: {<<: *stations, marginal: [t, rain], time: two_scales}
+      test: cov_isotropy

@@ -1,0 +1,202 @@
+"""Tests of isotropy and of axial symmetry that ask whether distant stretches of a record agree.
+
+The method is this project's own. It builds on the mean test of Chen and Qin (2010), A two-sample
+test for high-dimensional data with applications to gene-set testing, Annals of Statistics.
+"""
+
+import functools
+import re
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+import simstudy
+from simstudy import require
+from simstudy_covariance.generators.fitted import FittedSites
+from simstudy_covariance.methods import display, records
+from simstudy_covariance.numerics import blocks, flips, folds, geometry
+from simstudy_covariance.numerics.axial import Axial
+from simstudy_covariance.numerics.isotropic import Isotropic
+from simstudy_spatial.data.field import Field, GridDesign, GridField
+from simstudy_spatial.data.points import PointDesign
+
+
+@dataclass(frozen=True)
+class _CovarianceTest(simstudy.HypothesisTest):
+    period: float | None = field(
+        default=None, metadata={"help": "the length of a seasonal cycle to take out, in time steps"}
+    )
+    trend: bool = field(default=False, metadata={"help": "take out each site's linear trend"})
+    of: Literal["covariance", "correlation"] = field(
+        default="covariance", metadata={"help": "correlation ignores variances that differ by site"}
+    )
+
+    def __post_init__(self) -> None:
+        require(
+            self.period is None or 2 <= self.period < np.inf,
+            f"period is a cycle's length of at least 2 time steps, such as 12, not {self.period}.",
+        )
+
+    @abstractmethod
+    def _record(self, data: Any, cut: folds.Folds, correlation: bool) -> records.Record: ...
+
+    @abstractmethod
+    def _model(self, record: records.Record, contrasts: bool) -> Isotropic | Axial: ...
+
+    def _cut(self, times: int, data: Field | None = None) -> tuple[folds.Folds, bool]:
+        """The folds, and whether the correlation is tested. What `remove` did to `data` counts too."""
+        removed = data.removed if data else ()
+        periods = {*(data.periods if data else ()), *([self.period] if self.period else ())}
+        means = folds.Means(tuple(sorted(periods)), self.trend or "trend" in removed)
+        correlation = self.of == "correlation" or "scale" in removed
+        if cut := folds.cut(times, means, correlation=correlation):
+            return cut, correlation
+        needed = folds.steps_needed(means, correlation=correlation)
+        fix = "Use a longer record"
+        if correlation and folds.cut(times, means, correlation=False):
+            fix += ", or test the covariance: leave out `scale` and of=correlation"
+        raise simstudy.UsageError(
+            f"it needs at least {needed} time steps for the {'correlation' if correlation else 'covariance'}"
+            f" less {display.means_in_words(means)}, and there are {times}. {fix}."
+        )
+
+    def check(self, design: GridDesign | PointDesign) -> None:
+        """Refuse a record that is too short."""
+        self._cut(design.times)
+
+    def prepared(self, data: Field) -> tuple[records.Record, folds.Folds, bool]:
+        """The record, its folds, and whether its correlation is tested.
+
+        Steps over the whole record would tie the folds together. So the test starts from the values
+        before `remove`, and does the same inside each fold.
+        """
+        cut, correlation = self._cut(data.times, data)
+        return self._record(data.raw or data, cut, correlation), cut, correlation
+
+    def run(self, data: Field, rng: np.random.Generator) -> simstudy.Result:
+        """Test one field. No random numbers are used."""
+        record, cut, correlation = self.prepared(data)
+        model = self._model(record, "space_mean" in data.removed)
+        sums, rho = blocks.sums_of_squares(
+            record.values, model.patterns, cut, model.rough_whitening, correlation=correlation
+        )
+        products, apart = model.products(sums), cut.of_blocks[:, None] != cut.of_blocks
+        parts = {name: part * apart for name, part in products.items()}
+        whole = parts.pop("whole")
+        pvalue, each = flips.pvalues(parts, flips.inflation(products["any"], cut.of_blocks))
+        share, low, high = flips.share(parts["any"], whole)
+        details = {
+            "anisotropic_share": share,
+            "anisotropic_share_interval": [low, high],
+            "parts": each,
+            "shares": {name: flips.share(part, whole)[0] for name, part in parts.items()},
+            "of": "correlation" if correlation else "covariance",
+            "removed": display.means_in_words(cut.means, "space_mean" in data.removed),
+            "sites": record.values.shape[1],
+            "dropped_sites": record.dropped,
+            "folds": len(cut.spans),
+            "ar1": rho,
+        }
+        return simstudy.Result(max(map(flips.standardised, parts.values())), pvalue, details)
+
+    def is_affected_by(self, data: Field, caution: str) -> bool:
+        """A trend or a cycle that the reader left does not matter if the test takes it out."""
+        if cycle := re.match(r"A cycle of about ([\d.]+) ", caution):
+            counts = [period / float(cycle[1]) for period in (*data.periods, self.period or 0)]
+            return not any(n > 0.5 and abs(n - round(n)) < 0.05 for n in counts)
+        return not (self.trend and caution.startswith("A linear trend"))
+
+    def null_model(self, data: Field) -> simstudy.Generator:
+        """An isotropic field on the sites that the test uses, with the data's tails and time scales."""
+        record, cut, _ = self.prepared(data)
+        return FittedSites.to(record, cut, data, on_grid=self.takes is GridField)
+
+    def explain(self, data: Field, result: simstudy.Result) -> str:
+        """How far the field is from the null, in which way, and what was done."""
+        return display.explain(result, self.prepared(data)[0], axial=self.takes is GridField)
+
+    def plot(self, data: Field, result: simstudy.Result, figure: Any) -> None:
+        """Maps of where the field departs from the null, and in which direction."""
+        record, cut, _ = self.prepared(data)
+        residuals = np.concatenate(cut.residuals(record.values))
+        display.plot(record, residuals, result, figure, axial=self.takes is GridField)
+
+
+@functools.lru_cache(maxsize=4)
+def _isotropic(y: bytes, x: bytes, spherical: bool, contrasts: bool) -> Isotropic:
+    points = geometry.positions(np.frombuffer(y), np.frombuffer(x), spherical=spherical)
+    return Isotropic.of(geometry.Sites(points), contrasts=contrasts)
+
+
+@simstudy.register("cov_isotropy")
+@dataclass(frozen=True)
+class CovIsotropy(_CovarianceTest):
+    """Isotropy on any set of sites, also with heavy tails and several time scales.
+
+    The null is that the covariance of two sites depends on their distance alone. The test takes
+    grids, also masked or regional ones, and stations, on the sphere or the plane, over at least 40
+    time steps. It takes out each site's mean itself, with any seasons of this `period` and any
+    `trend`. `anisotropic_share` in the details says how much of the covariance is not isotropic, and
+    `parts` whether it changes with direction or with place.
+
+    Examples
+    --------
+    >>> field = simstudy.create("hard_field", marginal="rain", stretch=2).sample(simstudy.stream(0))
+    >>> simstudy.apply(CovIsotropy(), field).pvalue < 0.001
+    True
+    """
+
+    revision = 1
+    takes = Field
+    null = "isotropy"
+
+    def _record(self, data: Field, cut: folds.Folds, correlation: bool) -> records.Record:
+        return records.on_any_sites(data, cut, correlation=correlation)
+
+    def _model(self, record: records.Record, contrasts: bool) -> Isotropic:
+        return _isotropic(record.y.tobytes(), record.x.tobytes(), record.spherical, contrasts)
+
+
+@functools.lru_cache(maxsize=4)
+def _axial(rows: tuple[float, ...], n_lon: int, contrasts: bool) -> Axial:
+    return Axial.of(np.array(rows), n_lon, contrasts=contrasts)
+
+
+@simstudy.register("cov_axial")
+@dataclass(frozen=True)
+class CovAxial(_CovarianceTest):
+    """Axial symmetry on whole circles of latitude, also with heavy tails and several time scales.
+
+    The null is that no turn about the axis changes the covariance. The test takes a global grid, or a
+    band round the globe, and leaves out the rows that are masked anywhere. The parameters and details
+    are those of cov_isotropy.
+
+    Examples
+    --------
+    >>> field = simstudy.create("hard_field", stretch=2, axis="equatorial").sample(simstudy.stream(0))
+    >>> simstudy.apply(CovAxial(), field).pvalue < 0.001
+    True
+    """
+
+    revision = 1
+    takes = GridField
+    null = "axial_symmetry"
+
+    def check(self, design: Any) -> None:
+        """Refuse a grid that does not go round the globe, and a record that is too short."""
+        require(
+            design.grid.wraps and design.grid.shape[1] >= 6,
+            f"it needs at least 6 even longitudes round the whole globe, not a {design.grid}. Use "
+            "test=split_domain.",
+        )
+        super().check(design)
+
+    def _record(self, data: GridField, cut: folds.Folds, correlation: bool) -> records.Record:
+        self.check(data.design())
+        return records.on_circles(data, cut, correlation=correlation)
+
+    def _model(self, record: records.Record, contrasts: bool) -> Axial:
+        rows = np.unique(record.y)
+        return _axial(tuple(rows), len(record.y) // len(rows), contrasts)
