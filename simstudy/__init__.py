@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from simstudy.errors import UsageError, listing, require, unknown
+from simstudy.plugin.batching import batched
 from simstudy.plugin.contract import (
     Calculation,
     Data,
@@ -20,9 +21,11 @@ from simstudy.plugin.contract import (
     Reader,
     Reading,
     Result,
+    Skip,
 )
 from simstudy.plugin.parameters import create
 from simstudy.plugin.registry import register
+from simstudy.plugin.rlanguage import r_function
 from simstudy.plugin.sharing import freeze, shared, shared_rng
 from simstudy.plugin.streams import stream
 from simstudy.textfiles import read_text
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
     from simstudy.publish.tables import table
     from simstudy.solving import solve
     from simstudy.summary.results import Results
+    from simstudy.tablefiles import Table, read_table
     from simstudy.userdata.applying import apply
     from simstudy.userdata.calibrating import calibrate
 
@@ -51,8 +55,11 @@ __all__ = [
     "Reading",
     "Result",
     "Results",
+    "Skip",
+    "Table",
     "UsageError",
     "apply",
+    "batched",
     "calibrate",
     "checks",
     "create",
@@ -61,6 +68,8 @@ __all__ = [
     "listing",
     "load",
     "merge",
+    "r_function",
+    "read_table",
     "read_text",
     "register",
     "replay",
@@ -87,6 +96,8 @@ _LAZY = {
     "solve": "solving",
     "calibrate": "userdata.calibrating",
     "Results": "summary.results",
+    "Table": "tablefiles",
+    "read_table": "tablefiles",
     "apply": "userdata.applying",
 }
 
@@ -95,3 +106,7 @@ def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
     return getattr(importlib.import_module(f"simstudy.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

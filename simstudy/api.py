@@ -3,10 +3,10 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -14,8 +14,9 @@ from simstudy.engine.execute import execute
 from simstudy.engine.forecast import forecast
 from simstudy.errors import UsageError, unknown
 from simstudy.plan.cells import Plan, make_plan
-from simstudy.plan.study import Block, Settings, Study
-from simstudy.plan.sweeps import generators_from, methods_from
+from simstudy.plan.conditions import Formula
+from simstudy.plan.study import SAYINGS, Settings, Study, blocks_of
+from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import parameters, registry
 from simstudy.store import layout
 from simstudy.store.merging import merge_into
@@ -26,22 +27,115 @@ def run(
     generators: Any,
     tests: Any,
     *,
+    design: Any = None,
+    exclude: Formula | Sequence[Formula] | None = None,
+    null: Formula | bool | None = None,
+    truth: Any = None,
     replicates: int = 1000,
     seed: int = 0,
+    level: float = 0.05,
+    precision: float | None = None,
     out: str | Path | None = None,
     plugins: Iterable[str | Path] = (),
-    **settings: Any,
+    n_jobs: int = -1,
+    backend: Literal["local", "dask"] = "local",
+    address: str | None = None,
+    timeout: float | None = None,
+    retry_failed: bool = False,
+    changed_code: Literal["refuse", "recompute", "keep"] = "refuse",
+    verify: bool = True,
+    progress: bool = True,
+    **others: Any,
 ) -> Results:
-    """Run every test on the same `replicates` data sets from every generator.
+    """Run every method on the same data sets from every scenario.
 
-    A generator or test is a plugin, its name, or a mapping of `name` and parameters; give one or a
-    list. A list in place of a scalar parameter sweeps it. `settings` are the other top-level config
-    keys, such as `level` and `n_jobs`. Only what `out` lacks is computed; without `out` the store
-    is temporary and goes with the returned object.
+    Parameters
+    ----------
+    generators, tests
+        A function, a plugin, a plugin's name, or a mapping of `name` and parameters, in which a list
+        sweeps a parameter. Give one, a list, or a mapping from labels to them. A generator function
+        takes `rng` and its parameters. A method takes the data first, and may ask for `rng` and
+        `scenario`. It returns a p-value, anything with `.pvalue`, a `Result`, an `Estimate`,
+        `Estimates`, or a mapping of names to numbers.
+    design : mapping, DataFrame, list of mappings or path, optional
+        The generator's parameters: lists that are crossed, or chosen rows. A column `replicates` gives
+        a row a number of its own.
+    exclude : str or callable, optional
+        The cells to leave out, such as "n1 > n2" or "method == 'Welch' and n1 < 5".
+    null : str or callable, optional
+        The scenarios in which the null hypothesis holds, such as "shift == 0".
+    truth : number, str, callable, or a mapping from estimands to these, optional
+        The true values. A function takes parameters by name, or the whole scenario. One that also
+        takes `data` is called for each data set.
+    replicates : int
+        The number of data sets for each scenario.
+    seed : int
+        Fixes every random number. One store holds one seed.
+    level : float
+        A test rejects where its p-value is at most this.
+    precision : float, optional
+        Stop each cell once the half-width of its rate's 95% interval is this small.
+    out : str or Path, optional
+        The store's folder. Only what it lacks is computed. Without it, the store is temporary.
+    plugins : list of paths
+        Python files to load plugins from.
+    n_jobs : int
+        The number of worker processes; -1 is one for each core. Results do not depend on it.
+    backend : {"local", "dask"}
+        Where the workers run.
+    address : str, optional
+        A Dask scheduler, as tcp://HOST:PORT. Without it, Dask starts on this machine.
+    timeout : float, optional
+        The seconds allowed for one method on one data set, or on one batch.
+    retry_failed : bool
+        Compute stored failures again.
+    changed_code : {"refuse", "recompute", "keep"}
+        What to do if the code, files or packages behind stored results have changed.
+    verify : bool
+        Replay a few stored results before they are reused.
+    progress : bool
+        Show the progress on standard error.
+    **others
+        Any other name is refused, with a suggestion.
+
+    Returns
+    -------
+    Results
+        The study's cells, with the DataFrames `summary`, `measures` and `replicates`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> def sample(rng, n=10, shift=0.0):
+    ...     return rng.normal(shift, 1, n)
+    >>> results = run(
+    ...     sample,
+    ...     {"t": lambda data: stats.ttest_1samp(data, 0)},
+    ...     design={"shift": [0, 3]},
+    ...     null="shift == 0",
+    ...     replicates=50,
+    ...     n_jobs=1,
+    ... )
+    >>> list(results.summary["kind"]), float(results.summary["rejection_rate"][1])
+    (['size', 'power'], 1.0)
     """
-    study = make_study(
-        generators, tests, replicates=replicates, seed=seed, out=out, plugins=plugins, **settings
-    )
+    settings = {
+        "replicates": replicates,
+        "seed": seed,
+        "level": level,
+        "precision": precision,
+        "out": out,
+        "n_jobs": n_jobs,
+        "backend": backend,
+        "address": address,
+        "timeout": timeout,
+        "retry_failed": retry_failed,
+        "changed_code": changed_code,
+        "verify": verify,
+        "progress": progress,
+    }
+    said = {"design": design, "exclude": exclude, "null": null, "truth": truth}
+    study = make_study(generators, tests, plugins=plugins, **said, **settings, **others)
     return run_plan(make_plan(study))
 
 
@@ -57,14 +151,15 @@ def make_study(
     """The study that the arguments of `run` describe."""
     for path in [plugins] if isinstance(plugins, str | Path) else plugins:
         registry.load_file(path)
-    return Study([Block(generators_from(generators), methods_from(tests))], make_settings(settings))
+    said = {key: settings.pop(key) for key in SAYINGS if key in settings}
+    return Study(blocks_of(generators, methods_from(tests), **said), make_settings(settings))
 
 
 def make_settings(values: Mapping[str, Any]) -> Settings:
     """Checked settings, with a suggestion for a misspelt one."""
     known = parameters.declared(Settings)
     for key in values.keys() - known.keys():
-        raise unknown("setting", key, known)
+        raise unknown("setting", key, [*known, *SAYINGS])
     return Settings(**values)
 
 

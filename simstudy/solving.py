@@ -5,6 +5,7 @@ there gives the value, and Fieller's theorem its interval.
 """
 
 import dataclasses
+import inspect
 import math
 import tempfile
 import warnings
@@ -18,11 +19,14 @@ import pandas as pd
 from scipy import special
 
 from simstudy.api import make_study, run_plan
-from simstudy.errors import UsageError, note, require, unknown
+from simstudy.errors import UsageError, describe, note, require, unknown
 from simstudy.intervals import Z95
 from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Study
 from simstudy.plugin import parameters, registry
+from simstudy.plugin.batching import sample_one
+from simstudy.plugin.functions import UNTYPED
+from simstudy.plugin.streams import stream
 from simstudy.summary.outcomes import aligned
 
 PILOT = 200
@@ -50,7 +54,9 @@ class Solution:
 class _Curve:
     """Power as a function of the parameter, by ordinary runs into one store."""
 
-    def __init__(self, study: Study, parameter: str, out: Path, vary: Vary | None) -> None:
+    def __init__(
+        self, study: Study, parameter: str, between: Sequence[float], out: Path, vary: Vary | None
+    ) -> None:
         self.vary = vary or self._varied
         (self.side, _, self.key), self.study, self.out = parameter.partition("."), study, out
         require(
@@ -73,22 +79,48 @@ class _Curve:
                 f"parameter of {registry.name_of(cls)}", self.key, parameters.declared(cls)
             )
         kind = parameters.declared(cls)[self.key].type
-        self.whole = kind in (int, int | None)
+        untyped = kind in (UNTYPED, float | Any)
+        self.whole = kind in (int, int | None) or (kind == UNTYPED and self._counts(between))
         require(
-            self.whole or kind in (float, float | None, Any),
+            self.whole or untyped or kind in (float, float | None, Any),
             f"{parameter} is {parameters.type_name(kind)}, not a number to solve for.",
         )
+
+    def _counts(self, between: Sequence[float]) -> bool:
+        """Whether a function's parameter without an annotation is a whole number, as n is."""
+        plugin = self.plugins[self.side]
+        if not all(float(end).is_integer() for end in between):
+            return False
+        if parameters.values_of(plugin)[self.key] and between[1] - between[0] >= 10:
+            return True
+        try:
+            halfway = parameters.replaced(plugin, **{self.key: between[0] + 0.5})
+            sample_one(
+                halfway if self.side == "generator" else self.plugins["generator"], stream("trial")
+            )
+        except (TypeError, ValueError):
+            return True
+        return False
 
     def snap(self, value: float) -> float:
         return round(value) if self.whole else float(f"{value:.8g}")
 
     def _varied(self, values: Sequence[float]) -> Sequence[Block]:
         plugin = self.plugins[self.side]
-        varied = parameters.expand(
-            type(plugin), parameters.values_of(plugin) | {self.key: list(values)}
-        )
+        kind = parameters.declared(type(plugin))[self.key].type  # type: ignore[arg-type]
+        unlabelled = parameters.attached(plugin, label=None)
+        try:
+            varied = [
+                parameters.replaced(
+                    unlabelled, **{self.key: parameters.checked(self.key, value, kind)}
+                )
+                for value in values
+            ]
+        except (ValueError, TypeError, AssertionError) as error:
+            raise UsageError(f"{parameters.name_of(plugin)}: {describe(error)}") from error
         sides = {side: [one] for side, one in self.plugins.items()} | {self.side: varied}
-        return [Block(sides["generator"], sides["test"])]
+        block = self.study.blocks[0]
+        return [Block(sides["generator"], sides["test"], null=block.null, truth=block.truth)]
 
     def at(
         self, values: Sequence[float], replicates: int
@@ -104,6 +136,10 @@ class _Curve:
             raise UsageError(
                 f"{worst.method} on {worst.scenario} often fails: {worst.message}. Narrow the range."
             )
+        require(
+            len(summary) == len(values) and summary["rejection_rate"].notna().all(),
+            "solve needs a p-value at every value of the parameter. Give a test that skips none.",
+        )
         if self.study.settings.progress:
             note(
                 "  ".join(
@@ -140,6 +176,14 @@ def solve(
     Power must rise or fall steadily `between` the two values. `settings` are those of `run`;
     `replicates` counts for each of the five final rates.
     """
+    key = parameter.removeprefix("generator.")
+    design = (
+        settings.get("design") or {} if not hasattr(settings.get("design"), "columns") else None
+    )
+    if callable(generator) and key != parameter and isinstance(design, dict):
+        found = inspect.signature(generator).parameters.get(key)
+        if found and found.default is found.empty:  # it needs some value to start from
+            settings["design"] = {key: between[1]} | design
     return solve_study(make_study(generator, test, **settings), parameter, between, power)
 
 
@@ -162,7 +206,7 @@ def solve_study(
     fewest = math.ceil(10 / min(power, 1 - power) - 1e-9)
     require(replicates >= fewest, f"A target of {power:g} needs replicates={fewest} or more.")
     with tempfile.TemporaryDirectory() as folder:
-        curve = _Curve(study, parameter, study.settings.out or Path(folder), vary)
+        curve = _Curve(study, parameter, between, study.settings.out or Path(folder), vary)
         ends = [curve.snap(end) for end in between]
         require(ends[0] < ends[1], "The range holds only one value. Widen it.")
         pilot = min(replicates, max(PILOT, fewest))

@@ -26,9 +26,9 @@ def main(arguments: list[str]) -> int:
     for name in names:
         is_generator = registry.lookup(name, "generator", "test", "estimator").role == "generator"
         study = study_of([*overrides, f"{'generator' if is_generator else 'test'}={name}"])
-        (block,) = study.blocks
+        block = study.blocks[0]
         keys = ("replicates", "seed", "level", "n_jobs")
-        settings = {key: getattr(study.settings, key) for key in keys}
+        settings = {key: getattr(study.settings, key) for key in keys} | {"null": block.null}
         plugins = block.generators if is_generator else block.methods
         found = checks(plugins, generator=block.generators or None, **settings)
         for about, group in itertools.groupby(found, lambda check: check.about):

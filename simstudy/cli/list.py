@@ -29,7 +29,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _doc(cls: type) -> str:
-    text = inspect.cleandoc(cls.__doc__ or "")
+    text = inspect.cleandoc(cls.__doc__ or "").partition("\nExamples\n---")[0].rstrip()
     # Where there is no docstring, dataclass puts the signature in.
     return "" if text.startswith(f"{cls.__name__}(") else text
 

@@ -24,7 +24,7 @@ from simstudy.config.resolve import to_study
 from simstudy.engine.forecast import forecast
 from simstudy.engine.stopping import GIVE_UP_AFTER
 from simstudy.errors import UsageError, describe, listing, note, require
-from simstudy.plan.cells import CellKey, Plan, make_plan
+from simstudy.plan.cells import CellKey, NoCells, Plan, make_plan
 from simstudy.plugin import registry
 from simstudy.store import layout
 from simstudy.store.admission import admit
@@ -42,18 +42,32 @@ def main(arguments: list[str]) -> int:
         _call_hydra(None, [*overrides.arguments, *flags])
         return 0
     multirun = options.multirun or "hydra.mode=MULTIRUN" in options.overrides
-    plans = [make_plan(to_study(job)) for job in overrides.jobs(multirun=multirun)]
+    jobs = _plans(overrides.jobs(multirun=multirun))
+    plans = [plan for plan in jobs if plan]
     _admit(plans)
     if options.dry_run:
         print(_forecast(plans))
         return 0
-    errors = _launch(plans, overrides.arguments) if multirun else []
+    errors = _launch(jobs, overrides.arguments) if multirun else []
     if not multirun:
         run_plan(plans[0], isolate=True)
     errors += _show(plans)
     for error in errors:
         note(f"error: {error}")
     return 1 if errors else 0
+
+
+def _plans(configs: list[DictConfig]) -> list[Plan | None]:
+    """None stands for a job whose cells are all excluded."""
+    plans: list[Plan | None] = []
+    for config in configs:
+        try:
+            plans.append(make_plan(to_study(config)))
+        except NoCells:
+            if len(plans) == len(configs) - 1 and not any(plans):
+                raise
+            plans.append(None)
+    return plans
 
 
 def _parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
@@ -128,6 +142,8 @@ class _Job:
             if plan.study.settings.progress:
                 note(f"Job {job.num + 1} of {self.count}: {listing(list(plan.scenarios), 2)}")
             run_plan(plan, isolate=True)
+        except NoCells:
+            pass
         except Exception as error:  # the other jobs go on
             if not isinstance(error, UsageError):
                 traceback.print_exc()
@@ -136,10 +152,10 @@ class _Job:
             (self.folder / f"{job.num}.done").touch()
 
 
-def _launch(plans: list[Plan], overrides: list[str]) -> list[str]:
+def _launch(plans: list[Plan | None], overrides: list[str]) -> list[str]:
     """Run a multirun, and return the errors of its jobs."""
     # Inside the store, since that is what a cluster's jobs are sure to share with this process.
-    folder = _out(plans[0]).absolute() / "launches" / layout.unique_name()
+    folder = _out(next(filter(None, plans))).absolute() / "launches" / layout.unique_name()
     layout.write_json(folder / "overrides.json", overrides)
     sweep = {"hydra": {"sweep": {"dir": literal(str(folder))}}}
     ConfigStore.instance().store("typed", sweep, group="launch", package="_global_")
@@ -147,7 +163,7 @@ def _launch(plans: list[Plan], overrides: list[str]) -> list[str]:
     _call_hydra(job, ["--multirun", *overrides, "+launch=typed"])
     errors = []
     for number, plan in enumerate(plans):
-        if not (folder / f"{number}.done").exists():
+        if plan and not (folder / f"{number}.done").exists():
             failed = folder / f"{number}.failed"
             cause = failed.read_text(encoding="utf-8") if failed.exists() else f"see {folder}"
             errors.append(f"job {number + 1} ({listing(list(plan.scenarios), 2)}) failed: {cause}")
@@ -183,8 +199,7 @@ def _show(plans: list[Plan]) -> list[str]:
     for (out, level), keys in cells.items():
         if not layout.exists(out):
             continue
-        stored = Results(out).catalogue.cells
-        results = Results(out, [key for key in keys if key in stored], level)
+        results = Results(out, list(keys), level)
         print(results, flush=True)
         note(f"\nResults are in {out}: summary.parquet and replicates/.")
         summary = results.summary

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simstudy.cli.arguments import Parser, study_of
+from simstudy.engine.drawing import data_stream, draw
 from simstudy.engine.randomness import globals_kept, seed_globals
-from simstudy.engine.worker import draw
 from simstudy.errors import UsageError, describe, note, require
 from simstudy.plugin.parameters import label
 from simstudy.plugin.threads import one_blas_thread
@@ -39,7 +39,7 @@ def main(arguments: list[str]) -> int:
     ((scenario, generator),) = generators.items()
     try:
         with one_blas_thread(), globals_kept():
-            seed_globals(study.settings.seed, scenario, options.replicate, "data")
+            seed_globals(*data_stream(generator, study.settings.seed, scenario, options.replicate))
             data = draw(generator, study.settings.seed, scenario, options.replicate).data
             options.output.parent.mkdir(parents=True, exist_ok=True)
             save(data, options.output)
@@ -56,6 +56,10 @@ def save(data: Any, path: Path) -> None:
     if hasattr(data, "save"):
         data.save(path)
     elif path.suffix == ".csv":
+        if isinstance(data, tuple):  # a column for each part, which may differ in length
+            data = pd.concat(
+                [pd.DataFrame(np.atleast_1d(part)) for part in data], axis=1, ignore_index=True
+            )
         pd.DataFrame(data).to_csv(path, index=False)
     elif path.suffix == ".npy":
         np.save(path, np.asarray(data), allow_pickle=False)

@@ -25,7 +25,15 @@ def main(arguments: list[str]) -> int:
         metavar="NAME=VALUES",
         help="keep only such cells, as in kind=size or degree=5,10",
     )
-    parser.add_argument("--level", type=float, help="another significance level")
+    parser.add_argument(
+        "--level",
+        "--levels",
+        type=_numbers,
+        help="another significance level, or several: 0.01,0.05",
+    )
+    parser.add_argument(
+        "--measure", metavar="NAMES", help="the measures or metrics to show or to compare, or all"
+    )
     parser.add_argument(
         "--null",
         action="append",
@@ -57,6 +65,7 @@ def main(arguments: list[str]) -> int:
         level=options.level,
         null=_conditions(options.null) or None,
         versus=options.versus,
+        measure=options.measure and options.measure.split(","),
         format=chosen,
     )
     if not options.output:
@@ -66,6 +75,10 @@ def main(arguments: list[str]) -> int:
         options.output.write_text(shown + "\n", encoding="utf-8")
     note(f"Wrote {options.output}.")
     return 0
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split(",")]
 
 
 def _conditions(words: list[str]) -> dict[str, list[str]]:

@@ -9,14 +9,16 @@ from typing import Any
 import yaml
 
 from simstudy.errors import UsageError, require, unknown
-from simstudy.plan.study import Settings
+from simstudy.plan.study import SAYINGS, Settings
 from simstudy.plugin.parameters import declared
 from simstudy.textfiles import read_text
 
-_DESIGN_KEYS = {"generator", "test", "blocks"}
+_BLOCK_KEYS = ("generator", "test", *SAYINGS)
+_DESIGN_KEYS = {*_BLOCK_KEYS, "blocks"}
 _REPRODUCTION_KEYS = {"published", "claims", "calculations", "quick"}
 _GROUPS = ("generator", "test", "backend")
-_PLURALS = {"generators": "generator", "tests": "test"}
+# YAML reads the key `null` as None.
+_PLURALS = {"generators": "generator", "tests": "test", None: "null"}
 
 
 def shipped_folder(name: str) -> Path:
@@ -55,19 +57,29 @@ class Experiment:
 
     def config(self, *, quick: bool = False) -> dict[str, Any]:
         """Its settings and blocks, as keys of the root config."""
-        content = self.content | (self.content.get("quick") or {} if quick else {})
+        content = self.content | (
+            _singular(self.content.get("quick") or {}, self.path) if quick else {}
+        )
         blocks = [_singular(block, self.path) for block in content.get("blocks") or [{}]]
-        for key in {key for block in blocks for key in block} - {"generator", "test"}:
-            raise unknown(f"key of a block in {self.path}", key, ("generator", "test"))
-        common = {side: content[side] for side in ("generator", "test") if side in content}
+        for key in {key for block in blocks for key in block} - {*_BLOCK_KEYS, "replicates"}:
+            raise unknown(f"key of a block in {self.path}", key, (*_BLOCK_KEYS, "replicates"))
+        common = {key: content[key] for key in _BLOCK_KEYS if key in content}
         settings = {key: content[key] for key in declared(Settings) if key in content}
         shown = {key: content[key] for key in ("description", "figures") if key in content}
         return settings | {
             "experiment_name": self.name,
             # As text that Hydra has nothing to interpolate in.
             "presentation": json.dumps(shown, default=str).replace("$", "\\u0024"),
-            "blocks": [common | b for b in blocks],
+            "blocks": [_with_design_file(common | block, self.path) for block in blocks],
         }
+
+
+def _with_design_file(block: dict[str, Any], path: Path) -> dict[str, Any]:
+    """A design's file is looked for beside the experiment, and then in the current folder."""
+    design = block.get("design")
+    if isinstance(design, str) and (beside := path.absolute().parent / design).is_file():
+        return block | {"design": str(beside)}
+    return block
 
 
 def read_experiment(name: str) -> Experiment:
@@ -89,7 +101,7 @@ def read_experiment(name: str) -> Experiment:
         "readings",
     }
     require(isinstance(content.get("quick", {}), dict), f"`quick` in {path} must hold config keys.")
-    for key in {*content, *content.get("quick", {})} - known:
+    for key in {*content, *_singular(content.get("quick", {}), path)} - known:
         raise unknown(f"key in {path}", key, known)
     return Experiment(path.absolute(), content)
 
@@ -149,6 +161,7 @@ def _composed(path: Path, within: tuple[Path, ...]) -> dict[str, Any]:
             if "plugins" in own
             else {}
         )
+        own = _with_design_file(own, path)
         if isinstance(published := own.get("published"), dict) and isinstance(
             published.get("cells"), str
         ):

@@ -18,13 +18,13 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config.experiments import read_experiment, shipped_folder
 from simstudy.errors import UsageError, require, unknown
-from simstudy.plan.study import Settings
+from simstudy.plan.study import SAYINGS, Settings
 from simstudy.plan.sweeps import METHOD_ROLES
 from simstudy.plugin import parameters, registry
 
 MAX_JOBS = 1000
 SIDES = {"generator": ("generator",), "test": METHOD_ROLES}
-_KEYS = {*parameters.declared(Settings), *SIDES, "experiment", "plugins"}
+_KEYS = {*parameters.declared(Settings), *SIDES, *SAYINGS, "experiment", "plugins"}
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,14 @@ def prepare(arguments: Sequence[str], *, quick: bool = False) -> Overrides:
         if bare in ("out", "plugins"):
             require(value, f"{bare}= is empty. Give a path.")
             paths[bare] = _unquote(value) if bare == "out" else _split_paths(value)
+        elif bare in ("exclude", "null") or (bare == "design" and Path(_unquote(value)).is_file()):
+            paths[bare] = None if value == "null" else _unquote(value)
+        elif (
+            bare.partition(".")[0] == "truth"
+            and re.search(r"[*/()+ ]", value)
+            and value[0] not in "'\"{"
+        ):
+            rest[bare] = f"'{value}'"  # a formula
         else:
             rest[key if bare.startswith(("hydra", "~")) else bare] = value
     for path in paths.get("plugins", ()):
@@ -79,6 +87,8 @@ def prepare(arguments: Sequence[str], *, quick: bool = False) -> Overrides:
         prepared.append(
             "experiment=" + ",".join(_store_experiment(i, n, quick) for i, n in enumerate(names))
         )
+        if "replicates" in rest:  # on the command line, it also takes the place of the blocks' own
+            paths["same_replicates"] = True
     _store_plugins()
     ConfigStore.instance().store("typed", literal(paths), group="paths", package="_global_")
     prepared += [_checked(key, value) for key, value in rest.items()] + ["paths=typed"]
@@ -89,12 +99,15 @@ def literal(value: Any) -> Any:
     """Text, or a list or dict of it, protected from OmegaConf's interpolation."""
     if isinstance(value, dict):
         return {key: literal(item) for key, item in value.items()}
-    return list(map(literal, value)) if isinstance(value, list) else value.replace("${", "\\${")
+    if isinstance(value, list):
+        return list(map(literal, value))
+    return value.replace("${", "\\${") if isinstance(value, str) else value
 
 
 def _unquote(text: str) -> str:
     text = text.strip()
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+    quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+    return text[1:-1] if quoted and text[0] not in text[1:-1].replace("\\" + text[0], "") else text
 
 
 def _split_paths(text: str) -> list[str]:
@@ -158,7 +171,7 @@ def _checked(key: str, value: str) -> str:
         )
         return f"{key}={value}"
     root, dot, _ = key.partition(".")
-    if root not in _KEYS or (dot and root not in SIDES):
+    if root not in _KEYS or (dot and root not in (*SIDES, "design", "truth")):
         raise unknown("config key", key, _KEYS) if root in _KEYS or dot else _unknown_key(key)
     if key in SIDES or key == "backend":
         for name in map(_unquote, value.strip("[]").split(",")):

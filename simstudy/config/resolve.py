@@ -1,17 +1,19 @@
 """From a composed Hydra config to a study."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from simstudy.api import make_settings
-from simstudy.config.links import resolved, unlinked
+from simstudy.config.links import Spec, resolved, unlinked
 from simstudy.config.overrides import SIDES
 from simstudy.errors import require, unknown
-from simstudy.plan.study import Block, Study
-from simstudy.plan.sweeps import generators_from, methods_from
+from simstudy.plan.designs import rows_of
+from simstudy.plan.study import SAYINGS, Block, Study, blocks_of
+from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import parameters, registry
 
 
@@ -23,25 +25,43 @@ def to_study(config: DictConfig) -> Study:
     """
     raw: Any = OmegaConf.to_container(config)
     blocks = raw.pop("blocks", None) or [{}]
+    said = {key: raw.pop(key) for key in SAYINGS if key in raw}
+    same_for_all = raw.pop("same_replicates", False)
     sides = [_side(side, blocks, raw.pop(side, None) or {}) for side in SIDES]
-    pairs = [
-        pair
-        for generators, tests in zip(*sides, strict=True)
-        for pair in unlinked(generators, tests, raw)
-    ]
+    made: list[Block] = []
+    firsts = []
+    for block, generators, tests in zip(blocks, *sides, strict=True):
+        own = {key: block[key] for key in (*SAYINGS, "replicates") if key in block}
+        own |= {"replicates": None} if same_for_all else {}
+        for key, value in said.items():  # design.n=… adds to an experiment's design
+            both = isinstance(value, dict) and isinstance(own.get(key), dict)
+            own[key] = own[key] | value if both else value
+        for specs, methods, more in _pieces(generators, tests, own, raw):
+            firsts.append((specs, methods))
+            made += blocks_of(specs, methods_from(methods), **more)
     # Settings may refer to the parameters of the first generator and test.
-    first = {side: specs[0] for side, specs in zip(SIDES, pairs[0], strict=True) if specs}
+    first = {side: specs[0] for side, specs in zip(SIDES, firsts[0], strict=True) if specs}
     values = {key: v for key, v in resolved(raw | first).items() if key not in SIDES}
     experiment = values.pop("experiment_name", None)
     presentation = json.loads(values.pop("presentation", "{}"))
     values.pop("plugins")
     values["out"] = str(values["out"] or Path("results", experiment or "study"))
-    return Study(
-        [Block(generators_from(generators), methods_from(tests)) for generators, tests in pairs],
-        make_settings(values),
-        experiment,
-        presentation,
-    )
+    return Study(made, make_settings(values), experiment, presentation)
+
+
+def _pieces(
+    generators: list[Spec], tests: list[Spec], said: dict[str, Any], root: dict[str, Any]
+) -> Iterator[tuple[list[Spec], list[Spec], dict[str, Any]]]:
+    """A block as smaller ones without links. A link may refer to a parameter of the design."""
+    if "${" in str(said):
+        said = resolved(root | {"said": said})["said"]
+    if "${" not in str([generators, tests]):
+        yield generators, tests, said
+        return
+    for row in rows_of(said.get("design")):
+        shown = {key: value for key, value in row.items() if key != "replicates"}
+        for specs, methods in unlinked([spec | shown for spec in generators], tests, root):
+            yield specs, methods, said | {"design": [row]}
 
 
 def _entries(spec: Any, side: str) -> list[dict[str, Any]]:

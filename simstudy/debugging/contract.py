@@ -1,7 +1,6 @@
 """Named checks that a plugin keeps its contract."""
 
 import copy
-import dataclasses
 import pickle
 import random
 import unittest
@@ -16,15 +15,20 @@ import numpy as np
 from scipy import stats
 
 from simstudy.api import run
+from simstudy.engine.columns import in_columns, one_of
+from simstudy.engine.drawing import scenario_of
 from simstudy.engine.outcome import to_row
 from simstudy.engine.shipping import pack
 from simstudy.errors import UsageError, describe, require
+from simstudy.plan import sayings
 from simstudy.plan.cells import Labelled, make_plan
 from simstudy.plan.study import Block, Settings, Study
 from simstudy.plan.sweeps import METHOD_ROLES, plugins_from
 from simstudy.plugin import registry
+from simstudy.plugin.batching import batch_size, sample_one, stacked
 from simstudy.plugin.contract import Generator
-from simstudy.plugin.parameters import label
+from simstudy.plugin.parameters import label, replaced
+from simstudy.plugin.sharing import Replicate, current
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 
@@ -66,7 +70,7 @@ class _Subject:
         for cls in registry.available("generator").values():
             near = cls.__module__.partition(".")[0] == home
             try:
-                candidate: Any = cls()
+                (candidate,) = plugins_from(cls, "generator")
                 holds = getattr(self.plugin, "null", None) in (candidate.properties() or ())
             except Exception:  # it has no defaults, or is broken
                 continue
@@ -77,22 +81,28 @@ class _Subject:
         return min(found)[-1]
 
     def data(self, trial: int) -> Any:
-        return self.generator.sample(stream("check", trial))
+        return sample_one(self.generator, stream("check", trial))
 
     def outcome(self, plugin: Any, trial: int) -> str:
         """What a generator or method gives in this trial, in a form that can be compared."""
         if plugin.role == "generator":
-            return _content(plugin.sample(stream("check", trial)))
-        return repr(
-            to_row(plugin, plugin.run(self.data(trial), stream("check", trial, "method")), 0)
-        )
+            return _content(sample_one(plugin, stream("check", trial)))
+        return repr(to_row(plugin, self.analyse(plugin, self.data(trial), trial), 0))
+
+    def analyse(self, method: Any, data: Any, trial: int) -> Any:
+        """Run a method on these very data. A batched one gets a batch of three copies."""
+        rng = stream("check", trial, "method")
+        with current(Replicate(data, "check", trial, scenario=scenario_of(self.generator))):
+            if batch_size(method) is None:
+                return method.run(data, rng)
+            return one_of(in_columns(method, method.run(stacked([data] * 3), rng), 3, {}), 0, 3)
 
 
 def same_stream_same_result(subject: _Subject) -> None:
     """A result depends on the stream alone: not on the clock, a fresh generator or earlier calls."""
     plugin = subject.plugin
     forwards = [subject.outcome(plugin, trial) for trial in range(3)]
-    fresh = dataclasses.replace(plugin)
+    fresh = replaced(plugin)
     backwards = [subject.outcome(fresh, trial) for trial in (2, 1, 0)]
     _expect(
         forwards == backwards[::-1],
@@ -124,10 +134,15 @@ def no_global_random_state(subject: _Subject) -> None:
 def data_left_unchanged(subject: _Subject) -> None:
     """The data set is the same after the method has run."""
     data = subject.data(0)
-    subject.plugin.run(copy.copy(data), stream("warm-up"))  # lets the data's own caches settle
+    subject.analyse(subject.plugin, copy.copy(data), 0)  # lets the data's own caches settle
     data = subject.data(1)
     before = _content(data)
-    subject.plugin.run(data, stream("check"))
+    if batch_size(subject.plugin) is None:
+        subject.analyse(subject.plugin, data, 1)
+    else:
+        before = _content(data := stacked([data] * 3))
+        with current(Replicate(data, "check", scenario=scenario_of(subject.generator))):
+            subject.plugin.run(data, stream("check"))
     _expect(_content(data) == before, "run() changed its data. Work on a copy.")
 
 
@@ -143,7 +158,7 @@ def picklable(subject: _Subject) -> None:
 def data_of_declared_type(subject: _Subject) -> None:
     """A generator makes what `makes` says, and its properties are a set of names."""
     plugin = subject.plugin
-    data, holds = plugin.sample(stream("check")), plugin.properties()
+    data, holds = sample_one(plugin, stream("check")), plugin.properties()
     _expect(data is not None, "sample() returned None. Return the data set.")
     _expect(
         isinstance(data, plugin.makes or object),
@@ -164,13 +179,18 @@ def result_in_range(subject: _Subject) -> None:
 def size_under_null(subject: _Subject) -> None:
     """Where its null holds, a test rejects no more often than its level, up to Monte Carlo error."""
     generator, null = subject.generator, subject.plugin.null
-    if null not in (generator.properties() or ()):
+    said = sayings.about(Block([generator], [], null=subject.settings.get("null")), generator)[0]
+    if "null" in said and not said["null"]:
+        raise unittest.SkipTest(f"the null does not hold for {label(generator)}")
+    if "null" not in said and null not in (generator.properties() or ()):
         raise unittest.SkipTest(
             f"{null} does not hold for {label(generator)}" if null else "it declares no null"
         )
     settings: dict[str, Any] = {"progress": False} | subject.settings
     results = run(generator, subject.plugin, **settings)
     cell = results.summary.iloc[0]
+    if cell.kind == "estimate":
+        raise unittest.SkipTest("it gives no p-value")
     if cell.failures:
         raise AssertionError(
             f"{cell.failures} of {cell.replicates} replicates failed: {results.failures['message'][0]}"

@@ -2,22 +2,28 @@
 
 import re
 import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow.compute as pc
 
-from simstudy.engine.outcome import to_row, to_table
+from simstudy.engine.columns import in_columns, one_of
+from simstudy.engine.drawing import data_stream, draw, draw_block, span_of
+from simstudy.engine.outcome import normalised, to_row, to_table
 from simstudy.engine.randomness import globals_kept, seed_globals
 from simstudy.engine.shipping import handle_of
-from simstudy.engine.worker import draw
 from simstudy.errors import UsageError, listing, note, require
 from simstudy.identity.changes import of_code
 from simstudy.identity.evidence import difference
 from simstudy.plan.cells import CellKey, Labelled
 from simstudy.plan.rebuilding import rebuilt
+from simstudy.plan.sweeps import METHOD_ROLES, plugins_from
 from simstudy.plugin import parameters, registry
+from simstudy.plugin.batching import batch_size, stacked, taken
 from simstudy.plugin.contract import Plugin
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.threads import one_blas_thread
@@ -35,10 +41,41 @@ class Replay:
     stored: dict[str, Any]
     plugins: tuple[Any, Any]
 
-    def _drawn(self) -> Replicate:
-        name = (self.seed, self.scenario, self.stored["replicate"])
-        seed_globals(*name, "data")
+    def _drawn(self, number: int | None = None) -> Replicate:
+        name = (self.seed, self.scenario, self.stored["replicate"] if number is None else number)
+        seed_globals(*data_stream(self.plugins[0], *name))
         return draw(self.plugins[0], *name)
+
+    def _in_batch(self, replicate: Replicate) -> Any:
+        """The outcome from the batch that the study used, or from the half in which it ended up."""
+        (generator, method), number = self.plugins, self.stored["replicate"]
+        numbers = np.arange(*span_of(generator, method, number))
+        if size := batch_size(generator):
+            name = data_stream(generator, self.seed, self.scenario, number)
+            seed_globals(*name)
+            block = draw_block(generator, name)
+            sets = {n: taken(block, n % size) for n in numbers.tolist()}
+        else:
+            sets = {}
+            for each in numbers.tolist():
+                with suppress(Exception):  # the study left it out of the batch too
+                    sets[each] = self._drawn(each).data
+            numbers = np.array(list(sets))
+        while True:
+            part = (self.seed, self.scenario, f"replicates {numbers[0]} to {numbers[-1]}")
+            seed_globals(self.seed, self.scenario, int(numbers[0]), "method", self.method)
+            try:
+                data = stacked([sets[n] for n in numbers.tolist()])
+                outcome = Replicate(data, *part, scenario=replicate.scenario).analyse(
+                    method, self.method
+                )
+                break
+            except Exception:
+                if len(numbers) == 1:
+                    raise
+                numbers = next(half for half in np.array_split(numbers, 2) if number in half)
+        count = len(numbers)
+        return one_of(in_columns(method, outcome, count, {}), list(numbers).index(number), count)
 
     def data(self) -> Any:
         """The replicate's data set."""
@@ -52,9 +89,14 @@ class Replay:
         """
         with one_blas_thread(), globals_kept():
             replicate = self._drawn()
-            seed_globals(*replicate.name, "method", self.method)
-            outcome = replicate.analyse(self.plugins[1], self.method)
-        (now,) = to_table([to_row(self.plugins[1], outcome, 0)]).to_pylist()
+            if batch_size(self.plugins[1]) is None:
+                seed_globals(*replicate.name, "method", self.method)
+                outcome = normalised(
+                    self.plugins[1], replicate.analyse(self.plugins[1], self.method)
+                )
+            else:
+                outcome = self._in_batch(replicate)
+        (now,) = to_table([to_row(self.plugins[1], outcome, 0, replicate.truths)]).to_pylist()
         if reason := difference(self.stored, now):
             warnings.warn(
                 f"The replay does not give the stored result: {reason}. The code, a file or a "
@@ -91,7 +133,8 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
         # Files that a store names are never run unasked.
         require(
             record["name"] in registry.available(),
-            f"The plugin {record['name']} is not loaded. Add plugins=[{','.join(files) or 'FILE.py'}].",
+            f"The plugin {record['name']} is not loaded. Add plugins=[{','.join(files) or 'FILE.py'}]. "
+            f"In Python, give a function that is not registered as {side[:-1]}={{LABEL: function}}.",
         )
         raise UsageError(
             f"{label} cannot be rebuilt from the store: its parameters are Python objects, or its "
@@ -106,17 +149,24 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
 def replay(
     path: str | Path,
     *,
-    scenario: str | Plugin | None = None,
-    method: str | Plugin | None = None,
+    scenario: Any = None,
+    method: Any = None,
     replicate: int | None = None,
 ) -> Replay:
     """A stored replicate, ready to run again.
 
-    `scenario` and `method` are labels, text such as "n=20,shift=0", or plugins. Without `replicate`,
-    the first failure among those cells is taken, or else the first warning.
+    `scenario` and `method` are labels, text such as "n=20,shift=0", plugins or functions.
+    Without `replicate`, the first failure among those cells is taken, or else the first warning.
     """
     root = Path(path).expanduser()
     catalogue = read_catalogue(root)
+    require(
+        not catalogue.is_imported, f"{root} holds imported results, which have no code to replay."
+    )
+    if callable(scenario) or isinstance(scenario, Mapping):
+        (scenario,) = plugins_from(scenario, "generator")
+    if callable(method) or isinstance(method, Mapping):
+        (method,) = plugins_from(method, *METHOD_ROLES)
     scenarios = _matching("scenario", scenario, catalogue.scenarios)
     methods = _matching("method", method, catalogue.methods)
     found: dict[CellKey, tuple[bool, int, dict[str, Any]]] = {}

@@ -21,7 +21,7 @@ from simstudy.errors import note, require
 from simstudy.plan.cells import Labelled, Plan
 from simstudy.plan.rebuilding import remember
 from simstudy.store.admission import Changed, admit, refuse_if_asked
-from simstudy.store.catalogue import Record, run_record
+from simstudy.store.catalogue import Record, run_record, skip_note
 from simstudy.store.upkeep import Stock, take_stock
 from simstudy.store.writer import Writer, begin_run, save_run
 
@@ -61,6 +61,11 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
             writer.flush()
     elif settings.progress:
         note(f"Nothing to compute: {root} already holds these replicates.")
+    for key, cell in schedule.cells.items():
+        if cell.skip:
+            run.setdefault("skipped", []).append(key)
+            run["notes"][skip_note(key, cell.skip)] = [key[1]]
+            del stock.failures[key]
     if stale := _stale_failures(plan, run, stock):
         note(
             f"{stale:,} failures were stored by an earlier run, and were not tried again. If their "

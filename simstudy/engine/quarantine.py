@@ -69,16 +69,23 @@ class Quarantine:
         message = timeout_message(task.timeout or 0) if hung else DIED
         message = f"generator: {message}" if step == DRAWING else message
         struck = task.methods if step == DRAWING else (task.methods[step],)
-        one = dataclasses.replace(task, start=replicate, stop=replicate + 1)
+        first, last = schedule.together(
+            task, step, replicate
+        )  # a batch that dies takes all its replicates
+        one = dataclasses.replace(task, start=max(first, task.start), stop=min(last, task.stop))
         del schedule.running[number]
-        schedule.again(dataclasses.replace(task, stop=replicate))
+        schedule.again(dataclasses.replace(task, stop=one.start))
         schedule.again(
             dataclasses.replace(one, methods=tuple(m for m in task.methods if m not in struck))
         )
-        schedule.again(dataclasses.replace(task, start=replicate + 1))
+        schedule.again(dataclasses.replace(task, start=one.stop))
+        if one.start >= one.stop:  # a batched method drew it, beyond the task's own replicates
+            raise UsageError(
+                f"Replicate {replicate} of {task.scenario.label} fails a whole batch: {message}."
+            )
         number, _ = schedule.start(dataclasses.replace(one, methods=struck))
-        rows = [to_table([Row(replicate, error=message)])] * len(struck)
-        return finish(Done(number, replicate + 1, rows, [0.0] * (len(struck) + 1)))
+        rows = [to_table([Row(n, error=message) for n in range(one.start, one.stop)])] * len(struck)
+        return finish(Done(number, one.stop, rows, [0.0] * (len(struck) + 1)))
 
     def close(self) -> None:
         """End the worker."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.identity.evidence import same_data, sketch
+from simstudy.plugin.batching import batch_size, taken
 from simstudy.plugin.streams import stream
 
 # ruff: noqa: NPY002
@@ -50,12 +51,17 @@ def globals_kept() -> Iterator[Callable[[], bool]]:
         random.setstate(before[1])
 
 
-def doubt_of(sample: Callable[[Any], Any], name: tuple[object, ...], first: list[float]) -> str:
+def doubt_of(generator: Any, name: tuple[object, ...], first: list[float]) -> str:
     """Draw a data set again, and give the warning that its generator earns, if any.
 
     Equal data sets prove nothing, since discrete data may repeat. What counts is whether the
     generator used the streams that differ between replicates. `first` is the first draw's sketch.
     """
+
+    def sample(rng: np.random.Generator) -> Any:
+        size = batch_size(generator)
+        return taken(generator.sample(rng, size), 0) if size else generator.sample(rng)
+
     rng = stream(*name)
     seed_globals(*name)
     data = sample(rng)

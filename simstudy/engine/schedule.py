@@ -13,15 +13,18 @@ from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 
+from simstudy.engine.drawing import span_of
 from simstudy.engine.shipping import Handle, Parcel
 from simstudy.engine.stopping import progress_of
 from simstudy.engine.tasks import Done, Task, repeat_below
+from simstudy.engine.watch import DRAWING
 from simstudy.plan.cells import CellKey, Plan
+from simstudy.plugin.batching import batch_size
 from simstudy.store.writer import Writer
 
 TASK_TARGET_SECONDS = 1.0
 SHORTEST_TASK_SECONDS = 0.05
-MAX_TASK_ROWS = 20_000
+MAX_TASK_ROWS = 100_000
 
 
 class Schedule:
@@ -65,17 +68,12 @@ class Schedule:
             if position < self.cells[scenario, method].limit
         ]:
             states = {key: self.stored[key].at(position) for key in open_cells}
-            stop = int(
-                min(
-                    min(edge, self.cells[key].next_checkpoint(position))
-                    for key, (_, edge) in states.items()
-                )
-            )
+            stop = int(min(min(edge, self.cells[key].limit) for key, (_, edge) in states.items()))
             methods = tuple(
                 self.methods[key[1]] for key, (stored, _) in states.items() if not stored
             )
             if methods:
-                stop = min(stop, position + self._size(scenario, position, len(methods)))
+                stop = min(stop, self._end(scenario, position, [m.label for m in methods]))
                 yield Task(
                     self.settings.seed,
                     self.scenarios[scenario],
@@ -83,16 +81,35 @@ class Schedule:
                     position,
                     stop,
                     self.settings.timeout,
-                    repeat_below(self.settings.replicates),
+                    repeat_below(max(self.cells[key].limit for key in open_cells)),
                 )
             position = stop
 
-    def _size(self, scenario: str, position: int, methods: int) -> int:
+    def _end(self, scenario: str, position: int, methods: list[str]) -> int:
+        """Where a task that begins at `position` should end."""
+        cells = [self.cells[scenario, method] for method in methods]
         pace = self._pace.get(scenario, self._last_pace)
         # Tasks shrink towards the end of a scenario, so that the workers finish together.
-        share = (self.settings.replicates - position) / (2 * self.workers)
+        share = (max(cell.limit for cell in cells) - position) / (2 * self.workers)
         size = min(TASK_TARGET_SECONDS / pace, max(share, SHORTEST_TASK_SECONDS / pace))
-        return max(1, int(min(size, MAX_TASK_ROWS / methods)))
+        stop = position + max(1, int(min(size, MAX_TASK_ROWS / len(methods))))
+        stop = min(stop, *(cell.next_checkpoint(position) for cell in cells))
+        # A batch is computed whole, so it goes whole into one task.
+        generator = self.plan.scenarios[scenario].plugin
+        plugins = [self.plan.methods[method].plugin for method in methods]
+        ends = [span_of(generator, p, stop - 1)[1] for p in plugins if batch_size(p) is not None]
+        return max([stop, *ends])
+
+    def together(self, task: Task, step: int, replicate: int) -> tuple[int, int]:
+        """The replicates that this step of a task computes in one call with the given one."""
+        generator = self.plan.scenarios[task.scenario.label].plugin
+        if step == DRAWING:
+            size = batch_size(generator) or 1
+            return replicate - replicate % size, replicate - replicate % size + size
+        method = self.plan.methods[task.methods[step].label].plugin
+        if batch_size(method) is None:
+            return replicate, replicate + 1
+        return span_of(generator, method, replicate)
 
     def tasks(self) -> Iterator[tuple[int, Task]]:
         """Numbered tasks, until there is none for now. A result may yet give rise to another."""
@@ -136,10 +153,11 @@ class Schedule:
             task = self.running.pop(done.number)
             scenario = task.scenario.label
             if done.stop < task.stop:
-                middle = (done.stop + task.stop) // 2
+                middle = self.together(task, DRAWING, (done.stop + task.stop) // 2)[0]
+                middle = max(middle, done.stop)
                 self.again(dataclasses.replace(task, start=done.stop, stop=middle))
                 self.again(dataclasses.replace(task, start=middle))
-            pace = max(sum(done.seconds) / (done.stop - task.start), 1e-6)
+            pace = max(sum(done.seconds) / (done.stop - task.start), 1e-7)
             self._pace[scenario] = self._last_pace = pace
             self.writer.spend((scenario, ""), done.seconds[-1])
             for method, rows, seconds in zip(task.methods, done.rows, done.seconds, strict=False):
@@ -151,9 +169,9 @@ class Schedule:
         cell = self.cells[key]
         cell.count(rows)
         waiting, self._held[key] = [*self._held[key], rows], []
-        for piece in waiting:  # no task crosses a checkpoint, so its first replicate decides
-            if piece["replicate"][0].as_py() < cell.approved:
-                self.writer.add(key, piece)
-            elif not cell.finished:
-                self._held[key].append(piece)
+        for piece in waiting:  # the replicates of each follow one another
+            approved = max(cell.approved - piece["replicate"][0].as_py(), 0)
+            self.writer.add(key, piece.slice(0, approved))
+            if approved < len(piece) and not cell.finished:
+                self._held[key].append(piece.slice(approved))
         self.missing[key] = 0 if cell.finished else self.missing[key] - len(rows)

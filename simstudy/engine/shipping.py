@@ -1,7 +1,6 @@
 """Sending plugins to workers, which may lack their files and notebook cells."""
 
 import copy
-import dataclasses
 import functools
 import io
 import pickle
@@ -14,11 +13,12 @@ import cloudpickle
 
 from simstudy.errors import UsageError, describe, require
 from simstudy.identity import changes
-from simstudy.identity.code import COMPILED, REVISION, fingerprint
-from simstudy.plan.cells import Labelled
+from simstudy.identity.code import COMPILED, REVISION
+from simstudy.plan.cells import Labelled, code_of
 from simstudy.plugin import registry
 from simstudy.plugin.contract import Plugin
-from simstudy.plugin.parameters import values_of
+from simstudy.plugin.functions import FunctionPlugin
+from simstudy.plugin.parameters import replaced, values_of
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ class Parcel:
             raise UsageError(
                 f"A worker cannot load {self.label} ({cause}). Install the same packages on every worker."
             ) from error
-        cls: Any = type(plugin)
-        reason = self.parts and _difference(self.parts, cls)
+        reason = self.parts and _difference(self, type(plugin))
         require(
             not reason,
             f"A worker's code for {self.label} is not the code loaded here: {reason}, so it "
@@ -62,9 +61,16 @@ class Parcel:
 
 
 @functools.lru_cache(maxsize=256)
-def _difference(parts: tuple[tuple[str, str], ...], cls: type) -> str | None:
-    here = fingerprint(cls, registry.name_of(cls)).parts
-    return changes.of_code(dict(parts), here, states=False)
+def _verdicts(run: str, parts: tuple[tuple[str, str], ...]) -> dict[str, str | None]:
+    """Where the outcome of a check is kept, since a class that is sent whole is new each time."""
+    return {}
+
+
+def _difference(parcel: Parcel, cls: type) -> str | None:
+    known = _verdicts(parcel.run, parcel.parts)
+    if not known:
+        known["reason"] = changes.of_code(dict(parcel.parts), code_of(cls).parts, states=False)
+    return known["reason"]
 
 
 def _cached_property(function: Any, name: str) -> Any:
@@ -92,7 +98,7 @@ def pack(entry: Labelled[Any], run: str = "", *, checked: bool = False) -> Parce
     """A plugin ready to be sent, without what it has cached."""
     buffer = io.BytesIO()
     try:
-        _Pickler(buffer).dump(_fresh(entry.plugin))
+        _Pickler(buffer).dump(replaced(entry.plugin))
     except Exception as error:
         raise UsageError(
             f"{entry.label} cannot be sent to a worker ({describe(error)}). Keep open files, locks "
@@ -105,18 +111,15 @@ def pack(entry: Labelled[Any], run: str = "", *, checked: bool = False) -> Parce
 
 def _to_check(entry: Labelled[Any]) -> tuple[tuple[str, str], ...]:
     """A class from a script or a notebook is sent whole, so only imported functions can differ."""
-    cls = type(entry.plugin)
-    module = sys.modules.get(cls.__module__)
-    imported = cls.__module__ != "__main__" and getattr(module, cls.__qualname__, None) is cls
+    cls: Any = type(entry.plugin)
+    source = cls.function if isinstance(entry.plugin, FunctionPlugin) else cls
+    found = getattr(sys.modules.get(cls.__module__), getattr(source, "__qualname__", ""), None)
+    imported = cls.__module__ != "__main__" and found is source
     return tuple(
         (name, part)
         for name, part in entry.code.parts.items()
         if imported or name.endswith(("()", COMPILED, REVISION))
     )
-
-
-def _fresh(plugin: Any, **changed: Any) -> Any:
-    return dataclasses.replace(plugin, **changed) if dataclasses.is_dataclass(plugin) else plugin  # type: ignore[type-var]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +133,16 @@ class Handle:
     def open(self) -> Any:
         """The plugin, with copies of the objects among its parameters, as a worker would have."""
         copies = {}
-        for key, value in {} if self.is_shipped else values_of(self.plugin).items():
+        given = (
+            self.plugin.arguments
+            if isinstance(self.plugin, FunctionPlugin)
+            else values_of(self.plugin)
+        )
+        for key, value in {} if self.is_shipped else given.items():
             if not hasattr(value, "__array__"):
                 with suppress(Exception):  # such as an open file, which only this process can use
                     copies[key] = copy.deepcopy(value)
-        return _fresh(self.plugin, **copies)
+        return replaced(self.plugin, **copies)
 
 
 def handle_of(entry: Labelled[Any]) -> Handle:

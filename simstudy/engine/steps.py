@@ -2,19 +2,23 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from simstudy.engine import randomness
+from simstudy.engine.drawing import data_stream
+from simstudy.engine.outcome import SKIPPED, Row
 from simstudy.engine.tasks import Findings, Task
 from simstudy.engine.watch import Watch
 from simstudy.errors import describe
 from simstudy.identity import files
+from simstudy.plugin.contract import Skip
 
 # Deprecations concern programmers, and those raised on import would depend on the worker.
 _IGNORED = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 # The lines of code whose warnings have come again when a step was repeated, by plugin class.
-_recurring: set[tuple[type, str, int]] = set()
+_recurring: set[tuple[str, str, int]] = set()
 
 
 class Step(NamedTuple):
@@ -24,10 +28,18 @@ class Step(NamedTuple):
     error: str | None
     messages: tuple[str, ...]
 
+    def row(self, number: int, earlier: tuple[str, ...] = ()) -> Row:
+        """A method's row, with these warnings before its own."""
+        row: Row = self.value or Row(number, error=self.error)
+        if earlier or self.messages:
+            return row._replace(warnings="\n".join(dict.fromkeys(earlier + self.messages)))
+        return row
+
 
 def message_of(error: BaseException) -> str:
     """An error as the store keeps it."""
-    return describe(error).encode(errors="replace").decode()[:2000]
+    text = SKIPPED + str(error) if isinstance(error, Skip) else describe(error)
+    return text.encode(errors="replace").decode()[:2000]
 
 
 class Guard:
@@ -58,7 +70,7 @@ class Guard:
         self.seconds[index] += time.perf_counter() - began
         if not raised:
             return Step(value, error, ())
-        cls = type(self.plugins[index])
+        cls = type(self.plugins[index]).__name__
         if self.parcels[index].is_shipped:  # their set-up does not warn
             _recurring.update((cls, w.filename, w.lineno) for w in raised)
         if any((cls, w.filename, w.lineno) not in _recurring for w in raised):
@@ -106,5 +118,32 @@ class Guard:
 
     def stream_name(self, index: int, replicate: int) -> tuple[object, ...]:
         """The name of a step's random stream."""
-        ending = ("data",) if index < 0 else ("method", self.parcels[index].label)
-        return self.task.seed, self.task.scenario.label, replicate, *ending
+        seed, scenario = self.task.seed, self.task.scenario.label
+        if index < 0:
+            return data_stream(self.plugins[index], seed, scenario, replicate)
+        return seed, scenario, replicate, "method", self.parcels[index].label
+
+    @contextmanager
+    def examining(self) -> Iterator[None]:
+        """For steps that use the global random states themselves, without that counting as a use."""
+        seeded, self.seeded = self.seeded, True
+        try:
+            with randomness.globals_kept():
+                yield
+        finally:
+            self.seeded = seeded
+
+    def warn(self, index: int, template: str) -> tuple[str, ...]:
+        """Note a warning about a whole plugin, if there is one, and give it for its first row."""
+        if not template:
+            return ()
+        label = self.parcels[index].label
+        if template == randomness.UNSTEADY:
+            self.findings.unsteady.add(label)
+        text = template.format(label.partition("(")[0])
+        self.findings.notes[text] = label
+        return (text,)
+
+    def is_examined(self, index: int) -> bool:
+        """Whether a plugin's first step is repeated, to see that it comes out the same."""
+        return not self.parcels[index].is_shipped and self.seconds[index] < self.task.repeat_below

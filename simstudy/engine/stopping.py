@@ -5,12 +5,14 @@ depend on the order in which results arrive.
 """
 
 import dataclasses
+import functools
 import math
 from bisect import bisect_right
 
 import numpy as np
 import pyarrow as pa
 
+from simstudy.engine.outcome import SKIPPED
 from simstudy.intervals import wilson
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plan.study import Settings
@@ -30,13 +32,18 @@ def checkpoints(settings: Settings) -> list[int]:
 
 def progress_of(plan: Plan) -> dict[CellKey, "Progress"]:
     """A fresh count for each cell."""
-    settings = plan.study.settings
-    stops, fixed = checkpoints(settings), dataclasses.replace(settings, precision=None)
-    cells = plan.keys()
-    # An estimator has no rate to be precise about.
+
+    @functools.cache
+    def rules(replicates: int, is_test: bool) -> tuple[Settings, list[int]]:
+        settings = dataclasses.replace(plan.study.settings, replicates=replicates)
+        # An estimator has no rate to be precise about.
+        return settings if is_test else dataclasses.replace(settings, precision=None), checkpoints(
+            settings
+        )
+
     return {
-        key: Progress(settings if plan.methods[key[1]].plugin.role == "test" else fixed, stops)
-        for key in cells
+        key: Progress(*rules(plan.replicates[key], plan.methods[key[1]].plugin.role == "test"))
+        for key in plan.keys()  # noqa: SIM118
     }
 
 
@@ -46,7 +53,10 @@ class Progress:
     def __init__(self, settings: Settings, stops: list[int]) -> None:
         self.settings = settings
         self.stops = stops
-        self.counts = np.zeros((len(stops) + 1, 3), np.int64)  # rows, failures, rejections
+        self.counts = np.zeros(
+            (len(stops) + 1, 4), np.int64
+        )  # rows, failures, rejections, p-values
+        self.skip: str | None = None  # the reason, while every row so far is a skip
         self.stage = 0
         self.finished = False
 
@@ -66,16 +76,38 @@ class Progress:
 
     def count(self, rows: pa.Table) -> None:
         """Take in new rows, and pass every checkpoint that they complete."""
-        stage = np.searchsorted(self.stops, rows["replicate"].to_numpy(), side="right")
-        rejected = rows["pvalue"].to_numpy() <= self.settings.level
-        for column, weights in enumerate((None, ~succeeded(rows), rejected)):
-            self.counts[:, column] += np.bincount(stage, weights, len(self.counts)).astype(np.int64)
+        numbers, pvalues = rows["replicate"].to_numpy(), rows["pvalue"].to_numpy()
+        marks = [
+            np.ones(len(rows), bool),
+            ~succeeded(rows),
+            pvalues <= self.settings.level,
+            pvalues <= 1,
+        ]
+        first, last = (bisect_right(self.stops, int(end)) for end in (numbers.min(), numbers.max()))
+        if first == last:
+            self.counts[first] += list(map(np.count_nonzero, marks))
+        else:
+            stage = np.searchsorted(self.stops, numbers, side="right")
+            self.counts += np.transpose(
+                [np.bincount(stage[m], minlength=len(self.counts)) for m in marks]
+            )
+        if rows["error"].null_count == 0 and self.skip != "":
+            reasons = {
+                error.removeprefix(SKIPPED)
+                for error in rows["error"].unique().to_pylist()
+                if error.startswith(SKIPPED)
+            }
+            self.skip = min(reasons, default="")
+        else:
+            self.skip = ""
         while not self.finished:
-            total, failures, rejections = self.counts[: self.stage + 1].sum(axis=0)
+            total, failures, rejections, tested = self.counts[: self.stage + 1].sum(axis=0)
             if total < self.approved:
                 return
-            low, high = wilson(rejections, total - failures)
-            precise = (high - low) / 2 <= (self.settings.precision or 0)
+            precise = False
+            if self.settings.precision and tested:
+                low, high = wilson(rejections, tested)
+                precise = bool((high - low) / 2 <= self.settings.precision)
             if precise or failures == total or self.approved == self.stops[-1]:
                 self.finished = True
             else:

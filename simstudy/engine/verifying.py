@@ -17,7 +17,7 @@ from simstudy.errors import listing, note
 from simstudy.identity import evidence
 from simstudy.plan.cells import CellKey, Labelled, Plan
 from simstudy.plan.rebuilding import rebuilt
-from simstudy.plugin import registry
+from simstudy.plugin import parameters
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
 from simstudy.store.admission import Changed, upgrades
@@ -147,7 +147,11 @@ class Verifier:
             return 0.0
         total = sum(
             self._pace(scenario, methods)
-            * max(settings.replicates - self._most_stored[scenario], 0)
+            * max(
+                self.plan.replicates[scenario, self.plan.cells[scenario][0]]
+                - self._most_stored[scenario],
+                0,
+            )
             for scenario, methods in stored.items()
             if scenario in self.plan.cells
         )
@@ -158,7 +162,7 @@ class Verifier:
         if label in entries:
             return self.ship(entries[label])
         record = getattr(self.catalogue, side)[label]
-        kin = (e for e in entries.values() if registry.name_of(type(e.plugin)) == record["name"])
+        kin = (e for e in entries.values() if parameters.name_of(e.plugin) == record["name"])
         sibling = next(kin, None)
         plugin = rebuilt(label, record, sibling and type(sibling.plugin))
         return plugin and self.ship(Labelled.of(plugin, label))

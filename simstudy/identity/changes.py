@@ -34,7 +34,7 @@ def of_settings(stored: Record, current: Record) -> str | None:
     before, after = stored["parameters"], current["parameters"]
     for key in before:
         if before[key] != after.get(key, before[key]):
-            return f"the default of {key} was {before[key]} and is now {after[key]}"
+            return f"the parameter {key} was {before[key]} and is now {after[key]}"
     if reason := of_code(stored.get("parts", {}), current.get("parts", {})):
         return reason
     for key in ("properties", "null"):

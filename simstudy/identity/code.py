@@ -198,7 +198,7 @@ class _Walk:
         own = self.follows(value.__module__)
         if not own:
             self.parts[place].append(str(value.__module__).partition(".")[0])
-        if isinstance(value, type) and _is_ours(value) and not own and hasattr(value, "revision"):
+        if not own and isinstance(getattr(value, "revision", None), int):
             self.literal[value.__name__ + REVISION] = str(value.revision)
         if id(value) in self.seen:
             return
@@ -285,7 +285,7 @@ class _Walk:
             self.later += [
                 (name, value)
                 for name, value in sorted(function.__globals__.items())
-                if name in texts or (callable(value) and not _is_ours(value) and name[:2] != "__")
+                if name in texts or (callable(value) and not _is_plugin(value) and name[:2] != "__")
             ]
         # A module that only ever stands before a dot is used for what follows that dot.
         dotted = {
@@ -335,6 +335,10 @@ class _Walk:
 def _is_ours(cls: Any) -> bool:
     """Whether this is a class of plugin or of data."""
     return any(base.__module__.startswith("simstudy.") for base in getattr(cls, "__mro__", ()))
+
+
+def _is_plugin(value: Any) -> bool:
+    return _is_ours(value) or hasattr(value, "_registered_as")
 
 
 def _portable(value: object) -> str:

@@ -1,16 +1,19 @@
 """The cells of a study, checked before any work is done."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from simstudy.errors import UsageError, describe, require
 from simstudy.identity import packages
 from simstudy.identity.code import COMPILED, Fingerprint, fingerprint
-from simstudy.plan.study import Study
+from simstudy.plan import sayings
+from simstudy.plan.study import Block, Study
 from simstudy.plugin import parameters, registry
-from simstudy.plugin.contract import Generator, HypothesisTest, Method, Plugin
+from simstudy.plugin.batching import sample_one
+from simstudy.plugin.contract import Generator, HypothesisTest, Method, Plugin, Skip
+from simstudy.plugin.functions import FunctionPlugin
 from simstudy.plugin.streams import stream
 
 P = TypeVar("P", bound=Plugin)
@@ -28,13 +31,14 @@ class Labelled(Generic[P]):
     @classmethod
     def of(cls, plugin: P, label: str) -> "Labelled[P]":
         """For one plugin on its own."""
-        return cls(plugin, label, fingerprint(type(plugin), registry.name_of(type(plugin))))
+        return cls(plugin, label, code_of(type(plugin)))
 
     @cached_property
     def parts(self) -> dict[str, str]:
         """The fingerprint of the files, code and objects among its parameters."""
         values = parameters.values_of(self.plugin).items()
         held = {key: v for key, v in values if not isinstance(v, int | float | None)}
+        held |= vars(self.plugin).get("_given_truths", {})
         parts = fingerprint(held, "a parameter").parts if held else {}
         parts.pop("a parameter", None)  # the label already tells one value from another
         return parts
@@ -50,11 +54,13 @@ class Labelled(Generic[P]):
         """What the store keeps of it."""
         values = parameters.values_of(self.plugin)
         record: dict[str, Any] = {
-            "name": registry.name_of(type(self.plugin)),
+            "name": parameters.name_of(self.plugin),
             "role": self.plugin.role,
             "parameters": {key: parameters.plain(value) for key, value in values.items()},
             "code": self.code.short,
         }
+        if isinstance(self.plugin, FunctionPlugin):
+            record["function"] = True
         if self.parts:
             record["parts"] = self.parts
         if isinstance(self.plugin, Generator):
@@ -72,28 +78,74 @@ class Plan:
     """A study as scenarios and methods by label, and the methods to run in each scenario."""
 
     study: Study
-    scenarios: dict[str, Labelled[Generator]]
-    methods: dict[str, Labelled[Method]]
-    cells: dict[str, list[str]]
+    scenarios: dict[str, Labelled[Generator]] = field(default_factory=dict)
+    methods: dict[str, Labelled[Method]] = field(default_factory=dict)
+    cells: dict[str, list[str]] = field(default_factory=dict)
+    replicates: dict[CellKey, int] = field(default_factory=dict)
+    said: dict[str, dict[str, Any]] = field(default_factory=dict)  # each scenario's null and truth
+    skipped: dict[CellKey, str] = field(default_factory=dict)  # the reason for each
 
     def keys(self) -> list[CellKey]:
         """Every (scenario, method) pair."""
         return [(scenario, m) for scenario, methods in self.cells.items() for m in methods]
 
 
+class NoCells(UsageError):
+    """Every cell of a study is excluded or skipped."""
+
+
 def make_plan(study: Study) -> Plan:
     """Label a study's plugins, and refuse any pair that cannot work."""
     parameters.require_few(sum(len(b.generators) * len(b.methods) for b in study.blocks), "cells")
-    plan = Plan(study, {}, {}, {})
-    codes: dict[type, Fingerprint] = {}
+    plan, codes = Plan(study), dict[type, Fingerprint]()
     for block in study.blocks:
         require(block.generators, "No generator is given. Add generator=NAME; see `simstudy list`.")
         require(block.methods, "No test is given. Add test=NAME; see `simstudy list`.")
-        methods = _add(block.methods, plan.methods, codes)
-        for scenario in _add(block.generators, plan.scenarios, codes):
-            _check(plan.scenarios[scenario], [plan.methods[label] for label in methods])
-            plan.cells[scenario] = list(dict.fromkeys(plan.cells.get(scenario, []) + methods))
+        methods = [plan.methods[label] for label in _add(block.methods, plan.methods, codes)]
+        for generator in block.generators:
+            wanted = [m for m in methods if not sayings.excludes(block, generator, m.plugin)]
+            if wanted:
+                _add_cells(plan, block, generator, wanted, codes)
+    if not plan.replicates:
+        reason = next(iter(plan.skipped.values()), "`exclude` holds for all of them")
+        raise NoCells(f"No cell is left to run: {reason}.")
+    used = {method for _, method in plan.replicates}
+    for label in plan.methods.keys() - used:
+        del plan.methods[label]
     return plan
+
+
+def _add_cells(
+    plan: Plan,
+    block: Block,
+    generator: Generator,
+    methods: list[Labelled[Method]],
+    codes: dict[type, Fingerprint],
+) -> None:
+    said, of_data = sayings.about(block, generator)
+    if of_data:
+        generator = parameters.attached(generator, truths=of_data)
+    (scenario,) = _add([generator], plan.scenarios, codes)
+    earlier = plan.said.setdefault(scenario, {})
+    require(
+        all(str(earlier[key]) == str(said[key]) for key in earlier.keys() & said.keys()),
+        f"Two blocks give {scenario} different nulls or truths. Make them agree.",
+    )
+    earlier |= said
+    skipped = _check(plan.scenarios[scenario], methods)
+    plan.skipped.update({(scenario, label): reason for label, reason in skipped.items()})
+    count = block.replicates or plan.study.settings.replicates
+    for key in ((scenario, method.label) for method in methods if method.label not in skipped):
+        if key not in plan.replicates:
+            plan.cells.setdefault(scenario, []).append(key[1])
+        plan.replicates[key] = max(count, plan.replicates.get(key, 0))
+
+
+def code_of(cls: type) -> Fingerprint:
+    """The fingerprint of a class of plugin, or of the function behind it."""
+    if issubclass(cls, FunctionPlugin):
+        return fingerprint([cls.function, vars(cls)["_batch_size"]], "the function")
+    return fingerprint(cls, registry.name_of(cls))
 
 
 def _add(
@@ -103,7 +155,7 @@ def _add(
     for plugin in plugins:
         cls, label = type(plugin), parameters.label(plugin)
         if cls not in codes:
-            codes[cls] = fingerprint(cls, registry.name_of(cls))
+            codes[cls] = code_of(cls)
         entry = known.setdefault(label, Labelled(plugin, label, codes[cls]))
         require(
             entry.plugin is plugin
@@ -120,8 +172,9 @@ def _values(plugin: Plugin) -> str:
     return fingerprint([value for value in values if hasattr(value, "get_params")]).short
 
 
-def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> None:
-    generator = scenario.plugin
+def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> dict[str, str]:
+    """Refuse a method that cannot run. Gives those that skip the scenario, with their reasons."""
+    generator, skipped = scenario.plugin, {}
     try:
         require(
             not isinstance(generator.properties(), str),
@@ -150,13 +203,16 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> No
         if design is not None:
             try:
                 method.plugin.check(design)
+            except Skip as reason:
+                skipped[method.label] = str(reason)
             except Exception as error:
                 message = f"{method.label} cannot run on {scenario.label}: {describe(error)}"
                 raise UsageError(message) from error
+    return skipped
 
 
 def _type_drawn(generator: Generator) -> type | None:
     try:
-        return type(generator.sample(stream("trial")))
+        return type(sample_one(generator, stream("trial")))
     except Exception:  # the run itself will store and show this failure
         return None

@@ -14,12 +14,14 @@ _remembered: OrderedDict[str, Any] = OrderedDict()
 
 def remember(plan: Plan) -> None:
     """Keep the plugins that have no registered name, or that have objects as parameters."""
-    registered = set(registry.available().values())
+    names = {cls: name for name, cls in registry.available().items()}
     entries: list[Any] = [*plan.scenarios.values(), *plan.methods.values()]
     for entry in entries[-MOST_REMEMBERED:]:
         _remembered.pop(entry.label, None)
         values = parameters.values_of(entry.plugin).values()
-        if type(entry.plugin) not in registered or not all(map(_is_spelt_out, values)):
+        if entry.label.partition("(")[0] != names.get(type(entry.plugin)) or not all(
+            map(_is_spelt_out, values)
+        ):
             _remembered[entry.label] = entry.plugin
     while len(_remembered) > MOST_REMEMBERED:
         _remembered.popitem(last=False)
@@ -45,7 +47,7 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
     """
     cls = cls or registry.available().get(record["name"])
     known = _remembered.get(label)
-    if known is not None and (cls is None or type(known) is cls):
+    if known is not None and (cls is None or type(known) is cls or "_given_name" in vars(known)):
         return known
     if cls is None:
         return None
@@ -64,4 +66,5 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
         re.search(r"#[0-9a-f]{12}|\w\(.*\)", str(value)) and declared[key].type is not str
         for key, value in given.items()
     )
+    plugin = parameters.attached(plugin, name=record["name"])
     return plugin if parameters.label(plugin) == label and not described else None

@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 from simstudy.errors import require
+from simstudy.plan.designs import rows_of
+from simstudy.plan.sweeps import in_design
 from simstudy.plugin.contract import Generator, Method
 from simstudy.plugin.parameters import checked, declared
 
 MAX_REPLICATES = 10**9
+SAYINGS = ("design", "exclude", "null", "truth")  # the keys that say what a block's scenarios are
 
 
 @dataclass(frozen=True)
@@ -63,10 +67,41 @@ def check_level(level: Any) -> None:
 
 @dataclass(frozen=True)
 class Block:
-    """Generators and methods that are fully crossed."""
+    """Generators and methods that are crossed, and what the user says about them; see `simstudy.run`."""
 
     generators: Sequence[Generator]
     methods: Sequence[Method]
+    replicates: int | None = None
+    exclude: Any = None
+    null: Any = None
+    truth: Any = None
+
+    @cached_property
+    def classes(self) -> set[type]:
+        """Those of its generators."""
+        return set(map(type, self.generators))
+
+
+def blocks_of(
+    generators: Any,
+    methods: Sequence[Method],
+    design: Any = None,
+    replicates: Any = None,
+    **said: Any,
+) -> list[Block]:
+    """The blocks of a design. Its column `replicates` gives a row a number of its own."""
+    rows = rows_of(design)
+    counts = [
+        next((row.pop(key) for key in list(row) if key.strip().lower() == "replicates"), replicates)
+        for row in rows
+    ]
+    grouped: list[tuple[int | None, list[Generator]]] = []
+    for count, found in zip(counts, in_design(generators, rows), strict=True):
+        count = count if count is None else Settings(replicates=count).replicates
+        if not grouped or grouped[-1][0] != count:
+            grouped.append((count, []))
+        grouped[-1][1].extend(found)
+    return [Block(found, methods, count, **said) for count, found in grouped]
 
 
 @dataclass(frozen=True)

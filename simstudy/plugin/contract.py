@@ -67,12 +67,36 @@ class Result:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One estimate, with its standard error and confidence interval if the estimator has them."""
+    """One estimate. In a batched method, each field is an array with a value for each replicate.
+
+    Parameters
+    ----------
+    value : float
+        The estimate.
+    se : float, optional
+        Its standard error.
+    low, high : float, optional
+        Its confidence limits. Without them, an estimate with an SE gets Wald's 95% limits.
+    pvalue : float, optional
+        Of a test on the same fit, so that one method gives both coverage and power.
+    df : float, optional
+        Degrees of freedom. Wald's limits then use Student's t.
+    truth : float, optional
+        The true value, where that changes from one data set to the next.
+
+    Examples
+    --------
+    >>> Estimate(0.4, se=0.2, df=18).df
+    18
+    """
 
     value: float
     se: float | None = None
     low: float | None = None
     high: float | None = None
+    pvalue: float | None = None
+    df: float | None = None
+    truth: float | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +105,19 @@ class Estimates:
 
     estimates: Mapping[str, Estimate]
     details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Skip(UsageError):
+    """Raised by a method that does not fit a scenario. That cell is left out, and the study goes on.
+
+    Raise it from `check`, or in every replicate. Raised in only some, it counts as a failure there.
+
+    Examples
+    --------
+    >>> def paired(data, scenario):
+    ...     if scenario["n1"] != scenario["n2"]:
+    ...         raise Skip("the groups differ in size")
+    """
 
 
 class Data:
@@ -104,6 +141,15 @@ class Data:
     def save(self, path: Path) -> None:
         """Write the data set in the format that the suffix of `path` names."""
         raise UsageError(f"{type(self).__name__} cannot be written: give it a save(path) method.")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a plugin."""
+
+    type: Any
+    default: Any
+    help: str
 
 
 class Plugin(ABC):
@@ -132,6 +178,10 @@ class Generator(Plugin):
 
     def truth(self) -> Mapping[str, float]:
         """The true value of each estimand, by name."""
+        return {}
+
+    def truth_of(self, data: Any) -> Mapping[str, float]:
+        """The true values that belong to one data set, such as its sample's average effect."""
         return {}
 
     def derived(self) -> Mapping[str, float]:

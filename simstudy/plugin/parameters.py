@@ -20,24 +20,20 @@ import numpy as np
 from simstudy.errors import UsageError, describe, require, unknown
 from simstudy.identity.code import fingerprint
 from simstudy.plugin import registry
-from simstudy.plugin.contract import Plugin
+from simstudy.plugin.contract import Parameter, Plugin
+from simstudy.plugin.functions import FunctionPlugin, missing_argument
 
 MAX_CELLS = 100_000
 REQUIRED = dataclasses.MISSING
+# A study may give a plugin another name and label, and a generator truths that depend on the data.
+ATTACHED = ("_given_name", "_given_label", "_given_truths")
 
 
-@dataclasses.dataclass(frozen=True)
-class Parameter:
-    """One field of a plugin's dataclass."""
-
-    type: Any
-    default: Any
-    help: str
-
-
-@functools.cache
+@functools.lru_cache(maxsize=4096)
 def declared(cls: type) -> dict[str, Parameter]:
     """The parameters of a plugin class, in their order."""
+    if issubclass(cls, FunctionPlugin):
+        return cls.parameters
     if not dataclasses.is_dataclass(cls):
         return {}
     try:
@@ -47,7 +43,7 @@ def declared(cls: type) -> dict[str, Parameter]:
     return {
         f.name: Parameter(
             hints.get(f.name, Any),
-            f.default if f.default_factory is REQUIRED else f.default_factory(),
+            _default_of(f),
             f.metadata.get("help", ""),
         )
         for f in dataclasses.fields(cls)
@@ -55,9 +51,45 @@ def declared(cls: type) -> dict[str, Parameter]:
     }
 
 
+def _default_of(field: dataclasses.Field[Any]) -> Any:
+    # By type, since a class that was sent to a worker has copies of the marker.
+    if callable(field.default_factory):
+        return field.default_factory()
+    return REQUIRED if isinstance(field.default, type(REQUIRED)) else field.default
+
+
 def values_of(plugin: Plugin) -> dict[str, Any]:
     """The parameter values of a plugin."""
+    if isinstance(plugin, FunctionPlugin):
+        return {
+            name: plugin.arguments.get(name, p.default) for name, p in plugin.parameters.items()
+        }
     return {name: getattr(plugin, name) for name in declared(type(plugin))}
+
+
+def replaced(plugin: Any, **changed: Any) -> Any:
+    """A copy with these parameters, without what the plugin has cached."""
+    other: Any
+    if isinstance(plugin, FunctionPlugin):
+        other = type(plugin)({**plugin.arguments, **changed})
+    elif dataclasses.is_dataclass(plugin) and not isinstance(plugin, type):
+        other = dataclasses.replace(plugin, **changed)
+    else:
+        return plugin
+    vars(other).update({key: value for key, value in vars(plugin).items() if key in ATTACHED})
+    return other
+
+
+def attached(plugin: Any, **values: Any) -> Any:
+    """A copy that carries what a study says about it; see `ATTACHED`."""
+    other = replaced(plugin)
+    vars(other).update({f"_given_{key}": value for key, value in values.items()})
+    return other
+
+
+def name_of(plugin: Plugin) -> str:
+    """The name that a study gave a plugin, or else that of its class."""
+    return str(vars(plugin).get("_given_name") or registry.name_of(type(plugin)))
 
 
 def _is_list(value: object) -> bool:
@@ -114,6 +146,8 @@ def type_name(kind: Any) -> str:
         return "one of " + ", ".join(map(str, get_args(kind)))
     if isinstance(kind, type) and issubclass(kind, enum.Enum):
         return "one of " + ", ".join(kind.__members__)
+    if kind is Any or (get_origin(kind) in (Union, types.UnionType) and Any in get_args(kind)):
+        return "any value"
     if get_origin(kind) in (Union, types.UnionType):
         return " or ".join(map(type_name, get_args(kind)))
     words = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
@@ -156,13 +190,16 @@ def expand(cls: type[Plugin], given: Mapping[str, Any]) -> list[Any]:
         raise unknown(f"parameter of {name}", key, parameters)
     for key, parameter in parameters.items():
         if parameter.default is REQUIRED and key not in given:
+            if issubclass(cls, FunctionPlugin):
+                raise missing_argument(cls, key)
             raise UsageError(f"{name} needs a value for '{key}', which has no default.")
     choices = {k: _choices(f"{name}: {k}", v, parameters[k].type) for k, v in given.items()}
     require_few(math.prod(map(len, choices.values())), f"settings of {name}")
     instances = []
     for combination in itertools.product(*choices.values()):
         try:
-            instances.append(cls(**dict(zip(choices, combination, strict=True))))
+            values = dict(zip(choices, combination, strict=True))
+            instances.append(cls(values) if issubclass(cls, FunctionPlugin) else cls(**values))
         except (ValueError, TypeError, AssertionError) as error:
             raise UsageError(f"{name}: {describe(error)}") from error
     return instances
@@ -243,9 +280,13 @@ def label(plugin: Plugin) -> str:
     Random streams are keyed by this text, so its spelling must never change. Leaving defaults
     out lets a plugin gain a parameter and keep its streams.
     """
-    parts = []
+    if given := vars(plugin).get("_given_label"):
+        return str(given)
+    parts, values = [], values_of(plugin)
     for key, parameter in sorted(declared(type(plugin)).items()):
-        text = spell(plain(getattr(plugin, key)))
+        if values[key] is parameter.default:
+            continue
+        text = spell(plain(values[key]))
         if parameter.default is REQUIRED or text != spell(plain(parameter.default)):
             parts.append(f"{key}={text}")
-    return registry.name_of(type(plugin)) + (f"({', '.join(parts)})" if parts else "")
+    return name_of(plugin) + (f"({', '.join(parts)})" if parts else "")

@@ -10,36 +10,64 @@ import tokenize
 import traceback
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from simstudy.errors import UsageError, describe, note, require, unknown
+from simstudy.plugin import functions
 from simstudy.plugin.contract import Plugin
 from simstudy.plugin.threads import one_blas_thread
 
 ENTRY_POINTS = "simstudy.plugins"
 FILE_MODULE_PREFIX = "_simstudy_file_"
 
-P = TypeVar("P", bound=type[Plugin])
+P = TypeVar("P")
 
 _plugins: dict[str, type[Plugin]] = {}
 _broken: dict[str, str] = {}
+# What each plugin file registered, which loading it again restores; and the files being run.
+_registered_by: dict[str, dict[str, type[Plugin]]] = {}
+_loading: list[str] = []
 # Module name -> (path, source) of each plugin file, so that workers can load the same code.
 file_sources: dict[str, tuple[str, str]] = {}
 
 
 def register(name: str) -> Callable[[P], P]:
-    """Class decorator that makes a plugin available under `name`."""
+    """Make a plugin available by name, on the command line and in experiment files.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits and underscores.
+
+    Returns
+    -------
+    callable
+        A decorator for a plugin's dataclass, or for a function. A function whose first argument is
+        `rng` is a generator, and one that takes the data first is a method.
+
+    Examples
+    --------
+    >>> @register("coin_flips")
+    ... def coin_flips(rng, n=20, chance=0.5):
+    ...     return rng.binomial(n, chance)
+    """
     require(
         isinstance(name, str) and name.isidentifier(),
         f'A plugin needs a name of letters, digits and underscores, as in @simstudy.register("'
         f'my_test"), not {name!r}.',
     )
 
-    def add(cls: P) -> P:
-        _check_class(name, cls)
-        cls._registered_as = name  # type: ignore[attr-defined]
+    def add(plugin: Any) -> Any:
+        if not isinstance(plugin, type) and callable(plugin):
+            _name_function(name, plugin)
+            cls = functions.plugin_class(plugin, functions.role_of(plugin))
+            cls._registered_as = name
+        else:
+            _check_class(name, cls := plugin)
+            cls._registered_as = name
         holder = _plugins.get(name, cls)
         if holder.__module__ != cls.__module__:
             # Among the user's own code the latest definition wins, as when a cell is run again.
@@ -49,9 +77,20 @@ def register(name: str) -> Callable[[P], P]:
                 "under another name.",
             )
         _plugins[name] = cls
-        return cls
+        if _loading:
+            _registered_by[_loading[-1]][name] = cls
+        return plugin
 
     return add
+
+
+def _name_function(name: str, function: Any) -> None:
+    with suppress(AttributeError):  # a compiled function, which keeps its own name in Python
+        function._registered_as = name
+    require(
+        "name" not in functions.plugin_class(function, functions.role_of(function)).parameters,
+        f"'{name}' has a parameter called 'name', which configs use to select it. Rename that.",
+    )
 
 
 def _is_installed(cls: type) -> bool:
@@ -62,7 +101,7 @@ def _is_installed(cls: type) -> bool:
 def _check_class(name: str, cls: type) -> None:
     require(
         isinstance(cls, type) and issubclass(cls, Plugin),
-        f"'{name}' must be a subclass of simstudy.Generator, HypothesisTest or Estimator.",
+        f"'{name}' must be a function, or a subclass of simstudy.Generator, HypothesisTest or Estimator.",
     )
     declares_fields = "__dataclass_fields__" in vars(cls) or not inspect.get_annotations(cls)
     require(
@@ -112,8 +151,10 @@ def lookup(name: str, *roles: str) -> type[Plugin]:
         broken = f" These packages failed to load: {', '.join(_broken)}." if _broken else ""
         raise UsageError(f"{error} Load your own with plugins=[FILE.py].{broken}")
     if roles and found.role not in roles:
+        form = " A function is a generator if its first argument is `rng`."
         raise UsageError(
-            f"'{name}' is a {found.role}, not a {roles[0]}. Choose from: "
+            f"'{name}' is a {found.role}, not a {roles[0]}."
+            f"{form if issubclass(found, functions.FunctionPlugin) else ''} Choose from: "
             f"{', '.join(available(*roles))}."
         )
     return found
@@ -146,9 +187,12 @@ def load_source(name: str, path: str, source: str) -> None:
         linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
         if (folder := str(Path(path).parent)) not in sys.path:
             sys.path.append(folder)
-        with one_blas_thread():  # what the file computes is then the same here and in a worker
-            exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        _registered_by[name] = {}
+        _loading.append(name)
+        try:
+            with one_blas_thread():  # what the file computes is then the same here and in a worker
+                exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        finally:
+            _loading.pop()
         file_sources[name] = (path, source)
-    for value in vars(sys.modules[name]).values():
-        if isinstance(value, type) and value.__module__ == name and "_registered_as" in vars(value):
-            _plugins[name_of(value)] = value
+    _plugins.update(_registered_by.get(name, {}))

@@ -3,13 +3,15 @@
 import copy
 import dataclasses
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
 
-from simstudy.plugin.contract import Data, Estimates, Method, Result
+from simstudy.plugin.contract import Data, Method
 from simstudy.plugin.streams import stream
 
 T = TypeVar("T")
@@ -20,20 +22,24 @@ _current: ContextVar["Replicate | None"] = ContextVar("replicate", default=None)
 class Replicate:
     """A data set, the name of its random streams, and the work shared on it so far."""
 
-    def __init__(self, data: Any, *name: object) -> None:
+    def __init__(self, data: Any, *name: object, scenario: Mapping[str, Any] | None = None) -> None:
         self.data = data
+        self.scenario = MappingProxyType({}) if scenario is None else scenario
         self.name = name
+        self.truths: Mapping[str, Any] = {}
         self.handed: Any = None
         self.work: dict[Hashable, tuple[Any, list[warnings.WarningMessage]]] = {}
 
     def afresh(self) -> "Replicate":
         """The same data set, with no work done on it yet."""
-        return Replicate(self.data, *self.name)
+        other = Replicate(self.data, *self.name, scenario=self.scenario)
+        other.truths = self.truths
+        return other
 
-    def analyse(self, method: Method, label: str) -> Result | Estimates:
+    def analyse(self, method: Method, label: str) -> Any:
         """Run a method, with its own stream, on a view that it cannot spoil for the others."""
         data = self.data
-        self.handed = _protected(data)
+        self.handed = protected(data)
         before = dict(vars(data)) if self.handed is data and isinstance(data, Data) else None
         token = _current.set(self)
         try:
@@ -44,12 +50,16 @@ class Replicate:
                 vars(data).update({k: v for k, v in before.items() if not k.startswith("_")})
 
 
-def _protected(data: Any) -> Any:
+def protected(data: Any) -> Any:
     """The data set as one method gets it."""
     if type(data) is np.ndarray and not data.dtype.hasobject:
         return data.copy("K")
     if type(data) is tuple:
-        return tuple(map(_protected, data))
+        return tuple(map(protected, data))
+    if type(data) is dict:
+        return {key: protected(value) for key, value in data.items()}
+    if type(data) in (float, int):
+        return data
     if not isinstance(data, Data):
         return copy.deepcopy(data)
     if data.read_only:
@@ -64,6 +74,22 @@ def _protected(data: Any) -> Any:
     except TypeError:  # it holds something like an open file
         freeze(vars(data))
         return copy.copy(data)
+
+
+def current_scenario() -> Mapping[str, Any]:
+    """The parameters of the generator whose data set is being analysed."""
+    replicate = _current.get()
+    return {} if replicate is None else replicate.scenario
+
+
+@contextmanager
+def current(replicate: Replicate) -> Iterator[None]:
+    """Make this the replicate that `shared` and its kin refer to."""
+    token = _current.set(replicate)
+    try:
+        yield
+    finally:
+        _current.reset(token)
 
 
 def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:

@@ -109,11 +109,7 @@ def _draw(groups: list[Panel], x: str, level: float) -> Figure:
     for axes, (title, rows) in zip(grid, groups, strict=True):
         for name, line in rows.groupby("line", sort=False):
             index = everything.index(name)
-            sums = (
-                line.assign(valid=line["replicates"] - line["failures"])
-                .groupby(x)[["rejections", "valid"]]
-                .sum()
-            )
+            sums = line.assign(valid=line["pvalues"]).groupby(x)[["rejections", "valid"]].sum()
             if len(line) > len(sums):  # the line is the mean of cells with the same x
                 axes.scatter(
                     line[x], line["rejection_rate"], 5, COLOURS[index], alpha=0.35, linewidths=0

@@ -11,6 +11,7 @@ from simstudy.api import load
 from simstudy.errors import listing, require, unknown
 from simstudy.publish.formats import FORMATS, Sheet
 from simstudy.summary import text
+from simstudy.summary.measures import MAIN
 from simstudy.summary.results import Results
 from simstudy.summary.selection import column_of, select
 
@@ -48,24 +49,67 @@ def table(
     rows: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
-    level: float | None = None,
+    level: float | Sequence[float] | None = None,
     null: Mapping[str, Any] | None = None,
     versus: str | None = None,
+    measure: str | Sequence[str] | None = None,
     format: Literal["text", "markdown", "csv", "latex"] = "text",
 ) -> str:
     """A table of a store or of `Results`, with Monte Carlo errors and digits to match.
 
-    `rows` and `columns` name columns of the summary. By default scenarios run down and methods
-    across, and whatever else varies joins the rows, so that nothing is averaged. `where` picks cells.
-    `null` and `versus` go to `Results.adjusted_power` and `Results.differences`.
+    Parameters
+    ----------
+    source : Results, str or Path
+        The results, or their folder.
+    of : {"rates", "sizes", "adjusted_power", "differences", "measures"}, optional
+        What to show. By default rates, or measures if no method is a test.
+    rows, columns : list of str, optional
+        Columns of the summary. By default scenarios run down and methods across. Whatever else
+        varies joins the rows, so that nothing is averaged.
+    where : mapping, optional
+        Keep only the cells with these values, as in {"kind": "size"}.
+    level : float or list of float, optional
+        Another significance level, or several in one table.
+    null : mapping, optional
+        For `Results.adjusted_power`.
+    versus : str, optional
+        For `Results.differences`.
+    measure : str or list of str, optional
+        The measures or metrics to show or to compare, or "all".
+    format : {"text", "markdown", "csv", "latex"}
+        The table's format.
+
+    Returns
+    -------
+    str
+        The table with its notes.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> results = simstudy.run(lambda rng: 0, lambda data: 0.03, replicates=100, n_jobs=1)
+    >>> print(table(results, level=[0.01, 0.05], format="csv"))  # doctest: +ELLIPSIS
+    level,rejection_rate,mc_se
+    0.01,0.00,0.00
+    0.05,1.00,0.00...
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
-    results = opened(source, level)
-    of = of or ("measures" if (results.summary["kind"] == "estimate").all() else "rates")
+    levels: list[Any] = np.atleast_1d(np.array(level, object)).tolist()
+    require(levels, "Give at least one level, such as 0.05.")
+    results = opened(source, levels[0])
+    if not of:
+        of = "measures" if measure or (results.summary["kind"] == "estimate").all() else "rates"
     if of not in CONTENTS:
         raise unknown("content", of, CONTENTS)
-    cells = content(results, of, null=null, versus=versus)
+    if of == "measures" and measure is None and "measure" not in (where or {}):
+        measure = [name for name in MAIN if name in set(results.measures["measure"])]
+    options: dict[str, Any] = {"null": null, "versus": versus, "measure": measure}
+    each_level = [results, *map(results.at_level, levels[1:])]
+    cells = pd.concat(
+        [content(each, of, **options).assign(level=each.level) for each in each_level],
+        ignore_index=True,
+    )
     require(
         cells[CONTENTS[of][0]].notna().any(),
         f"{results.path} gives no table of {of}. {_hopeless(results) or CONTENTS[of][2]}.",
@@ -80,7 +124,12 @@ def table(
 
 
 def content(
-    results: Results, of: str, *, null: Mapping[str, Any] | None = None, versus: str | None = None
+    results: Results,
+    of: str,
+    *,
+    null: Mapping[str, Any] | None = None,
+    versus: str | None = None,
+    measure: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """The long table behind a kind of content."""
     if of == "rates":
@@ -90,14 +139,27 @@ def content(
     if of == "adjusted_power":
         return results.adjusted_power(null)
     if of == "differences":
-        return results.differences(versus)
-    return results.sizes() if of == "sizes" else results.measures
+        return results.differences(versus, measure)
+    if of == "sizes":
+        return results.sizes()
+    found, wanted = results.measures, [measure] if isinstance(measure, str) else measure or ["all"]
+    if "all" in wanted:
+        return found
+    known = [*found["measure"].unique(), *found["estimand"].unique()]
+    if strange := [name for name in wanted if name not in known]:
+        raise unknown("measure or metric", strange[0], known)
+    is_metric = found["estimand"].isin(set(wanted) - set(found["measure"])) & (
+        found["measure"] == "mean"
+    )
+    return found[found["measure"].isin(wanted) | is_metric]
 
 
 def _hopeless(results: Results) -> str:
     cells = results.summary.query("failures == replicates > 0")
     names = [f"{cell.method} on {cell.scenario}" for cell in cells.itertuples()]
-    return f"Every replicate failed for {listing(names, 3)}: see `simstudy replay`" * bool(names)
+    if not names:
+        return ""
+    return f"Every replicate failed for {listing(names, 3)}: see `simstudy replay`"
 
 
 def _keys(cells: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, ...]]:
@@ -118,7 +180,8 @@ def _ordered(cells: pd.DataFrame, names: list[str]) -> list[tuple[str, ...]]:
 def _layout(
     cells: pd.DataFrame, extra: list[str], rows: Sequence[str] | None, columns: Sequence[str] | None
 ) -> tuple[list[str], list[str]]:
-    differing = text.varying(cells) + [name for name in extra if cells[name].nunique() > 1]
+    differing = text.varying(cells)
+    differing += [name for name in (*extra, "level") if name in cells and cells[name].nunique() > 1]
     down, across = (
         [column_of(cells, name) for name in ([names] if isinstance(names, str) else names or ())]
         for names in (rows, columns)
@@ -141,9 +204,8 @@ def _layout(
         )
         (across if follows else down).append(name)
     for name in ("scenario", "method"):  # where parameters print alike
-        down += [name] * (
-            len(set(_keys(cells, [*down, *across, name]))) > len(set(_keys(cells, down + across)))
-        )
+        if len(set(_keys(cells, [*down, *across, name]))) > len(set(_keys(cells, down + across))):
+            down.append(name)
     return down, across
 
 
@@ -166,7 +228,16 @@ def pivot(
     failed = {
         (c.scenario, c.method): c.failures for c in results.summary.itertuples() if c.failures
     }
-    parts_of = [value, "mc_se", *["failures"] * bool(failed)] if apart else [value]
+    parts_of = (
+        [
+            value,
+            "mc_se",
+        ]
+        if apart
+        else [value]
+    )
+    if apart and failed:
+        parts_of.append("failures")
     entries = {}
     for place, cell, number in zip(
         zip(_keys(cells, down), _keys(cells, across), strict=True),
@@ -227,19 +298,23 @@ def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[s
         what += f" in {quantities[0]}" if len(quantities) == 1 else ""
         what += f" from {others[0] if len(others) == 1 else 'the method in the column versus'}"
     if (cells["kind"] != "estimate").any():
-        what += f" at level {results.level:g}"
+        levels = cells["level"].unique() if "level" in cells else [results.level]
+        what += f" at level {', '.join(f'{level:g}' for level in levels)}"
     notes = [f"{what}, from {count} replicates, with Monte Carlo SEs in brackets."]
     notes += [" ".join(line.split()) for line in text.describe_cells(cells)[0].splitlines()]
-    notes += [
-        "↑ liberal, ↓ conservative: the level lies outside the size's exact 99% interval."
-    ] * ("↑" in shown or "↓" in shown)
+    if "↑" in shown or "↓" in shown:
+        notes.append(
+            "↑ liberal, ↓ conservative: the level lies outside the size's exact 99% interval."
+        )
     if of == "adjusted_power":
         nulls = list(cells["null_scenario"].dropna().unique())
         notes.append(
             f"Critical values come from {listing(nulls, 6)}. A dash means that no null matches."
         )
-    notes += [f"{_hopeless(results)}."] * bool(_hopeless(results))
-    notes += ["† Some replicates failed, and are left out."] * ("†" in shown)
-    return notes + ["The latest run has not finished, so more may come."] * (
-        results.catalogue.runs[-1]["seconds"] is None
-    )
+    if hopeless := _hopeless(results):
+        notes.append(f"{hopeless}.")
+    if "†" in shown:
+        notes.append("† Some replicates failed, and are left out.")
+    if results.catalogue.runs[-1]["seconds"] is None:
+        notes.append("The latest run has not finished, so more may come.")
+    return notes

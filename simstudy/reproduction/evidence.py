@@ -16,7 +16,7 @@ class Evidence:
     def __init__(self, results: Results) -> None:
         self.results = results
         summary = results.summary
-        self.cells = summary.assign(valid=summary["replicates"] - summary["failures"])
+        self.cells = summary.assign(valid=summary["pvalues"])
 
     @cached_property
     def _rejected(self) -> dict[CellKey, pd.Series]:

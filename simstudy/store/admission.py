@@ -61,6 +61,11 @@ def admit(root: Path, run: Record) -> Changed:
         return {}
     catalogue, config = read_catalogue(root), run["config"]
     require(
+        not catalogue.is_imported,
+        f"{root} holds imported results, which simstudy did not compute and cannot add to. Choose "
+        "another out.",
+    )
+    require(
         catalogue.seed == config["seed"],
         f"{root} holds results of seed={catalogue.seed}, which cannot be mixed with those of "
         f"seed={config['seed']}. Choose another out, or use seed={catalogue.seed}.",

@@ -24,7 +24,10 @@ class Catalogue:
     runs: list[Record] = field(default_factory=list)
     scenarios: dict[str, Record] = field(default_factory=dict)
     methods: dict[str, Record] = field(default_factory=dict)
-    cells: dict[CellKey, str] = field(default_factory=dict)  # the kind of each
+    cells: dict[CellKey, None] = field(default_factory=dict)  # in their order
+    said: dict[str, Record] = field(
+        default_factory=dict
+    )  # by scenario: a study's `null` and `truth`
     # By `plugin_key`: the parts of each fingerprint, and its short digest.
     code: dict[str, dict[str, str]] = field(default_factory=dict)
     short: dict[str, str] = field(default_factory=dict)
@@ -55,11 +58,40 @@ class Catalogue:
             getattr(self, side).update(run[side])
             self.short |= {plugin_key(side, r): r["code"] for r in run[side].values()}
         self.code |= run.get("code", {})
+        for scenario, said in run.get("said", {}).items():
+            self.said[scenario] = self.said.get(scenario, {}) | said
         for scenario, methods in run["cells"].items():
             for method in methods:
-                self.cells[scenario, method] = _kind(self.scenarios[scenario], self.methods[method])
+                self.cells[scenario, method] = None
                 if run["config"].get("verify", True) or (scenario, method) not in self.versions:
                     self.versions[scenario, method] = run["versions"]
+
+        for scenario, method in run.get("skipped", ()):
+            self.cells.pop((scenario, method), None)
+
+    def kind(self, key: CellKey) -> str:
+        """Whether a cell's rejection rate is a size or a power, as far as that is declared."""
+        scenario, method = self.scenarios[key[0]], self.methods[key[1]]
+        holds = self.said.get(key[0], {}).get("null")
+        if holds is None and scenario["properties"] is not None and method.get("null") is not None:
+            holds = method["null"] in scenario["properties"]
+        return "unknown" if holds is None else "size" if holds else "power"
+
+    def truth(self, scenario: str) -> dict[str, float]:
+        """The true values: the generator's own, and over them those that the study gave."""
+        return dict(
+            self.scenarios[scenario]["truth"] | self.said.get(scenario, {}).get("truth", {})
+        )
+
+    def may_estimate(self, key: CellKey) -> bool:
+        """Whether a cell's method is an estimator, or a function, which may be one."""
+        method = self.methods[key[1]]
+        return bool(method["role"] == "estimator" or method.get("function"))
+
+    @property
+    def is_imported(self) -> bool:
+        """Whether the results were made elsewhere, so that nothing can be added to them."""
+        return any("imported" in run for run in self.runs)
 
     @property
     def level(self) -> float:
@@ -72,12 +104,9 @@ def plugin_key(side: str, record: Record) -> str:
     return f"{side}/{record['name']}"
 
 
-def _kind(scenario: Record, method: Record) -> str:
-    if method["role"] == "estimator":
-        return "estimate"
-    if scenario["properties"] is None or method["null"] is None:
-        return "unknown"
-    return "size" if method["null"] in scenario["properties"] else "power"
+def skip_note(key: CellKey, reason: str) -> str:
+    """What the results say of a cell that its method skipped."""
+    return f"{key[1]} skips {key[0]}: {reason}"
 
 
 def read_catalogue(root: Path) -> Catalogue:
@@ -102,8 +131,9 @@ def run_record(plan: Plan) -> Record:
         "presentation": dict(plan.study.presentation),
         "versions": packages.versions([*_LIBRARIES, *packages.loaded()]),
         "cells": plan.cells,
+        "said": {scenario: said for scenario, said in plan.said.items() if said},
         "code": {},
-        "notes": {},
+        "notes": {skip_note(key, reason): [key[1]] for key, reason in plan.skipped.items()},
         "sketches": {},
         "set_up": {},
     }

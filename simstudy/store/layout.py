@@ -14,11 +14,11 @@ from filelock import FileLock
 
 from simstudy.errors import UsageError, require
 
-FORMAT = 1
+FORMAT = 2
 
-ESTIMATE = pa.struct(
-    [("estimand", pa.string()), *((name, pa.float64()) for name in ("value", "se", "low", "high"))]
-)
+# Format 1 has the first four.
+FIELDS = ("value", "se", "low", "high", "pvalue", "df", "truth")
+ESTIMATE = pa.struct([("estimand", pa.string()), *((name, pa.float64()) for name in FIELDS)])
 SCHEMA = pa.schema(
     [
         ("scenario", pa.string()),

@@ -26,6 +26,10 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
             f"{path} has seed={catalogue.seed} and {stores[0]} has seed={joined.seed}. One store "
             f"holds one seed.",
         )
+        require(
+            not catalogue.is_imported,
+            f"{path} holds imported results, which cannot be merged. Import one table that has them all.",
+        )
         current = _as_one_run(catalogue)
         changed = changed_in(joined, current)
         require(

@@ -58,13 +58,34 @@ def set_aside(root: Path, outdated: Callable[[CellKey, pa.Table], np.ndarray]) -
             drop = outdated(key, rows)
             dropped += drop.sum()
             seconds[key] *= 1 - drop.mean()
-            kept.append(parts.with_keys(key, rows.filter(~drop)))
+            kept.append((key, rows.filter(~drop)))
         if dropped:
-            # Staged first, so that a crash at any point neither loses a row nor shows it twice.
-            parts.write_part(root / ".replacing" / path.name, pa.concat_tables(kept), seconds)
-            (root / "superseded").mkdir(exist_ok=True)
-            path.replace(root / "superseded" / path.name)
-            _finish_replacements(root)
+            _replace(root, path, in_format_of(root, parts.joined(kept)), seconds)
+
+
+def _replace(root: Path, path: Path, table: pa.Table, seconds: Counter[CellKey]) -> None:
+    # Staged first, so that a crash at any point neither loses a row nor shows it twice.
+    parts.write_part(root / ".replacing" / path.name, table, seconds)
+    (root / "superseded").mkdir(exist_ok=True)
+    path.replace(root / "superseded" / path.name)
+    _finish_replacements(root)
+
+
+def in_format_of(root: Path, table: pa.Table) -> pa.Table:
+    """Rows as this store holds them. One of format 1 stays so, until rows need the newer fields.
+
+    Its files are then written anew, so that the folder keeps one schema. The caller holds the lock.
+    """
+    header = layout.read_header(root)
+    if header["format"] == layout.FORMAT:
+        return table
+    entries = table["estimates"].combine_chunks().flatten()
+    if all(entries.field(name).null_count == len(entries) for name in layout.FIELDS[4:]):
+        return parts.with_estimates_as(pa.struct(list(layout.ESTIMATE)[:5]), table)
+    for path in parts.list_parts(root):
+        _replace(root, path, parts.read_part(path), parts.seconds_in(path))
+    layout.write_json(root / "store.json", header | {"format": layout.FORMAT})
+    return table
 
 
 def _finish_replacements(root: Path) -> None:

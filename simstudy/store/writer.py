@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from simstudy.errors import listing, require
 from simstudy.plan.cells import CellKey
@@ -15,10 +14,10 @@ from simstudy.store import layout, parts
 from simstudy.store.admission import Changed, admit, changed_in, in_words
 from simstudy.store.catalogue import Record, read_catalogue
 from simstudy.store.ranges import Ranges
-from simstudy.store.upkeep import Stock, set_aside
+from simstudy.store.upkeep import Stock, in_format_of, set_aside
 
 FLUSH_SECONDS = 5.0
-FLUSH_ROWS = 100_000
+FLUSH_ROWS = 400_000
 
 
 def begin_run(root: Path, run: Record, replayed: Changed, stock: Stock) -> None:
@@ -79,7 +78,8 @@ class Writer:
 
     def add(self, key: CellKey, rows: pa.Table) -> None:
         """Queue rows of one cell, without their key columns."""
-        self._buffer.append((key, rows))
+        if len(rows):
+            self._buffer.append((key, rows))
         self._rows += len(rows)
 
     def spend(self, key: CellKey, seconds: float) -> None:
@@ -101,20 +101,19 @@ class Writer:
                 self._require_current_code()
                 for _ in self.catch_up():
                     pass
-                fresh = [
-                    (key, rows.filter(~self.stored[key].holds(rows["replicate"].to_numpy())))
-                    for key, rows in self._buffer
-                ]
-                table = pa.concat_tables(parts.with_keys(key, rows) for key, rows in fresh)
-                if table.num_rows:
-                    order = pc.sort_indices(
-                        table, [(k, "ascending") for k in (*parts.KEYS, "replicate")]
-                    )
-                    self._seen.add(
-                        parts.write_part(self.root / "replicates", table.take(order), self._seconds)
-                    )
-                for key, rows in fresh:
-                    self.stored[key].update(rows["replicate"].to_numpy())
+                pieces = sorted(
+                    self._buffer, key=lambda piece: (piece[0], piece[1]["replicate"][0].as_py())
+                )
+                stored = {key: self.stored[key].copy() for key, _ in pieces}
+                fresh = []
+                for key, rows in pieces:
+                    new = stored[key].take_new(rows["replicate"].to_numpy())
+                    if new.any():
+                        fresh.append((key, rows if new.all() else rows.filter(new)))
+                if fresh:
+                    table = in_format_of(self.root, parts.joined(fresh))
+                    self._seen.add(parts.write_part(self.root / "replicates", table, self._seconds))
+                self.stored.update(stored)
             self._buffer, self._seconds, self._rows = [], Counter(), 0
         self._flushed = time.monotonic()
 

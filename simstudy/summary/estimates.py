@@ -1,111 +1,108 @@
-"""How well estimators do, with Monte Carlo errors as in Morris, White and Crowther (2019)."""
+"""Each cell's estimates and metrics, held as plain arrays."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import special
 
 from simstudy.plan.cells import CellKey
+from simstudy.plan.sayings import truth_for
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue
-from simstudy.summary.rates import design
+from simstudy.store.layout import FIELDS
 
-FIELDS = ("value", "se", "low", "high")
-# For each cell and estimand, rows of the replicate's number and then FIELDS.
-Estimated = dict[CellKey, dict[str, np.ndarray]]
+# One estimand in one cell: `replicate`, in order, and those of `FIELDS` that some replicate has.
+Sample = dict[str, np.ndarray]
+Estimated = dict[CellKey, dict[str, Sample]]
+
+
+def by_estimand(rows: pa.Table) -> Iterator[tuple[str, Sample]]:
+    """The estimates in some rows of the store."""
+    lists = rows["estimates"].combine_chunks()
+    flat = lists.flatten()
+    columns = {"replicate": rows["replicate"].take(pc.list_parent_indices(lists)).to_numpy()}
+    for field in FIELDS:
+        if field == "value" or flat.field(field).null_count < len(flat):
+            columns[field] = flat.field(field).to_numpy(zero_copy_only=False)
+    names = flat.field("estimand").dictionary_encode()
+    for code, name in enumerate(names.dictionary.to_pylist()):
+        yield name, taken(columns, names.indices.to_numpy() == code)
+
+
+def taken(sample: Sample, index: np.ndarray) -> Sample:
+    """Some replicates of a sample."""
+    return {field: values[index] for field, values in sample.items()}
+
+
+def joined(pieces: list[Sample]) -> Sample:
+    """The pieces as one sample in the order of its replicates. They are emptied, to save memory."""
+    counts = [len(piece["replicate"]) for piece in pieces]
+    whole = {}
+    for field in dict.fromkeys([field for piece in pieces for field in piece]):
+        whole[field] = np.concatenate(
+            [
+                piece.pop(field) if field in piece else np.full(count, np.nan)
+                for piece, count in zip(pieces, counts, strict=True)
+            ]
+        )
+    if np.any(np.diff(whole["replicate"]) < 0):
+        order = np.argsort(whole["replicate"], kind="stable")
+        for field in whole:
+            whole[field] = whole[field][order]
+    return whole
 
 
 def read_estimates(
     files: Sequence[Path], catalogue: Catalogue, cells: Sequence[CellKey]
 ) -> Estimated:
-    """All that the estimators among these cells gave."""
-    pieces: dict[CellKey, dict[str, list[np.ndarray]]] = {
-        key: defaultdict(list) for key in cells if catalogue.cells[key] == "estimate"
-    }
-    for key, rows in parts.scan(files, ["replicate", "estimates"]) if pieces else ():
+    """All that these cells estimated. A scenario's truth stands in where a replicate has none."""
+    pieces: dict[CellKey, dict[str, list[Sample]]] = {key: defaultdict(list) for key in cells}
+    for key, rows in parts.scan(files, ["estimates"]) if pieces else ():
         if key in pieces:
-            lists = rows["estimates"].combine_chunks()
-            flat, replicate = lists.flatten(), rows["replicate"].take(pc.list_parent_indices(lists))
-            numbers = np.array(
-                [
-                    replicate.to_numpy(),
-                    *(flat.field(f).to_numpy(zero_copy_only=False) for f in FIELDS),
-                ]
-            )
-            names = flat.field("estimand").dictionary_encode()
-            for code, name in enumerate(names.dictionary.to_pylist()):
-                pieces[key][name].append(numbers[:, names.indices.to_numpy() == code])
-    joined = {
-        key: {name: np.hstack(arrays) for name, arrays in found.items()}
-        for key, found in pieces.items()
-    }
-    return {
-        key: {name: a[:, np.argsort(a[0])] for name, a in found.items()}
-        for key, found in joined.items()
-    }
+            for name, piece in by_estimand(rows):
+                pieces[key][name].append(piece)
+    estimated: Estimated = {}
+    for key, found in pieces.items():
+        estimated[key] = {name: joined(each) for name, each in found.items()}
+        for name, sample in estimated[key].items():
+            truth = truth_for(name, catalogue.truth(key[0]), alone=len(found) == 1)
+            if truth is not None and "truth" in sample:
+                sample["truth"][np.isnan(sample["truth"])] = truth
+            elif truth is not None:
+                sample["truth"] = np.broadcast_to(truth, len(sample["value"]))
+    return estimated
 
 
-def mean_with_error(values: np.ndarray) -> tuple[float, float]:
-    """The mean and its standard error."""
-    error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
-    if len(values) > 1 and np.ptp(values) <= 1e-14 * abs(values[0]):  # equal, but for rounding
-        error = 0.0
-    return float(values.mean()), float(error)
+def completed(sample: Sample, level: float) -> Sample:
+    """The sample with Wald's limits if it has an SE but no limits, and with the column `rejected`.
+
+    A replicate rejects if its own p-value is at most `level`, or without one if its limits leave out 0.
+    """
+    sample = {field: values for field, values in sample.items() if not np.isnan(values).all()}
+    if "low" not in sample and {"value", "se"} <= sample.keys():
+        critical = special.ndtri(1 - level / 2)
+        if "df" in sample:
+            df, index = np.unique(sample["df"], return_inverse=True)
+            critical = np.where(np.isnan(df), critical, special.stdtrit(df, 1 - level / 2))[index]
+        sample["low"] = sample["value"] - critical * sample["se"]
+        sample["high"] = sample["value"] + critical * sample["se"]
+    if "pvalue" in sample:
+        sample["rejected"] = np.where(np.isnan(sample["pvalue"]), np.nan, sample["pvalue"] <= level)
+    elif "low" in sample:
+        outside = (sample["low"] > 0) | (sample["high"] < 0)
+        sample["rejected"] = np.where(np.isnan(sample["low"]), np.nan, outside)
+    return sample
 
 
-def _root_mean(squares: np.ndarray) -> tuple[float, float]:
-    mean, error = mean_with_error(squares)
-    return mean**0.5, error / (2 * mean**0.5) if mean else 0.0
-
-
-def performance(
-    value: np.ndarray, se: np.ndarray, low: np.ndarray, high: np.ndarray, truth: float
-) -> Iterator[tuple[str, float, float, int]]:
-    """Each measure that can be had: its name, estimate, Monte Carlo SE, and replicates used."""
-    defined = ~np.isnan(value)
-    value, se, low, high = value[defined], se[defined], low[defined], high[defined]
-    n, known = len(value), not np.isnan(truth)
-    if not n:
-        yield "mean", np.nan, np.nan, 0
-        return
-    yield "mean", *mean_with_error(value), n
-    if known:
-        yield "bias", *mean_with_error(value - truth), n
-    if n > 1:
-        # For normal estimates this error is the usual SD/√(2(n − 1)); it also holds for others.
-        yield "empirical_se", *_root_mean((value - value.mean()) ** 2 * n / (n - 1)), n
-    if known:
-        yield "rmse", *_root_mean((value - truth) ** 2), n
-    if len(reported := se[~np.isnan(se)]):
-        yield "model_se", *_root_mean(reported**2), len(reported)
-    if known and (count := int(np.sum(~np.isnan(low) & ~np.isnan(high)))):
-        rate = float(np.sum((low <= truth) & (truth <= high)) / count)
-        yield "coverage", rate, (rate * (1 - rate) / count) ** 0.5, count
-
-
-def measures(catalogue: Catalogue, estimated: Estimated) -> pd.DataFrame:
-    """A row for each cell, estimand and measure."""
-    rows = [
-        (*key, name, truth, *measure, numbers.shape[1] - measure[-1])
-        for key, found in estimated.items()
-        for name, numbers in found.items()
-        for truth in [catalogue.scenarios[key[0]]["truth"].get(name, np.nan)]
-        for measure in performance(numbers[1], numbers[2], numbers[3], numbers[4], truth)
-    ]
-    table = pd.DataFrame(
-        rows,
-        columns=[
-            *parts.KEYS,
-            "estimand",
-            "truth",
-            "measure",
-            "estimate",
-            "mc_se",
-            "replicates",
-            "undefined",
-        ],
+def shared(first: Sample, second: Sample) -> tuple[Sample, Sample]:
+    """Both samples on the replicates that they have in common."""
+    if np.array_equal(first["replicate"], second["replicate"]):
+        return first, second
+    return (
+        taken(first, np.isin(first["replicate"], second["replicate"])),
+        taken(second, np.isin(second["replicate"], first["replicate"])),
     )
-    return design(catalogue, list(estimated)).merge(table, on=parts.KEYS) if rows else table

@@ -1,8 +1,9 @@
 """Differences between methods on the data sets that they shared."""
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from scipy import stats
 from simstudy.errors import require, unknown
 from simstudy.intervals import Z95
 from simstudy.plan.cells import CellKey
-from simstudy.store.catalogue import Catalogue
-from simstudy.summary.estimates import Estimated, mean_with_error
+from simstudy.summary import measures
+from simstudy.summary.estimates import Estimated, Sample, completed, shared
 from simstudy.summary.outcomes import Pvalues, aligned
-from simstudy.summary.rates import design
 
 MAX_PAIRS = 10**6
+RATE = "rejection_rate"
+_RATES = ("coverage", "bias_eliminated_coverage", "power")
 COLUMNS = [
     "scenario",
     "method",
@@ -81,68 +83,96 @@ def _of_tests(
             yield scenario, methods[a], methods[b], "rejection rate", *figures
 
 
+def paired_measure(first: Sample, second: Sample, measure: str) -> tuple[Any, ...] | None:
+    """On the replicates usable in both: their count, the difference, its SE, limits and p-value."""
+    one, two = measures.usable(first, measure), measures.usable(second, measure)
+    if not one or not two:
+        return None
+    one, two = shared(one, two)
+    n = len(one["replicate"])
+    if (
+        n < 2
+        or not (a := measures.value_of(one, measure))
+        or not (b := measures.value_of(two, measure))
+    ):
+        return None
+    if measure in _RATES:
+        gains, losses = np.count_nonzero(a.terms > b.terms), np.count_nonzero(a.terms < b.terms)
+        return n, *map(float, paired_rates(np.array(gains), np.array(losses), np.array(n)))
+    if not np.isfinite([a.estimate, b.estimate]).all():
+        return None
+    difference, se = a.estimate - b.estimate, measures.average(a.terms - b.terms).mc_se
+    if np.allclose(a.terms, b.terms, rtol=1e-12, atol=0) and np.isclose(
+        a.estimate, b.estimate, 1e-12, 0
+    ):
+        difference, se = 0.0, 0.0  # one estimate computed in two ways
+    half = stats.t.isf(0.025, n - 1) * se
+    pvalue = 2 * stats.t.sf(abs(difference) / se, n - 1) if se else float(not difference)
+    return n, difference, se, difference - half, difference + half, pvalue
+
+
+def _quantities(name: str, has_truth: bool, wanted: Sequence[str] | None) -> dict[str, str]:
+    """What is compared for one estimand: the measure behind each quantity."""
+    if wanted is None:
+        return {f"squared error of {name}": "mse"} if has_truth else {name: "mean"}
+    found = {f"{measure} of {name}": measure for measure in wanted if measure in measures.MEASURES}
+    return found | {name: "mean"} if name in wanted and name not in measures.MEASURES else found
+
+
 def _of_estimators(
     scenario: str,
     methods: list[str],
     estimated: Estimated,
-    truth: Mapping[str, float],
+    level: float,
     versus: str | None,
+    wanted: Sequence[str] | None,
 ) -> Iterator[tuple[Any, ...]]:
     for i, j in _pairs(methods, versus):
         first, second = estimated[scenario, methods[i]], estimated[scenario, methods[j]]
         for name in (name for name in first if name in second):
-            _, one, two = np.intersect1d(
-                first[name][0], second[name][0], assume_unique=True, return_indices=True
-            )
-            a, b = first[name][1, one], second[name][1, two]
-            a, b = a[~np.isnan(a + b)], b[~np.isnan(a + b)]
-            if len(a) > 1:
-                mean, se = mean_with_error(
-                    (a - truth[name]) ** 2 - (b - truth[name]) ** 2 if name in truth else a - b
-                )
-                law = stats.t(len(a) - 1)
-                half = law.isf(0.025) * se
-                pvalue = 2 * law.sf(abs(mean) / se) if se else float(not mean)
-                quantity = f"squared error of {name}" if name in truth else name
-                yield (
-                    scenario,
-                    methods[i],
-                    methods[j],
-                    quantity,
-                    len(a),
-                    mean,
-                    se,
-                    mean - half,
-                    mean + half,
-                    pvalue,
-                )
+            one, two = completed(first[name], level), completed(second[name], level)
+            for quantity, measure in _quantities(
+                name, "truth" in one and "truth" in two, wanted
+            ).items():
+                if figures := paired_measure(one, two, measure):
+                    yield scenario, methods[i], methods[j], quantity, *figures
+
+
+def _by_scenario(cells: Iterable[CellKey]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for scenario, method in cells:
+        groups[scenario].append(method)
+    return groups
 
 
 def differences(
-    catalogue: Catalogue,
+    design: pd.DataFrame,
     pvalues: Mapping[CellKey, Pvalues],
     estimated: Estimated,
     level: float,
     versus: str | None,
+    wanted: Sequence[str] | None,
 ) -> pd.DataFrame:
-    """A row for each scenario and pair of methods: `method` less `versus`."""
-    if versus is not None and versus not in {method for _, method in pvalues}:
-        raise unknown("method", versus, {method for _, method in pvalues})
-    groups = defaultdict(list)
-    for scenario, method in pvalues:
-        groups[scenario, (scenario, method) in estimated].append(method)
-    count = sum(len(methods) * (len(methods) - 1) // 2 for methods in groups.values())
+    """A row for each scenario, pair of methods and quantity: `method` less `versus`."""
+    if versus is not None and versus not in set(design["method"]):
+        raise unknown("method", versus, set(design["method"]))
+    known = [RATE, *measures.MEASURES, *{name for found in estimated.values() for name in found}]
+    if wanted is not None and "all" in wanted:
+        wanted = [RATE, *measures.MEASURES]
+    if strange := [name for name in wanted or () if name not in known]:
+        raise unknown("measure or metric", strange[0], known)
+    tests = _by_scenario(key for key, cell in pvalues.items() if len(cell.pvalue))
+    estimators = _by_scenario(estimated)
+    count = sum(math.comb(len(methods), 2) for methods in [*tests.values(), *estimators.values()])
     require(
         versus or count <= MAX_PAIRS,
         f"There are {count:,} pairs; the limit is {MAX_PAIRS:,}. Name one method to compare with.",
     )
     rows: list[tuple[Any, ...]] = []
-    for (scenario, estimates), methods in groups.items():
-        truth = catalogue.scenarios[scenario]["truth"]
-        rows += (
-            _of_estimators(scenario, methods, estimated, truth, versus)
-            if estimates
-            else _of_tests(scenario, methods, pvalues, level, versus)
-        )
+    if wanted is None or RATE in wanted:
+        for scenario, methods in tests.items():
+            rows += _of_tests(scenario, methods, pvalues, level, versus)
+    for scenario, methods in estimators.items():
+        rows += _of_estimators(scenario, methods, estimated, level, versus, wanted)
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return design(catalogue, list(pvalues)).merge(table, on=COLUMNS[:2]) if rows else table
+    return design.merge(table, on=COLUMNS[:2]) if rows else table

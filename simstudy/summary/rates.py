@@ -1,5 +1,6 @@
 """Rejection rates with their Monte Carlo error, one row per cell."""
 
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,7 +29,11 @@ def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
             columns[f"{side}.{key}"] = _column([r["parameters"].get(key) for r in records])
     for key in dict.fromkeys(key for record in sides["generator"] for key in record["derived"]):
         columns[f"derived.{key}"] = [r["derived"].get(key, np.nan) for r in sides["generator"]]
-    return pd.DataFrame(columns | {"kind": [catalogue.cells[key] for key in cells]})
+    columns["kind"] = [
+        "estimate" if record["role"] == "estimator" else catalogue.kind(key)
+        for key, record in zip(cells, sides["test"], strict=True)
+    ]
+    return pd.DataFrame(columns)
 
 
 def design_of(plan: Plan) -> pd.DataFrame:
@@ -52,14 +57,21 @@ def summarise(
     files: Sequence[Path], catalogue: Catalogue, cells: Sequence[CellKey], level: float
 ) -> pd.DataFrame:
     """The summary table. A test rejects where p ≤ level; failures count on neither side."""
-    counts: dict[CellKey, np.ndarray] = defaultdict(lambda: np.zeros(4, np.int64))
+    counts: dict[CellKey, np.ndarray] = defaultdict(lambda: np.zeros(5, np.int64))
     for key, rows in parts.scan(files, ["pvalue", "error", "warnings"]):
         rejections = np.count_nonzero(rows["pvalue"].to_numpy() <= level)
-        valid, quiet = rows["error"].null_count, rows["warnings"].null_count
-        counts[key] += (len(rows), len(rows) - valid, len(rows) - quiet, rejections)
-    total, failures, warned, rejections = np.reshape([counts[key] for key in cells], (-1, 4)).T
+        present = [len(rows) - rows[name].null_count for name in ("error", "warnings", "pvalue")]
+        counts[key] += (len(rows), *present, rejections)
+    total, failures, warned, tested, rejections = np.reshape(
+        [counts[key] for key in cells], (-1, 5)
+    ).T
     table = design(catalogue, cells)
-    valid = np.where((total > failures) & (table["kind"] != "estimate"), total - failures, np.nan)
+    # Only its results show whether a function is a test, and whether an estimator is one too.
+    table.loc[(tested == 0) & (total > failures), "kind"] = "estimate"
+    table.loc[tested > 0, "kind"] = [
+        catalogue.kind(key) for key in itertools.compress(cells, tested)
+    ]
+    valid = np.where(tested > 0, tested, np.nan)
     rate = rejections / valid
     low, high = wilson(rejections, valid)
     return table.assign(
@@ -72,6 +84,7 @@ def summarise(
         mc_se=np.sqrt(rate * (1 - rate) / valid),
         ci_low=low,
         ci_high=high,
+        pvalues=tested,
     )
 
 

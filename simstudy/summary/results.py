@@ -2,25 +2,50 @@
 
 import copy
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
-import pyarrow as pa
 
+from simstudy.errors import note, require
 from simstudy.plan.cells import CellKey
 from simstudy.plan.study import check_level
 from simstudy.store import layout, parts
 from simstudy.store.catalogue import read_catalogue
-from simstudy.summary import estimates, outcomes, rates, text
+from simstudy.summary import estimates, measures, outcomes, rates, text, tidying
+
+# Measures need all estimates in memory. Beyond this many rows, they are computed only on request.
+MOST_MEASURED = 20_000_000
+_TOO_LARGE = (
+    "There are too many estimates to summarise unasked. Use .measures, or `simstudy table`."
+)
 
 
 class Results:
-    """Some or all cells of a store, as it was when this object was made.
+    """The results of a study, as `run`, `load` and `from_frame` return them.
 
-    Each table is computed from the replicates when it is first used.
+    They are the store as it was when this object was made. Each table is computed from the stored
+    replicates when it is first used.
+
+    Parameters
+    ----------
+    path : Path
+        The store's folder.
+    cells : sequence of (scenario, method), optional
+        The cells to show; by default all.
+    level : float, optional
+        The significance level; by default that of the latest run.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> def sample(rng, n=10):
+    ...     return rng.normal(size=n)
+    >>> results = simstudy.run(sample, lambda x: {"mean": x.mean()}, replicates=20, n_jobs=1)
+    >>> list(results.measures["measure"])
+    ['mean', 'empirical_se', 'median']
     """
 
     def __init__(
@@ -30,7 +55,8 @@ class Results:
         self.files = parts.list_parts(path)  # before the records, which are written first
         self.catalogue = read_catalogue(path)
         self.is_temporary = False
-        self.cells = list(self.catalogue.cells if cells is None else cells)
+        known = self.catalogue.cells
+        self.cells = list(known) if cells is None else [key for key in cells if key in known]
         self.level = self.catalogue.level if level is None else level
         check_level(self.level)
 
@@ -39,15 +65,63 @@ class Results:
         """A row per cell: its parameters, kind, counts, and rejection rate with its error."""
         return rates.summarise(self.files, self.catalogue, self.cells, self.level)
 
+    @property
+    def _design(self) -> pd.DataFrame:
+        return self.summary.loc[:, :"kind"]
+
     @cached_property
     def replicates(self) -> pd.DataFrame:
-        """A row per replicate and method, sorted by scenario, method and replicate."""
+        """A row per replicate and method, as stored, and sorted. `tidy` adds the parameters."""
         wanted = set(self.cells)
-        tables = [
-            parts.with_keys(key, rows) for key, rows in parts.scan(self.files) if key in wanted
-        ]
-        frame = pa.concat_tables([layout.SCHEMA.empty_table(), *tables]).to_pandas()
-        return frame.sort_values([*parts.KEYS, "replicate"], ignore_index=True)
+        pieces = [(key, rows) for key, rows in parts.scan(self.files) if key in wanted]
+        table = parts.joined(pieces).cast(layout.SCHEMA) if pieces else layout.SCHEMA.empty_table()
+        return table.to_pandas().sort_values([*parts.KEYS, "replicate"], ignore_index=True)
+
+    def tidy(self) -> pd.DataFrame:
+        """The replicates as one long table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each replicate, method and estimand. The columns are those that describe a cell
+            in `summary`; then `replicate`, `estimand`, `estimate`, `se`, `low`, `high`, `pvalue`,
+            `df`, `truth`, `statistic` and `error`.
+        """
+        return tidying.tidy(
+            self._design, tidying.pieces_of(self.files, self.cells, self._estimated)
+        )
+
+    def summarise(
+        self,
+        function: Callable[[pd.DataFrame], Any],
+        *,
+        by: Literal["cell", "scenario"] = "cell",
+        resamples: int = 200,
+    ) -> pd.DataFrame:
+        """Any function of the tidy rows, with a bootstrap Monte Carlo SE.
+
+        Whole replicates are resampled, so the rows from one data set stay together.
+
+        Parameters
+        ----------
+        function : callable
+            It gets rows of `tidy`, without failures, and returns a number or a mapping of them.
+        by : {"cell", "scenario"}
+            Whose rows it gets. With "scenario" it can compare methods.
+        resamples : int
+            The number of bootstrap samples.
+
+        Returns
+        -------
+        DataFrame
+            For each cell or scenario: `measure`, `estimate`, `mc_se` and `replicates`.
+        """
+        require(by in ("cell", "scenario"), f'by is "cell" or "scenario", not {by!r}.')
+        require(resamples >= 2, f"resamples must be at least 2, not {resamples}. Try 200.")
+        pieces = tidying.pieces_of(self.files, self.cells, self._estimated)
+        return tidying.summarised(
+            self._design, pieces, function, by, resamples, self.catalogue.seed
+        )
 
     @cached_property
     def pvalues(self) -> dict[CellKey, outcomes.Pvalues]:
@@ -55,16 +129,63 @@ class Results:
         return outcomes.read_pvalues(self.files, self.cells)
 
     @cached_property
+    def _estimating(self) -> list[CellKey]:
+        """The cells that gave estimates or metrics."""
+        wanted = {key for key in self.cells if self.catalogue.may_estimate(key)}
+        files = [path for path in self.files if parts.has_estimates(path)] if wanted else []
+        found = {
+            key
+            for key, rows in parts.scan(files, ["estimates"])
+            if rows["estimates"].null_count < len(rows)
+        }
+        return [key for key in self.cells if key in found]
+
+    @property
+    def _is_too_large_to_measure(self) -> bool:
+        if self.summary["replicates"].sum() <= MOST_MEASURED:
+            return False
+        counts = dict(zip(self.cells, self.summary["replicates"], strict=True))
+        return bool(sum(counts[key] for key in self._estimating) > MOST_MEASURED)
+
+    @cached_property
     def _estimated(self) -> estimates.Estimated:
-        return estimates.read_estimates(self.files, self.catalogue, self.cells)
+        return estimates.read_estimates(self.files, self.catalogue, self._estimating)
 
     @cached_property
     def measures(self) -> pd.DataFrame:
-        """For each estimator and estimand: mean, bias, empirical_se, rmse, model_se and coverage."""
-        return estimates.measures(self.catalogue, self._estimated)
+        """A row for each cell, estimand or metric, and measure, such as `bias` or `coverage`.
+
+        Each has its `estimate`, its `mc_se`, and the number of `replicates` in which it is defined.
+        """
+        return measures.measures(self._design, self._estimated, self.level)
+
+    def relative_precision(self, versus: str) -> pd.DataFrame:
+        """The percent gain in precision over one method, on the data sets that both analysed.
+
+        Parameters
+        ----------
+        versus : str
+            That method's label.
+
+        Returns
+        -------
+        DataFrame
+            In the columns of `measures`.
+        """
+        return measures.relative_precision(self._design, self._estimated, versus)
 
     def at_level(self, level: float) -> "Results":
-        """The same cells, with rates at another level."""
+        """The same cells at another significance level.
+
+        Parameters
+        ----------
+        level : float
+            From 0 to 1. Wald's limits then have the confidence 1 − level.
+
+        Returns
+        -------
+        Results
+        """
         check_level(level)
         other = copy.copy(self)
         other.level = level
@@ -72,6 +193,22 @@ class Results:
         vars(other).pop("measures", None)
         vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
         return other
+
+    def at_levels(self, levels: Sequence[float]) -> pd.DataFrame:
+        """The rejection rates at several levels.
+
+        Parameters
+        ----------
+        levels : sequence of float
+            Such as [0.01, 0.05, 0.1].
+
+        Returns
+        -------
+        DataFrame
+            The rows of `summary` for each level.
+        """
+        require(len(levels), "Give at least one level, such as [0.01, 0.05].")
+        return pd.concat([self.at_level(level).summary for level in levels], ignore_index=True)
 
     def sizes(self, confidence: float = 0.99) -> pd.DataFrame:
         """The size cells with a `verdict`, and the distance of their p-values from uniformity.
@@ -92,11 +229,31 @@ class Results:
 
         return sizes.adjusted_power(self.catalogue, self.summary, self.pvalues, null)
 
-    def differences(self, versus: str | None = None) -> pd.DataFrame:
-        """Paired differences on the shared data sets: of all methods, or of each from `versus`."""
+    def differences(
+        self, versus: str | None = None, measure: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Differences between methods on the data sets that they shared.
+
+        Parameters
+        ----------
+        versus : str, optional
+            The method that is subtracted from each other one. By default all pairs are compared.
+        measure : str or list of str, optional
+            Measures such as "coverage", names of metrics, "rejection_rate", or "all". By default:
+            the rejection rate, each estimand's squared error, and each metric's mean.
+
+        Returns
+        -------
+        DataFrame
+            For each scenario, pair and `quantity`: the `difference`, its `mc_se`, 95% limits and
+            `pvalue`.
+        """
         from simstudy.summary import pairs
 
-        return pairs.differences(self.catalogue, self.pvalues, self._estimated, self.level, versus)
+        wanted = [measure] if isinstance(measure, str) else measure
+        return pairs.differences(
+            self._design, self.pvalues, self._estimated, self.level, versus, wanted
+        )
 
     @cached_property
     def failures(self) -> pd.DataFrame:
@@ -126,12 +283,22 @@ class Results:
         """Bring `summary.parquet`, and `measures.parquet` for estimators, up to date with the store."""
         with layout.locked(self.path):
             whole = Results(self.path, level=self.level)
+            if (whole.files, whole.cells, whole.catalogue.said) == (
+                self.files,
+                self.cells,
+                self.catalogue.said,
+            ):
+                whole = self  # whose tables may be needed again
             layout.write_table(self.path / "summary.parquet", whole.summary)
-            if len(whole.measures):
+            if whole._is_too_large_to_measure:
+                (self.path / "measures.parquet").unlink(missing_ok=True)
+                note(_TOO_LARGE)
+            elif len(whole.measures):
                 layout.write_table(self.path / "measures.parquet", whole.measures)
 
     def __str__(self) -> str:
-        sections = [text.rates(self.summary), text.measures(self.measures)]
+        measured = _TOO_LARGE if self._is_too_large_to_measure else text.measures(self.measures)
+        sections = [text.rates(self.summary), measured]
         if self.summary["failures"].any():
             sections.append(text.messages("Failures, left out of the rates", self.failures))
         if self.summary["warnings"].any():

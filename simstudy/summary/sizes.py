@@ -26,7 +26,7 @@ def verdicts(
     """The size cells, with an exact binomial verdict and Kolmogorov's distance from uniformity."""
     require(0.5 < confidence < 1, f"confidence must lie between 0.5 and 1, not {confidence}.")
     table = summary[(summary["kind"] == "size") & summary["rejection_rate"].notna()]
-    law = stats.binom(table["replicates"] - table["failures"], table["level"])
+    law = stats.binom(table["pvalues"], table["level"])
     tail = (1 - confidence) / 2
     verdict = np.select(
         [law.sf(table["rejections"] - 1) <= tail, law.cdf(table["rejections"]) <= tail],
@@ -38,7 +38,7 @@ def verdicts(
         p = np.sort(pvalues[key].pvalue)
         gaps = np.arange(1, len(p) + 1) / len(p) - p
         distances.append(max(gaps.max(), 1 / len(p) - gaps.min()))
-    root = np.sqrt((table["replicates"] - table["failures"]).to_numpy(float))
+    root = np.sqrt(table["pvalues"].to_numpy(float))
     # With Stephens's (1970) correction for a finite sample.
     uniform = stats.kstwobign.sf(np.array(distances) * (root + 0.12 + 0.11 / root))
     return table.assign(verdict=verdict, ks_distance=np.array(distances), ks_pvalue=uniform)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.plugin.parameters import spell
+from simstudy.summary.measures import MAIN
 
 MESSAGES_SHOWN = 8
 MARKS = {"liberal": "↑", "conservative": "↓"}  # of a size's verdict
@@ -64,7 +65,7 @@ def varying(table: pd.DataFrame) -> list[str]:
 def short_names(columns: Sequence[str]) -> dict[str, str]:
     """Each column without its `generator.` or `test.`, where that leaves it unambiguous."""
     tails = [column.rpartition(".")[2] for column in columns]
-    taken = [*tails, "kind", "level", "replicates", "failures", "rate", "se"]
+    taken = [*tails, *({"kind", "level", "replicates", "failures", "rate", "se"} - set(columns))]
     return {
         c: tail if taken.count(tail) == 1 else c for c, tail in zip(columns, tails, strict=True)
     }
@@ -128,7 +129,7 @@ def measures(table: pd.DataFrame) -> str:
     """The estimators' measures, each with its Monte Carlo error in brackets."""
     if table.empty:
         return ""
-    keys = ["scenario", "method", "estimand"]
+    keys, table = ["scenario", "method", "estimand"], table[table["measure"].isin(MAIN)]
     cells = table.drop_duplicates(keys)
     texts = table.assign(text=list(map(with_error, table["estimate"], table["mc_se"])))
     wide = texts.pivot(index=keys, columns="measure", values="text").reindex(
@@ -139,8 +140,9 @@ def measures(table: pd.DataFrame) -> str:
         "estimand": list(cells["estimand"]),
         "truth": [show(truth) for truth in cells["truth"]],
     }
-    order = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage")
-    columns |= {name: list(wide[name].fillna("")) for name in order if name in wide}
+    if not any(columns["truth"]):
+        del columns["truth"]
+    columns |= {name: list(wide[name].fillna("")) for name in MAIN if name in wide}
     counts = table.groupby(keys, sort=False)["replicates"].agg(["min", "max"]).to_numpy()
     footer = "Monte Carlo standard errors are in brackets."
     if (counts != counts[0, 0]).any() or table["undefined"].any():

@@ -3,11 +3,13 @@
 import warnings
 from typing import Any
 
-from simstudy.engine.outcome import to_row
+from simstudy.engine.columns import in_columns, one_of
+from simstudy.engine.outcome import normalised, to_row
 from simstudy.engine.randomness import globals_kept, seed_globals
 from simstudy.errors import UsageError, require
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import registry
+from simstudy.plugin.batching import batch_size, stacked
 from simstudy.plugin.contract import Data, Method
 from simstudy.plugin.parameters import label
 from simstudy.plugin.sharing import Replicate
@@ -35,7 +37,11 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     try:
         with one_blas_thread(), globals_kept():
             seed_globals(seed, "apply", "method", name)
-            outcome = Replicate(data, seed, "apply").analyse(method, name)
+            if batch_size(method) is None:
+                outcome = normalised(method, Replicate(data, seed, "apply").analyse(method, name))
+            else:
+                found = Replicate(stacked([data]), seed, "apply").analyse(method, name)
+                outcome = one_of(in_columns(method, found, 1, {}), 0, 1)
             to_row(method, outcome, 0)
             dict(outcome.details)  # so that those computed on demand get one BLAS thread too
             cautions = method.check_assumptions(data)

@@ -1,6 +1,5 @@
 """A test's real size on the user's own design, and a p-value by simulation."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +10,9 @@ from simstudy.errors import UsageError, describe, require
 from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Settings, Study
 from simstudy.plan.sweeps import methods_from
+from simstudy.plugin.batching import sample_one
 from simstudy.plugin.contract import Generator, Result
+from simstudy.plugin.parameters import replaced
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.summary.results import Results
@@ -101,9 +102,9 @@ def verdict_of(low: float, high: float, level: float) -> str:
 
 def _require_simulable(generator: Generator) -> None:
     """Draw one data set, on a copy, so that its set-up does not stay in this process."""
-    copy: Any = dataclasses.replace(generator) if dataclasses.is_dataclass(generator) else generator
+    copy = replaced(generator)
     try:
-        copy.sample(stream("trial"))
+        sample_one(copy, stream("trial"))
     except Exception as error:
         raise UsageError(
             f"The null model cannot be simulated on this design: {describe(error)} To calibrate on "

@@ -147,14 +147,14 @@ def test_a_multirun_goes_on_past_failed_jobs(cli, monkeypatch):
 
 
 def test_a_full_disk(monkeypatch):
-    def write_half(table, path, **options):
+    def write_half(path, schema, **options):
         Path(path).write_bytes(b"PAR1")
         raise OSError(errno.ENOSPC, "full")
 
     toy.run(replicates=10, out="o")
     before = toy.files_in("o/replicates")
     with monkeypatch.context() as patch:
-        patch.setattr(pq, "write_table", write_half)
+        patch.setattr(pq, "ParquetWriter", write_half)
         with pytest.raises(simstudy.UsageError, match=r"No space left.*run the same command"):
             toy.run(replicates=20, out="o")
     assert toy.files_in("o/replicates") == before

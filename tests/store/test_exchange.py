@@ -41,7 +41,10 @@ def test_a_store_of_format_1_opens_whole():
     assert len(results.replicates) == 160
     for name in ("summary", "measures"):
         written = pd.read_parquet(FORMAT_1 / f"{name}.parquet")
-        assert_frame_equal(getattr(results, name)[written.columns], written, check_dtype=False)
+        ours = getattr(results, name)
+        if name == "measures":  # there are more kinds of measure than were written
+            ours = ours[ours["measure"].isin(written["measure"])].reset_index(drop=True)
+        assert_frame_equal(ours[written.columns], written, check_dtype=False)
     assert results.replicates.count().to_dict() == {
         "scenario": 160,
         "method": 160,

@@ -5,7 +5,7 @@ from scipy import stats
 
 import simstudy
 import toy
-from simstudy.summary import estimates, pairs, sizes
+from simstudy.summary import measures, pairs, sizes
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def test_size_verdicts_and_uniformity(study):
 
 @pytest.mark.parametrize("count", range(25))
 def test_a_verdict_is_the_exact_intervals(study, count):
-    cell = study.summary[:1].assign(replicates=200, rejections=count)
+    cell = study.summary[:1].assign(pvalues=200, rejections=count)
     low, high = stats.binomtest(count, 200).proportion_ci(0.99)
     assert sizes.verdicts(cell, study.pvalues)["verdict"].item() == (
         "liberal" if low > 0.05 else "conservative" if high < 0.05 else "holds"
@@ -112,6 +112,7 @@ def test_measures_against_closed_forms():
             "coverage": coverage,
         }
     )
+    table = table.loc[expected.index]
     assert np.all(abs(table["estimate"] - expected) <= toy.Z * table["mc_se"] + 1e-12)
     paired = results.differences().iloc[0]
     assert (paired.quantity, paired.difference) == (
@@ -126,8 +127,17 @@ def test_measures_against_closed_forms():
 )
 def test_monte_carlo_errors_are_the_spread_between_studies(draw):
     values = draw(simstudy.stream(0), (500, 1000))
+    constant = {"replicate": np.arange(1000), "truth": np.full(1000, 0.2)}
+    samples = [
+        constant | {"value": v, "se": 1 + abs(v), "low": v - 1, "high": v + v**2} for v in values
+    ]
+    # Two errors are rsimsum's, and ignore that the SE or the target is estimated from the same values.
+    approximate = ("relative_se_error", "bias_eliminated_coverage")
     found = np.array(
-        [[m[1:3] for m in estimates.performance(v, 1 + abs(v), v - 1, v + 1, 0.2)] for v in values]
+        [
+            [m[1:3] for m in measures.performance(s, 0.05) if m[0] not in approximate]
+            for s in samples
+        ]
     )
     np.testing.assert_allclose(
         found[..., 1].mean(axis=0), found[..., 0].std(axis=0), rtol=toy.Z / np.sqrt(1000)

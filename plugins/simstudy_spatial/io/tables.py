@@ -1,63 +1,32 @@
-"""Tables as people and spreadsheets save them: text, Excel, Parquet, and files of shapes."""
+"""Tables that may have shapes in them."""
 
-import csv
 import io
 import json
-import re
 import warnings
 import zipfile
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+import simstudy
+from simstudy import Table as Table
 from simstudy import UsageError, listing, read_text, require, unknown
 
-MAX_BYTES = 2 * 10**9
 SHAPES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb")
-_MISSING = ["", "na", "n/a", "nan", "null", "#n/a", ".", "-", "--"]
-_POINT = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_COMMA = _POINT.replace(r"\.", ",")
-# Such as 1,234 or 12.500, which may be thousands.
-_GROUPED = r"[-+]?[1-9]\d{0,2}([.,]\d{3})?"
-
-Rows = list[tuple[int, Sequence[str]]]
-
-
-@dataclass(frozen=True)
-class Table:
-    """A frame whose index counts the file's lines, rows or features, as `row_word` says."""
-
-    frame: Any
-    row_word: str
-    notes: list[str] = field(default_factory=list)
 
 
 def read_table(path: Path, layer: str | None = None) -> Table:
     """The table in a file. `layer` picks one of several layers or sheets."""
-    suffix, size = path.suffix.lower(), path.stat().st_size
-    require(size, f"{path} is empty.")
-    require(
-        size <= MAX_BYTES,
-        f"{path} has {size / 1e9:.1f} GB; the limit for a table is 2 GB. Save a grid as NetCDF.",
-    )
-    require(
-        suffix not in (".xls", ".ods", ".dbf", ".shx"),
-        f"{suffix} files are not read. Give a .xlsx, .csv or .shp file.",
-    )
+    suffix = path.suffix.lower()
+    require(suffix not in (".dbf", ".shx"), f"{suffix} files are not read. Give the .shp file.")
+    if suffix not in (*SHAPES, ".parquet", ".pq", ".geoparquet"):
+        return simstudy.read_table(path, layer)
+    require(path.stat().st_size, f"{path} is empty.")
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and metadata
-            if suffix in SHAPES:
-                return _shapes(path, layer)
-            if suffix in (".xlsx", ".xlsm"):
-                return _from_cells(path, _sheet(path, layer), "row")
-            if suffix in (".parquet", ".pq", ".geoparquet"):
-                return _parquet(path)
-            return _text(path)
+            return _shapes(path, layer) if suffix in SHAPES else _parquet(path)
     except UsageError:
         raise
     except Exception as error:  # each library has its own errors for a broken file
@@ -76,10 +45,6 @@ def _choose(what: str, names: Sequence[str], wanted: str | None) -> str:
         f"The file has several {what}s: {listing(names)}. Choose one with --layer.",
     )
     return wanted or names[0]
-
-
-def _counted(frame: Any, word: str) -> Table:
-    return Table(frame.set_axis(range(1, len(frame) + 1)), word)
 
 
 def _shapes(path: Path, layer: str | None) -> Table:
@@ -111,7 +76,7 @@ def _shapes(path: Path, layer: str | None) -> Table:
         and abs(frame.total_bounds[1::2]).max() > 90
     ):
         frame = frame.set_crs(None, allow_override=True)  # GeoJSON claims degrees by default
-    return _counted(frame, "feature")
+    return Table.counting(frame, "feature")
 
 
 def _parquet(path: Path) -> Table:
@@ -121,130 +86,4 @@ def _parquet(path: Path) -> Table:
     frame = (geopandas if b"geo" in (pq.read_schema(path).metadata or {}) else pd).read_parquet(
         path
     )
-    return _counted(frame.reset_index(drop=frame.index.names == [None]), "row")
-
-
-def _sheet(path: Path, layer: str | None) -> Rows:
-    sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=str, na_filter=False)
-    sheet = sheets[
-        _choose("sheet", [name for name, cells in sheets.items() if cells.shape[1] > 1], layer)
-    ]
-    return list(enumerate(sheet.fillna("#N/A").to_numpy().tolist(), 1))
-
-
-def _split(text: str, delimiter: str) -> Iterator[tuple[int, Sequence[str]]]:
-    lines = io.StringIO(text, newline=None)
-    reader = csv.reader(
-        map(str.strip, lines) if delimiter == " " else lines,
-        delimiter=delimiter,
-        skipinitialspace=True,
-    )
-    return ((reader.line_num, cells) for cells in reader)
-
-
-def _text(path: Path) -> Table:
-    text = read_text(path).rstrip("\x1a")
-
-    def consistency(delimiter: str) -> float:
-        widths = [
-            len(cells) for _, cells in islice(_split(text[: 10**6], delimiter), 200) if any(cells)
-        ]
-        width, count = Counter(widths or [0]).most_common(1)[0]
-        return count / len(widths) if width > 1 else 0
-
-    # With decimal commas, a comma splits as evenly as the true delimiter, so it comes late.
-    scores = {delimiter: consistency(delimiter) for delimiter in "\t;|, "}
-    delimiter = next(
-        (d for d, score in scores.items() if score > 0.6), max(scores, key=scores.__getitem__)
-    )
-    require(
-        scores[delimiter],
-        f"{path} is not a table: no commas, semicolons or tabs divide it into columns.",
-    )
-    return _from_cells(path, list(_split(text, delimiter)), "line")
-
-
-def _from_cells(path: Path, rows: Rows, word: str) -> Table:
-    def filled(cells: Sequence[str]) -> int:
-        return sum(bool(cell.strip()) for cell in cells)
-
-    rows = [
-        row for row in rows if "".join(row[1]).strip() and not re.match(r"#(\s|$)|sep=", row[1][0])
-    ]
-    require(len(rows) > 1, f"{path} has no rows of data.")
-    usual = Counter(filled(cells) for _, cells in rows[:200]).most_common(1)[0][0]
-    width = Counter(len(cells) for _, cells in rows[:200]).most_common(1)[0][0]
-    first = next(
-        i
-        for i, (_, cells) in enumerate(rows)
-        if filled(cells) >= max(2, usual - 1) or filled(cells) == usual
-    )
-    if (
-        first + 1 < len(rows)
-        and filled(rows[first][1]) < usual
-        and not any(re.search(r"\d", c) for c in rows[first + 1][1])
-    ):
-        first += 1  # that was a title with commas in it
-    notes = [f"The header is in {word} {rows[first][0]}; the text above it is skipped."] * bool(
-        first
-    )
-    header, body = [cell.strip() for cell in rows[first][1]], rows[first + 1 :]
-    require(body, f"{path} has no rows of data.")
-    if len(header) == width - 1 and any(cells[-1].strip() for _, cells in body):
-        header.insert(0, "")  # R writes no heading for its row names
-    while (
-        len(body) > 1
-        and usual > 2
-        and filled(body[-1][1]) == 1
-        and re.search(r"[^\W\d]{3}.*\s", body[-1][1][0])
-    ):
-        notes.append(f"The text in {word} {body.pop()[0]} is skipped.")
-    needed = max(i for i, name in enumerate(header) if name) + 1
-    for number, cells in body:
-        require(
-            len(cells) >= needed and not "".join(cells[len(header) :]).strip(),
-            f"In {path}, {word} {number} has {len(cells)} fields where the header has {len(header)}. "
-            "The file may be cut short, or a value may need quotes.",
-        )
-    body = [(number, cells) for number, cells in body if cells != rows[first][1]]
-    frame = pd.DataFrame(
-        [cells[: len(header)] for _, cells in body], [number for number, _ in body], dtype=str
-    )
-    # So that a no-break space, or an accent stored apart, cannot split a category in two.
-    frame = frame.apply(
-        lambda c: c.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True).str.strip()
-    )
-    frame = frame.mask(frame.apply(lambda column: column.str.lower().isin(_MISSING)))
-    frame = frame.set_axis(
-        [name or f"unnamed{i + 1}" for i, name in enumerate(header[: frame.shape[1]])], axis=1
-    )
-    return Table(_with_numbers(frame, notes), word, notes)
-
-
-def _with_numbers(frame: Any, notes: list[str]) -> Any:
-    """Convert each column that holds only numbers. One whose meaning is in doubt stays text."""
-    texts = [column.str.replace("−", "-") for _, column in frame.items()]
-    present = [text.dropna() for text in texts]
-
-    def shows(mark: str, pattern: str) -> bool:
-        plain = (
-            p
-            for p in present
-            if p.str.contains(mark, regex=False).any() and p.str.fullmatch(pattern).all()
-        )
-        return any(not p.str.fullmatch(_GROUPED).all() for p in plain)
-
-    commas = shows(",", _COMMA) and not shows(".", _POINT)
-    if commas:
-        notes.append("Commas are read as decimal marks.")
-    for position, (text, values) in enumerate(zip(texts, present, strict=True)):
-        codes = values.str.fullmatch(r"\d+").all() and values.str.fullmatch(r"0\d+|\d{16,}").any()
-        if not codes and values.str.fullmatch(_COMMA if commas else _POINT).all():
-            # Python's own float(), since pandas' faster parser can be one bit out.
-            numbers = text.str.replace(",", ".").astype(object).astype(float)
-            whole = len(values) == len(text) and values.str.fullmatch(r"[-+]?\d+").all()
-            frame.isetitem(position, numbers.astype(int) if whole else numbers)
-        elif commas and values.str.fullmatch(_GROUPED).all():
-            # Beside decimal commas, 1.234 is probably thousands. The space keeps it from being read.
-            frame.isetitem(position, text.str.replace(".", ". "))
-    return frame
+    return Table.counting(frame.reset_index(drop=frame.index.names == [None]), "row")

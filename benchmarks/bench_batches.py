@@ -1,0 +1,90 @@
+"""Functions and batches, with the store and the summary, beside SciPy and a bare loop."""
+
+import statistics
+import tempfile
+import time
+
+import numpy as np
+from measure import process, show
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+import simstudy
+
+STUDY = """
+import simstudy
+from scipy import stats
+
+@simstudy.batched
+def groups(rng, batch):
+    return rng.normal(size=(batch, 30)), rng.normal(size=(batch, 30))
+
+@simstudy.batched
+def welch(data):
+    return stats.ttest_ind(*data, axis=-1, equal_var=False)
+"""
+study = {"__name__": "__main__"}
+exec(STUDY, study)
+
+
+def ours(generator, method, replicates, n_jobs):
+    with tempfile.TemporaryDirectory() as out:
+        results = simstudy.run(
+            generator, method, replicates=replicates, n_jobs=n_jobs, out=out, progress=False
+        )
+        assert results.summary["pvalues"].item() == replicates
+
+
+def scipy_power(replicates):
+    def welch(x, y, axis):
+        return stats.ttest_ind(x, y, axis=axis, equal_var=False)
+
+    draw = np.random.default_rng(0).normal
+    stats.power(
+        welch, (draw, draw), (30, 30), n_resamples=replicates, batch=5000, significance=0.05
+    )
+
+
+def ratio(first, second, turns=3):
+    """The median ratio of their wall times, taken in turns."""
+    ratios = []
+    for _ in range(turns):
+        times = [time.perf_counter()]
+        for function in (first, second):
+            function()
+            times.append(time.perf_counter())
+        ratios.append((times[1] - times[0]) / (times[2] - times[1]))
+    return statistics.median(ratios)
+
+
+def normals(rng):
+    return rng.normal(size=20)
+
+
+def z_test(data):
+    return 1 / (1 + float(data.sum()) ** 2)
+
+
+def bare_loop(replicates):
+    rng = np.random.default_rng(0)
+    return sum(z_test(normals(rng)) <= 0.05 for _ in range(replicates))
+
+
+if __name__ == "__main__":
+    welch = study["groups"], study["welch"]
+    ours(*welch, 10_000, 1)
+    with threadpool_limits(1):
+        value = ratio(lambda: ours(*welch, 2_000_000, 1), lambda: scipy_power(2_000_000))
+        show(
+            "2 million batched Welch tests, one worker / scipy.stats.power", value, "×", at_most=1.5
+        )
+        began = time.perf_counter()
+        bare_loop(500_000)
+        each = (time.perf_counter() - began) * 2
+        value = ratio(lambda: ours(normals, z_test, 1_000_000, 1), lambda: bare_loop(1_000_000))
+        show(f"Plain functions of {each:.1f} µs / a bare loop", value, "×", at_most=4)
+    value = ratio(lambda: ours(*welch, 20_000_000, 2), lambda: scipy_power(20_000_000), turns=1)
+    show("20 million, two workers / scipy.stats.power", value, "×", at_most=0.9)
+    with tempfile.TemporaryDirectory() as out:
+        call = f"print(simstudy.run(groups, welch, replicates=10**8, out={out!r}))"
+        show("100 million batched replicates", process("-c", STUDY + call)[1], "GB", at_most=1)

@@ -1,0 +1,3 @@
+welch <- function(x, y) t.test(x, y)
+
+ansari <- function(x, y) ansari.test(x, y)$p.value
