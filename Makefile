@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# rpy2 can be installed only where R is.
+EXTRAS := dev$(shell command -v R >/dev/null && echo ,r)
 
 .PHONY: study test lint reproduce benchmarks constraints
 
@@ -32,5 +34,5 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -c constraints.txt uv
 	$(BIN)/uv pip install --python $(BIN)/python --compile-bytecode -c constraints.txt \
-		-e '.[dev]' ./examples/simstudy-sign-test
+		-e '.[$(EXTRAS)]' ./examples/simstudy-sign-test
 	touch $@

@@ -9,12 +9,16 @@ blocks:
       - {name: hard_field, time: [two_scales, independent], seasons: 3, anomalies: true}
       - {name: hard_field, time: ar, rho: 0.95}
       - {name: hard_field, times: 48}
+    test: [cov_isotropy, cov_axial]
+  - generator: *nulls
     test: &all
       - name: [cov_isotropy, cov_axial, sh_eigenvalue, sh_correlation, sh_variance, sh_omnibus, sh_axial]
       - {name: split_domain, axis: lon}
+    replicates: 200
   - generator:
       - {name: hard_field, marginal: [gaussian, t, rain], stretch: 1.2, axis: [polar, equatorial]}
     test: *all
+    replicates: 200
   # The same twelve nulls on the ocean alone, and at 60 and 12 stations.
   - generator:
       - {<<: &ocean {name: hard_field, sites: ocean, n_lat: 22, n_lon: 44}, marginal: [gaussian, t, lognormal, rain]}

@@ -5,6 +5,7 @@ import functools
 import io
 import pickle
 import sys
+import types
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -83,10 +84,25 @@ def _lru_cached(function: Any, options: dict[str, Any]) -> Any:
     return functools.lru_cache(**options)(function)
 
 
+def _is_out_of_reach(module: str) -> bool:
+    """Whether a loaded module cannot be found by its name, as after `runpy.run_path`."""
+    if module == "__main__" or module in registry.file_sources or module not in sys.modules:
+        return False
+    package = module.partition(".")[0]
+    return sys.modules[module].__name__ == module and not _is_found(package, tuple(sys.path))
+
+
+@functools.lru_cache(maxsize=256)
+def _is_found(package: str, path: tuple[str, ...]) -> bool:
+    return any(finder.find_spec(package, None) for finder in sys.meta_path)
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Also takes the two caching decorators, which cloudpickle cannot send from a notebook."""
+    """Also takes the two caching decorators, and code from a module that no worker could import."""
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | types.FunctionType) and _is_out_of_reach(value.__module__):
+            cloudpickle.register_pickle_by_value(sys.modules[value.__module__])
         if isinstance(value, functools.cached_property):
             return _cached_property, (value.func, value.attrname)
         if isinstance(value, functools._lru_cache_wrapper) and value.__module__ == "__main__":
@@ -114,7 +130,8 @@ def _to_check(entry: Labelled[Any]) -> tuple[tuple[str, str], ...]:
     cls: Any = type(entry.plugin)
     source = cls.function if isinstance(entry.plugin, FunctionPlugin) else cls
     found = getattr(sys.modules.get(cls.__module__), getattr(source, "__qualname__", ""), None)
-    imported = cls.__module__ != "__main__" and found is source
+    sent_whole = cls.__module__ == "__main__" or _is_out_of_reach(cls.__module__)
+    imported = found is source and not sent_whole
     return tuple(
         (name, part)
         for name, part in entry.code.parts.items()

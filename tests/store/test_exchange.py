@@ -80,3 +80,32 @@ def test_a_newer_format_is_refused():
         with pytest.raises(simstudy.UsageError, match="Upgrade simstudy"):
             attempt()
     assert toy.files_in("new") == before
+
+
+def test_a_store_of_format_2_opens_whole():
+    source = FORMAT_1.with_name("format_2")
+    results = simstudy.load(shutil.copytree(source, "old"))
+    for name in ("summary", "measures"):
+        written = pd.read_parquet(source / f"{name}.parquet")
+        assert_frame_equal(getattr(results, name)[written.columns], written, check_dtype=False)
+    assert results.tidy()[["pvalue", "df", "truth"]].count().to_dict() == {
+        "pvalue": 40,
+        "df": 20,
+        "truth": 20,
+    }
+
+
+def test_format_1_is_migrated_once_rows_need_the_newer_fields():
+    before = simstudy.load(shutil.copytree(FORMAT_1, "old"))
+    rows, seed = before.replicates, before.catalogue.seed
+
+    def add(name, **fields):
+        method = {name: lambda data: simstudy.Estimate(data, 1, **fields)}
+        toy.run(lambda rng: rng.random(), method, replicates=3, seed=seed, out="old")
+        assert len(pd.read_parquet("old/replicates")) == len(simstudy.load("old").replicates)
+        return json.loads(Path("old/store.json").read_text())["format"]
+
+    assert (add("plain"), add("with_df", df=4)) == (1, 2)
+    after = simstudy.load("old")
+    assert_frame_equal(after.replicates.query("scenario != 'lambda'").reset_index(drop=True), rows)
+    assert list(after.tidy()["df"].dropna()) == [4, 4, 4]
