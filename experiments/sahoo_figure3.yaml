@@ -1,21 +1,29 @@
 description: Power of sh_eigenvalue against land and ocean (Sahoo et al., Figure 3)
 replicates: 1000
-precision: 0.07
 
+# The null has many replicates, since the claim about the size needs them.
 blocks:
-  - &smallest
-    generator:
-      name: sphere_land_ocean
-      epsilon: &values [0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3]
-    test: {name: sh_eigenvalue, degree: [3, 5, 10, 15], fit_degree: 18, prewhiten: false}
+  - generator: {name: sphere_land_ocean, epsilon: 0}
+    test: &coarse {name: sh_eigenvalue, degree: [3, 5, 10, 15], fit_degree: 18, prewhiten: false}
+  - generator: {name: sphere_land_ocean, n_lat: 73, n_lon: 96, epsilon: 0}
+    test: &medium {name: sh_eigenvalue, degree: [5, 10, 25], fit_degree: 47, prewhiten: false}
+  - generator: {name: sphere_land_ocean, n_lat: 100, n_lon: 200, epsilon: 0}
+    test: &fine {name: sh_eigenvalue, degree: [5, 10, 25, 45], fit_degree: 85, prewhiten: false}
+  - generator: {name: sphere_land_ocean, epsilon: &values [0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3]}
+    test: *coarse
+    replicates: 300
   - generator: {name: sphere_land_ocean, n_lat: 73, n_lon: 96, epsilon: *values}
-    test: {name: sh_eigenvalue, degree: [5, 10, 25], fit_degree: 47, prewhiten: false}
+    test: *medium
+    replicates: 100
   - generator: {name: sphere_land_ocean, n_lat: 100, n_lon: 200, epsilon: *values}
-    test: {name: sh_eigenvalue, degree: [5, 10, 25, 45], fit_degree: 85, prewhiten: false}
+    test: *fine
+    replicates: 100
 
 quick:
   replicates: 100
-  blocks: [*smallest]
+  blocks:
+    - generator: {name: sphere_land_ocean, epsilon: [0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3]}
+      test: *coarse
 
 claims:
   - says: At ε = 0 the test has its size

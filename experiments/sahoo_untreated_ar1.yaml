@@ -1,6 +1,6 @@
 description: AR(1) fields are rejected if they are not prewhitened (Sahoo et al., section 4.2)
 replicates: 1000
-precision: 0.02
+precision: 0.008
 
 # The paper names no degree. These are the lowest and the highest that Table 3 has for both spectra.
 blocks:

@@ -120,7 +120,7 @@ def test_replay_solve_and_precision():
     found = simstudy.solve(
         normals, z, "generator.shift", between=(0.1, 3), n_jobs=1, progress=False
     )
-    assert found.low <= (stats.norm.isf(0.05) + stats.norm.ppf(0.8)) / 2 <= found.high
+    assert found.ci_low <= (stats.norm.isf(0.05) + stats.norm.ppf(0.8)) / 2 <= found.ci_high
 
 
 def test_registered_functions_on_the_command_line(cli):
