@@ -18,6 +18,7 @@ blocks:
 published:
   replicates: 1000
   cells: jun_genton_table1.published.csv
+  layout: {rows: [generator.range, c], columns: [grid, lags]}
   reasons:
     subsampling: >-
       The paper does not say which sites and windows its subsampling uses, nor how it applies the

@@ -18,6 +18,7 @@ blocks:
 published:
   replicates: 1000
   cells: jun_genton_table2.published.csv
+  layout: {rows: [c], columns: [grid, lags]}
   reasons:
     subsampling: >-
       The paper does not say which sites and windows its subsampling uses, nor how it applies the

@@ -16,6 +16,7 @@ test:
 published:
   replicates: 1000
   cells: jun_genton_table3.published.csv
+  layout: {rows: [test.axis, test.block], columns: [study, lags]}
   reasons:
     power: >-
       No known reading of the field (4.3) gives both printed power columns. This one follows the

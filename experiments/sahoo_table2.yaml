@@ -43,6 +43,7 @@ blocks:
 published:
   replicates: 1000
   cells: sahoo_table2.published.csv
+  layout: {rows: [test.degree], columns: [grid, generator.decay]}
 
 quick:
   replicates: 100

@@ -37,6 +37,7 @@ blocks:
 published:
   replicates: 1000
   cells: sahoo_table3.published.csv
+  layout: {rows: [test.degree], columns: [grid, generator.decay]}
 
 quick:
   replicates: 60

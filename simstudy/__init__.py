@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from simstudy.api import dry_run, load, merge, run
     from simstudy.debugging.contract import checks
     from simstudy.debugging.replaying import replay
+    from simstudy.importing.frames import from_frame
     from simstudy.publish.reports import report
     from simstudy.publish.tables import table
     from simstudy.solving import solve
@@ -65,6 +66,7 @@ __all__ = [
     "create",
     "dry_run",
     "freeze",
+    "from_frame",
     "listing",
     "load",
     "merge",
@@ -98,6 +100,7 @@ _LAZY = {
     "Results": "summary.results",
     "Table": "tablefiles",
     "read_table": "tablefiles",
+    "from_frame": "importing.frames",
     "apply": "userdata.applying",
 }
 

@@ -1,10 +1,12 @@
 """Mistakes that a user can mend, and the notes that go with them."""
 
 import difflib
+import importlib
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 
 class UsageError(ValueError):
@@ -52,4 +54,31 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         raise UsageError(
             f"Cannot write {error.filename or path}: {error.strerror or error}. Choose another path."
+        ) from error
+
+
+def optional(module: str, what: str) -> Any:
+    """Import a library from the extra `formats`, or say how to get it.
+
+    Parameters
+    ----------
+    module : str
+        The library's name.
+    what : str
+        The files that need it, for the message.
+
+    Returns
+    -------
+    module
+
+    Examples
+    --------
+    >>> optional("json", "JSON files").loads("1")
+    1
+    """
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UsageError(
+            f"Reading {what} needs the package {module}. Install simstudy with its [formats] extra."
         ) from error

@@ -1,4 +1,4 @@
-"""Tables as people and programs save them: text, Excel, Parquet and Stata."""
+"""Tables as people and programs save them: text, Excel, Parquet, Stata and R."""
 
 import csv
 import io
@@ -11,12 +11,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow.csv
 
-from simstudy.errors import UsageError, listing, require, unknown
+from simstudy.errors import UsageError, listing, optional, require, unknown
 from simstudy.textfiles import read_text
 
 MAX_BYTES = 2 * 10**9
+LARGE = 2 * 10**6  # bytes, from which a plain text file is read by a faster library
 MISSING = ("", "na", "n/a", "nan", "null", "#n/a", ".", "-", "--")
 _POINT = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _COMMA = _POINT.replace(r"\.", ",")
@@ -48,9 +51,9 @@ def read_table(
     Parameters
     ----------
     path : str or Path
-        A text, Excel (.xlsx), Parquet or Stata (.dta) file.
+        A text, Excel (.xlsx), Parquet, Stata (.dta) or R (.rds, .rda) file.
     layer : str, optional
-        The sheet, if an Excel file has several.
+        The sheet of an Excel file, or the object in an R file, if there are several.
     missing : sequence of str, optional
         The texts, in lower case, that mark a missing value.
 
@@ -81,7 +84,11 @@ def read_table(
             if suffix in (".parquet", ".pq", ".dta"):
                 frame = pd.read_stata(path) if suffix == ".dta" else pd.read_parquet(path)
                 return Table.counting(frame.reset_index(drop=frame.index.names == [None]), "row")
-            return _text(path, missing)
+            if suffix in (".rds", ".rda", ".rdata"):
+                return Table.counting(_from_r(path, layer), "row")
+            return (size > LARGE and _large_text(path, missing)) or _text(
+                path, read_text(path), missing
+            )
     except UsageError:
         raise
     except Exception as error:  # each library has its own errors for a broken file
@@ -114,8 +121,70 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, Sequence[str]]]:
     return ((reader.line_num, cells) for cells in reader)
 
 
-def _text(path: Path, missing: Sequence[str]) -> Table:
-    text = read_text(path).rstrip("\x1a")
+def _large_text(path: Path, missing: Sequence[str]) -> Table | None:
+    """Through Arrow's reader, if its first rows come out as they do from ours."""
+    with path.open("rb") as file:
+        head = file.read(200_000).rpartition(b"\n")[0].decode("utf-8-sig", "replace")
+    try:
+        first = _text(path, head, missing).frame
+        marks = [form for mark in missing for form in (mark, mark.upper(), "NaN")]
+        table = pyarrow.csv.read_csv(
+            path,
+            parse_options=pyarrow.csv.ParseOptions(
+                delimiter=max(",;\t|", key=head.partition("\n")[0].count)
+            ),
+            convert_options=pyarrow.csv.ConvertOptions(null_values=marks, strings_can_be_null=True),
+        )
+    except (UsageError, pyarrow.ArrowException):
+        return None
+    if table.num_columns != first.shape[1]:
+        return None
+    frame = table.rename_columns(list(first)).to_pandas()
+    frame.index += 2
+    start = frame.iloc[: len(first)]
+    same = start.index.equals(first.index) and start.astype(object).equals(first.astype(object))
+    texts = (
+        column.dropna().drop_duplicates()
+        for _, column in frame.select_dtypes(exclude="number").items()
+    )
+    return (
+        Table(frame, "line")
+        if same and all(_tidied(t.astype(str)).equals(t) for t in texts)
+        else None
+    )
+
+
+def _tidied(cells: Any) -> Any:
+    """So that a no-break space, or an accent stored apart, cannot split a category in two."""
+    return cells.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True).str.strip()
+
+
+def _from_r(path: Path, layer: str | None) -> Any:
+    """The file is parsed, and R is not started, so no code in it can run."""
+    rdata = optional("rdata", "R's files")
+    found = rdata.conversion.convert(rdata.parser.parse_file(path), default_encoding="utf-8")
+    objects = found if isinstance(found, dict) else {path.stem: found}
+    frames = {
+        str(name): value for name, value in objects.items() if isinstance(value, pd.DataFrame)
+    }
+    require(
+        frames, f"{path} holds no data frame. In R, save one with saveRDS(as.data.frame(x), FILE)."
+    )
+    if layer is not None and layer not in frames:
+        raise unknown("data frame", layer, frames)
+    require(
+        layer or len(frames) == 1,
+        f"The file has several data frames: {listing(list(frames))}. Choose one with --layer.",
+    )
+    frame = frames[layer or next(iter(frames))].rename(columns=str)
+    for name, column in frame.items():  # pandas' masked numbers become plain ones
+        if column.dtype.kind in "iuf" and not isinstance(column.dtype, np.dtype):
+            frame[name] = column.astype(float if column.hasnans else column.dtype.numpy_dtype)
+    return frame
+
+
+def _text(path: Path, text: str, missing: Sequence[str]) -> Table:
+    text = text.rstrip("\x1a")
 
     def consistency(delimiter: str) -> float:
         widths = [
@@ -185,10 +254,7 @@ def _from_cells(path: Path, rows: Rows, word: str, missing: Sequence[str]) -> Ta
     frame = pd.DataFrame(
         [cells[: len(header)] for _, cells in body], [number for number, _ in body], dtype=str
     )
-    # So that a no-break space, or an accent stored apart, cannot split a category in two.
-    frame = frame.apply(
-        lambda c: c.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True).str.strip()
-    )
+    frame = frame.apply(_tidied)
     frame = frame.mask(frame.apply(lambda column: column.str.lower().isin(missing)))
     frame = frame.set_axis(
         [name or f"unnamed{i + 1}" for i, name in enumerate(header[: frame.shape[1]])], axis=1

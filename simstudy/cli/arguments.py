@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NoReturn
 
-from simstudy.errors import UsageError
+from simstudy.errors import UsageError, require
 from simstudy.plan.study import Study
 
 
@@ -40,3 +40,20 @@ def study_of(overrides: Sequence[str]) -> Study:
     if config.out:
         return study
     return dataclasses.replace(study, settings=dataclasses.replace(study.settings, out=None))
+
+
+def conditions(words: list[str]) -> dict[str, list[str]]:
+    """The values of flags such as --where, by name."""
+    require(
+        all("=" in word for word in words), "Write a condition as NAME=VALUE, such as kind=size."
+    )
+    names = [word.partition("=")[0].strip() for word in words]
+    require(
+        len(set(names)) == len(names),
+        "A name has two conditions. Write its values together, as in n=10,20.",
+    )
+    # The whole text is a value too, since a label or a list has commas of its own.
+    return {
+        name.strip(): [values, *values.split(",")] if "," in values else [values]
+        for name, _, values in (w.partition("=") for w in words)
+    }

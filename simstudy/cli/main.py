@@ -15,6 +15,8 @@ COMMANDS = {
     "calibrate": "Find a test's real size on the design of your own data",
     "sample": "Write one simulated data set",
     "table": "Make a table for a paper from stored results",
+    "plot": "Draw one figure from stored results",
+    "import": "Make a store from results that were computed elsewhere",
     "report": "Write an HTML report of stored results",
     "solve": "Find the parameter value at which power reaches a target",
     "list": "Show the plugins and experiments",
@@ -55,8 +57,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(f"error: {error}")
         return 2
     except KeyboardInterrupt:
-        stored = " Finished replicates are stored: run the same command to continue."
-        note("\nInterrupted." + stored * (command in ("run", "reproduce")))
+        note("\nInterrupted.")
+        if command in ("run", "reproduce"):
+            note("Finished replicates are stored: run the same command to continue.")
         return 130
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from simstudy.cli.arguments import Parser
-from simstudy.errors import note, require, writing
+from simstudy.cli.arguments import Parser, conditions
+from simstudy.errors import note, writing
 from simstudy.publish.formats import FORMATS
 from simstudy.publish.tables import CONTENTS, table
 
@@ -61,9 +61,9 @@ def main(arguments: list[str]) -> int:
         options.of,
         rows=rows,
         columns=columns,
-        where=_conditions(options.where),
+        where=conditions(options.where),
         level=options.level,
-        null=_conditions(options.null) or None,
+        null=conditions(options.null) or None,
         versus=options.versus,
         measure=options.measure and options.measure.split(","),
         format=chosen,
@@ -79,19 +79,3 @@ def main(arguments: list[str]) -> int:
 
 def _numbers(text: str) -> list[float]:
     return [float(word) for word in text.split(",")]
-
-
-def _conditions(words: list[str]) -> dict[str, list[str]]:
-    require(
-        all("=" in word for word in words), "Write a condition as NAME=VALUE, such as kind=size."
-    )
-    names = [word.partition("=")[0].strip() for word in words]
-    require(
-        len(set(names)) == len(names),
-        "A name has two conditions. Write its values together, as in n=10,20.",
-    )
-    # The whole text is a value too, since a label or a list has commas of its own.
-    return {
-        name.strip(): [values, *values.split(",")] if "," in values else [values]
-        for name, _, values in (w.partition("=") for w in words)
-    }

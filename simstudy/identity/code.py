@@ -97,6 +97,7 @@ class _Walk:
         self.caches: set[tuple[str, str]] = set()
         self.mentioned: set[str] = set()
         self.seen: dict[int, Any] = {}
+        self.seen_code: set[tuple[str, types.CodeType]] = set()
         self.open: set[int] = set()
         # A plugin's parameters are stored by value, so that gaining one is no change.
         is_plugin = isinstance(root, type) and _is_ours(root) and dataclasses.is_dataclass(root)
@@ -256,9 +257,11 @@ class _Walk:
         code = function.__code__
         trees = syntax.trees_of(code)
         self.short += syntax.dump(trees[0]) if len(trees) == 1 else syntax.bytecode(code)
-        self.parts[place + COMPILED] += syntax.bytecode(code)
-        if trees:
-            self.parts[place + "()"] += syntax.dump([trees[0].args, trees[0].body])
+        if (place, code) not in self.seen_code:  # a marked copy shares it with its original
+            self.seen_code.add((place, code))
+            self.parts[place + COMPILED] += syntax.bytecode(code)
+            if trees:
+                self.parts[place + "()"] += syntax.dump([trees[0].args, trees[0].body])
         self.visit((function.__defaults__, function.__kwdefaults__), place)
         extras = {k: v for k, v in vars(function).items() if k[0] != "_" or k == "__wrapped__"}
         self.later.append((place, extras | dict(extras.pop("registry", {}))))  # of singledispatch

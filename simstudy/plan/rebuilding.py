@@ -6,6 +6,7 @@ from typing import Any
 
 from simstudy.plan.cells import Plan
 from simstudy.plugin import parameters, registry
+from simstudy.plugin.functions import FunctionPlugin
 
 MOST_REMEMBERED = 256
 # Plugins that ran in this process and that their records cannot rebuild, by label.
@@ -45,9 +46,11 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
     cls : type, optional
         Its class. By default this is the one registered under the record's name.
     """
-    cls = cls or registry.available().get(record["name"])
     known = _remembered.get(label)
-    if known is not None and (cls is None or type(known) is cls or "_given_name" in vars(known)):
+    # An unregistered function may share its name with a registered plugin.
+    is_own = cls is None and record.get("function") and isinstance(known, FunctionPlugin)
+    cls = cls or registry.available().get(record["name"])
+    if known is not None and (is_own or cls in (None, type(known)) or "_given_name" in vars(known)):
         return known
     if cls is None:
         return None

@@ -34,14 +34,20 @@ def excludes(block: Block, generator: Generator, method: Method) -> bool:
 
 def about(block: Block, generator: Generator) -> tuple[dict[str, Any], dict[str, Any]]:
     """The scenario's `null` and `truth` where they are given, and the truths that need the data."""
-    said: dict[str, Any] = {}
     if block.null is None and block.truth is None:
-        return said, {}
+        return {}, {}
     values = _values(block, generator)
-    if block.null is not None:
-        named = {"generator": parameters.name_of(generator)} | values
-        said["null"] = conditions.holds("null", block.null, named)
-    truths = block.truth if isinstance(block.truth, Mapping) else {UNNAMED: block.truth}
+    return said_of(block.null, block.truth, {"generator": parameters.name_of(generator)} | values)
+
+
+def said_of(
+    null: Any, truth: Any, values: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """`about`, for a scenario with these parameters."""
+    said: dict[str, Any] = {}
+    if null is not None:
+        said["null"] = conditions.holds("null", null, values)
+    truths = truth if isinstance(truth, Mapping) else {UNNAMED: truth}
     of_data = {}
     for name, formula in truths.items():
         if callable(formula) and "data" in conditions.names_in(formula) - values.keys():

@@ -178,6 +178,7 @@ def _new_class(function: Any, role: str, keywords: tuple[str, ...]) -> type:
         "asks_for": asks_for,
         "_made_with": (function, role, keywords),
         "_batch_size": _size_of(function),
+        "revision": getattr(function, "revision", 1),
         "__module__": getattr(function, "__module__", None) or "builtins",
         "__doc__": None if isinstance(function, functools.partial) else function.__doc__,
     }

@@ -26,6 +26,7 @@ FILE_MODULE_PREFIX = "_simstudy_file_"
 P = TypeVar("P")
 
 _plugins: dict[str, type[Plugin]] = {}
+_replaceable: set[type] = set()
 _broken: dict[str, str] = {}
 # What each plugin file registered, which loading it again restores; and the files being run.
 _registered_by: dict[str, dict[str, type[Plugin]]] = {}
@@ -34,13 +35,16 @@ _loading: list[str] = []
 file_sources: dict[str, tuple[str, str]] = {}
 
 
-def register(name: str) -> Callable[[P], P]:
+def register(name: str, *, replaceable: bool = False) -> Callable[[P], P]:
     """Make a plugin available by name, on the command line and in experiment files.
 
     Parameters
     ----------
     name : str
         Letters, digits and underscores.
+    replaceable : bool
+        For installed packages: let another plugin take this name. Then adding a plugin cannot break a
+        program that already uses the name.
 
     Returns
     -------
@@ -69,7 +73,11 @@ def register(name: str) -> Callable[[P], P]:
             _check_class(name, cls := plugin)
             cls._registered_as = name
         holder = _plugins.get(name, cls)
-        if holder.__module__ != cls.__module__:
+        if replaceable:
+            _replaceable.add(cls)
+            if holder.__module__ != cls.__module__:
+                return plugin
+        if holder.__module__ != cls.__module__ and holder not in _replaceable:
             # Among the user's own code the latest definition wins, as when a cell is run again.
             require(
                 not _is_installed(holder),

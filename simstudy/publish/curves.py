@@ -5,16 +5,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from simstudy.errors import UsageError, note
-from simstudy.publish.drawing import COLOURS, MARKERS, names_of, panels
+from simstudy.publish.drawing import (
+    COLOURS,
+    DASHES,
+    MARKERS,
+    MOST_PANELS,
+    NOMINAL,
+    Figure,
+    legend_below,
+    names_of,
+    pages,
+    panels,
+)
 from simstudy.summary import text
 from simstudy.summary.results import Results
 from simstudy.summary.selection import column_of, select
 from simstudy.summary.sizes import effect_parameters
 
-MOST_PANELS = 12
 Panel = tuple[str, pd.DataFrame]  # a title, and cells with the name of their line
 
 
@@ -40,27 +49,23 @@ def power_curves(results: Results) -> Iterator[tuple[str, Figure]]:
         )["method"].nunique().max() > len(COLOURS):
             lines = lines[1:]
         groups = _panels(rows, [c for c in others if c not in lines], lines)
-        pages = _pages(groups)
-        for number, page in enumerate(pages, 1):
-            yield (
-                f"Rejection rate on {name}" + f" ({number})" * (len(pages) > 1),
-                _draw(page, x, results.level),
-            )
+        for title, (page,) in pages(f"Rejection rate on {name}", _pages(groups), 1):
+            yield title, _draw(page, x, results.level)
 
 
 def _pages(groups: list[Panel]) -> list[list[Panel]]:
     """The panels of each figure, which share one legend."""
-    pages: list[tuple[set[str], list[Panel]]] = []
+    found: list[tuple[set[str], list[Panel]]] = []
     for panel in groups:
         own = set(panel[1]["line"])
-        for lines, page in pages:
+        for lines, page in found:
             if len(page) < MOST_PANELS and len(lines | own) <= len(COLOURS) and lines & own:
                 lines |= own
                 page.append(panel)
                 break
         else:
-            pages.append((own, [panel]))
-    return [page for _, page in pages]
+            found.append((own, [panel]))
+    return [page for _, page in found]
 
 
 def _as_wished(cells: pd.DataFrame, wish: Mapping[str, Any], level: float) -> Figure:
@@ -126,22 +131,17 @@ def _draw(groups: list[Panel], x: str, level: float) -> Figure:
                 sums["rejections"] / sums["valid"],
                 color=COLOURS[index],
                 marker=MARKERS[index],
+                linestyle=DASHES[index],
                 markersize=4.5,
                 markevery=max(1, len(sums) // 20),
                 label=name,
             )
-        axes.axhline(level, color="0.4", linestyle=":", linewidth=1)
+        axes.axhline(level, **NOMINAL)
         axes.set(title=title, xlabel=x.partition(".")[2], ylim=(-0.02, 1.02))
         if rows[x].min() > 0 and rows[x].max() > 50 * rows[x].min():
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
     figure.supylabel("rejection rate", fontsize="medium")
     if everything != [""]:
-        width = figure.get_figwidth() * 13 // (8 + max(map(len, everything)))
-        figure.legend(
-            handles.values(),
-            handles,
-            loc="outside lower center",
-            ncols=max(1, min(len(handles), int(width))),
-        )
+        legend_below(figure, handles)
     return figure

@@ -1,18 +1,30 @@
 """What all figures share: colours that colour-blind readers can tell apart, panels and names."""
 
+import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import matplotlib.figure
 import pandas as pd
-from matplotlib.figure import Figure
 
 from simstudy.publish.formats import one_line
 from simstudy.summary import text
 
-# Okabe and Ito's palette, with grey in place of yellow. Each colour also has its own marker.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777")
-MARKERS = "os^DvPX*"
+# Okabe and Ito's palette with grey in place of yellow, and then four of Paul Tol's muted colours. No
+# twelve colours are distinct to everyone, so each also has its own marker, and the last four are dashed.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777"),
+    *("#332288", "#882255", "#999933", "#44AA99"),
+)
+MARKERS = "os^DvPX*<>hp"
+DASHES = ("-",) * 8 + ("--",) * 4
+NOMINAL: dict[str, Any] = {
+    "color": "0.3",
+    "linestyle": ":",
+    "linewidth": 1.1,
+}  # the line to compare with
+MOST_PANELS = 12
 STYLE = {
     "text.parse_math": False,  # a user's $ is a dollar sign
     "font.size": 9,
@@ -23,6 +35,18 @@ STYLE = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "simstudy",
 }
+
+
+class Figure(matplotlib.figure.Figure):
+    """One that a notebook shows, although pyplot has not been used."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+Figures = Iterator[tuple[str, Figure]]  # each with its title
 
 
 def panels(
@@ -36,6 +60,28 @@ def panels(
     for spare in grid[count:]:
         spare.remove()
     return figure, grid[:count]
+
+
+def pages(
+    title: str, items: Sequence[Any], most: int = MOST_PANELS
+) -> Iterator[tuple[str, Sequence[Any]]]:
+    """The items in groups that each fit one figure, with titles that number them."""
+    count = -(-len(items) // most)
+    for number in range(count):
+        own = f"{title} ({number + 1} of {count})" if count > 1 else title
+        yield own, items[number * most : (number + 1) * most]
+
+
+def legend_below(figure: Figure, handles: dict[str, Any]) -> None:
+    """With as many columns as fit. The figure grows by its height."""
+    fitting = int(figure.get_figwidth() * 13 // (8 + max(map(len, handles))))
+    across = max(1, min(len(handles), fitting))
+    legend = figure.legend(
+        handles.values(), [" "] * len(handles), loc="outside lower center", ncols=across
+    )
+    for label, name in zip(legend.get_texts(), handles, strict=True):
+        label.set_text(name)  # afterwards, since matplotlib hides a name that starts with _
+    figure.set_figheight(figure.get_figheight() + 0.2 * (len(handles) // across))
 
 
 def fitted(name: str, width: int) -> str:

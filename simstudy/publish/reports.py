@@ -6,20 +6,20 @@ import io
 import itertools
 import re
 import tempfile
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from html import escape
 from pathlib import Path
 from typing import Any, Literal
 
-import matplotlib
 import pandas as pd
 
 from simstudy.errors import listing, require, writing
-from simstudy.publish import charts, curves, tables, verdicts
-from simstudy.publish.drawing import STYLE
+from simstudy.publish import charts, curves, measured, plots, tables, verdicts
+from simstudy.publish.drawing import Figures
 from simstudy.publish.formats import Sheet, as_html
 from simstudy.summary import text
+from simstudy.summary.measures import MAIN
+from simstudy.summary.pairs import RATE
 from simstudy.summary.results import Results
 
 MOST_FIGURES = 12  # of one kind
@@ -37,7 +37,30 @@ def report(
 ) -> Path:
     """Write the report of a store or of `Results`, by default to report.html in the store.
 
-    With `figures`, each figure is also saved in that folder.
+    Parameters
+    ----------
+    source : Results, str or Path
+        The results, or their folder.
+    path : str or Path, optional
+        The HTML file to write.
+    level : float, optional
+        Another significance level.
+    figures : str or Path, optional
+        A folder in which each figure is also saved.
+    figure_format : {"pdf", "png"}
+        The format of those files.
+
+    Returns
+    -------
+    Path
+        The report's file.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> results = simstudy.run(lambda rng: rng.random(), lambda p: p, replicates=20, n_jobs=1)
+    >>> report(results, "uniform.html").name
+    'uniform.html'
     """
     require(
         figure_format in ("pdf", "png"), f"Figures are saved as pdf or png, not {figure_format}."
@@ -49,12 +72,7 @@ def report(
     )
     target = Path(path).expanduser() if path else Path(lasting or results.path, "report.html")
     folder = Path(figures).expanduser() if figures else None
-    with (
-        writing(target),
-        matplotlib.rc_context(STYLE),
-        # A glyph that the font lacks is drawn as a box, and the tables have the true text.
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):
+    with writing(target), plots.styled():
         content = _Report(results, folder, figure_format).html()
         target.write_text(content, encoding="utf-8", errors="replace")
     return target
@@ -65,11 +83,11 @@ def _paragraph(words: str, kind: str = "") -> str:
 
 
 def _shown(sheet: Sheet) -> str:
-    cut = [f"The first {MOST_ROWS:,} of {len(sheet.rows):,} rows; `simstudy table` has all."] * (
-        len(sheet.rows) > MOST_ROWS
-    )
+    if len(sheet.rows) <= MOST_ROWS:
+        return as_html(sheet)
+    cut = f"The first {MOST_ROWS:,} of {len(sheet.rows):,} rows; `simstudy table` has all."
     return as_html(
-        dataclasses.replace(sheet, rows=sheet.rows[:MOST_ROWS], notes=[*cut, *sheet.notes])
+        dataclasses.replace(sheet, rows=sheet.rows[:MOST_ROWS], notes=[cut, *sheet.notes])
     )
 
 
@@ -95,6 +113,7 @@ class _Report:
         self.summary = results.summary
         self.runs = results.catalogue.runs
         self.numbers = itertools.count(1)
+        self.has_metrics = bool(results.measures["truth"].isna().any())
 
     def html(self) -> str:
         sections: dict[str, Callable[[], Iterator[str]]] = {
@@ -104,7 +123,7 @@ class _Report:
             "Power": self.power,
             "All cells": self.all_cells,
             "Paired comparisons": self.paired,
-            "Estimators": self.estimators,
+            "Estimators and metrics" if self.has_metrics else "Estimators": self.estimators,
             "Failures": self.failures,
             "Time": self.time,
             "Provenance": self.provenance,
@@ -114,13 +133,11 @@ class _Report:
         }
         anchors = {title: title.lower().replace(" ", "-") for title in bodies}
         title = escape(self.runs[-1]["config"]["experiment"] or self.results.path.name)
-        summary = self.summary
-        alerts = ["The latest run has not finished: it is still going, or was stopped."] * (
-            self.runs[-1]["seconds"] is None
-        )
-        alerts += [
-            f"{summary['failures'].sum():,} replicates failed, and are left out of the rates."
-        ] * bool(summary["failures"].any())
+        alerts = []
+        if self.runs[-1]["seconds"] is None:
+            alerts.append("The latest run has not finished: it is still going, or was stopped.")
+        if failures := self.summary["failures"].sum():
+            alerts.append(f"{failures:,} replicates failed, and are left out of the rates.")
         alerts += self.results.notes
         return "\n".join(
             [
@@ -142,7 +159,7 @@ class _Report:
             ]
         )
 
-    def figures(self, found: charts.Figures, note: str = "") -> Iterator[str]:
+    def figures(self, found: Figures, note: str = "") -> Iterator[str]:
         count = 0
         for count, (title, figure) in enumerate(found, 1):
             if count > MOST_FIGURES:
@@ -163,7 +180,8 @@ class _Report:
             source = base64.b64encode(buffer.getvalue()).decode()
             image = f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{source}">'
             yield f"<figure><figcaption>{escape(title)}</figcaption>{image}</figure>"
-        yield from [_paragraph(note, "note")] * bool(count and note)
+        if count and note:
+            yield _paragraph(note, "note")
 
     def table(self, of: str, cells: pd.DataFrame) -> str:
         return _shown(tables.pivot(self.results, cells, of))
@@ -173,9 +191,11 @@ class _Report:
         counts = ", ".join(
             f"{summary[side].nunique():,} {side}s" for side in ("scenario", "method")
         )
+        catalogue = self.results.catalogue
+        origin = "Imported" if catalogue.is_imported else f"Seed {catalogue.seed}"
         yield _paragraph(
-            f"{counts}, {len(summary):,} cells and {summary['replicates'].sum():,} results. Seed "
-            f"{self.results.catalogue.seed}; level {self.results.level:g}."
+            f"{counts}, {len(summary):,} cells and {summary['replicates'].sum():,} results. {origin}; "
+            f"level {self.results.level:g}."
         )
         for side in ("generator", "test"):
             for name, cells in summary.groupby(side, sort=False):
@@ -213,8 +233,9 @@ class _Report:
                 f"{counts.get('conservative', 0)} conservative."
             )
             yield self.table("sizes", sizes)
+            yield from self.figures(itertools.islice(plots.figures(self.results, "sizes"), 2))
             yield from self.figures(
-                charts.null_pvalues(self.results),
+                plots.figures(self.results, "pvalues"),
                 "One line per scenario. Uniform p-values stay within the grey band 99% of the "
                 "time; dashed orange lines are not uniform. Above zero, a test is liberal.",
             )
@@ -232,7 +253,7 @@ class _Report:
     def all_cells(self) -> Iterator[str]:
         if self.summary["rejection_rate"].notna().any():
             yield from self.figures(
-                charts.heat_maps(self.results),
+                plots.figures(self.results, "heatmap", RATE),
                 "A framed cell has a true null, so its rate is a size: ↑ liberal, ↓ conservative. "
                 "Darker is higher.",
             )
@@ -247,18 +268,26 @@ class _Report:
                 cells["method"], sort=False
             )
             versus = usable.sum().idxmax()  # the first of those with results in the most scenarios
-            if len(found := self.results.differences(versus)):
+            found = self.results.differences(versus)
+            if len(found := found[found["method"].isin(cells["method"])] if len(found) else found):
                 yield _paragraph(f"Each method less {versus}, on the data sets that both analysed.")
                 yield from self.figures(charts.paired(found), "Bars are 95% intervals.")
                 yield _folded("All these differences", self.table("differences", found))
 
     def estimators(self) -> Iterator[str]:
         if len(measures := self.results.measures):
-            yield self.table("measures", measures)
+            is_main = measures["measure"].isin(MAIN)
+            yield self.table("measures", measures[is_main])
+            if not is_main.all():
+                yield _folded("Further measures", self.table("measures", measures[~is_main]))
+            has_truth = measures["truth"].notna()
+            wanted = [name for name in measured.main_measures(self.results) if name != RATE]
+            wanted += list(measures["estimand"][~has_truth].unique()) if wanted != ["mean"] else []
             yield from self.figures(
-                charts.estimators(measures),
-                "Bars are 95% Monte Carlo intervals, for up to 8 methods and 20 scenarios.",
+                plots.figures(self.results, "lollipop", wanted or "mean"),
+                "Bars are 95% Monte Carlo intervals.",
             )
+            yield from self.figures(itertools.islice(plots.figures(self.results, "zip"), 2))
 
     def failures(self) -> Iterator[str]:
         if not self.summary["failures"].any():
@@ -266,13 +295,16 @@ class _Report:
         for column in ("failures", "warnings"):
             if self.summary[column].any():
                 found = getattr(self.results, column)
-                yield "<h3>Warnings</h3>" * (column == "warnings")
+                if column == "warnings":
+                    yield "<h3>Warnings</h3>"
                 yield _plain(
                     ["count", "message", "scenario", "method", "first replicate"],
                     found[["count", "message", "scenario", "method", "first_replicate"]].to_numpy(),
                 )
 
     def time(self) -> Iterator[str]:
+        if self.results.catalogue.is_imported:
+            return
         seconds = (
             self.results.timings.groupby("method")["seconds"].sum().sort_values(ascending=False)
         )
@@ -295,6 +327,11 @@ class _Report:
         )
 
     def provenance(self) -> Iterator[str]:
+        if self.results.catalogue.is_imported:
+            yield _paragraph(
+                f"Imported from {self.runs[0]['imported']} at {self.runs[0]['started']}."
+            )
+            return
         keys = ("replicates", "precision", "backend", "n_jobs")
         yield _plain(
             ["run started", "seconds", *keys],

@@ -1,5 +1,6 @@
 """A reproduction's verdicts as sheets, for a terminal, a report and a page of docs."""
 
+import json
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
@@ -22,7 +23,66 @@ def tally(verdicts: pd.DataFrame) -> str:
 
 
 def sheets(verdicts: pd.DataFrame) -> Iterator[Sheet]:
-    """One for the printed values and one for the claims. A shared reason stands once, as a note."""
+    """The paper's table with ours in it, the other printed values, and the claims."""
+    placed = verdicts["place"].fillna("").str.len() > 2 if "place" in verdicts else None
+    if placed is not None and placed.any() and verdicts["place"][placed].is_unique:
+        yield _as_printed(verdicts[placed])
+        verdicts = verdicts[~placed]
+    yield from _listed(verdicts)
+
+
+def _as_printed(cells: pd.DataFrame) -> Sheet:
+    """Each cell as "theirs / ours", where the paper has it."""
+    in_percent = bool((cells["measure"] == "rejection_rate").all())
+    reasons: list[str] = []
+    entries = {}
+    for cell in cells.itertuples():
+        place = json.loads(cell.place)
+        scale, digits = (100, 1) if in_percent else (1, text.decimals(cell.se))
+        entry = " / ".join(text.number(scale * x, digits) for x in (cell.published, cell.ours))
+        if reason := cell.remark.partition(": ")[2]:
+            reasons += [] if reason in reasons else [reason]
+            entry += f" ({chr(ord('a') + reasons.index(reason) % 26)})"
+        if "replicates failed" in cell.remark:
+            entry += "†"
+        key = tuple(place["row"].values()), tuple(place["column"].values())
+        entries[key] = f"{entry} DIFFERS" if cell.verdict == "differs" else entry
+    down, across = _in_order([row for row, _ in entries]), _in_order([top for _, top in entries])
+    names = text.short_names([*place["row"], *place["column"]])
+    headings = [
+        [*[""] * len(place["row"]), *(_heading(names[name], top[line]) for top in across)]
+        for line, name in enumerate(place["column"])
+    ] or [[*[""] * len(place["row"]), "published / ours"]]
+    headings[-1][: len(place["row"])] = [names[name] for name in place["row"]]
+    error = f"{100 * cells['se'].max():.2g} points" if in_percent else f"{cells['se'].max():.2g}"
+    notes = [f"Published / ours{', in percent' if in_percent else ''}. Our largest SE is {error}."]
+    if any("†" in entry for entry in entries.values()):
+        notes.append("† Some replicates failed.")
+    notes += [
+        f"({chr(ord('a') + n % 26)}) Known difference: {why}" for n, why in enumerate(reasons)
+    ]
+    body = [[*row, *(entries.get((row, top), "") for top in across)] for row in down]
+    return Sheet(headings, body, len(place["row"]), notes)
+
+
+def _heading(name: str, value: str) -> str:
+    return value if value[:1].isalpha() else f"{name} {value}"
+
+
+def _in_order(keys: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Numbers ascend, and other headings keep the order in which they first come."""
+    frame = pd.DataFrame(dict.fromkeys(keys).keys())
+    for column in frame:
+        numbers = pd.to_numeric(frame[column], errors="coerce")
+        frame[column] = numbers if numbers.notna().all() else pd.factorize(frame[column])[0]
+    distinct = list(dict.fromkeys(keys))
+    return (
+        [distinct[i] for i in frame.sort_values(list(frame)).index] if frame.shape[1] else distinct
+    )
+
+
+def _listed(verdicts: pd.DataFrame) -> Iterator[Sheet]:
+    """A row for each check. A shared reason stands once, as a note."""
     for claims, rows in verdicts.groupby(verdicts["check"] == "claim"):
         remarks = [remark.partition(": ") for remark in rows["remark"]]
         reasons = list(dict.fromkeys(reason for *_, reason in remarks if reason))
@@ -75,13 +135,17 @@ def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame | None, str]], c
         ]
     introduction = (
         f"`{command}` writes this page.\n\n"
-        "A printed rate **agrees** if Fisher's exact test finds no difference from ours, with a\n"
-        "correction such that a right implementation fails a whole reproduction at most 1% of the\n"
-        "time. A pooled check looks for a shift that all cells share. A **known difference** has its\n"
-        "reason beside it, is held to our own recorded value, and never counts as agreeing. A claim\n"
-        "that a paper makes in words or figures is checked as the inequality shown. It\n"
-        "**agrees** unless that is broken beyond Monte Carlo error; where it says *clearly*, it must be\n"
-        "met beyond that error."
+        "A printed figure **agrees** if it does not differ from ours beyond the Monte Carlo error of both.\n"
+        "Rates get Fisher's exact test, and other measures a z test. They are corrected so that a right\n"
+        "implementation fails a whole reproduction at most 1% of the time. A pooled check looks for a\n"
+        "shift that all cells share. A **known difference** is marked with its reason. It is held to our\n"
+        "own recorded value, and never counts as agreeing.\n\n"
+        "A claim that a paper makes in words or figures is checked as the inequality shown. It **differs**\n"
+        "if that is broken beyond Monte Carlo error. It **agrees** only if the replicates could have\n"
+        "refuted it, and their 95% interval rules out a gross breach. For a rate, that is half or twice\n"
+        "the bound's odds; for a difference of rates, 0.05; for a measure, half the distance between its\n"
+        "two bounds. Any other claim is **inconclusive**. Where a claim says *clearly*, it must be met\n"
+        "beyond Monte Carlo error."
     )
     table = "\n".join(["| Reproduction | Verdicts |", "|---|---|", *overview])
     return "\n\n".join(filter(None, ["# Reproductions", introduction, table, *sections])) + "\n"

@@ -1,49 +1,95 @@
-"""Our side of a reproduction: the cells' rates, and their joint error."""
+"""Our side of a reproduction: rates and measures, and their joint error."""
 
-from functools import cached_property
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.plan.cells import CellKey
+from simstudy.errors import unknown
+from simstudy.summary import estimates, measures
+from simstudy.summary.pairs import RATE
 from simstudy.summary.results import Results
+from simstudy.summary.selection import select
+
+# The keys that choose among the figures of one cell.
+FIGURE_KEYS = ("level", "estimand", "measure")
+
+
+def of_cell(where: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a selection that picks cells. An unknown measure is refused."""
+    for measure in np.atleast_1d(where.get("measure", RATE)):
+        if measure not in (RATE, *measures.MEASURES):
+            raise unknown("measure", measure, (RATE, *measures.MEASURES))
+    return {key: value for key, value in where.items() if key not in FIGURE_KEYS}
+
+
+def levels_in(selections: Iterable[Mapping[str, Any]]) -> set[float]:
+    """The significance levels that these selections name."""
+    return {float(level) for where in selections for level in np.atleast_1d(where.get("level", []))}
 
 
 class Evidence:
-    """The rates of a finished study, and their covariance through shared data sets."""
+    """The figures of a finished study, and their covariance through shared data sets.
 
-    def __init__(self, results: Results) -> None:
-        self.results = results
-        summary = results.summary
-        self.cells = summary.assign(valid=summary["pvalues"])
+    `figures` has a row for each cell, level, estimand and measure, with its `estimate`, its `mc_se`
+    and its number of `valid` replicates.
+    """
 
-    @cached_property
-    def _rejected(self) -> dict[CellKey, pd.Series]:
-        level = self.results.level
-        return {
-            key: pd.Series(cell.pvalue <= level, cell.replicate, float)
-            for key, cell in self.results.pvalues.items()
-        }
+    def __init__(self, results: Results, levels: Iterable[float] = ()) -> None:
+        self.results, tables = results, []
+        for level in {results.level, *levels}:
+            own = results if level == results.level else results.at_level(level)
+            rates = own.summary.assign(estimand="", measure=RATE)
+            tables.append(rates.assign(estimate=rates["rejection_rate"], valid=rates["pvalues"]))
+            if len(own.measures):
+                counts = rates[["scenario", "method", "level", "replicates", "failures"]]
+                tables.append(own.measures.rename(columns={"replicates": "valid"}).merge(counts))
+        self.figures = pd.concat(tables, ignore_index=True)
 
-    def variance(self, cells: pd.DataFrame, weights: np.ndarray) -> float:
-        """The variance of Σ weight × (a cell's standardised error), from their correlations."""
+    def select(self, where: Mapping[str, Any]) -> pd.DataFrame:
+        """By default the rejection rate, or an estimand's mean, at the study's own level."""
+        defaults = {"level": self.results.level, "measure": "mean" if "estimand" in where else RATE}
+        return select(self.figures, defaults | dict(where))
+
+    def _terms(self, row: Any) -> pd.Series:
+        """By replicate, the values whose mean varies as this figure does."""
+        key = row.scenario, row.method
+        if row.measure == RATE:
+            cell = self.results.pvalues[key]
+            return pd.Series(cell.pvalue <= row.level, cell.replicate, float)
+        sample = estimates.completed(self.results._estimated[key][row.estimand], row.level)
+        usable = measures.usable(sample, row.measure)
+        value = usable and measures.value_of(usable, row.measure)
+        return pd.Series(value.terms, usable["replicate"]) if usable and value else pd.Series()
+
+    def variance(self, figures: pd.DataFrame, weights: np.ndarray) -> float:
+        """The variance of Σ weight × (a figure's standardised error), from their correlations."""
         total = 0.0
-        for scenario, rows in cells.assign(weight=weights).groupby("scenario"):
-            weight = rows.groupby("method")["weight"].sum()
-            outcomes = pd.DataFrame({m: self._rejected[scenario, m] for m in weight.index})
-            correlation = outcomes.corr().fillna(0).to_numpy(copy=True)
+        for _, rows in figures.assign(weight=weights).groupby("scenario"):
+            groups = rows.groupby(["method", *FIGURE_KEYS], sort=False)
+            weight = groups["weight"].sum().to_numpy()
+            terms = pd.concat(
+                map(self._terms, groups.head(1).itertuples()), axis=1, ignore_index=True
+            )
+            correlation = terms.corr().fillna(0).to_numpy(copy=True)
             # Shrunk a little, so that cells that agreed in every replicate can still differ.
-            correlation *= 1 - 2 / (len(outcomes) + 2)
+            correlation *= 1 - 2 / (len(terms) + 2)
             np.fill_diagonal(correlation, 1)
-            total += float(weight.to_numpy() @ correlation @ weight.to_numpy())
+            total += float(weight @ correlation @ weight)
         return max(total, 0.0)
 
-    def contrast(self, cells: pd.DataFrame, weights: Any) -> tuple[float, float]:
-        """Σ weight × rate, and its standard error (Agresti–Coull, so never zero)."""
-        weights = np.broadcast_to(np.asarray(weights, float), len(cells))
-        valid = cells["valid"].to_numpy()
-        centre = (cells["rejections"].to_numpy() + 2) / (valid + 4)
-        errors = weights * np.sqrt(centre * (1 - centre) / valid)
-        value = float(weights @ cells["rejection_rate"].to_numpy())
-        return value, self.variance(cells, errors) ** 0.5
+    def contrast(self, figures: pd.DataFrame, weights: Any) -> tuple[float, float]:
+        """Σ weight × figure, and its standard error. A rate's is Agresti and Coull's, so never zero."""
+        weights = np.broadcast_to(np.asarray(weights, float), len(figures))
+        valid, values = figures["valid"].to_numpy(), figures["estimate"].to_numpy()
+        centre = (values.clip(0, 1) * valid + 2) / (valid + 4)
+        errors = np.where(
+            is_rate(figures), np.sqrt(centre * (1 - centre) / valid), figures["mc_se"]
+        )
+        return float(weights @ values), self.variance(figures, weights * errors) ** 0.5
+
+
+def is_rate(figures: pd.DataFrame) -> pd.Series:
+    """Which figures are shares of their replicates."""
+    return figures["measure"].isin([RATE, *measures.RATES])

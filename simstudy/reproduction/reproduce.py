@@ -14,7 +14,7 @@ from simstudy.plan.study import Study
 from simstudy.plan.sweeps import plugins_from
 from simstudy.plugin import parameters
 from simstudy.reproduction.claims import Claim, judge_claim
-from simstudy.reproduction.evidence import Evidence
+from simstudy.reproduction.evidence import Evidence, levels_in, of_cell
 from simstudy.reproduction.published import judge_cells, read_published
 from simstudy.reproduction.verdict import FALSE_ALARM, Verdict, outcome_of
 from simstudy.store import layout
@@ -22,6 +22,7 @@ from simstudy.store.admission import admit
 from simstudy.store.catalogue import run_record
 from simstudy.summary.rates import design_of
 from simstudy.summary.results import Results
+from simstudy.summary.selection import select
 
 T = TypeVar("T")
 
@@ -86,14 +87,16 @@ class Reproduction:
             cells = design_of(self.plan)
             self.published = read_published(experiment, cells)
             for claim in self.claims:
-                claim.contrasts(cells)
+                claim.contrasts(lambda where: select(cells, of_cell(where)))
 
     def run(self) -> pd.DataFrame:
         """The verdicts, which are also kept in the store as `verdicts/NAME.parquet`."""
         verdicts = [number.judge() for number in self.numbers]
         if self.plan:
             self.results = run_plan(self.plan, isolate=True)
-            evidence = Evidence(self.results)
+            selections = [cell.where for cell in self.published] + [c.where for c in self.claims]
+            selections += [claim.minus or {} for claim in self.claims]
+            evidence = Evidence(self.results, levels_in(selections))
             share = FALSE_ALARM / (bool(self.published) + bool(self.claims) or 1)
             verdicts += judge_cells(self.published, evidence, share)
             verdicts += [judge_claim(c, evidence, share / len(self.claims)) for c in self.claims]

@@ -10,7 +10,7 @@ FALSE_ALARM = 0.01
 # A cell in which more than this share of replicates failed is no evidence of anything.
 FAILURES_ALLOWED = 0.01
 
-Outcome = Literal["agrees", "differs", "known difference", "not run"]
+Outcome = Literal["agrees", "differs", "known difference", "inconclusive", "not run"]
 
 
 def outcome_of(close: object, *, known: bool) -> Outcome:
@@ -38,3 +38,5 @@ class Verdict:
     remark: str = ""
     scenario: str | None = None
     method: str | None = None
+    measure: str = "rejection_rate"
+    place: str = ""  # in the paper's table, as JSON: the headings of its `row` and of its `column`

@@ -113,6 +113,7 @@ MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
     "interval_width": (["low"], lambda s: average(s["high"] - s["low"])),
     "power": (["rejected"], lambda s: _rate(s["rejected"])),
 }
+RATES = ("coverage", "bias_eliminated_coverage", "power")
 # Those that a table shows unless others are asked for.
 MAIN = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power")
 

@@ -19,7 +19,6 @@ from simstudy.summary.outcomes import Pvalues, aligned
 
 MAX_PAIRS = 10**6
 RATE = "rejection_rate"
-_RATES = ("coverage", "bias_eliminated_coverage", "power")
 COLUMNS = [
     "scenario",
     "method",
@@ -96,7 +95,7 @@ def paired_measure(first: Sample, second: Sample, measure: str) -> tuple[Any, ..
         or not (b := measures.value_of(two, measure))
     ):
         return None
-    if measure in _RATES:
+    if measure in measures.RATES:
         gains, losses = np.count_nonzero(a.terms > b.terms), np.count_nonzero(a.terms < b.terms)
         return n, *map(float, paired_rates(np.array(gains), np.array(losses), np.array(n)))
     if not np.isfinite([a.estimate, b.estimate]).all():

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -15,6 +15,9 @@ from simstudy.plan.study import check_level
 from simstudy.store import layout, parts
 from simstudy.store.catalogue import read_catalogue
 from simstudy.summary import estimates, measures, outcomes, rates, text, tidying
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Measures need all estimates in memory. Beyond this many rows, they are computed only on request.
 MOST_MEASURED = 20_000_000
@@ -255,6 +258,39 @@ class Results:
             self._design, self.pvalues, self._estimated, self.level, versus, wanted
         )
 
+    def plot(
+        self,
+        kind: str,
+        *,
+        measure: str | Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+        versus: str | None = None,
+        page: int = 1,
+    ) -> "Figure":
+        """One figure, with Monte Carlo intervals and a line at the nominal value.
+
+        Parameters
+        ----------
+        kind : str
+            "power", "sizes", "pvalues", "heatmap", "zip", "lollipop", "nested_loop" or "agreement".
+        measure : str or list of str, optional
+            The measures or metrics of a heat map, a lollipop plot or a nested loop.
+        where : mapping, optional
+            Keep only the cells with these values, as in {"n": 20}.
+        versus : str, optional
+            The method with which "agreement" compares the others; by default the first.
+        page : int
+            Where one figure cannot hold everything, you are told, and can ask for the next.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its method `savefig`.
+        """
+        from simstudy.publish.plots import plot
+
+        return plot(self, kind, measure, where, versus, page)
+
     @cached_property
     def failures(self) -> pd.DataFrame:
         """Each distinct error of each cell, with its count and the first replicate that had it."""
@@ -309,3 +345,8 @@ class Results:
         return "\n\n".join(section for section in sections if section)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from simstudy.publish.notebook import as_tables
+
+        return as_tables(self)

@@ -54,7 +54,7 @@ def test_sections_figures_and_escaping(page):
         "Time",
         "Provenance",
     ]
-    assert html.count("<img") == len(list(page.parent.glob("figures/*.pdf"))) == 5
+    assert html.count("<img") == len(list(page.parent.glob("figures/*.pdf"))) == 7
     assert "<script" not in html
     assert "ValueError: &lt;script&gt;" in html
     assert all(
@@ -86,7 +86,7 @@ def test_a_browser_draws_every_figure_and_runs_nothing(page, tmp_path):
         text=True,
         timeout=120,
     ).stdout
-    assert f'data-found="{page.parent.name},5,true"' in dom
+    assert f'data-found="{page.parent.name},7,true"' in dom
 
 
 def test_a_reproduction_shows_its_verdicts_and_figures(cli):
@@ -102,7 +102,7 @@ def test_a_reproduction_shows_its_verdicts_and_figures(cli):
     assert cli("reproduce", "mine.yaml", "out=o", "--page", "page.md").status == 1
     assert all(
         words in Path("page.md").read_text("utf-8")
-        for words in ("misprint", "| 0.500 |", "| differs |")
+        for words in ("misprint", "| 50.0 / ", " DIFFERS |")
     )
     html = Path(cli("report", "o").out.strip()).read_text("utf-8")
     assert all(words in html for words in ("1 DIFFER", "Figure ${1}", "Ours against the published"))

@@ -25,6 +25,8 @@ VORONOI = {"name": "voronoi_sar", "cells": 60, "alpha": 0.3}
 KL = {"name": "sphere_karhunen_loeve", **GLOBE, "order_decay": 0.1}
 PRODUCT = {"name": "sphere_product", "n_lat": 8, "n_lon": 12, "times": 10}
 
+GROUPS = {"name": "normal_groups", "sizes": (4, 8, 10), "sds": (1, 2, 3), "shift": 1}
+TRIAL = {"name": "survival_trial", "gamma": 1.5}
 HARD = {"name": "hard_field", "sites": "stations", "stations": 20}
 
 GENERATORS = [
@@ -61,6 +63,8 @@ METHODS = [
     (PRODUCT | {"sites": 80}, {"name": "kriging", "train": 60, "held_out": 20}),
     (HARD | {"gaps": [0, 0.1]}, {"name": "cov_isotropy", "period": [None, 4], "of": _OF}),
     (SPHERE | {"times": 80}, {"name": "cov_axial", "trend": True, "of": _OF}),
+    *((GROUPS, {"name": name}) for name in ("anova_f", "brown_forsythe", "welch_anova", "james")),
+    *((TRIAL, {"name": f"{model}_fit"}) for model in ("exponential", "weibull", "cox")),
 ]
 CALCULATIONS = [
     {"name": "sh_fit_degree"},

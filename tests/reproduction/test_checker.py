@@ -1,5 +1,6 @@
 """The checker passes what is right, and catches what is wrong."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,49 @@ def test_claims(reproduce, claim, status):
         "test": {"name": "z", "used": [1, 4]},
     }
     assert reproduce(**design, claims=[{"says": "So it is"} | claim]).status == status
+
+
+@pytest.mark.parametrize(
+    ("test", "replicates", "verdict"),
+    [
+        ("never", 20, "inconclusive"),
+        ("z", 60, "inconclusive"),
+        ("z", 2000, "agrees"),
+        ("never", 2000, "differs"),
+    ],
+)
+def test_a_verdict_must_be_earned(reproduce, test, replicates, verdict):
+    Path("never.py").write_text("import simstudy\nsimstudy.register('never')(lambda data: 0.5)")
+    claim = {"says": "It holds its level", "at_least": 0.03, "at_most": 0.07}
+    outcome = reproduce(plugins=["never.py"], test=test, claims=[claim], replicates=replicates)
+    assert (verdicts(), outcome.status) == ({"claim": {verdict}}, int(verdict == "differs"))
+
+
+@pytest.mark.parametrize(("offset", "verdict"), [(0, "agrees"), (0.2, "differs")])
+def test_published_measures_and_claims_about_them(reproduce, offset, verdict):
+    cells = [{"measure": "bias", "value": 0, "mc_se": 0.01}, {"estimand": "mean", "value": 0}]
+    claim = {"says": "No bias", "where": {"measure": "bias"}, "at_least": -0.1, "at_most": 0.1}
+    published = {"replicates": 1000, "cells": cells}
+    reproduce(test={"name": "mean", "offset": offset}, published=published, claims=[claim])
+    assert verdicts() == {"cell": {verdict}, "claim": {verdict}}
+
+
+def test_the_page_has_the_papers_layout(reproduce):
+    cells = [
+        {"generator.n": n, "level": level, "rate": level, "label.size": f"n is {n}"}
+        for n in (1, 2)
+        for level in (0.1, 0.5)
+    ]
+    published = {
+        "replicates": 1000,
+        "cells": cells,
+        "layout": {"rows": ["size"], "columns": ["level"]},
+    }
+    design = {"generator": {"name": "normals", "n": [1, 2]}}
+    assert reproduce("--page", "page.md", **design, published=published).status == 0
+    page = Path("page.md").read_text("utf-8")
+    assert "| size | level 0.1 | level 0.5 |" in page
+    assert re.search(r"\| n is 2 \| 10\.0 / [\d.]+ \| 50\.0 / [\d.]+ \|", page)
 
 
 def test_false_alarms_are_rare_with_correlated_cells():

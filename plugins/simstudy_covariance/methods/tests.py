@@ -130,7 +130,7 @@ def _isotropic(y: bytes, x: bytes, spherical: bool, contrasts: bool) -> Isotropi
     return Isotropic.of(geometry.Sites(points), contrasts=contrasts)
 
 
-@simstudy.register("cov_isotropy")
+@simstudy.register("cov_isotropy", replaceable=True)
 @dataclass(frozen=True)
 class CovIsotropy(_CovarianceTest):
     """Isotropy on any set of sites, also with heavy tails and several time scales.
@@ -164,7 +164,7 @@ def _axial(rows: tuple[float, ...], n_lon: int, contrasts: bool) -> Axial:
     return Axial.of(np.array(rows), n_lon, contrasts=contrasts)
 
 
-@simstudy.register("cov_axial")
+@simstudy.register("cov_axial", replaceable=True)
 @dataclass(frozen=True)
 class CovAxial(_CovarianceTest):
     """Axial symmetry on whole circles of latitude, also with heavy tails and several time scales.

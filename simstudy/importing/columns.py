@@ -1,0 +1,165 @@
+"""From a long or wide table of results to checked columns, a row for each estimate or test."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import UsageError, listing, require, unknown
+from simstudy.tablefiles import MISSING
+
+Columns = str | Sequence[str] | Mapping[str, str]
+PLACEHOLDER = "{method}"
+_FLAGS = {"true": "1", "false": "0"}
+
+
+@dataclass
+class Source:
+    """The user's table. Its index, after `row_word`, names a row in messages."""
+
+    frame: pd.DataFrame
+    row_word: str = "row"
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, name: Any) -> Any:
+        """The heading that this name means, whatever its case and spacing, or None."""
+        headings = list(self.frame.columns)
+        found = [h for h in headings if h == name] or [
+            h for h in headings if _loose(h) == _loose(name)
+        ]
+        require(
+            len(found) < 2, f"The table has {len(found)} columns called {name}. Rename all but one."
+        )
+        return found[0] if found else None
+
+    def column(self, name: Any) -> pd.Series:
+        """The column with this name."""
+        if self.find(name) is None:
+            raise unknown("column", str(name), map(str, self.frame.columns))
+        return self.frame[self.find(name)]
+
+    def row(self, position: int) -> str:
+        """Such as "line 17"."""
+        return f"{self.row_word} {self.frame.index[position]}"
+
+    def refuse(self, wrong: Any, problem: str) -> None:
+        """Name the first row for which `wrong` holds, if any does."""
+        if len(positions := np.flatnonzero(wrong)):
+            more = f" So it is in {len(positions) - 1:,} more." if len(positions) > 1 else ""
+            raise UsageError(f"In {self.row(positions[0])}, {problem}{more}")
+
+    def numbers(self, name: Any) -> np.ndarray:
+        """A column as floats, in which a missing value is NaN."""
+        values = self.column(name)
+        if values.dtype.kind in "fiub":
+            return np.asarray(values.to_numpy(float, na_value=np.nan))
+        text = values.astype("string").str.strip().str.lower().str.replace("−", "-").replace(_FLAGS)
+        text = text.mask(text.isin(MISSING) | text.str.fullmatch(r"\.[a-z]"))  # Stata's .a to .z
+        # Beside decimal commas, the cell to name is the one that is no number with either mark.
+        for tried in (text.str.replace(",", "."), text):
+            wrong = (pd.to_numeric(tried, errors="coerce").isna() & text.notna()).to_numpy()
+            if wrong.any():
+                self.refuse(
+                    wrong,
+                    f"{name} is '{values.iloc[wrong.argmax()]}', which is not plainly a number. Write "
+                    "it like 0.25, or leave the cell empty if it is missing.",
+                )
+        return np.asarray(text.to_numpy(object, na_value=np.nan), float)
+
+
+def _loose(name: Any) -> str:
+    return re.sub(r"[\s_.]+", " ", str(name).strip().lower())
+
+
+def by_method(source: Source, given: Mapping[str, Columns]) -> dict[str, dict[str, str]] | None:
+    """For a wide table, each method's column for each field. For a long table, None."""
+    wide = {key: _of_field(source, columns) for key, columns in given.items()}
+    lists = [key for key, columns in given.items() if not isinstance(columns, str | Mapping)]
+    if not any(wide.values()):
+        return None
+    first = next(key for key, columns in wide.items() if columns)
+    methods = list(wide[first] or ())
+    found: dict[str, dict[str, str]] = {method: {} for method in methods}
+    for key, columns in wide.items():
+        if columns is None:
+            raise UsageError(
+                f"{first} has a column for each method, but {key} is one column. Write it like "
+                f"'{key}_{PLACEHOLDER}'."
+            )
+        if key in lists:  # in the order of the first
+            require(
+                len(columns) == len(methods),
+                f"Give {key} one column for each of {listing(methods)}.",
+            )
+            columns = dict(zip(methods, columns.values(), strict=True))
+        for method, column in columns.items():
+            found.setdefault(method, {})[key] = column
+    return found
+
+
+def _of_field(source: Source, columns: Columns) -> dict[str, str] | None:
+    if isinstance(columns, Mapping):
+        return {str(method): column for method, column in columns.items()}
+    if not isinstance(columns, str):
+        return {str(column): column for column in columns}
+    if PLACEHOLDER not in columns:
+        return None
+    pattern = "(.+)".join(map(re.escape, columns.split(PLACEHOLDER, 1)))
+    matches = (
+        re.fullmatch(pattern, str(heading), re.IGNORECASE) for heading in source.frame.columns
+    )
+    found = {match[1]: match[0] for match in matches if match}
+    require(
+        found,
+        f"No column matches {columns}. They are: {listing(list(map(str, source.frame)), 20)}.",
+    )
+    return found
+
+
+def checked_fields(source: Source, columns: Mapping[str, str]) -> dict[str, np.ndarray]:
+    """These columns as numbers. An impossible value is refused."""
+    found = {key: source.numbers(column) for key, column in columns.items()}
+    if "pvalue" in found:
+        outside = (found["pvalue"] < 0) | (found["pvalue"] > 1)
+        source.refuse(
+            outside, f"{columns['pvalue']} is outside [0, 1]. Give p-values, not percentages."
+        )
+    if "se" in found:
+        source.refuse(found["se"] < 0, f"{columns['se']} is negative. Leave a missing SE empty.")
+    if "df" in found:
+        source.refuse(found["df"] <= 0, f"{columns['df']} is not positive. Leave it empty.")
+    require(("low" in found) == ("high" in found), "Give both low and high, or neither.")
+    if "low" in found:
+        source.refuse(
+            found["low"] > found["high"], "low is above high. Are the two columns swapped?"
+        )
+        lacking = np.isnan(found["low"]) | np.isnan(found["high"])
+        found |= {key: np.where(lacking, np.nan, found[key]) for key in ("low", "high")}
+    return found
+
+
+def codes_of(source: Source, name: Any, what: str) -> tuple[np.ndarray, list[str]]:
+    """A column of names, as codes and their texts."""
+    codes, values = pd.factorize(source.column(name))
+    source.refuse(codes < 0, f"the {what} ({name}) is missing. Fill it in on every row.")
+    texts = [f"{value:g}" if isinstance(value, float) else str(value).strip() for value in values]
+    again, distinct = pd.factorize(np.array(texts, object))
+    return again.astype(np.int32)[codes], list(distinct)
+
+
+def replicate_numbers(source: Source, name: Any, scenario: np.ndarray) -> np.ndarray:
+    """The table's own numbers where they count the data sets, and otherwise new ones."""
+    values = source.column(name)
+    source.refuse(values.isna(), f"the replicate ({name}) is missing. Fill it in on every row.")
+    if values.dtype.kind in "iuf":
+        numbers = values.to_numpy()
+        spans = pd.Series(numbers).groupby(scenario).agg(["min", "max", "size"])
+        dense = (spans["max"] - spans["min"] < 2 * spans["size"] + 1000).all()
+        if dense and numbers.min() >= 0 and numbers.max() < 10**8 and not (numbers % 1).any():
+            return np.asarray(numbers, np.int64)
+    source.notes.append(f"The replicates are numbered from 0, in the order of {name}.")
+    ranks = pd.Series(pd.factorize(values, sort=True)[0]).groupby(scenario).rank(method="dense")
+    return np.asarray(ranks, np.int64) - 1

@@ -1,0 +1,36 @@
+"""Results as a notebook shows them."""
+
+import dataclasses
+from html import escape
+
+from simstudy.publish import tables
+from simstudy.publish.formats import as_html
+from simstudy.summary import text
+from simstudy.summary.measures import MAIN
+from simstudy.summary.results import Results
+
+MOST_ROWS = 100
+
+
+def as_tables(results: Results) -> str:
+    """HTML tables of the rates and the main measures, and then any failures, warnings and notes."""
+    summary, pieces = results.summary, []
+    found = {"rates": tables.content(results, "rates")}
+    if not results._is_too_large_to_measure:
+        found["measures"] = results.measures[results.measures["measure"].isin(MAIN)]
+    for content, cells in found.items():
+        if len(cells):
+            sheet = tables.pivot(results, cells, content)
+            if len(sheet.rows) > MOST_ROWS:
+                notes = [f"The first {MOST_ROWS} of {len(sheet.rows):,} rows.", *sheet.notes]
+                sheet = dataclasses.replace(sheet, rows=sheet.rows[:MOST_ROWS], notes=notes)
+            pieces.append(as_html(sheet))
+    remarks = list(results.notes)
+    for column in ("failures", "warnings"):
+        if summary[column].any():
+            remarks.append(text.messages(column.capitalize(), getattr(results, column)))
+    pieces += [f"<pre>{escape(remark)}</pre>" for remark in remarks]
+    # These two classes keep Jupyter from reading a user's $ as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces) or "No results yet."}</div>'
+    )
