@@ -7,7 +7,7 @@ imported on first use, so that loading a plugin stays quick.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from simstudy.errors import UsageError, listing, require, unknown
+from simstudy.errors import UsageError, listing, optional, require, unknown
 from simstudy.plugin.batching import batched
 from simstudy.plugin.contract import (
     Calculation,
@@ -70,6 +70,7 @@ __all__ = [
     "listing",
     "load",
     "merge",
+    "optional",
     "r_function",
     "read_table",
     "read_text",

@@ -3,24 +3,77 @@
 import difflib
 import importlib
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 
 class UsageError(ValueError):
-    """Bad input. The message names the cause and the fix; the command line exits with status 2."""
+    """Bad input. The command line prints the message, and exits with status 2.
+
+    Parameters
+    ----------
+    *args
+        The message, which names the cause and the fix.
+    fix : mapping, optional
+        Flags that may mend it. `simstudy apply` tries them, and shows the command if it works.
+
+    Examples
+    --------
+    >>> UsageError("The file has several fields. Choose one with --var.", fix={"var": "tas"}).fix
+    {'var': 'tas'}
+    """
+
+    def __init__(self, *args: object, fix: Mapping[str, str] | None = None) -> None:
+        super().__init__(*args)
+        self.fix = dict(fix or {})
 
 
-def require(condition: object, message: str) -> None:
-    """Raise `UsageError(message)` unless `condition` holds."""
+def require(condition: object, message: str, fix: Mapping[str, str] | None = None) -> None:
+    """Raise `UsageError` unless a condition holds.
+
+    Parameters
+    ----------
+    condition : object
+        What must be true.
+    message : str
+        The cause and the fix.
+    fix : mapping, optional
+        See `UsageError`.
+
+    Examples
+    --------
+    >>> require(-1 > 0, "n must be positive.")
+    Traceback (most recent call last):
+    simstudy.errors.UsageError: n must be positive.
+    """
     if not condition:
-        raise UsageError(message)
+        raise UsageError(message, fix=fix)
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> UsageError:
-    """The error for a name that does not exist, with the nearest one that does."""
+    """The error for a name that does not exist, with the nearest one that does.
+
+    Parameters
+    ----------
+    what : str
+        The kind of thing, such as "column".
+    name : object
+        The name that was given.
+    known : iterable
+        The names that exist.
+
+    Returns
+    -------
+    UsageError
+        For the caller to raise.
+
+    Examples
+    --------
+    >>> print(unknown("column", "lng", ["lat", "long"]))
+    Unknown column 'lng'. Did you mean 'long'? Choose from: lat, long.
+    """
     names = sorted(map(str, known))
     by_lower_case = {candidate.lower(): candidate for candidate in names}
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
@@ -30,7 +83,25 @@ def unknown(what: str, name: object, known: Iterable[object]) -> UsageError:
 
 
 def listing(items: Sequence[object], limit: int = 10) -> str:
-    """The first `limit` items, and how many more there are."""
+    """Items as text for a message.
+
+    Parameters
+    ----------
+    items : sequence
+        The items.
+    limit : int
+        The most that are shown.
+
+    Returns
+    -------
+    str
+        The first items, and how many more there are.
+
+    Examples
+    --------
+    >>> listing(range(9), 3)
+    '0, 1, 2 and 6 more'
+    """
     rest = f" and {len(items) - limit} more" if len(items) > limit else ""
     return ", ".join(map(str, items[:limit])) + rest
 

@@ -106,6 +106,7 @@ def _sheet(path: Path, layer: str | None) -> Rows:
     require(
         layer or len(names) == 1,
         f"The file has several sheets: {listing(names)}. Choose one with --layer.",
+        {"layer": names[0]},
     )
     sheet = sheets[layer or names[0]]
     return list(enumerate(sheet.fillna("#N/A").to_numpy().tolist(), 1))
@@ -113,6 +114,7 @@ def _sheet(path: Path, layer: str | None) -> Rows:
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, Sequence[str]]]:
     lines = io.StringIO(text, newline=None)
+    csv.field_size_limit(max(csv.field_size_limit(), 10**8))  # a polygon as text may be long
     reader = csv.reader(
         map(str.strip, lines) if delimiter == " " else lines,
         delimiter=delimiter,
@@ -175,6 +177,7 @@ def _from_r(path: Path, layer: str | None) -> Any:
     require(
         layer or len(frames) == 1,
         f"The file has several data frames: {listing(list(frames))}. Choose one with --layer.",
+        {"layer": next(iter(frames))},
     )
     frame = frames[layer or next(iter(frames))].rename(columns=str)
     for name, column in frame.items():  # pandas' masked numbers become plain ones
@@ -229,8 +232,10 @@ def _from_cells(path: Path, rows: Rows, word: str, missing: Sequence[str]) -> Ta
         and not any(re.search(r"\d", c) for c in rows[first + 1][1])
     ):
         first += 1  # that was a title with commas in it
-    notes = [f"The header is in {word} {rows[first][0]}; the text above it is skipped."] * bool(
-        first
+    notes = (
+        [f"The header is in {word} {rows[first][0]}; the text above it is skipped."]
+        if first
+        else []
     )
     header, body = [cell.strip() for cell in rows[first][1]], rows[first + 1 :]
     require(body, f"{path} has no rows of data.")

@@ -5,20 +5,31 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli import userfiles
+from simstudy.cli.guiding import guided
 from simstudy.engine.outcome import jsonable
-from simstudy.errors import UsageError, note, writing
+from simstudy.errors import UsageError, note, require, writing
 from simstudy.plan.study import Settings
 from simstudy.plugin import parameters
-from simstudy.plugin.contract import Estimates, Method, Result
+from simstudy.plugin.contract import Estimates, Method, Reading, Result
 from simstudy.userdata.applying import apply
 
 
 def main(arguments: list[str]) -> int:
     """Read the files, run each test, and print what it found."""
-    options, methods, settings, data = userfiles.read("apply", __doc__, arguments)
+    options, request = userfiles.parse("apply", __doc__, arguments)
+    readings: list[Reading] = []
+    with guided(request, readings):
+        methods, settings, reader = request.prepared()
+        require(
+            len(methods) == 1 or not options.plot,
+            "--plot draws one test. Give one value for each parameter.",
+        )
+        readings.append(userfiles.read(reader, request.paths, methods))
+    data = readings[0].data
     for method in methods:
         with userfiles.watched(method):
-            outcome = apply(method, data, seed=settings.seed)
+            with guided(request, readings):
+                outcome = apply(method, data, seed=settings.seed)
             if options.json:
                 print(json.dumps(userfiles.as_json(method, outcome, settings.seed)))
             else:

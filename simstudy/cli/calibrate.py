@@ -10,8 +10,10 @@ from simstudy.userdata.calibrating import calibrate_with
 
 def main(arguments: list[str]) -> int:
     """Read the files, fit the null model, run a study on it, and print what that shows."""
-    options, methods, settings, data = userfiles.read("calibrate", __doc__, arguments)
+    options, request = userfiles.parse("calibrate", __doc__, arguments)
     require(not options.plot, "--plot goes with `simstudy apply`.")
+    methods, settings, reader = request.prepared()
+    data = userfiles.read(reader, request.paths, methods).data
     for method in methods:
         with userfiles.watched(method):
             found = calibrate_with(method, data, settings)
@@ -32,13 +34,13 @@ def main(arguments: list[str]) -> int:
             "more power",
             "too few replicates": f"too few replicates to tell: try replicates={more}",
         }
+        failed = f", of which {found.failures} failed" if found.failures else ""
         print(
             userfiles.aligned(
                 {
                     "test": label(method),
                     "null model": found.null_model,
-                    "replicates": f"{found.replicates}"
-                    + f", of which {found.failures} failed" * bool(found.failures),
+                    "replicates": f"{found.replicates}{failed}",
                     "real size": (
                         f"{found.size:.3f} (95% interval {found.size_ci_low:.3f} to "
                         f"{found.size_ci_high:.3f}) at level {found.level:g}"

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import re
+import shlex
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,10 +20,49 @@ from simstudy.plugin.contract import Estimates, Method, Reader, Reading, Result
 _OVERRIDE = re.compile(r"[+~]*[A-Za-z_][\w.]*=")
 
 
-def read(
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """What a command asks for: files, the reader's flags, and overrides such as test=NAME."""
+
+    paths: list[Path]
+    flags: dict[str, Any]
+    overrides: list[str]
+
+    def changed(self, changes: Mapping[str, str]) -> "Request":
+        """With other flags, or with another `test`. An empty value takes a flag away."""
+        flags = {key: value for key, value in (self.flags | dict(changes)).items() if value != ""}
+        overrides = self.overrides
+        if test := flags.pop("test", None):
+            others = [word for word in overrides if not re.match(r"\+*(test|estimator)[.=]", word)]
+            overrides = [*others, f"test={test}"]
+        return Request(self.paths, flags, overrides)
+
+    def typed(self, command: str) -> str:
+        """As it would be typed in a shell."""
+        words = ["simstudy", command, *map(str, self.paths)]
+        for key, value in self.flags.items():
+            flag = f"--{key.replace('_', '-')}"
+            words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+        return shlex.join([*words, *self.overrides])
+
+    def prepared(self) -> tuple[Sequence[Method], Settings, Reader]:
+        """The tests, the settings and the reader."""
+        readers: dict[str, Any] = registry.available("reader")
+        overrides = self.overrides
+        if not any(word.lstrip("+").startswith(("test=", "estimator=")) for word in overrides):
+            default = _reader_class(readers, self, None).default_test
+            require(default, "No test is given. Add test=NAME; see `simstudy list`.")
+            overrides = [*overrides, f"test={default}"]
+        study = study_of(overrides)
+        methods = study.blocks[0].methods
+        (reader,) = parameters.expand(_reader_class(readers, self, methods[0]), self.flags)
+        return methods, study.settings, reader
+
+
+def parse(
     command: str, description: str | None, arguments: list[str]
-) -> tuple[argparse.Namespace, Sequence[Method], Settings, Any]:
-    """The options, the tests, the settings and the data. What was read goes to standard error."""
+) -> tuple[argparse.Namespace, Request]:
+    """The command's own options, and what it asks for."""
     load_plugins(arguments)
     readers: dict[str, Any] = registry.available("reader")
     options = _parser(Parser(command, description), readers).parse_intermixed_args(arguments)
@@ -32,30 +72,21 @@ def read(
     paths = [Path(word).expanduser() for word in options.words if word not in overrides]
     require(paths, "No file is given. Write `simstudy apply FILE test=NAME`.")
     for path in paths:
-        require(path.is_file(), f"There is no file {path}. Check the path.")
-    flags = {
-        key[1:]: value
-        for key, value in vars(options).items()
-        if key[0] == ":" and value is not None
-    }
-    if not any(word.lstrip("+").startswith(("test=", "estimator=")) for word in overrides):
-        default = _reader_class(readers, flags, None).default_test
-        require(default, "No test is given. Add test=NAME; see `simstudy list`.")
-        overrides.append(f"test={default}")
-    study = study_of(overrides)
-    methods = study.blocks[0].methods
-    require(
-        len(methods) == 1 or not options.plot,
-        "--plot draws one test. Give one value for each parameter.",
-    )
-    (reader,) = parameters.expand(_reader_class(readers, flags, methods[0]), flags)
-    reading: Reading = reader.read(paths)
+        require(path.exists(), f"There is no file {path}. Check the path.")
+    given = {key: value for key, value in vars(options).items() if value is not None}
+    flags = {key[1:]: value for key, value in given.items() if key.startswith(":")}
+    return options, Request(paths, flags, overrides)
+
+
+def read(reader: Reader, paths: Sequence[Path], methods: Sequence[Method]) -> Reading:
+    """Read the files, and say on standard error what was read."""
+    reading = reader.read(paths)
     for line in reading.notes:
         note(line)
     for caution in reading.cautions:
         if any(method.is_affected_by(reading.data, caution) for method in methods):
             note(f"warning: {caution}")
-    return options, methods, study.settings, reading.data
+    return reading
 
 
 def _parser(parser: Parser, readers: dict[str, type[Reader]]) -> Parser:
@@ -84,10 +115,10 @@ def _parser(parser: Parser, readers: dict[str, type[Reader]]) -> Parser:
 
 
 def _reader_class(
-    readers: dict[str, type[Reader]], flags: dict[str, str], method: Method | None
+    readers: dict[str, type[Reader]], request: Request, method: Method | None
 ) -> type[Reader]:
     """The first reader that makes what the test takes, and that knows all the flags given."""
-    takes = (method and method.takes) or object
+    takes, flags = (method and method.takes) or object, request.flags
     fitting = [cls for cls in readers.values() if issubclass(cls.makes, takes)]
     require(fitting, f"No reader makes {takes.__name__} data. Use simstudy.apply from Python.")
     if method and not method.takes:
@@ -101,13 +132,23 @@ def _reader_class(
     ):
         if flags.keys() <= parameters.declared(cls).keys():
             for key, parameter in parameters.declared(cls).items():
-                missing = parameter.default is parameters.REQUIRED and key not in flags
-                require(not missing, f"Add --{key}: {parameter.help}.")
+                if parameter.default is parameters.REQUIRED and key not in flags:
+                    raise UsageError(
+                        f"Add --{key}: {parameter.help}.", fix=cls.example_flags(request.paths)
+                    )
             return cls
     known = [f"--{key}" for key in parameters.declared(fitting[0])]
     raise UsageError(
         f"The flags {listing([f'--{key}' for key in flags])} do not all go with this test's data, "
-        f"which are read with {listing(known)}."
+        f"which are read with {listing(known, 20)}.",
+        fix=next(
+            (
+                {"test": c.default_test}
+                for c in readers.values()
+                if c.default_test and flags.keys() <= parameters.declared(c).keys()
+            ),
+            None,
+        ),
     )
 
 

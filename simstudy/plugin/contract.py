@@ -270,6 +270,7 @@ class Reading:
     data: Any
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
+    alternatives: Sequence[Mapping[str, str]] = ()
 
 
 class Reader(Plugin):
@@ -282,3 +283,8 @@ class Reader(Plugin):
     @abstractmethod
     def read(self, paths: Sequence[Path]) -> Reading:
         """One data set from these files."""
+
+    @classmethod
+    def example_flags(cls, paths: Sequence[Path]) -> Mapping[str, str]:
+        """Values for its required flags that suit these files, to show to a user who gave none."""
+        return {}

@@ -17,7 +17,29 @@ from simstudy.plugin.threads import one_blas_thread
 
 
 def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
-    """The `Result` of a test on `data`, as `simstudy apply` gives it with this seed."""
+    """Run one method on one data set, as `simstudy apply` does.
+
+    Parameters
+    ----------
+    test : str, plugin or callable
+        The method, in any form that `run` takes.
+    data : object
+        A data set of the type that the method takes.
+    seed : int
+        Fixes any random numbers that the method uses.
+
+    Returns
+    -------
+    Result or Estimates
+        What the method found. An assumption that the data break gives a warning.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> groups = np.array([1.0, 2, 3]), np.array([5.0, 6, 8])
+    >>> round(float(apply("anova_f", groups).pvalue), 3)
+    0.015
+    """
     methods = methods_from(test)
     require(len(methods) == 1, f"apply takes one test, not {len(methods)}. Call it for each.")
     (method,) = methods
@@ -25,7 +47,9 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     try:
         data = adopted(method, data)
     except UsageError as error:
-        raise UsageError(f"{name} cannot run on these data. {error}{_advice(data)}") from error
+        raise UsageError(
+            f"{name} cannot run on these data. {error}{_advice(data)}", fix=error.fix
+        ) from error
     if method.takes and not isinstance(data, method.takes):
         raise UsageError(
             f"{name} takes {method.takes.__name__} data, not {type(data).__name__}. Build one with "

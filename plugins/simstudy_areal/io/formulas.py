@@ -38,6 +38,16 @@ def _variables(frame: Any, formula: str, labels: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
+def numeric_variables(frame: Any, formula: str, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """The formula's columns of numbers, but for those that it takes as categories."""
+    table = _variables(frame, formula, labels)
+    return {
+        name: values.to_numpy()
+        for name, values in table.items()
+        if values.dtype.kind == "f" and not re.search(rf"\bC\(\s*`?{re.escape(name)}\b", formula)
+    }
+
+
 def gaps(frame: Any, formula: str, labels: np.ndarray) -> dict[str, np.ndarray]:
     """For each column that the formula uses, the rows in which it is missing."""
     return {
@@ -76,7 +86,8 @@ def evaluate(
         "id or a name?",
     )
     kept = independent_columns(x)
-    for column in sorted(set(range(len(names))) - set(kept))[:1]:
+    if dependent := set(range(len(names))) - set(kept):
+        column = min(dependent)
         shares = np.abs(np.linalg.lstsq(x[:, :column], x[:, column])[0]) * np.linalg.norm(
             x[:, :column], axis=0
         )

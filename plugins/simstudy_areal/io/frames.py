@@ -1,7 +1,6 @@
 """From a table, a formula and weights to areal data, with every doubtful row named."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,9 @@ import scipy
 
 from simstudy import Reading, UsageError, listing, require
 from simstudy_areal.areas import MAX_AREAS, ArealData, Areas, row_standardised
-from simstudy_areal.io import formulas
-from simstudy_areal.io.weights import keys_of, match, network_from
-from simstudy_areal.numerics import contiguity
-from simstudy_spatial.io import columns
+from simstudy_areal.io import formulas, neighbours
+from simstudy_areal.io.weights import Network, by_id, by_order, keys_of, network_from
+from simstudy_spatial.io import columns, diagnosis, tables
 
 
 def from_frame(
@@ -30,10 +28,18 @@ def from_frame(
     missing: str | None = None,
     standardise: bool = True,
     row_word: str = "row",
+    snap: float | None = None,
+    fill: float | Sequence[float] | None = None,
+    match: str | None = None,
+    crs: Any = None,
 ) -> Reading:
     """See `ArealData.from_frame`. With another `row_word`, the index counts lines and holds no ids."""
     require(islands in (None, "keep", "drop"), f"--islands takes keep or drop, not '{islands}'.")
     require(missing in (None, "drop"), f"--missing takes only drop, not '{missing}'.")
+    require(match in (None, "order"), f"--match takes only order, not '{match}'.")
+    require(
+        snap is None or 0 <= snap < np.inf, f"--snap is a distance in the map's units, not {snap}."
+    )
     require(
         3 <= len(frame) <= MAX_AREAS,
         f"The table has {len(frame):,} rows; it needs from 3 to {MAX_AREAS:,}.",
@@ -48,13 +54,7 @@ def from_frame(
         if rule or scipy.sparse.issparse(weights) or isinstance(weights, np.ndarray)
         else network_from(weights)
     )
-    if network and not id and isinstance(weights, str | Path):
-        id = columns.find(frame, network.id_column or "")
-        require(
-            id,
-            f"Add --id COLUMN: the column that holds the ids of {Path(weights).name}, such as "
-            f"{listing(network.ids, 3)}.",
-        )
+    id = _ids(frame, weights, network, id, match)
     ids = np.array(list(frame[columns.named(frame, id)] if id else frame.index), object)
     require(
         not pd.isna(ids).any(),
@@ -63,10 +63,12 @@ def from_frame(
     if id:
         keys_of(list(ids), "the table")
     labels = np.array([str(name) if id else f"{row_word} {name}" for name in ids])
-    points, polygons, geographic, origin = _positions(frame, coords, labels)
+    points, polygons, geographic, origin = _positions(frame, coords, crs, labels)
     matrix = None
-    if network:
-        matrix = match(network, list(ids), spare_allowed=bool(missing))
+    if network and match:
+        matrix = by_order(network, len(frame))
+    elif network:
+        matrix = by_id(network, list(ids), spare_allowed=bool(missing))
     elif not rule:
         matrix = scipy.sparse.csr_array(weights)
         require(
@@ -76,34 +78,62 @@ def from_frame(
 
     notes: list[str] = []
     cautions: list[str] = []
+    frame = _without_marks(
+        frame, formula, labels, None if fill is None else list(np.ravel(fill)), cautions
+    )
     gaps = formulas.gaps(frame, formula, labels) | {"the position": np.isnan(points).any(axis=1)}
     named = "; ".join(
         f"{name} for {listing(list(labels[gap]))}" for name, gap in gaps.items() if gap.any()
     )
     require(
-        missing or not named, f"Values are missing: {named}. Fill them in, or add --missing drop."
+        missing or not named,
+        f"Values are missing: {named}. Fill them in, or add --missing drop.",
+        {"missing": "drop"},
     )
     rows = np.flatnonzero(~np.any(list(gaps.values()), axis=0))
-    notes += [f"Dropped {len(frame) - len(rows)} rows with missing values: {named}."] * bool(named)
+    if named:
+        notes.append(f"Dropped {len(frame) - len(rows)} rows with missing values: {named}.")
     require(
         len(rows) >= 3, f"Only {len(rows)} rows have no missing value. Check the formula's columns."
     )
     # In an order of their own, so that that of the file cannot matter even to a bootstrap.
-    rows = rows[np.lexsort(points[rows].T)]
-    _require_distinct(points[rows], labels[rows])
-    if rule:
-        matrix = _by_rule(
-            rule, points[rows], None if polygons is None else polygons[rows], geographic, cautions
+    rows = rows[
+        np.lexsort(
+            [
+                *formulas.numeric_variables(frame.iloc[rows], formula, labels[rows]).values(),
+                *points[rows].T,
+            ]
         )
+    ]
+    _require_no_copies(frame.iloc[rows], points[rows], labels[rows])
+    if not (geographic or crs or (origin == "centroids" and frame.crs)):
+        cautions += diagnosis.may_be_degrees(*points[rows].T[::-1])
+    own = neighbours.Map(
+        points[rows],
+        None if polygons is None else polygons[rows],
+        geographic,
+        labels[rows],
+        notes,
+        cautions,
+    )
+    if rule:
+        matrix = neighbours.by_rule(rule, own, snap)
     else:
-        matrix = _checked(matrix[rows][:, rows], points[rows], labels[rows], cautions)  # type: ignore[index]
+        from_gwt = isinstance(weights, str | Path) and str(weights).lower().endswith(".gwt")
+        matrix = neighbours.checked(matrix[rows][:, rows], own, from_gwt=from_gwt)  # type: ignore[index]
+    matrix = neighbours.without_coincident(matrix, own)
     while len(alone := np.flatnonzero(np.diff(matrix.indptr) == 0)):
-        require(matrix.nnz, "No area has a neighbour. Choose other weights, such as knn:6.")
+        require(
+            matrix.nnz,
+            "No area has a neighbour. Choose other weights, such as knn:6.",
+            {"weights": "knn:6"},
+        )
         named = f"{len(alone)} areas have no neighbour: {listing(list(labels[rows[alone]]))}."
         require(
             islands,
             f"{named} They can change the result greatly. Choose --islands drop, or --islands "
             "keep for rows of zeros in W.",
+            {"islands": "drop"},
         )
         notes.append(f"{named} They are {'kept' if islands == 'keep' else 'dropped'}.")
         if islands == "keep":
@@ -136,95 +166,89 @@ def from_frame(
     source = rule or (
         Path(weights).name if isinstance(weights, str | Path) else type(weights).__name__
     )
+    if network and (match or id):
+        source += f", matched by {'row order' if match else id}"
+    if standardise:
+        source += ", row-standardised"
+    groups = f", {pieces} separate groups" if pieces > 1 else ""
     notes += [
-        "Weights: "
-        f"{source}{f', matched by {id}' * bool(network and id)}{', row-standardised' * standardise}; "
-        f"{len(rows):,} areas, {matrix.nnz:,} links{f', {pieces} separate groups' * (pieces > 1)}.",
+        f"Weights: {source}; {len(rows):,} areas, {matrix.nnz:,} links{groups}.",
         f"Directions: {'local bearings' if geographic else 'planar angles'} between {origin}.",
     ]
     return Reading(ArealData(y, areas), notes, cautions)
 
 
+def _ids(
+    frame: Any, weights: Any, network: Network | None, id: str | None, match: str | None
+) -> str | None:
+    """The column with the ids. A weights file needs one, unless it is matched by order."""
+    if id or match or not network or not isinstance(weights, str | Path):
+        return id
+    if named := columns.find(frame, network.id_column or ""):
+        return str(named)
+    theirs = set(map(columns.id_key, network.ids))
+    fitting = [
+        name
+        for name in frame.columns
+        if frame[name].dtype.name != "geometry" and set(map(columns.id_key, frame[name])) >= theirs
+    ]
+    raise UsageError(
+        f"Add --id COLUMN: the column that holds the ids of {Path(weights).name}, such as "
+        f"{listing(network.ids, 3)}. If they count the table's rows, add --match order instead.",
+        fix={"id": str(fitting[0])} if fitting else {"match": "order"},
+    )
+
+
 def _positions(
-    frame: Any, coords: str | Sequence[str] | None, labels: np.ndarray
+    frame: Any, coords: str | Sequence[str] | None, crs: Any, labels: np.ndarray
 ) -> tuple[np.ndarray, Any, bool, str]:
     """The points, any polygons, whether they are longitudes and latitudes, and their origin."""
     import shapely
 
-    shapes = np.asarray(frame.geometry) if getattr(frame, "active_geometry_name", None) else None
+    shapes = np.asarray(frame.geometry) if tables.has_shapes(frame) else None
     is_polygon = shapes is not None and np.all(np.isin(shapely.get_type_id(shapes), (-1, 3, 6)))
     polygons = shapes if is_polygon else None
-    if coords or shapes is None:
-        names = columns.coordinates(frame, coords)
-        points = np.column_stack([columns.numbers(frame, name, labels) for name in names])
-        return points, polygons, False, f"the points ({', '.join(names)})"
-    geographic = bool(frame.crs and frame.crs.is_geographic)
-    shapes = np.where(shapely.is_empty(shapes), None, shapes)  # type: ignore[call-overload]
-    if geographic:  # an area that straddles the date line must not have its centroid opposite
-        west, _, east, _ = shapely.bounds(shapes).T
-        split = east - west > 180
-        shapes[split] = shapely.transform(
-            shapes[split], lambda p: np.column_stack([p[:, 0] % 360, p[:, 1]])
-        )
-    centres = shapely.centroid(shapes)
-    return (
-        np.column_stack([shapely.get_x(centres), shapely.get_y(centres)]),
-        polygons,
-        geographic,
-        "centroids",
-    )
-
-
-def _require_distinct(points: np.ndarray, labels: np.ndarray) -> None:
-    again = np.flatnonzero((np.diff(points, axis=0) == 0).all(axis=1))
-    require(
-        not len(again),
-        f"These rows lie at the same point, so there is no direction between them: "
-        f"{listing([f'{labels[i]} and {labels[i + 1]}' for i in again], 5)}. Merge or move them.",
-    )
-
-
-def _by_rule(
-    rule: str, points: np.ndarray, polygons: Any, geographic: bool, cautions: list[str]
-) -> Any:
-    if rule.startswith("knn"):
-        matrix, ties = contiguity.nearest(points, int(rule[4:]), geographic=geographic)
-        if ties:
-            cautions.append(
-                f"{ties} areas have a tie for their last neighbour, and breaking it may favour a "
-                "direction. On a lattice, use rook or queen."
-            )
-        return matrix
-    if polygons is None:
-        return contiguity.of_lattice(points, queen=rule == "queen")
-    return contiguity.of_polygons(polygons, queen=rule == "queen")
-
-
-def _checked(matrix: Any, points: np.ndarray, labels: np.ndarray, cautions: list[str]) -> Any:
-    links = scipy.sparse.coo_array(matrix, dtype=float)
-    for bad, problem in (
-        (~(np.isfinite(links.data) & (links.data >= 0)), "have negative or missing weights"),
-        ((links.row == links.col) & (links.data != 0), "are their own neighbours"),
-    ):
-        if bad.any():
-            raise UsageError(
-                f"These areas {problem}: {listing(list(labels[np.unique(links.row[bad])]))}. "
-                "Remove those links."
-            )
-    links.eliminate_zeros()
-    lengths = np.linalg.norm(points[links.row] - points[links.col], axis=1)
-    with warnings.catch_warnings(action="ignore"):  # equal weights have no correlation
-        if links.nnz and np.corrcoef(lengths, links.data)[0, 1] > 0.95:
-            cautions.append(
-                "The weights grow with distance. If they are distances, as GeoDa writes them, "
-                "use a .gal file or knn:K."
-            )
     if (
-        links.nnz
-        and len(points) >= 30
-        and np.median(lengths) > 0.75 * np.sqrt(points.var(axis=0).sum())
+        coords
+        or shapes is None
+        or (frame.attrs.get("from_text") and columns.usual_coordinates(frame))
     ):
-        cautions.append(
-            "Neighbours lie about as far apart as any two areas. Check that the ids are the right ones."
-        )
-    return links.tocsr()
+        names = columns.coordinates(frame, coords)
+        x, y, geographic = columns.positions(frame, names, labels)
+        if crs:
+            geographic = tables.is_geographic(crs)
+        elif coords or np.any(np.abs(y) > 90):  # --coords alone means a plane, and gets a caution
+            geographic = False
+        return np.column_stack([x, y]), polygons, geographic, f"the points ({', '.join(names)})"
+    geographic = tables.is_geographic(crs or frame.crs)
+    return tables.centres(frame, geographic=geographic), polygons, geographic, "centroids"
+
+
+def _without_marks(
+    frame: Any, formula: str, labels: np.ndarray, fills: Sequence[float] | None, cautions: list[str]
+) -> Any:
+    """With `fills` as missing values. An undeclared mark is refused, or without `fills` warned of."""
+    for name, values in formulas.numeric_variables(frame, formula, labels).items():
+        try:
+            cleaned = diagnosis.without_fill(values.copy(), fills or (), f" of {name}")
+        except UsageError as error:
+            if fills is not None:
+                raise
+            cautions.append(f"{str(error).partition(' If it is')[0]} If it is, pass it in `fill`.")
+        else:
+            if np.isnan(cleaned).sum() > np.isnan(values).sum():
+                frame = frame.copy()
+                frame[columns.named(frame, name)] = cleaned
+    return frame
+
+
+def _require_no_copies(frame: Any, points: np.ndarray, labels: np.ndarray) -> None:
+    again = np.flatnonzero((np.diff(points, axis=0) == 0).all(axis=1))
+    copies = [
+        f"{labels[i]} and {labels[i + 1]}" for i in again if frame.iloc[i].equals(frame.iloc[i + 1])
+    ]
+    require(
+        not copies,
+        f"These rows lie at the same point and are alike in every column: {listing(copies, 5)}. Delete "
+        "the repeats, or give the rows ids.",
+    )

@@ -1,12 +1,12 @@
 """The reader of areal data for `simstudy apply`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import simstudy
 from simstudy_areal.areas import ArealData
-from simstudy_spatial.io.reader import flag
+from simstudy_spatial.io.reader import flag, numbers
 
 
 @simstudy.register("areas")
@@ -19,24 +19,70 @@ class ArealReader(simstudy.Reader):
 
     formula: str = field(metadata={"help": "the regression, such as 'log(y) ~ x + C(region)'"})
     weights: str | None = flag("queen (the default), rook, knn:K, or a .gal or .gwt file")
-    id: str | None = flag("the column with the areas' ids, by which a weights file is matched")
+    id: str | None = flag(
+        "the column with the areas' ids, by which a weights file or a file of shapes is matched"
+    )
     coords: str | None = flag("the columns with the positions, such as lon,lat")
     islands: str | None = flag("keep or drop the areas that have no neighbour")
     missing: str | None = flag("drop: leave out the areas that lack a value")
     layer: str | None = flag("the layer or sheet, if the file has several")
+    snap: float | None = flag("join polygons that lie within this distance, in the map's units")
+    fill: str | None = flag("values that mark missing data, such as --fill=-999")
+    match: str | None = flag("order: match a weights file to the rows by their order, without ids")
+    crs: str | None = flag("the coordinate system, if the file lacks it; EPSG:4326 is degrees")
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The response, regressors and weights."""
         from simstudy_areal.io.frames import from_frame
+        from simstudy_areal.io.joining import joined
+        from simstudy_spatial.io.tables import has_shapes, read_table
+
+        advice = "Give one file of areas, or a table and its shapes. A weights file goes after --weights."
+        simstudy.require(
+            len(paths) <= 2 and not any(p.suffix.lower() in (".gal", ".gwt") for p in paths), advice
+        )
+        tables = sorted(
+            (read_table(path, self.layer) for path in paths), key=lambda t: has_shapes(t.frame)
+        )
+        table, id_column = tables[0], self.id
+        if len(tables) == 2:
+            simstudy.require(has_shapes(tables[1].frame), advice)
+            table, id_column = joined(table, tables[1], self.id, spare_allowed=bool(self.missing))
+        options = {
+            key: getattr(self, key)
+            for key in ("coords", "islands", "missing", "snap", "match", "crs")
+        }
+        found = from_frame(
+            table.frame,
+            self.formula,
+            self.weights or "queen",
+            id=id_column,
+            row_word=table.row_word,
+            fill=numbers("fill", self.fill),
+            **options,
+        )
+        source = " and ".join(path.name for path in paths)
+        first = f"Read {len(table.frame):,} rows from {source}. Model: {self.formula}."
+        notes = [first, *table.notes, *found.notes]
+        return simstudy.Reading(
+            found.data, notes, found.cautions, [{"test": "fd"}, {"weights": "knn:6"}]
+        )
+
+    @classmethod
+    def example_flags(cls, paths: Sequence[Path]) -> Mapping[str, str]:
+        """A model of the mean alone, for the column with the most distinct numbers."""
+        from simstudy_spatial.io import columns, formats
         from simstudy_spatial.io.tables import read_table
 
-        simstudy.require(
-            len(paths) == 1, "Give one file of areas, and any weights file after --weights."
-        )
-        table = read_table(paths[0], self.layer)
-        options = {key: getattr(self, key) for key in ("id", "coords", "islands", "missing")}
-        found = from_frame(
-            table.frame, self.formula, self.weights or "queen", row_word=table.row_word, **options
-        )
-        first = f"Read {len(table.frame):,} rows from {paths[0].name}. Model: {self.formula}."
-        return simstudy.Reading(found.data, [first, *table.notes, *found.notes], found.cautions)
+        try:
+            if formats.kind_of(paths[0]):
+                return {"test": "cov_isotropy"}
+            frame = read_table(paths[0]).frame
+        except simstudy.UsageError:
+            return {}
+        places = columns.usual_coordinates(frame) or ()
+        counts = frame.select_dtypes("number").drop(columns=list(places), errors="ignore").nunique()
+        if counts.empty:
+            return {}
+        name = str(max(counts.index, key=lambda c: (bool((frame[c] % 1 > 0).any()), counts[c])))
+        return {"formula": f"{name} ~ 1" if name.isidentifier() else f"`{name}` ~ 1"}

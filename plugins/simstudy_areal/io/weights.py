@@ -1,6 +1,5 @@
 """Weights in any of their forms, matched to a table's rows by id."""
 
-import re
 import tempfile
 import warnings
 from collections import Counter
@@ -15,6 +14,7 @@ import scipy
 
 from simstudy import UsageError, listing, read_text, require
 from simstudy_areal.numerics import contiguity
+from simstudy_spatial.io.columns import id_key
 
 
 @dataclass(frozen=True)
@@ -116,18 +116,21 @@ def keys_of(ids: Sequence[Any], what: str) -> list[str]:
         not repeated,
         f"These ids occur more than once in {what}: {listing(repeated)}. Each area needs its own.",
     )
-    loose = [re.sub(r"^0*(\d+?)(\.0+)?$", r"\1", name) for name in exact]
+    loose = list(map(id_key, exact))
     return loose if len(set(loose)) == len(loose) else exact
 
 
-def match(network: Network, ids: Sequence[Any], *, spare_allowed: bool) -> Any:
+def by_id(network: Network, ids: Sequence[Any], *, spare_allowed: bool) -> Any:
     """The weights among the rows with these ids, in their order."""
     theirs, ours = keys_of(network.ids, "the weights"), keys_of(ids, "the table")
     place, wanted = {key: position for position, key in enumerate(theirs)}, set(ours)
     absent = [name for name, key in zip(ids, ours, strict=True) if key not in place]
     spare = [name for name, key in zip(network.ids, theirs, strict=True) if key not in wanted]
-    problems = [f"the weights lack {listing(absent)}"] * (len(absent) > network.unlisted)
-    problems += [f"the table lacks {listing(spare)}"] * (bool(spare) and not spare_allowed)
+    problems = []
+    if len(absent) > network.unlisted:
+        problems.append(f"the weights lack {listing(absent)}")
+    if spare and not spare_allowed:
+        problems.append(f"the table lacks {listing(spare)}")
     require(
         not problems,
         f"The ids do not match: {'; '.join(problems)}. Check --id"
@@ -136,3 +139,20 @@ def match(network: Network, ids: Sequence[Any], *, spare_allowed: bool) -> Any:
     padded = scipy.sparse.block_diag([network.matrix, scipy.sparse.csr_array((1, 1))], "csr")
     index = np.array([place.get(key, len(theirs)) for key in ours])
     return scipy.sparse.csr_array(padded)[index][:, index]
+
+
+def by_order(network: Network, count: int) -> Any:
+    """The weights among a table's rows. Ids from 0 or 1 count the rows; others stand in their order."""
+    listed = len(network.ids) + network.unlisted
+    require(
+        listed == count,
+        f"The weights are for {listed} areas, but the table has {count} rows. Match them with --id.",
+    )
+    keys = set(keys_of(network.ids, "the weights"))
+    fitting = [first for first in (1, 0) if keys <= set(map(str, range(first, first + count)))]
+    require(
+        len(fitting) == 1 or not network.unlisted,
+        "The weights leave out some areas, so their order is unknown. Match them with --id.",
+    )
+    rows = range(fitting[0], fitting[0] + count) if fitting else network.ids
+    return by_id(network, rows, spare_allowed=False)

@@ -1,6 +1,5 @@
 """Who neighbours whom, as a CSR array of ones."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,8 @@ import scipy
 
 from simstudy import require
 
-# Beyond this, libpysal's loop over the vertices takes longer than the test.
-MANY_POLYGONS = 20_000
+# Corners are one if they lie within this share of a typical polygon's side.
+SNAP = 1e-4
 
 
 def from_links(size: int, rows: Any, columns: Any, values: Any = 1.0) -> Any:
@@ -22,27 +21,72 @@ def from_links(size: int, rows: Any, columns: Any, values: Any = 1.0) -> Any:
     return weights
 
 
-def of_polygons(polygons: Any, *, queen: bool) -> Any:
-    """Polygons that share a vertex (queen) or an edge (rook)."""
-    if queen and len(polygons) > MANY_POLYGONS:
-        return sharing_a_vertex(polygons)
-    from libpysal import weights
+def typical_size(polygons: Any) -> float:
+    """The median side of a square with a polygon's area."""
+    import shapely
 
-    with warnings.catch_warnings(action="ignore"):  # islands get a better message later
-        rule = weights.Queen if queen else weights.Rook
-        found = rule.from_iterable(list(polygons), silence_warnings=True).neighbors
-    rows = np.repeat(list(found), [len(others) for others in found.values()])
-    return from_links(len(polygons), rows, [other for others in found.values() for other in others])
+    return float(np.sqrt(np.nanmedian(shapely.area(polygons))))
+
+
+def of_polygons(polygons: Any, *, queen: bool, snap: float | None = None) -> Any:
+    """Polygons that share a corner (queen) or an edge (rook). Corners within `snap` are one."""
+    return Corners(polygons).links(queen=queen, snap=snap)
+
+
+class Corners:
+    """The distinct corners of some polygons, and each ring's way round them."""
+
+    def __init__(self, polygons: Any) -> None:
+        import shapely
+
+        self.polygons = np.asarray(polygons, object)
+        parts, of_part = shapely.get_parts(self.polygons, return_index=True)
+        rings, of_ring = shapely.get_rings(parts, return_index=True)
+        points, self.ring = shapely.get_coordinates(rings, return_index=True)
+        self.owner = of_part[of_ring][self.ring]
+        self.distinct, self.corner = np.unique(points @ [1, 1j], return_inverse=True)
+        self.usual_snap = SNAP * typical_size(self.polygons)
+
+    def _joined(self, snap: float) -> np.ndarray:
+        from scipy.sparse.csgraph import connected_components
+        from scipy.spatial import KDTree
+
+        if not snap:
+            return self.corner
+        tree = KDTree(
+            np.column_stack([self.distinct.real, self.distinct.imag]), balanced_tree=False
+        )
+        first, second = tree.query_pairs(snap, output_type="ndarray").T
+        groups = connected_components(
+            from_links(len(self.distinct), first, second), directed=False
+        )[1]
+        return np.asarray(groups[self.corner], np.int64)
+
+    def links(self, *, queen: bool, snap: float | None = None) -> Any:
+        """With snap=0 these are libpysal's queen and rook weights."""
+        shared, owner = self._joined(self.usual_snap if snap is None else snap), self.owner
+        if not queen:
+            is_edge = (np.diff(self.ring) == 0) & (np.diff(shared) != 0)
+            low, high = np.sort([shared[:-1][is_edge], shared[1:][is_edge]], axis=0)
+            shared = np.unique(low * len(self.distinct) + high, return_inverse=True)[1]
+            owner = owner[:-1][is_edge]
+        shape = len(self.polygons), shared.max(initial=0) + 1
+        incidence = scipy.sparse.csr_array((np.ones(len(owner)), (owner, shared)), shape)
+        rows, columns = (incidence @ incidence.T).nonzero()
+        return from_links(len(self.polygons), rows[rows != columns], columns[rows != columns])
 
 
 def sharing_a_vertex(polygons: Any) -> Any:
-    """libpysal's queen contiguity, as one sparse product."""
+    """libpysal's queen contiguity."""
+    return of_polygons(polygons, queen=True, snap=0)
+
+
+def within(polygons: Any, distance: float, among: np.ndarray) -> Any:
+    """The polygons that lie within a distance of those in the rows `among`."""
     import shapely
 
-    points, owners = shapely.get_coordinates(polygons, return_index=True)
-    vertices = np.unique(points @ [1, 1j], return_inverse=True)[1]
-    incidence = scipy.sparse.csr_array((np.ones(len(owners)), (owners, vertices)))
-    rows, columns = (incidence @ incidence.T).nonzero()
+    found, columns = shapely.STRtree(polygons).query(polygons[among], "dwithin", distance)
+    rows = among[found]
     return from_links(len(polygons), rows[rows != columns], columns[rows != columns])
 
 
@@ -57,6 +101,7 @@ def of_lattice(coords: np.ndarray, *, queen: bool) -> Any:
         all(axis is not None for axis in index),
         "Queen and rook weights need polygons, or points on a regular lattice. Use --weights knn:6, "
         "or a .gal file.",
+        {"weights": "knn:6"},
     )
     points = np.column_stack([axis[1] for axis in index if axis])
     first, second = KDTree(points).query_pairs(1.5 if queen else 1.1, output_type="ndarray").T
@@ -75,8 +120,17 @@ def nearest(coords: np.ndarray, count: int, *, geographic: bool) -> tuple[Any, i
         f"knn:{count} makes more than 100 million links. Use fewer neighbours.",
     )
     points = unit_vectors(coords[:, 1], coords[:, 0]) if geographic else coords
-    distances, others = KDTree(points).query(points, count + 2)
-    ties = int(np.isclose(distances[:, -1], distances[:, -2], 1e-9, 0).sum())
-    return from_links(
-        len(points), np.repeat(np.arange(len(points)), count), others[:, 1:-1].ravel()
-    ), ties
+    # Other points at the very same place have no direction, and are passed over.
+    _, place, alike = np.unique(coords, axis=0, return_inverse=True, return_counts=True)
+    alike = alike[place.ravel()]
+    require(
+        count + alike.max() <= len(coords),
+        f"{alike.max()} rows lie at one point, which leaves too few others for knn:{count}.",
+    )
+    tree, ties = KDTree(points), 0
+    others = np.empty((len(points), count), int)
+    for skipped in np.unique(alike):
+        distances, found = tree.query(points[alike == skipped], count + skipped + 1)
+        ties += int(np.isclose(distances[:, -1], distances[:, -2], 1e-9, 0).sum())
+        others[alike == skipped] = found[:, skipped:-1]
+    return from_links(len(points), np.repeat(np.arange(len(points)), count), others.ravel()), ties

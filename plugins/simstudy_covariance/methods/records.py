@@ -62,7 +62,7 @@ def on_any_sites(field: Field, folds: Folds, *, correlation: bool) -> Record:
     """Up to `MOST_SITES` well-spread sites, without those whose gaps are too large."""
     y, x, missing = field.places()
     present = missing < field.times
-    if field.is_spherical and isinstance(field, GridField):
+    if isinstance(field, GridField) and field.grid.spherical:
         present &= (np.abs(y) < 90) | (x == x[0])  # a pole counts once
     gaps = missing - missing.min()
     # Where most of a large grid is complete, the rest adds little, and its gaps are often ice.
@@ -71,7 +71,7 @@ def on_any_sites(field: Field, folds: Folds, *, correlation: bool) -> Record:
     dropped = int(present.sum()) - len(index)
     require(len(index), "the field has no values.")
     most = MOST_SITES
-    if isinstance(field, GridField) and field.is_spherical and np.abs(y[index]).max() > 60:
+    if isinstance(field, GridField) and field.grid.spherical and np.abs(y[index]).max() > 60:
         # Towards the poles, a grid's shortest distances all run east–west. Any covariance at those
         # would pass for isotropic, and would hide much anisotropy. So the crowded cells are thinned.
         most = int(np.clip(0.7 * np.cos(np.radians(y[index])).sum(), 150, MOST_SITES))

@@ -106,6 +106,8 @@ class _CovarianceTest(simstudy.HypothesisTest):
         if cycle := re.match(r"A cycle of about ([\d.]+) ", caution):
             counts = [period / float(cycle[1]) for period in (*data.periods, self.period or 0)]
             return not any(n > 0.5 and abs(n - round(n)) < 0.05 for n in counts)
+        if caution.startswith("The map stretches"):
+            return data.located is None
         return not (self.trend and caution.startswith("A linear trend"))
 
     def null_model(self, data: Field) -> simstudy.Generator:

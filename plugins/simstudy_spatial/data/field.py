@@ -59,6 +59,8 @@ class Field(simstudy.Data, ABC):
     removed: tuple[str, ...] = ()  # the steps of `remove` that led to these values
     periods: tuple[float, ...] = ()  # of the seasons among them
     raw: Field | None = None  # the field before those steps
+    # For a grid on a map projection: each cell's latitude and longitude, row by row.
+    located: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def is_spherical(self) -> bool:
@@ -80,7 +82,7 @@ class Field(simstudy.Data, ABC):
     @classmethod
     def adopt(cls, value: Any) -> Any:
         """An `xarray.DataArray` as a field."""
-        return GridField.from_xarray(value) if hasattr(value, "to_dataset") else value
+        return Field.formats.from_xarray(value) if hasattr(value, "to_dataset") else value
 
 
 class GridField(Field):
@@ -128,7 +130,7 @@ class GridField(Field):
     @staticmethod
     def from_xarray(array: Any) -> GridField:
         """The field in an `xarray.DataArray`, whose axes are found as in a NetCDF file."""
-        field: GridField = Field.formats.from_xarray(array)
+        field: GridField = GridField.adopt(array)
         return field
 
     @property
@@ -165,22 +167,27 @@ class GridField(Field):
     @classmethod
     def adopt(cls, value: Any) -> Any:
         """An `xarray.DataArray` as a field. Scattered places are refused."""
+        value = super().adopt(value)
         if isinstance(value, Field) and not isinstance(value, GridField):
             y, x, _ = value.places()
-            size = np.sqrt(4 * np.ptp(y) * np.ptp(x) / len(y)) or 1
+            size = f"{float(f'{np.sqrt(4 * np.ptp(y) * np.ptp(x) / len(y)) or 1:.1g}'):g}"
             raise simstudy.UsageError(
                 f"The {len(y):,} places do not lie on a grid. To average stations within grid "
-                f"cells, add --cell {float(f'{size:.1g}'):g}, in the coordinates' units."
+                f"cells, add --cell {size} to the command, or call bin_stations in Python. The size "
+                "is in the coordinates' units.",
+                fix={"cell": size},
             )
-        return super().adopt(value)
+        return value
 
     @property
     def is_spherical(self) -> bool:
         """Whether positions are latitudes and longitudes, and not y and x."""
-        return self.grid.spherical
+        return self.grid.spherical or self.located is not None
 
     def places(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The cells row by row: latitude (or y), longitude (or x), and the time steps lacking."""
+        if self.located is not None:
+            return *self.located, self.missing.ravel()
         rows, columns = self.grid.shape
         return self.grid.lat.repeat(columns), np.tile(self.grid.lon, rows), self.missing.ravel()
 

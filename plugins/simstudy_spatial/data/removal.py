@@ -31,8 +31,8 @@ def removes_cell_means(steps: Iterable[str]) -> bool:
 def parse_steps(steps: str | Sequence[str]) -> list[str]:
     """Step names from a list or from comma-separated text."""
     names = [step.strip() for step in (steps.split(",") if isinstance(steps, str) else steps)]
-    for name in set(names) - STEPS.keys():
-        raise unknown("step to remove", name, STEPS)
+    if strange := set(names) - STEPS.keys():
+        raise unknown("step to remove", min(strange), STEPS)
     require(names == ["none"] or "none" not in names, "'none' cannot be combined with other steps.")
     return names
 
@@ -53,7 +53,7 @@ def remove(field: F, steps: str | Sequence[str], *, period: float | Sequence[flo
         result = _from_grid(source, steps, period)
     result.removed = (*source.removed, *parse_steps(steps))
     result.periods = (*source.periods, *np.atleast_1d(period).astype(float).tolist())
-    result.raw = source.raw or source
+    result.raw, result.located = source.raw or source, source.located
     return result  # type: ignore[no-any-return]
 
 
@@ -89,7 +89,8 @@ def time_regressors(
     """An orthonormal basis (time, function) of what these steps take out of each cell's series."""
     time = np.arange(times)
     columns = [np.ones(times)] if removes_cell_means(steps) else []
-    columns += [time / times] * ("trend" in steps)
+    if "trend" in steps:
+        columns.append(time / times)
     if "seasonal" in steps:
         columns += [wave(2 * np.pi * time / p) for p in periods for wave in (np.sin, np.cos)]
     if not columns:

@@ -11,14 +11,16 @@ from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
 
 
-def from_xarray(array: Any) -> GridField:
-    """See `GridField.from_xarray`."""
-    from simstudy_spatial.io.netcdf import field_from
+def from_xarray(array: Any) -> GridField | PointField:
+    """The field in an `xarray.DataArray`, on a grid or at sites."""
+    from simstudy_spatial.io.netcdf import Wanted, field_in
 
-    field, _, cautions = field_from([array.to_dataset(name=array.name or "values")], None, {})
-    for caution in cautions:
+    name = array.name or "values"
+    found = field_in([array.to_dataset(name=name)], Wanted(name))
+    for caution in found.cautions:
         warnings.warn(caution, stacklevel=3)
-    return field
+    data: GridField | PointField = found.data
+    return data
 
 
 def to_xarray(data: GridField) -> Any:

@@ -13,18 +13,18 @@ USUAL_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 32767, 32768, 9
 SAMPLED_CELLS = 1000
 
 
-def without_fill(values: np.ndarray, fills: Sequence[float], suspect: float = np.nan) -> np.ndarray:
+def without_fill(values: np.ndarray, fills: Sequence[float], where: str = "") -> np.ndarray:
     """Make `fills` NaN, in place, and refuse a value that looks like an undeclared one.
 
-    NaN among the fills turns that check off. `suspect` is one more usual mark.
+    NaN among the fills turns that check off. `where` goes into the message.
     """
     for fill in fills:
         values[np.isclose(values, fill, 1e-5, 0)] = np.nan
     ends = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
     if np.abs(ends).max() >= 0.999e20:  # never written, which no attribute need declare
         values[np.abs(values) >= 0.999e20] = np.nan
-        return without_fill(values, fills, suspect)
-    usual = np.isclose(np.abs(ends)[:, None], [*USUAL_FILLS, abs(suspect)], 1e-6, 0).any(axis=1)
+        return without_fill(values, fills, where)
+    usual = np.isclose(np.abs(ends)[:, None], USUAL_FILLS, 1e-6, 0).any(axis=1)
     for end in ends[usual & ~np.isnan(fills).any()]:
         if len(others := values[(values != end) & ~np.isnan(values)]):
             spread = np.ptp(
@@ -33,8 +33,9 @@ def without_fill(values: np.ndarray, fills: Sequence[float], suspect: float = np
             marks = ",".join(f"{mark:g}" for mark in (*fills, end))
             require(
                 np.abs(others - end).min() <= spread / 2,
-                f"The value {end:g} lies far from all others, and looks like a mark for missing "
+                f"The value {end:g}{where} lies far from all others, and looks like a mark for missing "
                 f"data. If it is, add --fill={marks}; if not, add --fill=nan.",
+                {"fill": marks},
             )
     return values
 
@@ -102,4 +103,15 @@ def _season(series: np.ndarray) -> list[str]:
     return [
         f"A cycle of about {period:.3g} time steps is left, with {min(shares[peak], 1):.0%} of the "
         f"variance. It counts as covariance: add seasonal to --remove, and its length to --period."
+    ]
+
+
+def may_be_degrees(y: np.ndarray, x: np.ndarray) -> list[str]:
+    """A caution if planar coordinates look like degrees, at latitudes where that would matter."""
+    fit = np.abs(y).max() <= 90 and np.abs(x).max() <= 360 and np.abs(y).min() > 20
+    if not fit or not (np.any(y % 1) or np.any(x % 1)):
+        return []
+    return [
+        "The coordinates are taken to be on a plane. If they are longitudes and latitudes, add "
+        "--crs EPSG:4326, or the directions will be wrong."
     ]

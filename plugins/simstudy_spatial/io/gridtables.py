@@ -13,12 +13,17 @@ from simstudy_spatial.data import stations
 from simstudy_spatial.data.coordinates import lattice_index
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
-from simstudy_spatial.io import columns, timeaxis
+from simstudy_spatial.io import columns, selecting, timeaxis
 from simstudy_spatial.io.diagnosis import without_fill
-from simstudy_spatial.io.tables import Table
+from simstudy_spatial.io.netcdf import Found
+from simstudy_spatial.io.tables import Table, has_shapes, is_geographic
 
 _TIME_NAMES = ("time", "date", "datetime", "valid_time", "year", "month", "day", "step", "t")
 _NUMBER = r"[-+−]?\d+([.,]\d+)?"
+_AXIS_HEADING = r"(?i)\s*(y|x|rows?|col\w*|northing|easting|lat\w*|lon\w*)\b"
+_STATION_HEADING = (
+    r"(?i)\s*(stat|site|id\b|jahr|ann?[ée]e|a[ñn]o|yr|dat|tim|zeit|week|hour|mon|period|obs)"
+)
 _TIME_HEADING = r"[^\W\d]{0,8}_?\d[\d\s.:/TM-]*"
 
 
@@ -32,15 +37,14 @@ class Layout:
     cell: float | None = None
     fills: tuple[float, ...] = ()
     centre: bool = False  # take out each station's mean before it is binned
+    crs: str | None = None
 
 
-def field_from(
-    table: Table, layout: Layout, select: Mapping[str, str]
-) -> tuple[GridField | PointField, str, list[str]]:
-    """The field, a phrase for what was read, and cautions."""
+def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found:
+    """The field in a table."""
     frame = _selected(table.frame, select)
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
-    time_names = _time_columns(frame, layout)
+    time_names = time_columns(frame, layout)
     time = _times(frame, time_names, labels)[:, None]
     rest = [name for name in frame.columns if name not in time_names]
     across = [name for name in rest if re.fullmatch(_NUMBER, str(name))]
@@ -50,22 +54,22 @@ def field_from(
 
     if len(across) > 1 and not layout.coords and not columns.usual_coordinates(frame):
         down = [name for name in rest if name not in across]
-        require(
-            len(down) == 1,
-            "A matrix needs the x or longitude of each column as its heading, and the y or "
-            "latitude of each row in one more column.",
-        )
+        _require_map(frame, down, across)
         spherical = bool(re.match(r"(?i)\s*lat", str(down[0])))
         y, values, what = numbers(down), numbers(across), "a matrix"
         x = np.array([float(str(name).replace(",", ".").replace("−", "-")) for name in across])
-        if re.match(r"(?i)\s*(lon\w*|x|col\w*)\s*$", str(down[0])):
+        if columns.angle_named(down[0]) == "lon" or re.match(
+            r"(?i)\s*(lon\w*|x|col\w*)\s*$", str(down[0])
+        ):
             x, y, spherical = y, x, str(down[0]).strip().lower().startswith("lon")
     else:
         pair = columns.coordinates(frame, layout.coords)
-        spherical, x, y = columns.are_spherical(pair), numbers(pair[:1]), numbers(pair[1:])
-        rest = [name for name in rest if name not in pair]
+        x, y, spherical = columns.positions(frame, pair, labels)
+        x, y = x[:, None], y[:, None]
+        parts = [part for name in pair for part in columns.parts_of(frame, name).values()]
+        rest = [name for name in rest if name not in (*pair, *parts)]
         steps = [name for name in rest if re.fullmatch(_TIME_HEADING, str(name))]
-        stems = pd.Series([re.match(r"\D*", str(name))[0] for name in steps], dtype=object)  # type: ignore[index]
+        stems = pd.Series([re.split(r"\d", str(name))[0] for name in steps], dtype=object)
         steps = [name for name, stem in zip(steps, stems, strict=True) if stem == stems.mode()[0]]
         if len(steps) > 2 and not layout.var and not time_names:
             values, what = numbers(steps), f"the columns {steps[0]} to {steps[-1]} as time steps"
@@ -74,6 +78,9 @@ def field_from(
             what = _value_column(frame, rest, layout.var)
             values = numbers([what])
         what = f"{what} at ({', '.join(map(str, pair))})"
+    last_time = ""
+    if len(time_names) == 1:
+        last_time = f"{time_names[0]}={frame[time_names[0]].iloc[time.argmax()]}"
     time, y, x, values, lines = (
         a.ravel() for a in np.broadcast_arrays(time, y, x, values, np.arange(len(frame))[:, None])
     )
@@ -83,58 +90,120 @@ def field_from(
         f"The position or time is missing in {listing(list(labels[unplaced]))}. Fill it in, or "
         f"delete those rows.",
     )
-
+    spherical = spherical or is_geographic(layout.crs)
     stamps, step = np.unique(time, return_inverse=True)
+    cautions = timeaxis.in_order(stamps)[1]
+    site = _sites(frame, labels, lines, step, y + 1j * x, cautions)
+    by_site = stations.cell_means(
+        without_fill(values.copy(), layout.fills),
+        (step, 0 * site, site),
+        (len(stamps), 1, site.max() + 1),
+    )
+    first = np.unique(site, return_index=True)[1]
+    data, done = on_any_grid(
+        PointField(by_site[:, 0], y[first], x[first], spherical=spherical), layout
+    )
+    if time_names:
+        done += f", by {' and '.join(map(str, time_names))}"
+    return Found(data, what + done, cautions, list(table.notes), last_time)
+
+
+def _require_map(frame: Any, down: list[Any], across: list[Any]) -> None:
+    """Refuse a matrix whose rows or columns are times, since its other axis then lists stations."""
+
+    def are_years(values: Any) -> bool:
+        numbers = pd.to_numeric(pd.Series(values), errors="coerce")
+        text = pd.Series(values).astype(str)
+        is_date = text.str.fullmatch(r"(1[6-9]|2[01])\d\d[-/.]?(0\d|1[0-2])([-/.]?[0-3]\d)?").all()
+        return bool(is_date or (numbers.between(1600, 2200).all() and not (numbers % 1).any()))
+
+    is_named = len(down) == 1 and (
+        re.match(_AXIS_HEADING, str(down[0])) or columns.angle_named(down[0])
+    )
+    has_times = len(down) == 1 and (
+        are_years(frame[down[0]]) or are_years(across) or re.match(_STATION_HEADING, str(down[0]))
+    )
+    require(
+        down and (is_named or not has_times),
+        "The table seems to hold stations over time, which is not a map. Give the stations' positions "
+        "with --stations FILE. If it is a map, call its first column y or lat.",
+    )
+    require(
+        len(down) == 1,
+        "A matrix needs the x or longitude of each column as its heading, and the y or latitude of "
+        "each row in one more column. For a table of stations, add --stations FILE.",
+    )
+
+
+def _sites(
+    frame: Any,
+    labels: np.ndarray,
+    lines: np.ndarray,
+    step: np.ndarray,
+    place: np.ndarray,
+    cautions: list[str],
+) -> np.ndarray:
+    """Each value's site. A few sites may share a place, if their rows differ."""
+    site = np.unique(place, return_inverse=True)[1]
+    turn = pd.Series(site).groupby([step, site]).cumcount().to_numpy()
+    if not turn.any():
+        return site
+    again = np.flatnonzero(turn)[0]
+    same = lines[(step == step[again]) & (site == site[again])]
+    plain = frame.drop(columns=frame.active_geometry_name) if has_shapes(frame) else frame
+    differing = [name for name in plain.columns if plain[name].iloc[same].astype(str).nunique() > 1]
+    is_scattered = _axes(place.real, place.imag) is None
+    repeated = len(np.unique(site[turn > 0]))
+    if is_scattered and not step.any() and differing and repeated < 0.25 * site.max():
+        cautions.append(
+            f"{repeated:,} places have several values, as in {listing(list(labels[same]), 3)}. Each "
+            "counts as a site of its own."
+        )
+        return np.asarray(np.unique(site * (turn.max() + 1) + turn, return_inverse=True)[1])
+    raise UsageError(
+        f"One place and time has several values, in {listing(list(labels[same]), 3)}, which "
+        f"differ in {listing(differing) or 'nothing'}. Name the time with --time COLUMN, pick "
+        f"with --select COLUMN=VALUE, or delete the repeats."
+    )
+
+
+def on_any_grid(sites: PointField, layout: Layout) -> tuple[GridField | PointField, str]:
+    """The sites on the grid on which they lie, or in cells if that is asked; and what was done."""
+    y, x, values, spherical, done = sites.lat, sites.lon, sites.values, sites.spherical, ""
     axes: list[tuple[np.ndarray, np.ndarray]] | None
     if layout.cell is not None:
         axes = stations.binned_axes(y, x, layout.cell, spherical=spherical)
-        what += f", averaged in cells of size {layout.cell:g}"
+        done = f", averaged in cells of size {layout.cell:g}"
+        if layout.centre and sites.times > 1:
+            values = values - np.nansum(values, axis=0) / np.maximum(
+                np.sum(~np.isnan(values), axis=0), 1
+            )
+            done += " after each station's own mean was taken out"
     else:
         axes = _axes(y, stations.unwrapped(x) if spherical and np.ptp(x) < 359.99 else x)
-    places, place = np.unique(y + 1j * x, return_inverse=True)
-    # Scattered places are gathered as the one row of a grid.
-    (rows, row), (cols, col) = axes or [(np.zeros(1), 0 * place), (places, place)]
-    twice = pd.DataFrame(
-        {"t": step, "y": row if layout.cell is None else y, "x": col if layout.cell is None else x}
-    ).duplicated(keep=False)
-    if twice.any():
-        first = np.flatnonzero(twice)[0]
-        same = lines[(step == step[first]) & (row == row[first]) & (col == col[first])]
-        differing = [name for name in frame.columns if frame[name].iloc[same].nunique() > 1]
-        raise UsageError(
-            f"One place and time has several values, in {listing(list(labels[same]), 3)}, which "
-            f"differ in {listing(differing) or 'nothing'}. Name the time with --time COLUMN, pick "
-            f"with --select COLUMN=VALUE, or delete the repeats."
-        )
-    values = without_fill(values.copy(), layout.fills)
-    if layout.cell is not None and layout.centre and len(stamps) > 1:
-        values = values - pd.Series(values).groupby([y, x]).transform("mean").to_numpy()
-        what += " after each station's own mean was taken out"
-    means = stations.cell_means(
-        values,
-        (step, row, col),
-        (len(stamps), len(rows), len(cols)),
-    )
-    what += f", by {' and '.join(map(str, time_names))}" * bool(time_names)
-    cautions = timeaxis.in_order(stamps)[1]
-    if axes is None:
-        return (
-            PointField(means[:, 0], places.real, places.imag, spherical=spherical),
-            what,
-            cautions,
-        )
-    return GridField(means, rows, cols, spherical=spherical), what, cautions
+        if axes is None or len(np.unique(axes[0][1] + 1j * axes[1][1])) < len(y):
+            return sites, done
+    (rows, row), (cols, col) = axes
+    index = (np.arange(sites.times)[:, None], row, col)
+    means = stations.cell_means(values, index, (sites.times, len(rows), len(cols)))
+    return GridField(means, rows, cols, spherical=spherical), done
 
 
 def _selected(frame: Any, select: Mapping[str, str]) -> Any:
     for name, wanted in select.items():
-        column = frame[columns.named(frame, name)]
+        same = [c for c in frame.columns if columns.angle_named(c) == name and name not in frame]
+        column = frame[same[0] if len(same) == 1 else columns.named(frame, name)]
         numeric = pd.api.types.is_numeric_dtype(column)
-        chosen = (
-            column == pd.to_numeric(wanted, errors="coerce")
-            if numeric
-            else column.astype(str) == wanted
-        )
+        if selecting.is_range(wanted) and not (column.astype(str) == wanted).any():
+            numbers = column.to_numpy(float) if numeric else None
+            circular = columns.angle_named(column.name) == "lon"
+            frame = frame[
+                selecting.within(name, wanted, numbers, _dates(column), circular=circular)
+            ]
+            continue
+        chosen = column.astype(str) == wanted
+        if numeric:
+            chosen = column == pd.to_numeric(wanted, errors="coerce")
         require(
             chosen.any(),
             f"No row has {name}={wanted}. Choose from: {listing(list(column.unique()), 40)}.",
@@ -143,7 +212,17 @@ def _selected(frame: Any, select: Mapping[str, str]) -> Any:
     return frame
 
 
-def _time_columns(frame: Any, layout: Layout) -> list[Any]:
+def _dates(column: Any) -> list[str]:
+    """A column as ISO dates, if it is written so or as 20000131."""
+    text = column.astype(str).str.replace(" ", "T")
+    text = text.str.replace(
+        r"^((?:1[6-9]|2[01])\d\d)(0\d|1[0-2])([0-3]\d)$", r"\1-\2-\3", regex=True
+    )
+    return list(text) if text.str.match(r"\d{4}-\d\d").all() else []
+
+
+def time_columns(frame: Any, layout: Layout) -> list[Any]:
+    """The columns that give a row's time."""
     if layout.time:
         given = [columns.named(frame, name) for name in layout.time.split(",")]
         usual = [
@@ -210,6 +289,13 @@ def _value_column(frame: Any, rest: list[Any], var: str | None) -> Any:
     require(
         len(numeric) == 1,
         f"The table has several columns of numbers: {listing(numeric, 30)}. Choose one with --var.",
+        {
+            "var": str(
+                max(
+                    numeric, key=lambda name: (frame[name].dtype.kind == "f", frame[name].nunique())
+                )
+            )
+        },
     )
     return numeric[0]
 

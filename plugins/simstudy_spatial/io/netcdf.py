@@ -1,158 +1,43 @@
-"""Finding the variable and its axes in a NetCDF file."""
+"""A field from the datasets of one or more files that follow each other in time."""
 
-import re
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray
 
 from simstudy import UsageError, listing, require, unknown
-from simstudy_spatial.data.coordinates import Arrangement, arrange
-from simstudy_spatial.data.field import GridField
+from simstudy_spatial.data.field import SLICE_VALUES, GridField
+from simstudy_spatial.data.points import PointField
 from simstudy_spatial.data.streamed import StreamedField
-from simstudy_spatial.io import timeaxis
-from simstudy_spatial.io.diagnosis import without_fill
+from simstudy_spatial.io import axes, selecting, timeaxis
+from simstudy_spatial.io.masking import Mask
+from simstudy_spatial.io.places import Places, places_of
 
-# For each axis: its CF standard names and usual names, and a pattern for its units.
-_AXES = {
-    "lat": ({"latitude", "lat", "lats", "nlat"}, r"degrees?[_ ]?n(orth)?$"),
-    "lon": ({"longitude", "lon", "long", "lons", "nlon"}, r"degrees?[_ ]?e(ast)?$"),
-    "time": ({"time", "t", "times", "date", "valid_time", "time_counter"}, r"\w+ since "),
-    "y": ({"y", "projection_y_coordinate", "northing", "row"}, "(?!)"),
-    "x": ({"x", "projection_x_coordinate", "easting", "column", "col"}, "(?!)"),
-}
+# Sites are held in memory. Where they have more values than this, a random part of them is read.
+MOST_AT_SITES = 4 * 10**7
 
 
-def open_file(path: Path) -> Any:
-    """The file as a lazy dataset: unpacked and masked, with times left as numbers."""
-    try:
-        _require_whole(path)
-        with warnings.catch_warnings(action="ignore"):  # about attributes that are not used here
-            return xarray.open_dataset(
-                path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
-            )
-    except (OSError, ValueError, TypeError, IndexError) as error:
-        raise UsageError(
-            f"{path} is not a NetCDF file, or is cut short. Check the file, or copy it again."
-        ) from error
+@dataclass(frozen=True)
+class Wanted:
+    """What the user said about the files; see the flags of the reader."""
+
+    var: str | None = None
+    select: Mapping[str, str] = field(default_factory=dict)
+    fills: Sequence[float] = ()
+    time: str | None = None
+    crs: str | None = None
 
 
-def _require_whole(path: Path) -> None:
-    """The NetCDF library reads the lost end of a classic file as zeros; SciPy's reader does not."""
-    with path.open("rb") as file:
-        classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
-    if classic:
-        from scipy.io import netcdf_file
+@dataclass
+class Found:
+    """A field, a phrase for what it is, and the selection that would pick its last time."""
 
-        with warnings.catch_warnings(action="ignore"):
-            netcdf_file(path, mmap=True).close()
-
-
-def _role(name: str, variable: Any) -> str | None:
-    attributes = {key: str(value).strip().lower() for key, value in variable.attrs.items()}
-    if variable.dtype.kind == "M":
-        return "time"
-    if attributes.get("standard_name") in ("grid_latitude", "grid_longitude"):  # a rotated pole
-        return "y" if attributes["standard_name"] == "grid_latitude" else "x"
-    for role, (names, units) in _AXES.items():
-        if attributes.get("standard_name") in names or re.match(units, attributes.get("units", "")):
-            return role
-    for role, (names, _) in _AXES.items():
-        if name.lower() in names or attributes.get("long_name") in names:
-            return role
-    degrees = attributes.get("units", "").startswith("deg")
-    return {"t": "time", "y": "lat" if degrees else "y", "x": "lon" if degrees else "x"}.get(
-        attributes.get("axis", "")
-    )
-
-
-def _axes(dataset: Any, variable: Any) -> dict[str, Any]:
-    """The coordinate of each axis of a variable, which need not be named like its dimension."""
-    found: dict[str, Any] = {}
-    for dimension in variable.dims:
-        along = [name for name, v in dataset.variables.items() if v.dims == (dimension,)]
-        for name in sorted(along, key=lambda name: name != dimension):
-            if (role := _role(name, dataset[name])) and role not in found:
-                found[role] = dataset[name]
-                break
-        else:
-            # Without a coordinate, steps in time and in the plane are simply counted.
-            for role in ("time", "y", "x"):
-                if str(dimension).lower() in _AXES[role][0]:
-                    found.setdefault(role, dataset[dimension])
-    return found
-
-
-def _is_field(dataset: Any, name: str) -> bool:
-    axes = _axes(dataset, dataset[name]).keys()
-    return dataset[name].dtype.kind in "fiu" and ({"lat", "lon"} <= axes or {"y", "x"} <= axes)
-
-
-def _variable(dataset: Any, name: str | None) -> Any:
-    fields = [str(key) for key in dataset.data_vars if _is_field(dataset, key)]
-    if name is None:
-        require(
-            len(fields) < 2,
-            f"The file has several fields: {listing(fields, 30)}. Choose one with --var.",
-        )
-    elif name not in dataset.variables:
-        raise unknown("variable", name, fields or dataset.data_vars)
-    require(
-        name in fields if name else fields,
-        f"No one-dimensional latitude and longitude (or y and x) were found for {name or 'any variable'}. "
-        f"The dimensions are {listing(list(dataset[name].dims if name else dataset.dims))}. Give the "
-        "coordinates the units degrees_north and degrees_east, or regrid a curvilinear grid.",
-    )
-    return dataset[name or fields[0]]
-
-
-def _options(variable: Any, dimension: str) -> list[str]:
-    return [
-        f"{v:.7g}" if isinstance(v, int | float) else str(v)
-        for v in variable[dimension].values.tolist()
-    ]
-
-
-def stations_in(dataset: Any, name: str | None) -> Any:
-    """A long table of time, lat, lon and the variable, if the file holds stations; else None."""
-    roles = {_role(key, dataset[key]): key for key, v in dataset.variables.items() if v.ndim == 1}
-    if (
-        not {"lat", "lon"} <= roles.keys()
-        or dataset[roles["lat"]].dims != dataset[roles["lon"]].dims
-    ):
-        return None
-    names = {roles[role]: role for role in ("lat", "lon", "time") if role in roles}
-    dimensions = {dataset[key].dims[0] for key in names}
-    fields = [
-        key
-        for key, v in dataset.data_vars.items()
-        if set(v.dims) == dimensions and key not in names
-    ]
-    if name and name not in fields:
-        raise unknown("variable", name, fields)
-    frame = dataset[[*names, *([name] if name else fields)]].to_dataframe().reset_index()
-    return frame[[*names, *([name] if name else fields)]].rename(columns=names)
-
-
-def _selected(variable: Any, select: Mapping[str, str]) -> Any:
-    for dimension, wanted in select.items():
-        if dimension not in variable.dims:
-            raise unknown(f"dimension of {variable.name}", dimension, variable.dims)
-        options = _options(variable, dimension)
-        numeric = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", wanted)
-        wanted = f"{float(wanted):.7g}" if numeric and wanted not in options else wanted
-        if wanted not in options and (dates := timeaxis.as_dates(variable[dimension])):
-            options = [date[: max(len(wanted), 7)] for date in dates]
-        require(
-            options.count(wanted) == 1,
-            f"{dimension}={wanted} does not pick one value. Choose from: {listing(options, 40)}.",
-        )
-        variable = variable.isel({dimension: options.index(wanted)})
-    return variable
+    data: Any
+    what: str
+    cautions: list[str]
+    notes: list[str] = field(default_factory=list)
+    last_time: str = ""
 
 
 @dataclass(frozen=True)
@@ -160,126 +45,213 @@ class _Stored:
     """One file's part of a field, not yet read."""
 
     variable: Any
-    dimensions: list[str]  # any time, then rows and columns
-    time: Any
-    layout: Arrangement
+    time: Any  # its coordinate, which has no dimension if the file holds one step
+    places: Places
+    mask: Mask
+    ranges: dict[str, str]  # of lat and lon, for sites
 
-    def read(self, steps: np.ndarray, fills: Sequence[float]) -> np.ndarray:
-        variable = self.variable
-        if len(self.dimensions) == 3:
+    @property
+    def along(self) -> list[str]:
+        return [] if self.time is None else list(self.time.dims)
+
+    def read(self, steps: np.ndarray) -> np.ndarray:
+        """The values (time, …) at these steps: in the grid's order, or as they are stored."""
+        variable, merged = self.variable, ["expver"] if "expver" in self.variable.dims else []
+        if self.along:
             unbroken = np.array_equal(steps, np.arange(steps[0], steps[0] + len(steps)))
             variable = variable.isel(
-                {self.dimensions[0]: slice(steps[0], steps[-1] + 1) if unbroken else steps}
+                {self.along[0]: slice(steps[0], steps[-1] + 1) if unbroken else steps}
             )
         try:
-            stored = variable.compute().transpose(*self.dimensions).values
-        except (OSError, RuntimeError) as error:
+            stored = (
+                variable.compute().transpose(*merged, *self.along, *self.places.dimensions).values
+            )
+        except Exception as error:  # each library has its own errors for a broken file
             raise UsageError(
                 f"{variable.name} cannot be read ({error}). The file may be damaged."
             ) from error
-        return self.layout.apply(
-            _masked(np.array(stored, float, ndmin=3, order="C"), variable, fills)
+        values = self.mask(np.array(stored, float, order="C"))
+        if merged:  # ERA5's final values, and its preliminary ones where those are lacking
+            values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], 0)[0]
+        values = values if self.along else values[None]
+        return (
+            self.places.layout.apply(values)
+            if self.places.layout
+            else values.reshape(len(values), -1)
         )
 
 
-def _masked(values: np.ndarray, variable: Any, fills: Sequence[float]) -> np.ndarray:
-    """The marks that xarray leaves: values outside `valid_range`, and the default fill of integers."""
-    attributes, packing = variable.attrs, variable.encoding
-    scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
-    limits = attributes.get(
-        "valid_range", [attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)]
-    )
-    if (
-        np.shape(limits) == (2,)
-        and np.asarray(limits).dtype.kind in "fiu"
-        and np.isfinite(limits).any()
-    ):
-        low, high = sorted(
-            float(x) * scale + offset if isinstance(x, np.integer) else float(x) for x in limits
-        )
-        outside = (values < low - 1e-6 * abs(low)) | (values > high + 1e-6 * abs(high))
-        # With more such values, the attribute dates from before some processing.
-        if len(np.unique(values[outside])) <= 3:
-            values[outside] = np.nan
-    default = {"int16": -32767, "int32": -2147483647}.get(str(packing.get("dtype")), np.nan)
-    return without_fill(values, fills, default * scale + offset)
-
-
-def _stored(dataset: Any, name: str | None, select: Mapping[str, str]) -> _Stored:
-    variable = _selected(_variable(dataset, name), select)
-    axes = _axes(dataset, variable)
-    spherical = {"lat", "lon"} <= axes.keys()
-    roles = [
-        role for role in ("time", *(("lat", "lon") if spherical else ("y", "x"))) if role in axes
+def _time_of(dataset: Any, variable: Any, places: Places, given: str | None) -> Any:
+    time = axes.axes_of(dataset, variable).get("time")
+    others = [d for d in variable.dims if d not in places.dimensions]
+    if given:
+        if (
+            given in dataset.variables
+            and dataset[given].ndim == 1
+            and dataset[given].dims[0] in others
+        ):
+            return dataset[given]
+        if given not in others:
+            raise unknown(f"dimension of {variable.name} for --time", given, others)
+        return dataset[given]
+    if time is not None and time.dims[0] in others:
+        return time
+    if years := [d for d in others if str(d).lower() in ("year", "years")]:
+        return dataset[years[0]]
+    scalars = [
+        c for key, c in dataset.variables.items() if not c.dims and axes.role_of(key, c) == "time"
     ]
-    require(
-        len(roles) - ("time" in roles) == 2, "--select cannot pick a single latitude or longitude."
-    )
-    dimensions = [axes[role].dims[0] for role in roles]
-    extras = {d: _options(variable, d) for d in variable.dims if d not in dimensions}
+    return axes.best_time(scalars)
+
+
+def _stored(dataset: Any, wanted: Wanted) -> _Stored:
+    name = axes.chosen_field(dataset, wanted.var).name
+    dataset, ranges = selecting.selected(dataset, name, wanted.select)
+    variable = dataset[name]
+    places = places_of(dataset, variable, wanted.crs)
+    time = _time_of(dataset, variable, places, wanted.time)
+    used = [*places.dimensions, *(() if time is None else time.dims), "expver"]
+    extras = {d: selecting.options_of(variable[d]) for d in variable.dims if d not in used}
     if open_ := {d: options for d, options in extras.items() if len(options) != 1}:
+        first = ",".join(f"{d}={listing(options[:1])}" for d, options in open_.items())
         raise UsageError(
-            f"{variable.name} also varies with "
-            f"{'; '.join(f'{d}: {listing(o, 40)}' for d, o in open_.items())}. Choose with "
-            f"--select {','.join(f'{d}={listing(o[:1])}' for d, o in open_.items())}. If one of "
-            f"them is time, give its coordinate the attribute axis = T."
+            f"{name} also varies with {'; '.join(f'{d}: {listing(o, 40)}' for d, o in open_.items())}. "
+            f"Choose with --select {first}. If one of them counts years or the members of an ensemble, "
+            f"make it the time, as with --time {next(iter(open_))}.",
+            fix={"select": first},
         )
-    require(variable.size, f"{variable.name} has no time steps.")
-    lat, lon = (_degrees(axes[role]) if spherical else axes[role].values for role in roles[-2:])
-    scalars = [c for key, c in variable.coords.items() if not c.dims and _role(key, c) == "time"]
-    time = axes["time"] if "time" in axes else next(iter(scalars), None)
-    return _Stored(
-        variable.isel(dict.fromkeys(extras, 0)),
-        dimensions,
-        time,
-        arrange(lat, lon, spherical=spherical),
+    require(variable.size, f"{name} has no time steps.")
+    variable = variable.isel(dict.fromkeys(extras, 0))
+    if "expver" in variable.dims:
+        variable = variable.isel(expver=np.argsort(variable["expver"].values))
+    if ranges:
+        require(places.lat is not None, f"{name} has no latitude and longitude. Select by y and x.")
+        places = Places(places.dimensions, None, places.lat, places.lon)
+    return _Stored(variable, time, places, Mask(variable, wanted.fills), ranges)
+
+
+def _require_alike(first: _Stored, other: _Stored) -> None:
+    def outline(places: Places) -> Any:
+        if places.layout:
+            return np.r_[
+                places.layout.grid.shape, places.layout.grid.rows, places.layout.grid.columns
+            ]
+        return np.ravel([places.lat, places.lon])
+
+    one, two = outline(first.places), outline(other.places)
+    if one.shape != two.shape or not np.allclose(one, two, 1e-6, 1e-4, equal_nan=True):
+        grids = [
+            each.places.layout.grid if each.places.layout else "list of sites"
+            for each in (first, other)
+        ]
+        raise UsageError(
+            f"The files have different grids: a {grids[0]} and a {grids[1]}. Regrid them to one."
+        )
+    kinds = [
+        f"{v.name} in {v.attrs.get('units', 'no units')}" for v in (first.variable, other.variable)
+    ]
+    require(
+        kinds[0] == kinds[1],
+        f"The files hold different things: {' and '.join(kinds)}. Give one variable's files.",
     )
 
 
-def _degrees(coordinate: Any) -> np.ndarray:
-    values = np.asarray(coordinate.values, float)
-    return np.degrees(values) if str(coordinate.attrs.get("units")).startswith("rad") else values
-
-
-def field_from(
-    datasets: Sequence[Any],
-    name: str | None,
-    select: Mapping[str, str],
-    fills: Sequence[float] = (),
-) -> tuple[GridField, str, list[str]]:
-    """The field in files that follow each other in time, its variable's name, and cautions."""
-    files = [_stored(dataset, name, select) for dataset in datasets]
-    grid, first = files[0].layout.grid, files[0].variable
+def field_in(datasets: Sequence[Any], wanted: Wanted) -> Found:
+    """The field in these datasets. A large one on a grid is read as it is needed."""
+    files, refusals = [], []
+    for dataset in datasets:
+        try:
+            files.append(_stored(dataset, wanted))
+        except selecting.NothingSelected as error:
+            refusals.append(error)
+    if not files:
+        raise refusals[0]
+    first = files[0]
     for other in files[1:]:
-        theirs = other.layout.grid
-        same = grid.shape == theirs.shape and np.allclose(
-            grid.rows + grid.columns, theirs.rows + theirs.columns, 1e-6, 1e-4
-        )
-        require(
-            same, f"The files have different grids: a {grid} and a {theirs}. Regrid them to one."
-        )
-        kinds = [f"{v.name} in {v.attrs.get('units', 'no units')}" for v in (first, other.variable)]
-        require(
-            kinds[0] == kinds[1],
-            f"The files hold different things: {' and '.join(kinds)}. Give one variable's files.",
-        )
-    lengths = [
-        file.variable.size // file.variable[file.dimensions[-1]].size // grid.shape[0]
-        for file in files
-    ]
-    timed = all(file.time is not None for file in files)
+        _require_alike(first, other)
+    lengths = [file.time.size if file.along else 1 for file in files]
+    times = [file.time for file in files if file.time is not None]
+    notes = []
+    if len(files) > 1 and not times:
+        notes.append("The files have no times, so they count as steps in the order given.")
     require(
-        timed or len(files) == 1, "Several files need a time coordinate each, to be put in order."
+        len(times) in (0, len(files)),
+        "Several files need a time coordinate each, to be put in order.",
     )
     order, cautions = timeaxis.in_order(
-        timeaxis.from_axes([file.time for file in files]) if timed else np.zeros(1)
+        timeaxis.from_axes(times) if times else np.arange(len(files))
     )
     source = np.repeat(np.arange(len(files)), lengths)[order]
     position = np.concatenate([np.arange(length) for length in lengths])[order]
 
     def read(start: int, stop: int) -> np.ndarray:
         pieces = np.split(np.arange(start, stop), np.flatnonzero(np.diff(source[start:stop])) + 1)
-        parts = [files[source[p[0]]].read(position[p], fills) for p in pieces]
+        parts = [files[source[p[0]]].read(position[p]) for p in pieces]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    return StreamedField(grid, len(order), read).held_if_small(), str(first.name), cautions
+    if "expver" in first.variable.dims:
+        notes.append("The versions in expver are joined: each value is from the first that has it.")
+    elif "expver" in wanted.select:  # the other version's steps are empty
+        kept = [step for step in range(len(source)) if not np.isnan(read(step, step + 1)).all()]
+        require(kept, "That expver has no values at these times. Leave it out of --select.")
+        if len(kept) < len(source):
+            notes.append(f"{len(source) - len(kept)} time steps of another expver are left out.")
+        source, position = source[kept], position[kept]
+    data = (
+        _on_grid(first.places, len(source), read)
+        if first.places.layout
+        else _at_sites(first, len(source), read, notes)
+    )
+    last = files[source[-1]]
+    last_time = ""
+    if last.along:
+        labels = timeaxis.as_dates(last.time) or selecting.options_of(last.time)
+        last_time = f"{last.time.name}={labels[position[-1]].removesuffix('T00:00:00')}"
+    notes += dict.fromkeys(note for file in files for note in file.mask.notes)
+    cautions += dict.fromkeys(caution for file in files for caution in file.mask.cautions)
+    return Found(data, str(first.variable.name), cautions + first.places.cautions, notes, last_time)
+
+
+def _on_grid(places: Places, times: int, read: Any) -> GridField:
+    assert places.layout is not None
+    data = StreamedField(places.layout.grid, times, read).held_if_small()
+    if isinstance(data, StreamedField):
+        next(data.slices())  # so that what is masked is known
+    if (
+        places.lat is not None
+        and places.lon is not None
+        and np.isfinite(places.lat + places.lon).all()
+    ):
+        lat, lon = places.layout.apply(np.stack([places.lat, places.lon]))
+        data.located = lat.ravel(), lon.ravel()
+    return data
+
+
+def _at_sites(first: _Stored, times: int, read: Any, notes: list[str]) -> PointField:
+    lat, lon = np.ravel(first.places.lat), np.ravel(first.places.lon)  # type: ignore[arg-type]
+    placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)
+    require(placed.any(), "No place has a latitude within ±90°. Check the coordinates.")
+    if not placed.all():
+        notes.append(f"{np.sum(~placed):,} places have no position, and are left out.")
+    for role, wanted in first.ranges.items():
+        placed &= selecting.within(
+            role, wanted, lat if role == "lat" else lon, circular=role == "lon"
+        )
+    index, most = np.flatnonzero(placed), max(MOST_AT_SITES // times, 2000)
+    if len(index) > most:
+        notes.append(f"A random {most:,} of the {len(index):,} places are read, to save memory.")
+        index = np.sort(np.random.default_rng(0).choice(index, most, replace=False))
+    length = max(1, SLICE_VALUES // len(lat))
+    values = np.concatenate(
+        [read(t, min(t + length, times))[:, index] for t in range(0, times, length)]
+    )
+    # Ocean models repeat some cells round their edges, and put land cells anywhere.
+    keys = np.column_stack([lat[index], lon[index] % 360, np.nansum(values, axis=0)]).round(5)
+    kept = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+    kept = kept[~np.isnan(values[:, kept]).all(axis=0)]
+    require(len(kept), "The field has no values: all are missing.")
+    if len(kept) < len(index):
+        notes.append(
+            f"{len(index) - len(kept):,} places are empty or repeat another, and are left out."
+        )
+    return PointField(values[:, kept], lat[index[kept]], lon[index[kept]])

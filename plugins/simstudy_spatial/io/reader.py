@@ -1,5 +1,6 @@
 """The reader of gridded data for `simstudy apply`."""
 
+import dataclasses
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -12,7 +13,8 @@ import simstudy
 from simstudy import require
 from simstudy_spatial.data import removal
 from simstudy_spatial.data.field import GridField
-from simstudy_spatial.io import diagnosis
+from simstudy_spatial.io import diagnosis, formats, selecting
+from simstudy_spatial.io.netcdf import Found, Wanted, field_in
 
 
 def flag(meaning: str) -> Any:
@@ -23,13 +25,15 @@ def flag(meaning: str) -> Any:
 @simstudy.register("grid")
 @dataclass(frozen=True)
 class GridReader(simstudy.Reader):
-    """A field on a grid or at scattered places, from NetCDF files or a long or wide table."""
+    """A field on a grid or at scattered places, from gridded files or a long or wide table."""
 
     makes = GridField
     default_test = "sh_eigenvalue"
 
     var: str | None = flag("the variable to test; needed if the file has several")
-    select: str | None = flag("a value for each extra dimension, such as level=500,member=1")
+    select: str | None = flag(
+        "values or ranges to keep, such as level=500,time=1981:2010,lat=-30:30"
+    )
     remove: str | None = flag(
         f"steps to take out, in order: {', '.join(removal.STEPS)} (default: time_mean)"
     )
@@ -37,22 +41,30 @@ class GridReader(simstudy.Reader):
     second: str | None = flag("another variable on the same grid, for cross-covariances")
     fill: str | None = flag("values that mark missing data, such as --fill=-999")
     coords: str | None = flag("the columns with the positions, such as lon,lat")
-    time: str | None = flag("the column with the times, or several such as year,month")
+    time: str | None = flag("the dimension or columns that count the time, such as year,month")
     cell: float | None = flag("average irregular stations within grid cells of this size")
-    layer: str | None = flag("the layer or sheet, if the file has several")
+    layer: str | None = flag("the group, layer or sheet, if the file has several")
+    stations: str | None = flag("a file with the stations' positions, if the table has none")
+    crs: str | None = flag("the coordinate system, if the file lacks it; EPSG:4326 is degrees")
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The field, after the steps in `remove`."""
         steps = removal.parse_steps(self.remove) if self.remove else None
-        data, notes, cautions = self._field(paths, self.var)
+        try:
+            found = self._field(paths, self.var)
+        except simstudy.UsageError as error:
+            if "select" in error.fix:
+                error.fix["select"] = self._selecting_also(error.fix["select"])
+            raise
+        data, notes, cautions = found.data, found.notes, found.cautions
         if self.second:
-            other, more, _ = self._field(paths, self.second)
-            data, other = GridField.adopt(data), GridField.adopt(other)
+            second = self._field(paths, self.second)
+            data, other = GridField.adopt(data), GridField.adopt(second.data)
             require(
                 (other.grid, other.times) == (data.grid, data.times),
                 f"{self.second} has another grid, or other times.",
             )
-            data.second, notes = other, [*notes, more[-1]]
+            data.second, notes = other, [*notes, second.notes[-1]]
         missing = data.places()[2]
         require(missing.min() < data.times, "The field has no values: all are missing.")
         if incomplete := np.count_nonzero(missing):
@@ -66,73 +78,105 @@ class GridReader(simstudy.Reader):
             f"Removed {'; then '.join(removal.STEPS[step] for step in steps)}"
             + (" (the default; see --remove)." if self.remove is None else ".")
         )
-        data = removal.remove(data, steps, period=_numbers("period", self.period))
-        return simstudy.Reading(data, notes, cautions + diagnosis.cautions(data))
+        data = removal.remove(data, steps, period=numbers("period", self.period))
+        cautions += diagnosis.cautions(data)
+        return simstudy.Reading(data, notes, cautions, self._alternatives(data, found.last_time))
 
-    def _field(self, paths: Sequence[Path], var: str | None) -> tuple[Any, list[str], list[str]]:
-        fills, notes = _numbers("fill", self.fill), list[str]()
-        if any(map(_is_netcdf, paths)):
-            data, what, cautions = self._from_netcdf(paths, var, fills)
+    def _selecting_also(self, more: str) -> str:
+        return ",".join(
+            f"{k}={v}" for k, v in (selecting.parse(self.select) | selecting.parse(more)).items()
+        )
+
+    def _alternatives(self, data: Any, last_time: str) -> list[dict[str, str]]:
+        """What may work where the chosen test does not, with the best first."""
+        if data.times > 1:
+            tests = ["cov_isotropy", "sh_omnibus", "split_domain"]
         else:
-            from simstudy_spatial.io.tables import read_table
+            tests = ["guan_isotropy", "guan_scattered", "maity_isotropy", "split_domain"]
+        found = [{"test": name} for name in tests]
+        if data.times > 1 and last_time:
+            one = {"select": self._selecting_also(last_time), "remove": "", "period": ""}
+            found.insert(0, one)
+        if data.times == 1 and data.is_spherical and "lat" not in selecting.parse(self.select):
+            lat, lon, missing = data.places()
+            middle = np.flatnonzero(missing == 0)[np.sum(missing == 0) // 2]
+            y, x = round(float(lat[middle])), round(float(lon[middle]))
+            found.append(
+                {"select": self._selecting_also(f"lat={y - 15}:{y + 15},lon={x - 15}:{x + 15}")}
+            )
+        return found
 
-            require(len(paths) == 1, "Give one table. Only NetCDF files can be joined along time.")
-            table = read_table(paths[0], self.layer)
-            (data, what, cautions), notes = self._from_table(table, var, fills), table.notes
-        source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
+    def _field(self, paths: Sequence[Path], var: str | None) -> Found:
+        from simstudy_spatial.io.gridtables import Layout
+
+        centre = removal.removes_cell_means(removal.parse_steps(self.remove or "time_mean"))
+        layout = Layout(
+            var, self.coords, self.time, self.cell, numbers("fill", self.fill), centre, self.crs
+        )
+        is_gridded = any(map(formats.kind_of, paths))
+        found = (
+            self._from_datasets(paths, layout) if is_gridded else self._from_table(paths, layout)
+        )
+        data, source = found.data, paths[0].name if len(paths) == 1 else f"{len(paths)} files"
         length = f"{data.times:,} time steps" if data.times > 1 else "one field"
         if isinstance(data, GridField):
             where = f"on a {data.grid}"
         else:
             where = f"at {len(data.lat):,} places on the {'sphere' if data.spherical else 'plane'}"
-        return data, [*notes, f"Read {what} from {source}: {length} {where}."], cautions
+        if not data.is_spherical and not self.crs:
+            found.cautions += diagnosis.may_be_degrees(*data.places()[:2])
+        found.notes.append(f"Read {found.what} from {source}: {length} {where}.")
+        return found
 
-    def _from_netcdf(
-        self, paths: Sequence[Path], var: str | None, fills: tuple[float, ...]
-    ) -> tuple[Any, str, list[str]]:
-        from simstudy_spatial.io import netcdf, tables
+    def _from_datasets(self, paths: Sequence[Path], layout: Any) -> Found:
+        import pandas as pd
 
+        from simstudy_spatial.io import gridtables, observations
+
+        for name in ("coords", "stations"):
+            require(getattr(self, name) is None, f"--{name} is for tables. Leave it out.")
+        select = selecting.parse(self.select)
         with ExitStack() as stack:  # a streamed field opens the files again as it needs them
-            datasets = [stack.enter_context(netcdf.open_file(path)) for path in paths]
-            if (stations := netcdf.stations_in(datasets[0], var)) is not None:
-                require(len(paths) == 1, "Give one file of stations.")
-                return self._from_table(tables.Table(stations, "record"), var, fills)
-            for name in ("coords", "time", "cell", "layer"):
-                require(
-                    getattr(self, name) is None,
-                    f"--{name} is for tables and stations. Leave it out.",
-                )
-            return netcdf.field_from(datasets, var, self._selection(), fills)
+            datasets = [formats.open_dataset(path, layout.var, self.layer, stack) for path in paths]
+            var = layout.var and layout.var.rpartition("/")[2]
+            frames = [observations.table_in(each, var, layout.fills) for each in datasets]
+            if frames[0] is not None:
+                table = simstudy.Table.counting(pd.concat(frames), "record")
+                return gridtables.field_from(table, dataclasses.replace(layout, var=var), select)
+            found = field_in(datasets, Wanted(var, select, layout.fills, self.time, self.crs))
+        if isinstance(found.data, GridField):
+            require(self.cell is None, "--cell is for stations, and this is a grid. Leave it out.")
+        else:
+            found.data, done = gridtables.on_any_grid(found.data, layout)
+            found.what += done
+        return found
 
-    def _from_table(
-        self, table: Any, var: str | None, fills: tuple[float, ...]
-    ) -> tuple[Any, str, list[str]]:
-        from simstudy_spatial.io import gridtables
+    def _from_table(self, paths: Sequence[Path], layout: Any) -> Found:
+        from simstudy_spatial.io import gridtables, stationtables, tables
 
-        centre = removal.removes_cell_means(removal.parse_steps(self.remove or "time_mean"))
-        layout = gridtables.Layout(var, self.coords, self.time, self.cell, fills, centre)
-        return gridtables.field_from(table, layout, self._selection())
-
-    def _selection(self) -> dict[str, str]:
-        pairs = [part.partition("=") for part in self.select.split(",")] if self.select else []
         require(
-            all(value for *_, value in pairs), f"Write --select as NAME=VALUE, not '{self.select}'."
+            len(paths) == 1,
+            "Give one table. A file with the stations' positions goes after --stations.",
         )
-        return {name.strip(): value.strip() for name, _, value in pairs}
+        table = tables.read_table(paths[0], self.layer)
+        if self.stations:
+            times = gridtables.time_columns(table.frame, dataclasses.replace(layout, coords=None))
+            table = stationtables.with_positions(
+                table, Path(self.stations).expanduser(), self.coords, self.crs, times
+            )
+            layout = dataclasses.replace(
+                layout, coords="lon,lat" if "lon" in table.frame else "x,y"
+            )
+        elif tables.has_shapes(table.frame) and not self.coords:
+            table = tables.with_centres(table, None, self.crs)
+        return gridtables.field_from(table, layout, selecting.parse(self.select))
 
 
-def _numbers(name: str, text: str | None) -> tuple[float, ...]:
+def numbers(name: str, text: str | None) -> tuple[float, ...]:
+    """The value of a flag that takes several numbers."""
     try:
         return tuple(float(part) for part in text.split(",")) if text else ()
     except ValueError:
         raise simstudy.UsageError(
             f"--{name} takes numbers with commas between them, not '{text}'."
         ) from None
-
-
-def _is_netcdf(path: Path) -> bool:
-    with path.open("rb") as file:
-        start = file.read(4)
-    require(start != b"GRIB", f"{path} is a GRIB file. Convert it to NetCDF.")
-    marked = start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-    return marked or path.suffix.lower() in (".nc", ".nc4", ".cdf")

@@ -1,5 +1,6 @@
 """Time stamps as numbers: their order, and their gaps."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -30,29 +31,57 @@ def in_order(times: np.ndarray) -> tuple[np.ndarray, list[str]]:
     ]
 
 
+def _dates(axis: Any) -> Any:
+    """A coordinate's dates as cftime's objects; ValueError if it has none."""
+    import cftime
+
+    units, calendar = (
+        str(axis.attrs.get("units")),
+        str(axis.attrs.get("calendar", "standard")).lower(),
+    )
+    values = np.ravel(axis.values)
+    with warnings.catch_warnings(action="ignore"):
+        counted = re.match(r"(month|year)s? since (\d+)(?:-(\d+))?", units)
+        if not counted or calendar == "360_day":
+            return cftime.num2date(values, units, calendar)
+        # Only that calendar has months of one length, so the others' are counted.
+        steps = np.floor(values * (12 if counted[1] == "year" else 1) + 1e-4).astype(int)
+        months = 12 * int(counted[2]) + int(counted[3] or 1) - 1 + steps
+        return [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months.tolist()]
+
+
+def _packed_dates(axis: Any) -> list[str]:
+    """Numbers such as 20000131 or 200001 as ISO dates, or nothing."""
+    values = np.ravel(axis.values)
+    if values.dtype.kind not in "fiu" or " since " in str(axis.attrs.get("units")):
+        return []
+    pattern = r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?"
+    found = [re.fullmatch(pattern, f"{np.floor(value):.0f}") for value in values]
+    return ["-".join(match.groups("01")) for match in found if match] if all(found) else []
+
+
 def from_axes(axes: Sequence[Any]) -> np.ndarray:
-    """The NetCDF time coordinates of one or more files, end to end on one scale."""
+    """The time coordinates of one or more files, end to end on one scale."""
     scales = [
         (str(axis.attrs.get("units")), str(axis.attrs.get("calendar", "standard"))) for axis in axes
     ]
-    stamps = [np.atleast_1d(axis.values) for axis in axes]
-    if len(set(scales)) > 1:
-        import cftime
+    times = np.concatenate([np.ravel(axis.values) for axis in axes])
+    if all(packed := [_packed_dates(axis) for axis in axes]):
+        import pandas as pd
 
+        days = from_text(pd.Series([date for dates in packed for date in dates]), "the time axis")
+        return np.asarray(days + 86400 * (times % 1))
+    if len(set(scales)) > 1:
         try:
-            with warnings.catch_warnings(action="ignore"):
-                dates = [
-                    cftime.num2date(values, *scale)
-                    for values, scale in zip(stamps, scales, strict=True)
-                ]
-                require(len({part[0].calendar for part in dates}) == 1, "the calendars differ")
-                stamps = [cftime.date2num(part, *scales[0]) for part in dates]
+            dates = [date for axis in axes for date in _dates(axis)]
+            calendars = {date.calendar.replace("proleptic_gregorian", "standard") for date in dates}
+            require(len(calendars) == 1, "the calendars differ")
         except (ValueError, TypeError, OverflowError) as error:
             raise UsageError(
                 f"The files' times cannot be put on one scale ({error}): "
                 f"{listing(sorted(set(scales)), 3)}. Give them the same units and calendar."
             ) from error
-    times = np.concatenate(stamps)
+        return np.array([float(date.toordinal(fractional=True)) for date in dates])
     if times.dtype.kind in "fiu":
         return times.astype(float)
     if times.dtype.kind == "M":
@@ -126,13 +155,10 @@ def from_text(labels: Any, what: str) -> np.ndarray:
 
 def as_dates(axis: Any) -> list[str]:
     """A NetCDF coordinate as text such as 2024-01-31T12:00:00, or nothing if it holds no dates."""
-    import cftime
-
+    values = np.ravel(axis.values)
+    if values.dtype.kind == "M":
+        return list(np.datetime_as_string(values, "s"))
     try:
-        with warnings.catch_warnings(action="ignore"):
-            dates = cftime.num2date(
-                axis.values, axis.attrs["units"], axis.attrs.get("calendar", "standard")
-            )
-    except (KeyError, ValueError, TypeError, OverflowError):
+        return _packed_dates(axis) or [date.isoformat() for date in _dates(axis)]
+    except (ValueError, TypeError, OverflowError, AttributeError):
         return []
-    return [date.isoformat() for date in dates]

@@ -1,5 +1,6 @@
 """The test of isotropy of Guan, Sherman and Calvin (2004), for a field on a planar lattice."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -33,6 +34,7 @@ class GuanIsotropy(simstudy.HypothesisTest):
     lags: tuple[tuple[int, int], ...] = ((1, 0), (0, 1), (1, 1), (-1, 1))
     block: int = 4
     reference: Literal["chi_squared", "subsampling"] = "chi_squared"
+    window: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         lengths = [x * x + y * y for x, y in self.lags]
@@ -41,6 +43,15 @@ class GuanIsotropy(simstudy.HypothesisTest):
             "lags must come in pairs of equal length, such as [[1,0],[0,1]].",
         )
         require(self.block >= 2, f"block must be at least 2, not {self.block}.")
+        require(
+            self.window is None or (min(self.window) >= 1 and max(self.window) >= 2),
+            f"window is the numbers of sites along x and y, such as [4,2], not {self.window}.",
+        )
+
+    @property
+    def _window(self) -> tuple[int, int]:
+        """Its rows and columns."""
+        return (self.window[1], self.window[0]) if self.window else (self.block, self.block)
 
     @property
     def _steps(self) -> list[Lag]:
@@ -49,17 +60,18 @@ class GuanIsotropy(simstudy.HypothesisTest):
     def check(self, design: GridDesign) -> None:
         """Refuse anything but one field on a lattice of square cells, with room for the windows."""
         grid = design.grid
+        window = f"window={list(self.window)}" if self.window else f"block={self.block}"
         require(
             not grid.spherical,
-            "it needs a planar grid: steps in latitude and longitude differ in length. Project the data.",
+            "it needs a planar grid: steps in latitude and longitude differ in length. Use guan_scattered.",
         )
         require(
             design.times == 1,
             f"it takes one field, and there are {design.times} time steps. Pick one with --select.",
         )
         require(
-            min(planar.margins(grid.shape, self._steps)[1]) > self.block,
-            f"a {grid} is too small for these lags and block={self.block}. Use smaller ones.",
+            np.all(np.greater(planar.margins(grid.shape, self._steps)[1], self._window)),
+            f"a {grid} is too small for these lags and {window}. Use smaller ones.",
         )
         y, x = (np.diff(axis).mean() for axis in (grid.lat, grid.lon))
         require(
@@ -73,7 +85,7 @@ class GuanIsotropy(simstudy.HypothesisTest):
         halves = (np.array(there) - here) ** 2 / 2
         halves += 0 * halves.sum(axis=0)  # a site that lacks one partner is left out
         contrasts = halves[::2] - halves[1::2]
-        windows, size = planar.window_means(contrasts, self.block, self.block), self.block**2
+        windows, size = planar.window_means(contrasts, *self._window), math.prod(self._window)
         count = int(np.sum(data.missing == 0))
         v = size / (1 - size / count) * planar.window_covariance(windows)
         statistic = count * float(quadratic_form(planar.complete(contrasts).mean(axis=1), v))

@@ -1,0 +1,133 @@
+"""Opening each format of gridded file as a lazy xarray dataset. No code in a file is ever run."""
+
+import json
+import re
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from simstudy import UsageError, listing, optional, require, unknown
+from simstudy_spatial.io import axes, classic, rasters
+
+_UNDECODED = {"decode_times": False, "decode_timedelta": False, "cache": False}
+
+
+def kind_of(path: Path) -> str | None:
+    """The gridded format of a file or folder, or None for what may be a table."""
+    if path.is_dir():
+        is_zarr = any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+        require(is_zarr, f"{path} is a folder, but not a Zarr store. Give the files in it.")
+        return "Zarr"
+    with path.open("rb") as file:
+        start = file.read(400)
+    if start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"):
+        return "NetCDF"
+    if re.search(rb"GRIB...[\x01\x02]", start, re.DOTALL):  # a bulletin's heading may come first
+        return "GRIB"
+    if start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+        return "GeoTIFF"
+    if start.startswith(b"SIMPLE  ="):
+        return "FITS"
+    if re.match(rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s+\d", start):
+        return "ASCII grid"
+    return "NetCDF" if path.suffix.lower() in (".nc", ".nc4", ".cdf") else None
+
+
+def open_dataset(path: Path, var: str | None, layer: str | None, stack: ExitStack) -> Any:
+    """The group of a file that holds the field: unpacked and masked, with times left as numbers."""
+    kind = kind_of(path)
+    require(kind, f"{path} is not a gridded file like the others. Give files of one kind.")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about attributes that are not used here
+            groups = _groups(path, str(kind))
+    except UsageError:
+        raise
+    except Exception as error:  # each library has its own errors for a broken file
+        raise UsageError(
+            f"{path} is not a {kind} file, or is cut short ({' '.join(str(error).split())[:150]}). "
+            "Check the file, or copy it again."
+        ) from error
+    for dataset in groups.values():
+        stack.enter_context(dataset)
+    return _chosen({name.strip("/"): dataset for name, dataset in groups.items()}, var, layer)
+
+
+def _groups(path: Path, kind: str) -> dict[str, Any]:
+    import xarray
+
+    if kind == "NetCDF":
+        classic.require_whole(path)
+        groups = xarray.open_groups(path, engine="netcdf4", **_UNDECODED)
+        for dataset in groups.values():
+            for variable in dataset.variables.values():
+                variable.encoding["has_default_fill"] = "_FillValue" not in variable.encoding
+        return dict(groups)
+    if kind == "Zarr":
+        optional("zarr", "Zarr stores")
+        for name in (".zarray", ".zmetadata", "zarr.json"):
+            require(
+                not any(map(_names_pickle, path.rglob(name))),
+                f"{path} holds pickles, which could run code. Save it again with arrays of numbers.",
+            )
+        return dict(xarray.open_groups(path, engine="zarr", chunks=None, **_UNDECODED))
+    if kind == "GRIB":
+        return _of_grib(path)
+    return {"": rasters.of_healpix(path) if kind == "FITS" else rasters.of_raster(path, kind)}
+
+
+def _names_pickle(path: Path) -> bool:
+    return bool(
+        re.search(r'"(id|name)": "[\w.]*pickle"', json.dumps(json.loads(path.read_bytes())))
+    )
+
+
+def _of_grib(path: Path) -> dict[str, Any]:
+    optional("pyproj", "GRIB files")  # first, since ecCodes brings its own copies of its libraries
+    # No index file is read or written: those are pickles.
+    options = {"indexpath": "", "errors": "raise"}
+    groups: dict[str, Any] = {}
+    for dataset in optional("cfgrib", "GRIB files").open_datasets(path, options, **_UNDECODED):
+        level = next(iter(dataset.data_vars.values())).attrs.get("GRIB_typeOfLevel", "part")
+        groups[level if level not in groups else f"{level}{len(groups)}"] = dataset
+    return groups
+
+
+def _chosen(groups: dict[str, Any], var: str | None, layer: str | None) -> Any:
+    if var and var.strip("/").rpartition("/")[0] in groups.keys() - {""}:
+        layer = var.rpartition("/")[0]
+    if len(groups) == 1 and not layer:
+        return next(iter(groups.values()))
+    groups = {name: _with_coordinates(name, groups) for name in groups}
+    if layer:
+        if layer.strip("/") not in groups:
+            raise unknown("group", layer, groups.keys() - {""})
+        return groups[layer.strip("/")]
+    found = [
+        name for name, each in groups.items() if (var in each if var else axes.fields_in(each))
+    ]
+    if var and not found:
+        raise unknown(
+            "variable", var, {name for each in groups.values() for name in axes.fields_in(each)}
+        )
+    if len(found) > 1 and "" not in found:
+        raise UsageError(
+            f"The file has several groups: {listing(found, 30)}. Choose one with --layer.",
+            fix={"layer": found[0]},
+        )
+    return groups[found[0]] if found else next(iter(groups.values()))
+
+
+def _with_coordinates(name: str, groups: dict[str, Any]) -> Any:
+    """A group with the coordinates that it lacks, from its nearest parent or else from any other."""
+    dataset = groups[name]
+    for other in sorted(groups, key=lambda other: (not name.startswith(other), -len(other))):
+        for key, variable in groups[other].variables.items():
+            fits = all(dataset.sizes.get(d) == size for d, size in variable.sizes.items())
+            is_parent = name.startswith(other)
+            wanted = axes.role_of(key, variable) in ("lat", "lon") or (
+                is_parent and variable.ndim < 2
+            )
+            if fits and wanted and key not in dataset.variables:
+                dataset = dataset.assign_coords({key: variable})
+    return dataset

@@ -1,0 +1,154 @@
+"""Where a variable's values lie: on a grid of the sphere or of a plane, or at a list of sites."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simstudy import UsageError, require
+from simstudy_spatial.data.coordinates import Arrangement, arrange
+from simstudy_spatial.data.grid import unit_vectors
+from simstudy_spatial.io import axes, rasters
+
+# A plane serves for a part of the sphere if it stretches no direction by more than this.
+MOST_STRETCH = 1.1
+
+
+@dataclass(frozen=True)
+class Places:
+    """A grid has a `layout`, and sites have none. `lat` and `lon` run over `dimensions`.
+
+    A grid on a map projection has both.
+    """
+
+    dimensions: list[str]
+    layout: Arrangement | None
+    lat: np.ndarray | None = None
+    lon: np.ndarray | None = None
+    cautions: list[str] = field(default_factory=list)
+
+
+def degrees(coordinate: Any) -> np.ndarray:
+    """A latitude's or longitude's values in degrees."""
+    values = np.asarray(coordinate.values, float)
+    return np.degrees(values) if str(coordinate.attrs.get("units")).startswith("rad") else values
+
+
+def crs_of(given: Any) -> Any:
+    """A pyproj coordinate system from text such as EPSG:4326."""
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(given)
+    except pyproj.exceptions.CRSError:
+        raise UsageError(
+            f"Unknown coordinate system '{given}'. For longitude and latitude, write EPSG:4326."
+        ) from None
+
+
+def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
+    """`crs` stands in for the file's own coordinate system."""
+    found, mapping = axes.axes_of(dataset, variable), axes.mapping_of(dataset, variable)
+    is_rotated = mapping.get("grid_mapping_name") == "rotated_latitude_longitude"
+    pair = axes.paired_positions(dataset, variable)
+    if {"lat", "lon"} <= found.keys():
+        if not is_rotated:
+            return _on_sphere(found["lat"], found["lon"])
+        found |= {"y": found["lat"], "x": found["lon"]}
+    if not {"y", "x"} <= found.keys():
+        if pair:
+            return _from_lists(list(pair[0].dims), degrees(pair[0]), degrees(pair[1]))
+        require(axes.is_healpix(mapping), "--select cannot pick a single latitude or longitude.")
+        return _of_healpix(variable, mapping)
+    y, x = found["y"], found["x"]
+    system = crs_of(crs) if crs else _declared(mapping)
+    if system and system.is_geographic and not system.is_derived and not pair:
+        return _on_sphere(y, x)
+    dimensions = [y.dims[0], x.dims[0]]
+    if pair and set(pair[0].dims) == set(dimensions):
+        lat, lon = (degrees(each.transpose(*dimensions)) for each in pair)
+    elif system and system.geodetic_crs:
+        lat, lon = _unprojected(system, y, x)
+    elif all(str(axis.attrs.get("units")).startswith("deg") for axis in (y, x)):
+        return _on_sphere(y, x)  # about whatever pole
+    else:
+        return Places(dimensions, arrange(y.values, x.values, spherical=False))
+    sites = _from_lists(dimensions, lat, lon)
+    stretch = _stretch(y.values, x.values, lat, lon)
+    is_map = system is not None and system.is_projected and stretch < np.inf
+    if not is_map and (sites.layout or stretch > MOST_STRETCH):
+        return sites
+    cautions = []
+    if stretch > 1.02:
+        cautions.append(
+            f"The map stretches one direction by up to {stretch - 1:.0%}, which a test on the plane takes "
+            "for anisotropy. cov_isotropy uses the true positions."
+        )
+    return Places(dimensions, arrange(y.values, x.values, spherical=False), lat, lon, cautions)
+
+
+def _on_sphere(lat: Any, lon: Any) -> Places:
+    return Places([lat.dims[0], lon.dims[0]], arrange(degrees(lat), degrees(lon), spherical=True))
+
+
+def _from_lists(dimensions: list[str], lat: np.ndarray, lon: np.ndarray) -> Places:
+    """Sites, unless each row has one latitude and each column one longitude."""
+    if lat.ndim == 2 and min(lat.shape) > 1:
+        for names, rows, columns in ((dimensions, lat, lon), (dimensions[::-1], lat.T, lon.T)):
+            if np.ptp(rows, axis=1).max() < 1e-4 and np.ptp(columns, axis=0).max() < 1e-4:
+                return Places(names, arrange(rows[:, 0], columns[0], spherical=True))
+    return Places(dimensions, None, lat, lon)
+
+
+def _of_healpix(variable: Any, mapping: dict[str, Any]) -> Places:
+    nside = int(mapping.get("healpix_nside") or 2 ** int(mapping["refinement_level"]))
+    whole = [d for d, size in variable.sizes.items() if size == 12 * nside**2]
+    dimension = (whole or variable.dims)[-1]
+    require(
+        whole or dimension in variable.coords,
+        f"{variable.name} is part of a HEALPix map, but has no coordinate with its pixels' numbers.",
+    )
+    order = str(mapping.get("healpix_order", mapping.get("indexing_scheme", "")))
+    pixels = np.asarray(variable[dimension].values, int)
+    return Places([dimension], None, *rasters.healpix_centres(pixels, nside, order))
+
+
+def _declared(mapping: dict[str, Any]) -> Any:
+    if not mapping:
+        return None
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_cf(mapping)
+    except (pyproj.exceptions.CRSError, KeyError, ValueError, TypeError):
+        return None
+
+
+def _unprojected(system: Any, y: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
+    import pyproj
+
+    ground = (
+        system.source_crs if system.is_geographic and system.is_derived else system.geodetic_crs
+    )
+    in_km = str(x.attrs.get("units")).lower().startswith(("km", "kilom"))
+    scale = 1000 / system.axis_info[0].unit_conversion_factor if in_km else 1
+    east, north = np.meshgrid(scale * x.values.astype(float), scale * y.values.astype(float))
+    lon, lat = pyproj.Transformer.from_crs(system, ground, always_xy=True).transform(east, north)
+    return lat, lon
+
+
+def _stretch(y: np.ndarray, x: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> float:
+    """The largest ratio of the map's scales in two directions at one place."""
+    if min(lat.shape) < 2:
+        return np.inf
+    rows, columns = np.ix_(*(np.linspace(0, n - 2, min(n - 1, 30)).astype(int) for n in lat.shape))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        here, north, east = (
+            unit_vectors(lat[rows + i, columns + j], lon[rows + i, columns + j])
+            for i, j in ((0, 0), (1, 0), (0, 1))
+        )
+        steps = (north - here) / np.diff(y)[rows, None], (east - here) / np.diff(x)[columns, None]
+        jacobians = np.stack(steps, axis=-1).reshape(-1, 3, 2)
+        scales = np.linalg.svd(jacobians[np.isfinite(jacobians).all(axis=(1, 2))], compute_uv=False)
+        ratios = np.nan_to_num(scales[:, 0] / scales[:, 1], nan=np.inf, posinf=np.inf)
+    return float(ratios.max()) if len(ratios) else np.inf
