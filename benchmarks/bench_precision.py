@@ -1,9 +1,7 @@
 """Coverage under `precision`, and the work that it saves on Sahoo's Figure 2.
 
-The second part reads results/sahoo_figure2, and runs that experiment first if need be.
+The second part runs that experiment with `precision`, into results/precision.
 """
-
-from pathlib import Path
 
 import numpy as np
 from measure import command, show
@@ -11,7 +9,6 @@ from measure import command, show
 import simstudy
 from simstudy.engine.stopping import Z95, checkpoints
 from simstudy.plan.study import Settings
-from simstudy.store import layout
 from twins import stopping
 
 
@@ -27,8 +24,8 @@ show("Exact coverage at precision=0.01, rate 0.05", 100 * stopping.exact(0.05, s
 show("  mean over rates from 0 to ½", 100 * np.trapezoid(coverage, rates) / np.ptp(rates), "%")
 show(f"  lowest, at rate {rates[coverage.argmin()]:.3f}", 100 * coverage.min(), "%")
 
-if not layout.exists(store := Path("results/sahoo_figure2")):
-    command("run", "experiment=sahoo_figure2")
+store = "results/precision"
+command("run", "experiment=sahoo_figure2", f"replicates={fixed(0.03)}", "precision=0.03", f"out={store}")
 results = simstudy.load(store)
 cells = results.summary.merge(results.timings)
 pace = cells["seconds"] / cells["replicates"]

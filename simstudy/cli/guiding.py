@@ -9,7 +9,8 @@ from simstudy.errors import UsageError
 from simstudy.plugin.contract import Reading
 from simstudy.userdata.applying import apply
 
-MOST_READINGS = 10
+MOST_READINGS = 12
+Change = Mapping[str, str]  # other flags, or another test
 
 
 @contextmanager
@@ -18,42 +19,53 @@ def guided(request: Request, readings: Sequence[Reading]) -> Iterator[None]:
     try:
         yield
     except UsageError as error:
-        changes = [error.fix, *(each for reading in readings for each in reading.alternatives)]
-        known: dict[str, Reading | None] = {str(request.flags): reading for reading in readings}
+        search = _Search(request, readings[0] if readings else None)
         with warnings.catch_warnings(action="ignore"):
-            found = _first_working(request, changes, known, {request.typed("apply")})
+            found = search.after(request, error)
         if found is None:
             raise
         raise UsageError(f"{error} For example, this works: {found.typed('apply')}") from error
 
 
-def _first_working(
-    request: Request,
-    changes: Sequence[Mapping[str, str]],
-    known: dict[str, Reading | None],
-    tried: set[str],
-) -> Request | None:
-    """Each command is really run, so that none is shown that would fail in its turn."""
-    for change in changes:
-        other = request.changed(change)
-        flags = str(other.flags)
-        if other.typed("apply") in tried or (flags not in known and len(known) >= MOST_READINGS):
-            continue
-        tried.add(other.typed("apply"))
-        further: Sequence[Mapping[str, str]] = ()
-        try:
-            methods, settings, reader = other.prepared()
-            reading = known.setdefault(flags, None)
-            if reading is None:
-                reading = known[flags] = reader.read(other.paths)
-                further = [each for each in reading.alternatives if each not in changes]
-            for method in methods:
-                apply(method, reading.data, seed=settings.seed)
-        except UsageError as error:
-            if found := _first_working(other, [error.fix, *further], known, tried):
-                return found
-        except Exception:  # a test that crashes is nothing to suggest
-            continue
-        else:
-            return other
-    return None
+class _Search:
+    """Really runs each command, so that none is shown that would fail in its turn."""
+
+    def __init__(self, request: Request, reading: Reading | None) -> None:
+        self.keep_test = request.names_test
+        self.readings = {str(request.flags): reading}  # None where the files were refused
+        self.tried = {request.typed("apply")}
+
+    def after(self, failed: Request, error: UsageError) -> Request | None:
+        """The first working command among the changes that a failure suggests."""
+        reading = self.readings.get(str(failed.flags))
+        changes: list[Change] = list(reading.alternatives) if reading else []
+        if self.keep_test:  # the user's own choice is given up last
+            changes.sort(key=lambda change: "test" in change)
+        failures = []
+        for request in map(failed.changed, [error.fix, *changes]):
+            is_new = str(request.flags) not in self.readings
+            if request.typed("apply") in self.tried or (
+                is_new and len(self.readings) >= MOST_READINGS
+            ):
+                continue
+            self.tried.add(request.typed("apply"))
+            try:
+                self._run(request)
+                return request
+            except UsageError as again:
+                # Flags that the message asks for are followed up at once.
+                if again.fix and (found := self.after(request, again)):
+                    return found
+                if is_new:
+                    failures.append((request, again))
+            except Exception:  # a test that crashes is nothing to suggest
+                continue
+        return next(filter(None, (self.after(*failure) for failure in failures)), None)
+
+    def _run(self, request: Request) -> None:
+        methods, settings, reader = request.prepared()
+        reading = self.readings.setdefault(str(request.flags), None)
+        if reading is None:
+            reading = self.readings[str(request.flags)] = reader.read(request.paths)
+        for method in methods:
+            apply(method, reading.data, seed=settings.seed)

@@ -28,6 +28,11 @@ class Request:
     flags: dict[str, Any]
     overrides: list[str]
 
+    @property
+    def names_test(self) -> bool:
+        """Whether a test is chosen, and not left to the reader."""
+        return any(word.lstrip("+").startswith(("test=", "estimator=")) for word in self.overrides)
+
     def changed(self, changes: Mapping[str, str]) -> "Request":
         """With other flags, or with another `test`. An empty value takes a flag away."""
         flags = {key: value for key, value in (self.flags | dict(changes)).items() if value != ""}
@@ -49,7 +54,7 @@ class Request:
         """The tests, the settings and the reader."""
         readers: dict[str, Any] = registry.available("reader")
         overrides = self.overrides
-        if not any(word.lstrip("+").startswith(("test=", "estimator=")) for word in overrides):
+        if not self.names_test:
             default = _reader_class(readers, self, None).default_test
             require(default, "No test is given. Add test=NAME; see `simstudy list`.")
             overrides = [*overrides, f"test={default}"]

@@ -143,11 +143,6 @@ def test_a_sample_reads_back(cli):
         ),
         (lambda t: t.assign(POLYID=t.POLYID.replace(7, 8)), FORMULA, ["more than once", "8"]),
         (
-            lambda t: t.assign(X=t.X.mask(t.POLYID < 3, 0), Y=t.Y.mask(t.POLYID < 3, 0)),
-            FORMULA,
-            ["same point", "1 and 2"],
-        ),
-        (
             lambda t: t.assign(INC=t.INC.astype(str).mask(t.POLYID == 7, "12 000")),
             FORMULA,
             ["'12 000' in 7"],

@@ -27,6 +27,7 @@ PRODUCT = {"name": "sphere_product", "n_lat": 8, "n_lon": 12, "times": 10}
 
 GROUPS = {"name": "normal_groups", "sizes": (4, 8, 10), "sds": (1, 2, 3), "shift": 1}
 TRIAL = {"name": "survival_trial", "gamma": 1.5}
+SCATTERED = {"name": "plane_scattered", "sites": 150, "anisotropy": 2, "nugget": 0.1}
 HARD = {"name": "hard_field", "sites": "stations", "stations": 20}
 
 GENERATORS = [
@@ -37,6 +38,7 @@ GENERATORS = [
     PRODUCT | {"isotropic": ["exponential", "matern"], "ar1": [False, True], "sites": [None, 20]},
     REGION | {"innovation": ["exponential", "jun_stein"], "errors": ["normal", "heavy_tailed"]},
     PLANE | {"covariance": ["spherical", "exponential", "matern"], "anisotropy": [1, 2]},
+    SCATTERED | {"covariance": ["spherical", "exponential", "matern"], "angle": 30},
     {"name": "plane_paciorek", "rows": 12},
     LATTICE | {"process": ["lag", "error"], "errors": ["normal", "heavy_tailed", "skewed"]},
     VORONOI | {"shape": ["bump", "step"]},
@@ -54,6 +56,11 @@ METHODS = [
     (REGION | {"bivariate": True}, {"name": "split_domain", "cross": True, "splits": 3}),
     (PLANE, {"name": "split_domain", "variance": _VARIANCES[:2], "splits": [None, 3]}),
     (PLANE, {"name": "guan_isotropy", "reference": ["chi_squared", "subsampling"]}),
+    (PLANE, {"name": "guan_isotropy", "window": (4, 2)}),
+    (PLANE, {"name": "lu_symmetry", "symmetry": ["reflection", "diagonal"]}),
+    (SCATTERED, {"name": "guan_scattered", "reference": ["chi_squared", "subsampling"]}),
+    (SCATTERED, {"name": "guan_scattered", "kernel": ["epanechnikov", "cosine", "uniform"]}),
+    (SCATTERED, {"name": "maity_isotropy", "bootstrap": 20}),
     (VORONOI, {"name": "fd", "model": _MODELS, "statistic": ["lr", "score"]}),
     (VORONOI, {"name": "fd", "hypothesis": ["symmetry", "no_dependence"]}),
     (VORONOI, {"name": "fd", "shift_invariant": True}),

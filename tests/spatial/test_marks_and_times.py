@@ -43,14 +43,13 @@ def test_valid_range_counts_unless_it_is_stale(limits, missing):
     assert read("a.nc").data.missing.sum() == missing
 
 
-def test_the_default_fill_of_packed_integers_is_noticed():
+def test_the_default_fill_of_packed_integers_is_masked():
     rain().to_dataset().drop_vars("pr").to_netcdf("a.nc")
     with netCDF4.Dataset("a.nc", "a") as file:
         variable = file.createVariable("pr", "i2", ("time", "lat", "lon"))
         variable.scale_factor = 0.1
         variable[:] = np.ma.masked_less(RAIN, 20)
-    with pytest.raises(simstudy.UsageError, match=r"--fill=-3276\.7"):
-        read("a.nc")
+    assert np.array_equal(np.isnan(read("a.nc").data.values), RAIN < 20)
 
 
 def test_masked_arrays_are_missing_values():

@@ -201,7 +201,7 @@ def altered(where, value):
         (array().to_dataset().assign(pr=array()), ["tas, pr", "--var"]),
         (array().expand_dims(level=[500, 850]), ["500, 850", "--select level=500"]),
         (array().assign_coords(time=np.arange(24) // 2), ["same or a missing time stamp"]),
-        (array().rename(lat="i", lon="j"), ["No one-dimensional latitude"]),
+        (array().rename(lat="i", lon="j"), ["No latitude and longitude"]),
     ],
 )
 def test_refusals_name_the_cause(cli, data, words):

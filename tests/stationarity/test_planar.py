@@ -132,3 +132,10 @@ def test_meuse_with_the_defaults(cli, real_data, test):
     words = [real_data / "meuse.csv", "--var", "zinc", f"test={test}"]
     assert len(cli("apply", *words, "--json", "--plot", "p.png").json["details"]["estimates"]) == 4
     assert cli("calibrate", *words, "--json", "replicates=20", "n_jobs=1").json["failures"] == 0
+
+
+@pytest.mark.parametrize("name", ["guan_scattered", "maity_isotropy"])
+def test_default_lags_reach_across_dense_lines_of_sites(name):
+    y, x = (axis.ravel() for axis in np.meshgrid(np.arange(80) / 4, np.arange(20.0)))
+    field = PointField(simstudy.stream(0).normal(size=1600), y, x, spherical=False)
+    assert simstudy.apply(name, field).details["lags"][0] == [1, 0]

@@ -9,6 +9,7 @@ from simstudy_areal.areas import ArealData
 from simstudy_spatial.io.reader import flag, numbers
 
 
+
 @simstudy.register("areas")
 @dataclass(frozen=True)
 class ArealReader(simstudy.Reader):
@@ -81,7 +82,8 @@ class ArealReader(simstudy.Reader):
         except simstudy.UsageError:
             return {}
         places = columns.usual_coordinates(frame) or ()
-        counts = frame.select_dtypes("number").drop(columns=list(places), errors="ignore").nunique()
+        others = [name for name in frame if columns.is_label(name) or columns.angle_named(name)]
+        counts = frame.select_dtypes("number").drop(columns=[*places, *others], errors="ignore").nunique()
         if counts.empty:
             return {}
         name = str(max(counts.index, key=lambda c: (bool((frame[c] % 1 > 0).any()), counts[c])))

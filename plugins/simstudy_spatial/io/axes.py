@@ -16,8 +16,8 @@ _AXES = {
     "y": ({"y", "projection_y_coordinate", "northing", "row", "ydim", "rlat"}, "(?!)"),
     "x": ({"x", "projection_x_coordinate", "easting", "column", "col", "xdim", "rlon"}, "(?!)"),
 }
-# Such as nav_lat, lat2d, XLONG, TLAT and clon.
-_POSITION = r"(?:\w+_|[xctuv])?(lat|lon)(?:itude|gitude|g)?(?:_?2d|_\w+|cell)?"
+# Such as nav_lat, lat2d, XLONG, TLAT, clon and gridlat_6.
+_POSITION = r"(?:\w+_|grid|[xctuv])?(lat|lon)(?:itude|gitude|g)?(?:_?2d|_\w+|cell)?"
 
 
 def role_of(name: Any, variable: Any) -> str | None:

@@ -188,3 +188,9 @@ def numbers(frame: Any, name: Any, labels: Sequence[str] | np.ndarray) -> np.nda
 def id_key(name: object) -> str:
     """An id as text in which 01003, 1003 and 1003.0 are the same."""
     return re.sub(r"^0*(\d+?)(\.0+)?$", r"\1", str(name).strip())
+
+
+def is_label(name: object) -> bool:
+    """Whether a heading is that of a column which numbers the rows, or describes their shapes."""
+    numbering = r"(^|_|poly|area|object)id\d?$|_i?$|^key$|no$|code|fips|^unnamed"
+    return bool(re.search(rf"(?i){numbering}|^area|^acres$|^perim|^shape_", str(name)))

@@ -31,6 +31,8 @@ def kind_of(path: Path) -> str | None:
         return "FITS"
     if re.match(rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s+\d", start):
         return "ASCII grid"
+    if path.suffix.lower() in (".grb", ".grib", ".grb2", ".grib2"):  # behind a long heading
+        return "GRIB"
     return "NetCDF" if path.suffix.lower() in (".nc", ".nc4", ".cdf") else None
 
 

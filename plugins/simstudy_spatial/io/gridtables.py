@@ -42,7 +42,7 @@ class Layout:
 
 def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found:
     """The field in a table."""
-    frame = _selected(table.frame, select)
+    frame, cautions = _selected(table.frame, select), list[str]()
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
     time_names = time_columns(frame, layout)
     time = _times(frame, time_names, labels)[:, None]
@@ -77,6 +77,8 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
         else:
             what = _value_column(frame, rest, layout.var)
             values = numbers([what])
+            if not layout.var and columns.is_label(what):
+                cautions.append(f"The only column of numbers, {what}, may be no measurement.")
         what = f"{what} at ({', '.join(map(str, pair))})"
     last_time = ""
     if len(time_names) == 1:
@@ -92,7 +94,7 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
     )
     spherical = spherical or is_geographic(layout.crs)
     stamps, step = np.unique(time, return_inverse=True)
-    cautions = timeaxis.in_order(stamps)[1]
+    cautions += timeaxis.in_order(stamps)[1]
     site = _sites(frame, labels, lines, step, y + 1j * x, cautions)
     by_site = stations.cell_means(
         without_fill(values.copy(), layout.fills),
@@ -239,8 +241,8 @@ def time_columns(frame: Any, layout: Layout) -> list[Any]:
             if layout.coords
             else columns.usual_coordinates(frame)
         )
-        if places and not frame.duplicated(places).any():
-            del found["t"]  # a temperature, since no place comes twice
+        if places and frame.duplicated(places).mean() < 0.25:
+            del found["t"]  # a temperature, since few places come twice
     if list(found)[:2] in (["year", "month"], ["year", "day"]):
         return [found[name] for name in ("year", "month", "day") if name in found]
     if list(found)[:2] == ["time", "date"]:
@@ -286,17 +288,13 @@ def _value_column(frame: Any, rest: list[Any], var: str | None) -> Any:
         and frame[name].notna().any()
     ]
     require(numeric, "The table has no column of numbers besides its positions and times.")
-    require(
-        len(numeric) == 1,
-        f"The table has several columns of numbers: {listing(numeric, 30)}. Choose one with --var.",
-        {
-            "var": str(
-                max(
-                    numeric, key=lambda name: (frame[name].dtype.kind == "f", frame[name].nunique())
-                )
-            )
-        },
-    )
+    if len(numeric) > 1:
+        measured = [name for name in numeric if not columns.is_label(name)]
+        measured.sort(key=lambda name: (frame[name].dtype.kind == "f", frame[name].nunique()))
+        raise UsageError(
+            f"The table has several columns of numbers: {listing(numeric, 30)}. Choose one with --var.",
+            fix={"var": str(measured[-1])} if measured else None,
+        )
     return numeric[0]
 
 

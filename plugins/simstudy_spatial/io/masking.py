@@ -7,9 +7,8 @@ import numpy as np
 
 from simstudy_spatial.io.diagnosis import without_fill
 
+# NetCDF's conventions give bytes none, since all 256 of their values are often used.
 _DEFAULT_FILLS = {
-    "int8": -127,
-    "uint8": 255,
     "int16": -32767,
     "uint16": 65535,
     "int32": -2147483647,

@@ -38,6 +38,7 @@ class Found:
     cautions: list[str]
     notes: list[str] = field(default_factory=list)
     last_time: str = ""
+    are_polygons: bool = False
 
 
 @dataclass(frozen=True)
@@ -178,9 +179,11 @@ def field_in(datasets: Sequence[Any], wanted: Wanted) -> Found:
         len(times) in (0, len(files)),
         "Several files need a time coordinate each, to be put in order.",
     )
-    order, cautions = timeaxis.in_order(
-        timeaxis.from_axes(times) if times else np.arange(len(files))
-    )
+    stamps = timeaxis.from_axes(times) if times else np.arange(len(files))
+    if len(files) == 1 and len(stamps) > 1 and not np.any(stamps < 1e30):
+        notes.append("The time stamps were never written, so the steps count in their stored order.")
+        stamps = np.arange(len(stamps))
+    order, cautions = timeaxis.in_order(stamps)
     source = np.repeat(np.arange(len(files)), lengths)[order]
     position = np.concatenate([np.arange(length) for length in lengths])[order]
 

@@ -10,7 +10,7 @@ from simstudy_spatial.data.coordinates import Arrangement, arrange
 from simstudy_spatial.data.grid import unit_vectors
 from simstudy_spatial.io import axes, rasters
 
-# A plane serves for a part of the sphere if it stretches no direction by more than this.
+# A plane serves for a part of the sphere if its scale varies by no more than this factor.
 MOST_STRETCH = 1.1
 
 
@@ -81,8 +81,8 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
     cautions = []
     if stretch > 1.02:
         cautions.append(
-            f"The map stretches one direction by up to {stretch - 1:.0%}, which a test on the plane takes "
-            "for anisotropy. cov_isotropy uses the true positions."
+            f"The map's scale varies by up to {stretch - 1:.0%} with place and direction, which a test on "
+            "the plane takes for a trait of the field. cov_isotropy uses the true positions."
         )
     return Places(dimensions, arrange(y.values, x.values, spherical=False), lat, lon, cautions)
 
@@ -138,7 +138,7 @@ def _unprojected(system: Any, y: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _stretch(y: np.ndarray, x: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> float:
-    """The largest ratio of the map's scales in two directions at one place."""
+    """The ratio of the map's largest scale to its smallest, over all places and directions."""
     if min(lat.shape) < 2:
         return np.inf
     rows, columns = np.ix_(*(np.linspace(0, n - 2, min(n - 1, 30)).astype(int) for n in lat.shape))
@@ -150,5 +150,4 @@ def _stretch(y: np.ndarray, x: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> 
         steps = (north - here) / np.diff(y)[rows, None], (east - here) / np.diff(x)[columns, None]
         jacobians = np.stack(steps, axis=-1).reshape(-1, 3, 2)
         scales = np.linalg.svd(jacobians[np.isfinite(jacobians).all(axis=(1, 2))], compute_uv=False)
-        ratios = np.nan_to_num(scales[:, 0] / scales[:, 1], nan=np.inf, posinf=np.inf)
-    return float(ratios.max()) if len(ratios) else np.inf
+    return float(scales.max() / scales.min()) if scales.size and scales.min() > 0 else np.inf

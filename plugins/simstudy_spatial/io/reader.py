@@ -80,31 +80,30 @@ class GridReader(simstudy.Reader):
         )
         data = removal.remove(data, steps, period=numbers("period", self.period))
         cautions += diagnosis.cautions(data)
-        return simstudy.Reading(data, notes, cautions, self._alternatives(data, found.last_time))
+        return simstudy.Reading(data, notes, cautions, self._alternatives(data, found))
 
     def _selecting_also(self, more: str) -> str:
         return ",".join(
             f"{k}={v}" for k, v in (selecting.parse(self.select) | selecting.parse(more)).items()
         )
 
-    def _alternatives(self, data: Any, last_time: str) -> list[dict[str, str]]:
+    def _alternatives(self, data: Any, found: Found) -> list[dict[str, str]]:
         """What may work where the chosen test does not, with the best first."""
         if data.times > 1:
             tests = ["cov_isotropy", "sh_omnibus", "split_domain"]
+        elif len(data.places()[0]) > 200_000:  # the tests of scattered sites would take minutes
+            tests = ["guan_isotropy", "split_domain"]
         else:
             tests = ["guan_isotropy", "guan_scattered", "maity_isotropy", "split_domain"]
-        found = [{"test": name} for name in tests]
-        if data.times > 1 and last_time:
-            one = {"select": self._selecting_also(last_time), "remove": "", "period": ""}
-            found.insert(0, one)
+        changes = [{"test": name} for name in tests]
+        if found.are_polygons and not self.var:
+            changes.insert(0, {"test": "fd"})
+        if data.times > 1 and found.last_time:
+            select = self._selecting_also(found.last_time)
+            changes.append({"select": select, "remove": "", "period": ""})
         if data.times == 1 and data.is_spherical and "lat" not in selecting.parse(self.select):
-            lat, lon, missing = data.places()
-            middle = np.flatnonzero(missing == 0)[np.sum(missing == 0) // 2]
-            y, x = round(float(lat[middle])), round(float(lon[middle]))
-            found.append(
-                {"select": self._selecting_also(f"lat={y - 15}:{y + 15},lon={x - 15}:{x + 15}")}
-            )
-        return found
+            changes.append({"select": self._selecting_also(_a_region(data))})
+        return changes
 
     def _field(self, paths: Sequence[Path], var: str | None) -> Found:
         from simstudy_spatial.io.gridtables import Layout
@@ -158,7 +157,7 @@ class GridReader(simstudy.Reader):
             len(paths) == 1,
             "Give one table. A file with the stations' positions goes after --stations.",
         )
-        table = tables.read_table(paths[0], self.layer)
+        table, are_polygons = tables.read_table(paths[0], self.layer), False
         if self.stations:
             times = gridtables.time_columns(table.frame, dataclasses.replace(layout, coords=None))
             table = stationtables.with_positions(
@@ -168,8 +167,34 @@ class GridReader(simstudy.Reader):
                 layout, coords="lon,lat" if "lon" in table.frame else "x,y"
             )
         elif tables.has_shapes(table.frame) and not self.coords:
+            are_polygons = bool(table.frame.geom_type.str.endswith("Polygon").any())
             table = tables.with_centres(table, None, self.crs)
-        return gridtables.field_from(table, layout, selecting.parse(self.select))
+        try:
+            found = gridtables.field_from(table, layout, selecting.parse(self.select))
+        except simstudy.UsageError as error:
+            if are_polygons and not self.var:
+                raise simstudy.UsageError(
+                    f"{error} Or test the polygons as areas, with --formula.", fix={"test": "fd"}
+                ) from error
+            raise
+        found.are_polygons = are_polygons
+        return found
+
+
+def _a_region(data: Any) -> str:
+    """A selection of a well-filled part of the sphere, small enough to be taken for a plane."""
+    lat, lon, missing = data.places()
+    lat, lon = lat[missing == 0], lon[missing == 0]
+
+    def count(centre: int, reach: float) -> int:
+        turn = (lon - lon[centre] + 180) % 360 - 180
+        return int(np.sum((np.abs(lat - lat[centre]) <= reach) & (np.abs(turn) <= reach)))
+
+    candidates = np.linspace(0, len(lat) - 1, 40).astype(int)
+    centre = max(candidates, key=lambda c: count(c, 15) * np.cos(np.radians(lat[c])))
+    reach = next((r for r in (15, 8, 4, 2) if count(centre, r) <= 5000), 1)
+    y, x = round(float(lat[centre])), round(float(lon[centre]))
+    return f"lat={y - reach}:{y + reach},lon={x - reach}:{x + reach}"
 
 
 def numbers(name: str, text: str | None) -> tuple[float, ...]:

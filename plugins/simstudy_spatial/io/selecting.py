@@ -108,6 +108,10 @@ def selected(dataset: Any, name: str, select: Mapping[str, str]) -> tuple[Any, d
         variable = dataset[name]
         by_role = axes.axes_of(dataset, variable)
         role = axes.role_of(key, dataset[key] if key in dataset.variables else _NO_VARIABLE)
+        is_bare = key in variable.dims and key not in dataset.variables and role not in by_role
+        if is_bare and role in ("lat", "lon") and is_range(wanted):  # its positions are 2-D
+            for_sites[role] = wanted
+            continue
         if key in variable.dims:
             own = [axis for axis in by_role.values() if axis.dims == (key,)]
             coordinate = (

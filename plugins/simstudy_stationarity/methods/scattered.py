@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import scipy
@@ -19,8 +19,6 @@ from simstudy_stationarity.points import FittedPoints
 
 FEWEST_SITES = 30
 MOST_DEGREES = 25  # from a region's centre, within which a map's scale varies by 5%
-UNIT = 1.4  # the default lag, in spacings of the sites
-WINDOW = 1.0  # the default window's side, in spacings times n^¼
 _UNIT_LAGS = np.array([[1.0, 0], [0, 1], [1, 1], [-1, 1]])
 
 
@@ -70,6 +68,17 @@ def spacing_of(points: np.ndarray) -> float:
     return float(np.sqrt(area / len(points)))
 
 
+def _gap_between_lines(points: np.ndarray) -> float:
+    """Where sites stand in dense lines, as on a grid of oblong cells, the lines' distance; else 0."""
+    some = points[:: len(points) // 200 + 1]
+    offsets = points[scipy.spatial.KDTree(points).query(some, 25)[1][:, 1:]] - some[:, None]
+    lengths = np.linalg.norm(offsets, axis=2)
+    nearest = offsets[:, :1]
+    is_across = np.abs(np.sum(offsets * nearest, axis=2)) < 0.7 * lengths * lengths[:, :1]
+    gap = float(np.median(np.where(is_across, lengths, lengths[:, -1:]).min(axis=1)))
+    return gap if gap > 1.5 * spacing_of(points) else 0.0
+
+
 @dataclass(frozen=True)
 class _ScatteredTest(simstudy.HypothesisTest):
     """What the two tests share.
@@ -78,7 +87,7 @@ class _ScatteredTest(simstudy.HypothesisTest):
     ----------
     lags : list of [x, y], optional
         In the data's units. The first is contrasted with the second, the third with the fourth, and
-        so on. By default they are (1, 0), (0, 1), (1, 1) and (−1, 1), times a multiple of the spacing
+        so on. By default they are (1, 0), (0, 1), (1, 1) and (−1, 1), times about the spacing
         of the sites.
     window : [x, y], optional
         The size of the moving windows, from which the variance comes. By default it grows slowly with
@@ -91,6 +100,7 @@ class _ScatteredTest(simstudy.HypothesisTest):
 
     takes = Field
     null = "isotropy"
+    window_scale: ClassVar[float] = 1.0  # the default window's side, in spacings times n^¼
     lags: tuple[tuple[float, float], ...] | None = None
     window: tuple[float, float] | None = None
     step: float | tuple[float, float] | None = None
@@ -131,7 +141,10 @@ class _ScatteredTest(simstudy.HypothesisTest):
 
     def _setting(self, points: np.ndarray) -> tuple[np.ndarray, scattered.Windows]:
         """The lags and the windows."""
-        lags = self._unit(points) * _UNIT_LAGS if self.lags is None else np.array(self.lags, float)
+        if self.lags is None:
+            lags = max(self._unit(points), _gap_between_lines(points)) * _UNIT_LAGS
+        else:
+            lags = np.array(self.lags, float)
         if self.region is None:
             corner, extent = points.min(axis=0), np.ptp(points, axis=0)
             # So that the last sites, too, lie inside a window.
@@ -146,7 +159,8 @@ class _ScatteredTest(simstudy.HypothesisTest):
                 not outside, f"{outside} sites lie outside the region. Widen it, or leave them out."
             )
         if self.window is None:
-            side = max(WINDOW * spacing_of(points) * len(points) ** 0.25, 2.5 * np.abs(lags).max())
+            side = self.window_scale * spacing_of(points) * len(points) ** 0.25
+            side = max(side, 2.5 * np.abs(lags).max())
             size = extent / np.maximum(np.round(extent / side), 2)
         else:
             size = np.array(self.window, float)
@@ -234,6 +248,7 @@ class GuanScattered(_ScatteredTest):
     """
 
     revision = 1
+    window_scale = 1.4
     bandwidth: float | None = None
     kernel: Literal["normal", "epanechnikov", "cosine", "uniform"] = "normal"
     reference: Literal["chi_squared", "subsampling"] = "chi_squared"
@@ -246,7 +261,7 @@ class GuanScattered(_ScatteredTest):
         )
 
     def _unit(self, points: np.ndarray) -> float:
-        return UNIT * spacing_of(points)
+        return spacing_of(points)
 
     def run(self, data: Field, rng: np.random.Generator) -> simstudy.Result:
         """Test one field. No random numbers are used."""
@@ -303,9 +318,7 @@ class MaityIsotropy(_ScatteredTest):
 
     def _unit(self, points: np.ndarray) -> float:
         # A lag within a bandwidth of zero would hardly have a direction.
-        return max(
-            UNIT * spacing_of(points), float(bootstrap.bandwidths(points, len(points) ** 2).max())
-        )
+        return max(spacing_of(points), float(bootstrap.bandwidths(points, len(points) ** 2).max()))
 
     def run(self, data: Field, rng: np.random.Generator) -> simstudy.Result:
         """Test one field."""
