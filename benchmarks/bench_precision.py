@@ -25,7 +25,9 @@ show("  mean over rates from 0 to ½", 100 * np.trapezoid(coverage, rates) / np.
 show(f"  lowest, at rate {rates[coverage.argmin()]:.3f}", 100 * coverage.min(), "%")
 
 store = "results/precision"
-command("run", "experiment=sahoo_figure2", f"replicates={fixed(0.03)}", "precision=0.03", f"out={store}")
+command(
+    "run", "experiment=sahoo_figure2", f"replicates={fixed(0.03)}", "precision=0.03", f"out={store}"
+)
 results = simstudy.load(store)
 cells = results.summary.merge(results.timings)
 pace = cells["seconds"] / cells["replicates"]

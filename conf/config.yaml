@@ -16,6 +16,8 @@ level: 0.05          # a test rejects where p <= level
 precision: null      # stop a cell once its 95% interval's half-width is this small
 n_jobs: -1           # worker processes; -1 is one per core
 timeout: null        # seconds allowed for one method on one data set
+max_time: null       # stop cleanly after this many seconds; the same command continues
+shard: null          # do one share of the study, such as 3/20
 retry_failed: false  # compute stored failures again
 changed_code: refuse # or recompute, or keep: what to do when a plugin's code has changed
 verify: true         # replay a few stored results before they are reused

@@ -45,6 +45,8 @@ def run(
     changed_code: Literal["refuse", "recompute", "keep"] = "refuse",
     verify: bool = True,
     progress: bool = True,
+    shard: str | None = None,
+    max_time: float | None = None,
     **others: Any,
 ) -> Results:
     """Run every method on the same data sets from every scenario.
@@ -95,6 +97,10 @@ def run(
         Replay a few stored results before they are reused.
     progress : bool
         Show the progress on standard error.
+    shard : str, optional
+        Do one share of the study, such as "3/20". `merge` joins the shares into the whole.
+    max_time : float, optional
+        Start no more work after this many seconds. The same call continues from there.
     **others
         Any other name is refused, with a suggestion.
 
@@ -133,6 +139,8 @@ def run(
         "changed_code": changed_code,
         "verify": verify,
         "progress": progress,
+        "shard": shard,
+        "max_time": max_time,
     }
     said = {"design": design, "exclude": exclude, "null": null, "truth": truth}
     study = make_study(generators, tests, plugins=plugins, **said, **settings, **others)

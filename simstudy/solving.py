@@ -129,6 +129,7 @@ class _Curve:
         settings = dataclasses.replace(
             self.study.settings, replicates=replicates, out=self.out, progress=False, precision=None
         )
+        settings.require_whole("solve")
         results = run_plan(make_plan(Study(self.vary(values), settings)))
         summary = results.summary
         if (summary["failures"] > 0.01 * summary["replicates"]).any():

@@ -90,7 +90,7 @@ def read_text(path: Path) -> str:
             return text.lstrip("\ufeff")
     if len(re.findall(rb"[\x00-\x08\x0e-\x1f]", raw[:2000])) > 0.02 * len(raw[:2000]):
         raise UsageError(
-            f"{path} is not a text file, and its binary format is not one that is read. Convert it to CSV, NetCDF or "
-            "GeoPackage."
+            f"{path} is not a text file, and its binary format is not one that is read. Convert it to "
+            "CSV, NetCDF or GeoPackage."
         )
     raise UsageError(f"{path} is not a text file in a known encoding. Save it as UTF-8.")

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from simstudy.console import spell_out_what_cannot_be_encoded
 from simstudy.errors import UsageError, note, unknown
 
 COMMANDS = {
@@ -41,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a mismatch or a failed job, 2 a mistake in the input, 130 Ctrl-C."""
     command, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    spell_out_what_cannot_be_encoded()
     try:
         if command in ("-h", "--help", "help"):
             print(_usage())
@@ -50,6 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             print(f"simstudy {version('simstudy')}")
             return 0
+        if command in ("-sc", "--shell-completion"):
+            return int(importlib.import_module("simstudy.cli.completion").main(arguments))
         if command not in COMMANDS:
             raise unknown("command", command, COMMANDS)
         return int(importlib.import_module(f"simstudy.cli.{command}").main(arguments))

@@ -2,30 +2,23 @@
 
 import argparse
 import datetime
-import shutil
-import sys
-import traceback
 from collections import defaultdict
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
-import hydra
 import pandas as pd
-from hydra.core.config_store import ConfigStore
-from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
 from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.api import run_plan
 from simstudy.cli.arguments import Parser
-from simstudy.config.experiments import shipped_folder
-from simstudy.config.overrides import literal, prepare
+from simstudy.cli.launching import call_hydra, launch
+from simstudy.config.overrides import hydra_error, prepare
 from simstudy.config.resolve import to_study
 from simstudy.engine.forecast import forecast
 from simstudy.engine.stopping import GIVE_UP_AFTER
-from simstudy.errors import UsageError, describe, listing, note, require
+from simstudy.errors import listing, note, require
 from simstudy.plan.cells import CellKey, NoCells, Plan, make_plan
-from simstudy.plugin import registry
 from simstudy.store import layout
 from simstudy.store.admission import admit
 from simstudy.store.catalogue import run_record
@@ -37,23 +30,42 @@ from simstudy.summary.results import Results
 def main(arguments: list[str]) -> int:
     """Check every job, have Hydra launch them, and print one table for all."""
     options, flags = _parse(arguments)
-    overrides = prepare(options.overrides)
-    if flags:  # --help, --cfg and the like, which only show something
-        _call_hydra(None, [*overrides.arguments, *flags])
+    if options.hydra_help:
+        call_hydra(["--hydra-help"])
         return 0
-    multirun = options.multirun or "hydra.mode=MULTIRUN" in options.overrides
+    if options.shell_completion:
+        from simstudy.cli import completion
+
+        return completion.main(options.overrides)
+    words, folder = options.overrides, options.config_dir
+    if options.config_name:  # a whole config of the user's own is an experiment
+        words = [f"experiment={Path(folder or '.', options.config_name)}", *words]
+    overrides = prepare(words, config_dir=folder)
+    if flags:  # --help, --cfg and the like, which only show something
+        require(flags != ["--resolve"], "--resolve goes with --cfg. Write --cfg job --resolve.")
+        try:
+            call_hydra([*overrides.arguments, *flags])
+        except (HydraException, OmegaConfBaseException, ValueError) as error:
+            raise hydra_error(error) from error
+        return 0
+    own = overrides.hydra_settings()
+    multirun = options.multirun or str(own.mode).endswith("MULTIRUN")
     jobs = _plans(overrides.jobs(multirun=multirun))
     plans = [plan for plan in jobs if plan]
     _admit(plans)
     if options.dry_run:
         print(_forecast(plans))
         return 0
-    errors = _launch(jobs, overrides.arguments) if multirun else []
-    if not multirun:
+    if not multirun and own.runtime.choices["hydra/launcher"] != "basic":
+        note("warning: as in any Hydra program, the launcher is used only with -m.")
+    errors = []
+    if multirun or own.callbacks or own.job.env_set or own.job.chdir:
+        errors = launch(jobs, overrides.arguments, multirun=multirun)
+    else:
         run_plan(plans[0], isolate=True)
-    errors += _show(plans)
-    for error in errors:
-        note(f"error: {error}")
+    errors += _show(plans, summarise=bool(errors))
+    for message in errors:
+        note(f"error: {message}")
     return 1 if errors else 0
 
 
@@ -76,11 +88,14 @@ def _parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("--run", "-r", action="store_true")
     parser.add_argument("--dry-run", action="store_true")
+    parser.add_argument("--hydra-help", action="store_true")
+    parser.add_argument("--shell-completion", "-sc", action="store_true")
+    parser.add_argument("--config-dir", "-cd", "--config-path", "-cp")
+    parser.add_argument("--config-name", "-cn")
     shown = [
-        *(
-            parser.add_argument(*names, action="store_true")
-            for names in (("--help", "-h"), ("--hydra-help",), ("--resolve",), ("--version",))
-        ),
+        parser.add_argument("--help", "-h", action="store_true"),
+        parser.add_argument("--resolve", action="store_true"),
+        parser.add_argument("--version", action="store_true"),
         parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"]),
         parser.add_argument("--package", "-p"),
         parser.add_argument("--info", "-i", nargs="?", const="all"),
@@ -115,7 +130,7 @@ def _forecast(plans: list[Plan]) -> str:
     heading, columns = text.describe_cells(table)
     columns |= {name: list(map(str, table[name])) for name in ("kind", "stored", "missing")}
     columns["seconds"] = [text.number(seconds, 1) for seconds in table["seconds"]]
-    bound = "at most " * any(plan.study.settings.precision for plan in plans)
+    bound = "at most " if any(plan.study.settings.precision for plan in plans) else ""
     wait = datetime.timedelta(seconds=round(table["seconds"].sum()))
     return (
         f"{heading}\n\n{text.grid(columns)}\n\n"
@@ -125,72 +140,7 @@ def _forecast(plans: list[Plan]) -> str:
     )
 
 
-@dataclass
-class _Job:
-    """Hydra's task function. A launcher may pickle it to another machine."""
-
-    folder: Path
-    count: int
-    sources: dict[str, tuple[str, str]]
-
-    def run(self, config: DictConfig) -> None:
-        job = HydraConfig.get().job
-        try:
-            for name, (path, source) in self.sources.items():
-                registry.load_source(name, path, source)
-            plan = make_plan(to_study(config))
-            if plan.study.settings.progress:
-                note(f"Job {job.num + 1} of {self.count}: {listing(list(plan.scenarios), 2)}")
-            run_plan(plan, isolate=True)
-        except NoCells:
-            pass
-        except Exception as error:  # the other jobs go on
-            if not isinstance(error, UsageError):
-                traceback.print_exc()
-            (self.folder / f"{job.num}.failed").write_text(describe(error), encoding="utf-8")
-        else:
-            (self.folder / f"{job.num}.done").touch()
-
-
-def _launch(plans: list[Plan | None], overrides: list[str]) -> list[str]:
-    """Run a multirun, and return the errors of its jobs."""
-    # Inside the store, since that is what a cluster's jobs are sure to share with this process.
-    folder = _out(next(filter(None, plans))).absolute() / "launches" / layout.unique_name()
-    layout.write_json(folder / "overrides.json", overrides)
-    sweep = {"hydra": {"sweep": {"dir": literal(str(folder))}}}
-    ConfigStore.instance().store("typed", sweep, group="launch", package="_global_")
-    job = _Job(folder, len(plans), dict(registry.file_sources))
-    _call_hydra(job, ["--multirun", *overrides, "+launch=typed"])
-    errors = []
-    for number, plan in enumerate(plans):
-        if plan and not (folder / f"{number}.done").exists():
-            failed = folder / f"{number}.failed"
-            cause = failed.read_text(encoding="utf-8") if failed.exists() else f"see {folder}"
-            errors.append(f"job {number + 1} ({listing(list(plan.scenarios), 2)}) failed: {cause}")
-    if not errors:
-        shutil.rmtree(folder)
-        with suppress(OSError):  # another multirun is still using it
-            folder.parent.rmdir()
-    return errors
-
-
-def _call_hydra(job: _Job | None, arguments: list[str]) -> None:
-    def task(config: DictConfig) -> None:
-        assert job is not None
-        job.run(config)
-
-    before, sys.argv = sys.argv, ["simstudy run", *arguments]
-    try:
-        hydra.main(str(shipped_folder("conf")), "config", version_base="1.3")(task)()
-    except SystemExit as stop:
-        # After a launch, Hydra has printed its error, and the caller lists the unfinished jobs.
-        if stop.code and job is None:
-            raise SystemExit(2) from None
-    finally:
-        sys.argv = before
-
-
-def _show(plans: list[Plan]) -> list[str]:
+def _show(plans: list[Plan], *, summarise: bool) -> list[str]:
     """Print the table of each store and level, and return an error for each cell without a rate."""
     cells: dict[tuple[Path, float], dict[CellKey, None]] = defaultdict(dict)
     for plan in plans:
@@ -200,6 +150,8 @@ def _show(plans: list[Plan]) -> list[str]:
         if not layout.exists(out):
             continue
         results = Results(out, list(keys), level)
+        if summarise:  # a job that was lost has not done so
+            results.write_summary()
         print(results, flush=True)
         note(f"\nResults are in {out}: summary.parquet and replicates/.")
         summary = results.summary

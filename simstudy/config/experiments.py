@@ -55,6 +55,13 @@ class Experiment:
         paths = [Path(str(name)) for name in (names if isinstance(names, list) else [names])]
         return [self.path.parent / p if (self.path.parent / p).exists() else p for p in paths]
 
+    def overrides(self) -> dict[str, str]:
+        """What Hydra takes only as overrides: the choice of its own groups, and sweeps."""
+        own = self.content.get("hydra") or {}
+        sweeps = (own.get("sweeper") or {}).get("params") or {}
+        groups = {key: value for key, value in self.content.items() if key.startswith("hydra/")}
+        return {key.lstrip("+"): str(value) for key, value in (groups | sweeps).items()}
+
     def config(self, *, quick: bool = False) -> dict[str, Any]:
         """Its settings and blocks, as keys of the root config."""
         content = self.content | (
@@ -65,6 +72,9 @@ class Experiment:
             raise unknown(f"key of a block in {self.path}", key, (*_BLOCK_KEYS, "replicates"))
         common = {key: content[key] for key in _BLOCK_KEYS if key in content}
         settings = {key: content[key] for key in declared(Settings) if key in content}
+        if own := content.get("hydra"):
+            sweeper = {k: v for k, v in (own.get("sweeper") or {}).items() if k != "params"}
+            settings["hydra"] = own | {"sweeper": sweeper}
         shown = {key: content[key] for key in ("description", "figures") if key in content}
         return settings | {
             "experiment_name": self.name,
@@ -99,7 +109,12 @@ def read_experiment(name: str) -> Experiment:
         "plugins",
         "figures",
         "readings",
+        "hydra",
+        *(key for key in content if str(key).startswith("hydra/")),
     }
+    require(
+        isinstance(content.get("hydra", {}), dict), f"`hydra` in {path} must hold its settings."
+    )
     require(isinstance(content.get("quick", {}), dict), f"`quick` in {path} must hold config keys.")
     for key in {*content, *_singular(content.get("quick", {}), path)} - known:
         raise unknown(f"key in {path}", key, known)
@@ -198,7 +213,11 @@ def _with_choice(
     """Take in an entry such as `override /generator: NAME`."""
     *keywords, group = str(key).split()
     group = group.strip("/")
+    if group.startswith("hydra/"):
+        return content | {group: option}
     file = path.parent / group / f"{option}.yaml"
+    if not file.is_file() and path.parent.name == "experiment":  # Hydra's usual layout
+        file = path.parent.parent / group / f"{option}.yaml"
     if option is None or ("optional" in keywords and group not in _GROUPS and not file.is_file()):
         return content
     if group not in _GROUPS:
@@ -206,7 +225,11 @@ def _with_choice(
         return _merged(content, _composed(included, (*within, path.resolve())))
     if group == "backend":
         return content | {group: option}
-    chosen = {"name": option} | (_read_yaml(file) if file.is_file() else {})
+    own = _read_yaml(file) if file.is_file() else {}
+    bases = [
+        name for name in own.pop("defaults", []) if name != "_self_"
+    ]  # the plugin that it sets
+    chosen = {"name": bases[0] if bases else option} | own
     if "override" in keywords:
         return content | {group: chosen}
     return _merged(content, {group: chosen})

@@ -25,6 +25,9 @@ def to_study(config: DictConfig) -> Study:
     """
     raw: Any = OmegaConf.to_container(config)
     blocks = raw.pop("blocks", None) or [{}]
+    for key in raw.pop("deleted", ()):
+        found = [_delete(holder, key.split(".")) for holder in (raw, *blocks)]
+        require(any(found), f"~{key} has nothing to delete, since {key} is not set. Leave it out.")
     said = {key: raw.pop(key) for key in SAYINGS if key in raw}
     same_for_all = raw.pop("same_replicates", False)
     sides = [_side(side, blocks, raw.pop(side, None) or {}) for side in SIDES]
@@ -44,9 +47,22 @@ def to_study(config: DictConfig) -> Study:
     values = {key: v for key, v in resolved(raw | first).items() if key not in SIDES}
     experiment = values.pop("experiment_name", None)
     presentation = json.loads(values.pop("presentation", "{}"))
-    values.pop("plugins")
-    values["out"] = str(values["out"] or Path("results", experiment or "study"))
+    values.pop("plugins", None)
+    values["out"] = str(values.get("out") or Path("results", experiment or "study"))
     return Study(made, make_settings(values), experiment, presentation)
+
+
+def _delete(node: Any, path: list[str]) -> bool:
+    """Take a key out of a mapping, or of each in a list, and say if it was there."""
+    if isinstance(node, list):
+        found = [_delete(item, path) for item in node]
+        return any(found)
+    if not isinstance(node, dict) or path[0] not in node:
+        return False
+    if len(path) > 1:
+        return _delete(node[path[0]], path[1:])
+    del node[path[0]]
+    return True
 
 
 def _pieces(

@@ -3,10 +3,11 @@
 import concurrent.futures
 import logging
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import metadata
 from typing import Any
 
@@ -21,6 +22,7 @@ from simstudy.errors import UsageError, listing, note, require
 from simstudy.plan.study import Settings
 
 RECOUNT_SECONDS = 2.0
+STALLED_SECONDS = 20.0
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
@@ -39,11 +41,39 @@ def run_on_cluster(schedule: Schedule, finish: Finish) -> None:
             with _contact():
                 client.wait_for_workers(1)
         _require_simstudy(client)
-        with joblib.parallel_config(_Backend(client)):
+        backend = _Backend(client)
+        with joblib.parallel_config(backend), _watching_pauses(backend):
             while not schedule.is_exhausted():
                 # With one job, joblib would stay in this process.
                 schedule.workers = max(2, _count_workers(client))
                 run_pool(_until_outgrown(schedule, client), schedule.workers, take)
+
+
+@contextmanager
+def _watching_pauses(backend: "_Backend") -> Iterator[None]:
+    """Dask pauses a worker that nears its memory limit. If all stay paused, end the run."""
+    over = threading.Event()
+
+    def watch() -> None:
+        last_active = time.monotonic()
+        while not over.wait(RECOUNT_SECONDS):
+            with suppress(Exception):  # the main thread reports a lost scheduler
+                states = backend.client.run_on_scheduler(_states_of_workers)
+                if states != {"paused"}:
+                    last_active = time.monotonic()
+                elif time.monotonic() - last_active > STALLED_SECONDS:
+                    backend.is_stalled = True
+                    backend.client.cancel(list(backend.futures.values()))
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
+
+
+def _states_of_workers(dask_scheduler: Any) -> set[str]:
+    return {worker.status.name for worker in dask_scheduler.workers.values()}
 
 
 def _until_outgrown(schedule: Schedule, client: Any) -> Iterator[tuple[int, Task]]:
@@ -116,6 +146,7 @@ def _client(settings: Settings) -> Iterator[Any]:
             distributed.LocalCluster(
                 n_workers=joblib.effective_n_jobs(settings.n_jobs),
                 threads_per_worker=1,
+                memory_limit=0,  # a worker paused for its cached set-up would never resume
                 dashboard_address=None,
                 host="127.0.0.1",
                 silence_logs=logging.CRITICAL,
@@ -144,6 +175,8 @@ class _Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
         super().__init__()
         self.client = client
         self.numbers: dict[str, int] = {}
+        self.futures: dict[str, Any] = {}
+        self.is_stalled = False
 
     def effective_n_jobs(self, n_jobs: int) -> int:
         return n_jobs
@@ -158,11 +191,18 @@ class _Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
             future = concurrent.futures.Future()
             future.key = key
             future.set_exception(error)
+        self.futures[key] = future
         future.add_done_callback(callback)
         return future
 
     def retrieve_result_callback(self, future: Any) -> Any:
         number = self.numbers.pop(future.key)
+        del self.futures[future.key]
+        require(
+            not self.is_stalled,
+            "Dask has paused every worker, because what the plugins keep in memory is near the workers' "
+            "limit. Start them with a higher --memory-limit. What was stored is safe.",
+        )
         try:
             with _contact():
                 return future.result()

@@ -51,7 +51,7 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     begin_run(root, run, replayed, stock)
     remember(plan)
     writer = Writer(root, run)
-    schedule = Schedule(plan, writer, scenarios, methods)
+    schedule = Schedule(plan, writer, scenarios, methods, began)
     if any(schedule.missing.values()):
         try:
             _compute(schedule, run, _runner(settings.backend, here))
@@ -61,6 +61,13 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
             writer.flush()
     elif settings.progress:
         note(f"Nothing to compute: {root} already holds these replicates.")
+    if schedule.is_out_of_time() and (left := sum(schedule.missing.values())):
+        note(
+            f"Stopped at max_time={settings.max_time:g}, with up to {left:,} results still missing. "
+            "Run it again with the same out to continue."
+        )
+    if settings.shard and settings.progress:
+        note(f"This was share {settings.shard} of the study. `simstudy merge` joins the shares.")
     for key, cell in schedule.cells.items():
         if cell.skip:
             run.setdefault("skipped", []).append(key)

@@ -1,21 +1,22 @@
 """What a run would do, found without writing anything."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pandas as pd
 
+from simstudy.engine.shares import progress_of_share
 from simstudy.engine.shipping import handle_of
-from simstudy.engine.stopping import progress_of
 from simstudy.engine.tasks import Task
 from simstudy.engine.worker import work
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.store import layout, parts
 from simstudy.store.admission import admit
 from simstudy.store.catalogue import run_record
+from simstudy.store.ranges import Ranges
 from simstudy.store.writer import Writer
 
 # Cells that the store has not timed are tried out for about this long in all.
@@ -27,7 +28,8 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
 
     Under `precision` the last two are upper bounds.
     """
-    settings, cells, stored = plan.study.settings, progress_of(plan), Counter[CellKey]()
+    settings, cells, stored = plan.study.settings, progress_of_share(plan), Counter[CellKey]()
+    have: dict[CellKey, Ranges] = defaultdict(Ranges)
     done, spent = Counter[CellKey](), Counter[CellKey]()
     if root:
         changed = admit(root, run_record(plan))
@@ -36,11 +38,13 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
             done[key] += len(rows)
             if key in cells and not outdated & set(key):
                 rows = rows.filter(parts.succeeded(rows)) if settings.retry_failed else rows
-                cells[key].count(rows)
-                stored[key] += len(rows)
+                if len(rows):
+                    cells[key].count_stored(rows)
+                    have[key].update(rows["replicate"].to_numpy())
+                    stored[key] += len(rows)
         for path in parts.list_parts(root):
             spent.update(parts.seconds_in(path))
-    missing = {key: max(cell.limit - stored[key], 0) for key, cell in cells.items()}
+    missing = {key: cell.count_missing(have[key]) for key, cell in cells.items()}
     paces: dict[CellKey, float] = {}  # seconds per replicate, with an even share of the drawing
     for scenario, methods in plan.cells.items():
         if all(done[scenario, m] >= 20 for m in methods):

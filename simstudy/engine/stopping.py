@@ -17,6 +17,7 @@ from simstudy.intervals import wilson
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plan.study import Settings
 from simstudy.store.parts import succeeded
+from simstudy.store.ranges import Ranges
 
 # A cell whose first so many replicates all fail is given up.
 GIVE_UP_AFTER = 50
@@ -36,10 +37,10 @@ def progress_of(plan: Plan) -> dict[CellKey, "Progress"]:
     @functools.cache
     def rules(replicates: int, is_test: bool) -> tuple[Settings, list[int]]:
         settings = dataclasses.replace(plan.study.settings, replicates=replicates)
-        # An estimator has no rate to be precise about.
-        return settings if is_test else dataclasses.replace(settings, precision=None), checkpoints(
-            settings
-        )
+        stops = checkpoints(settings)
+        if not is_test:  # an estimator has no rate to be precise about
+            settings = dataclasses.replace(settings, precision=None)
+        return settings, stops
 
     return {
         key: Progress(*rules(plan.replicates[key], plan.methods[key[1]].plugin.role == "test"))
@@ -53,9 +54,9 @@ class Progress:
     def __init__(self, settings: Settings, stops: list[int]) -> None:
         self.settings = settings
         self.stops = stops
-        self.counts = np.zeros(
-            (len(stops) + 1, 4), np.int64
-        )  # rows, failures, rejections, p-values
+        self.own = range(stops[-1])  # the replicates that this run may store
+        # For each stage: its rows, failures, rejections and p-values.
+        self.counts = np.zeros((len(stops) + 1, 4), np.int64)
         self.skip: str | None = None  # the reason, while every row so far is a skip
         self.stage = 0
         self.finished = False
@@ -74,6 +75,20 @@ class Progress:
         """The first checkpoint after this replicate."""
         return self.stops[bisect_right(self.stops, replicate)]
 
+    def next_look(self) -> range:
+        """Replicates that are not `own`, but are needed to decide when to stop. Each comes once."""
+        return range(0)
+
+    def count_missing(self, stored: Ranges) -> int:
+        """The most replicates that this run may still have to add to these."""
+        stop = max(min(self.limit, self.own.stop), self.own.start)
+        have = stored.count_below(stop) - stored.count_below(self.own.start)
+        return stop - self.own.start - have
+
+    def count_stored(self, rows: pa.Table) -> None:
+        """Take in rows that the store already holds."""
+        self.count(rows)
+
     def count(self, rows: pa.Table) -> None:
         """Take in new rows, and pass every checkpoint that they complete."""
         numbers, pvalues = rows["replicate"].to_numpy(), rows["pvalue"].to_numpy()
@@ -91,15 +106,7 @@ class Progress:
             self.counts += np.transpose(
                 [np.bincount(stage[m], minlength=len(self.counts)) for m in marks]
             )
-        if rows["error"].null_count == 0 and self.skip != "":
-            reasons = {
-                error.removeprefix(SKIPPED)
-                for error in rows["error"].unique().to_pylist()
-                if error.startswith(SKIPPED)
-            }
-            self.skip = min(reasons, default="")
-        else:
-            self.skip = ""
+        self._note_skips(rows)
         while not self.finished:
             total, failures, rejections, tested = self.counts[: self.stage + 1].sum(axis=0)
             if total < self.approved:
@@ -112,3 +119,14 @@ class Progress:
                 self.finished = True
             else:
                 self.stage += 1
+
+    def _note_skips(self, rows: pa.Table) -> None:
+        if rows["error"].null_count == 0 and self.skip != "":
+            reasons = {
+                error.removeprefix(SKIPPED)
+                for error in rows["error"].unique().to_pylist()
+                if error.startswith(SKIPPED)
+            }
+            self.skip = min(reasons, default="")
+        else:
+            self.skip = ""

@@ -21,6 +21,7 @@ class Task:
     timeout: float | None = None
     # A step of replicate 0 that takes less than this is repeated, to see if it comes out the same.
     repeat_below: float = 1.0
+    seconds: float = math.inf  # after which the rest is handed back
 
 
 def repeat_below(replicates: int) -> float:

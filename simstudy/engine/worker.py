@@ -10,6 +10,7 @@ import numpy as np
 
 from simstudy.engine import batches, randomness, singles
 from simstudy.engine.drawing import draw as draw
+from simstudy.engine.keeping import KeptScenarios
 from simstudy.engine.steps import Guard
 from simstudy.engine.tasks import Done, Task
 from simstudy.engine.watch import Watch
@@ -21,7 +22,7 @@ from simstudy.plugin.threads import one_blas_thread, threads_are_loose
 TASK_SECONDS = 10.0
 
 # Plugins stay alive between tasks, and with them any set-up that they have cached.
-_scenario = functools.lru_cache(maxsize=2)(lambda parcel: parcel.open())
+_scenario = KeptScenarios().open
 _method = functools.lru_cache(maxsize=1024)(lambda parcel: parcel.open())
 # Combinations of plugin classes that have been seen to use the global random states.
 _using_globals: set[frozenset[str]] = set()
@@ -75,6 +76,6 @@ def _attempt(
         guard = Guard(task, plugins, watch, raised, seeded)
         any_batched = any(batch_size(plugin) is not None for plugin in plugins)
         loop = batches.run if any_batched else singles.run
-        tables, stop = loop(guard, time.perf_counter() + TASK_SECONDS)
+        tables, stop = loop(guard, time.perf_counter() + min(task.seconds, TASK_SECONDS))
         used, loose = were_used(), threads_are_loose()
     return guard, Done(number, stop, tables, guard.seconds, guard.findings), used, loose

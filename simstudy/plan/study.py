@@ -1,12 +1,13 @@
 """What a user asks for: cells to fill, and settings."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from simstudy.errors import require
+from simstudy.errors import UsageError, require
 from simstudy.plan.designs import rows_of
 from simstudy.plan.sweeps import in_design
 from simstudy.plugin.contract import Generator, Method
@@ -33,6 +34,8 @@ class Settings:
     progress: bool = True
     out: Path | None = None
     verify: bool = True
+    shard: str | None = None
+    max_time: float | None = None
 
     def __post_init__(self) -> None:
         for name, parameter in declared(Settings).items():
@@ -58,6 +61,29 @@ class Settings:
             self.timeout is None or 0 < self.timeout < 1e7,
             f"timeout is a positive number of seconds, not {self.timeout}. Use null for no limit.",
         )
+        require(
+            self.max_time is None or self.max_time > 0,
+            f"max_time is a positive number of seconds, not {self.max_time}. Try max_time=3600.",
+        )
+        if self.shard is not None:
+            shard_numbers(self.shard)
+
+    def require_whole(self, command: str) -> None:
+        """Refuse to run a part of a study, for a command that draws conclusions from all of it."""
+        require(
+            self.shard is None and self.max_time is None,
+            f"{command} needs all its replicates, so it takes neither shard nor max_time. Leave them out.",
+        )
+
+
+def shard_numbers(shard: str) -> tuple[int, int]:
+    """The two numbers of a share such as 3/20."""
+    found = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", shard)
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise UsageError(
+            f"shard is a share such as 3/20, not '{shard}'. Twenty shares run from 1/20 to 20/20."
+        )
+    return int(found[1]), int(found[2])
 
 
 def check_level(level: Any) -> None:

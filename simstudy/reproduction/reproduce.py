@@ -93,6 +93,7 @@ class Reproduction:
         """The verdicts, which are also kept in the store as `verdicts/NAME.parquet`."""
         verdicts = [number.judge() for number in self.numbers]
         if self.plan:
+            self.plan.study.settings.require_whole("reproduce")
             self.results = run_plan(self.plan, isolate=True)
             selections = [cell.where for cell in self.published] + [c.where for c in self.claims]
             selections += [claim.minus or {} for claim in self.claims]

@@ -71,9 +71,9 @@ def unreadable(path: Path, error: OSError) -> UsageError:
     )
 
 
-def write_json(path: Path, content: Any) -> None:
+def write_json(path: Path, content: Any, indent: int | None = 1) -> None:
     """Write a JSON file atomically."""
-    text = json.dumps(content, indent=1, default=str)
+    text = json.dumps(content, indent=indent, default=str)
     write_atomically(path, lambda partial: partial.write_text(text, encoding="utf-8"))
 
 

@@ -1,10 +1,11 @@
 """Reading the Parquet files of a store, one at a time so that memory stays flat."""
 
+import functools
 import json
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,10 @@ def list_parts(root: Path) -> list[Path]:
     """The store's Parquet files, oldest first."""
     folder = root / "replicates"
     try:
-        names = os.listdir(folder)
+        # A listing made while files are being joined may miss both them and the joined file.
+        before, names = set(os.listdir(folder)), set(os.listdir(folder))
+        while any(name.endswith(".parquet") for name in before - names):
+            before, names = names, set(os.listdir(folder))
     except FileNotFoundError:
         return []
     except OSError as error:
@@ -44,21 +48,57 @@ def list_parts(root: Path) -> list[Path]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """A part, also if it has been set aside since it was listed."""
-    aside = path.parents[1] / "superseded" / path.name
+def _opened(path: Path, dictionaries: Sequence[str] = KEYS) -> Iterator[Any]:
+    """A part, also if it has been set aside or joined to others since it was listed."""
     try:
         # The bytes come first, so that a file that is out of reach cannot pass for a damaged one.
-        content = (aside if not path.exists() and aside.exists() else path).read_bytes()
+        content = _content(path)
     except OSError as error:
         raise layout.unreadable(path, error) from error
     try:
         source = pa.BufferReader(content)
-        yield pq.ParquetFile(source, read_dictionary=KEYS, page_checksum_verification=True)
+        yield pq.ParquetFile(source, read_dictionary=dictionaries, page_checksum_verification=True)
     except MemoryError:
         raise
     except (OSError, pa.ArrowException) as error:
         raise DamagedPart(path) from error
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        if (aside := path.parents[1] / "superseded" / path.name).exists():
+            return aside.read_bytes()
+        for name in sorted({record.stem for record in (path.parents[1] / "joined").glob("[!.]*")}):
+            record = _join_record(path.parents[1] / "joined" / name)
+            if path.name in record["sources"]:
+                start, count, seconds = record["sources"][path.name]
+                rows = _joined_rows(path.with_name(record["file"])).slice(start, count)
+                sink = pa.BufferOutputStream()
+                _write(sink, rows, seconds)
+                return bytes(sink.getvalue())
+        raise
+
+
+@functools.lru_cache(maxsize=256)
+def _join_record(stem: Path) -> Any:
+    """See `simstudy.store.compacting`. A record is renamed once its join is complete."""
+    for suffix in (".pending", ".json"):
+        with suppress(FileNotFoundError):
+            return json.loads(stem.with_suffix(suffix).read_bytes())
+    return {"sources": {}}
+
+
+@functools.lru_cache(maxsize=1)
+def _joined_rows(path: Path) -> pa.Table:
+    return read_as_stored(path)[0].replace_schema_metadata()
+
+
+def read_as_stored(path: Path) -> tuple[pa.Table, Counter[CellKey]]:
+    """The rows of one file in its own schema, and the time that they took."""
+    with _opened(path, ()) as file:
+        return file.read(use_threads=False), _seconds(file)
 
 
 def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
@@ -136,9 +176,16 @@ def joined(pieces: Sequence[tuple[CellKey, pa.Table]]) -> pa.Table:
     return table
 
 
-def write_part(folder: Path, table: pa.Table, seconds: Counter[CellKey]) -> Path:
-    """Add a file. Timings go in its footer, so that the rows are the same in every run."""
-    footer = {"seconds": json.dumps([[*key, value] for key, value in seconds.items()])}
+def write_part(folder: Path, table: pa.Table, seconds: Counter[CellKey], name: str = "") -> Path:
+    """Add a file, by default under a new name."""
+    path = folder / (name or f"part-{layout.unique_name()}.parquet")
+    timings = [[*key, value] for key, value in seconds.items()]
+    layout.write_atomically(path, lambda partial: _write(partial, table, timings))
+    return path
+
+
+def _write(target: Any, table: pa.Table, timings: list[Any]) -> None:
+    """Timings go in the footer, so that the rows are the same in every run."""
     texts = [*KEYS, "error", "warnings", "details", "estimates.list.element.estimand"]
     options = {
         "use_dictionary": texts,
@@ -149,21 +196,19 @@ def write_part(folder: Path, table: pa.Table, seconds: Counter[CellKey]) -> Path
         "write_page_checksum": True,
         "write_batch_size": 16384,
     }
-
-    def write(partial: Path) -> None:
-        with pq.ParquetWriter(partial, table.schema, **options) as writer:
-            writer.write_table(table)
-            writer.add_key_value_metadata(footer)
-
-    path = folder / f"part-{layout.unique_name()}.parquet"
-    layout.write_atomically(path, write)
-    return path
+    with pq.ParquetWriter(target, table.schema, **options) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata({"seconds": json.dumps(timings)})
 
 
 def seconds_in(path: Path) -> Counter[CellKey]:
     """The time spent on each cell of a file; the method "" stands for drawing the data."""
     with _opened(path) as file:
-        rows = json.loads((file.metadata.metadata or {}).get(b"seconds", "[]"))
+        return _seconds(file)
+
+
+def _seconds(file: Any) -> Counter[CellKey]:
+    rows = json.loads((file.metadata.metadata or {}).get(b"seconds", "[]"))
     return Counter({(scenario, method): seconds for scenario, method, seconds in rows})
 
 

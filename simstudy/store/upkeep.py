@@ -1,4 +1,4 @@
-"""Taking stock of a store, and setting aside what no longer belongs in it. Nothing is deleted."""
+"""Taking stock of a store, and setting aside what no longer belongs in it. No row is deleted."""
 
 import shutil
 from collections import Counter, defaultdict
@@ -12,6 +12,7 @@ import pyarrow as pa
 from simstudy.errors import note
 from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
+from simstudy.store.compacting import compact
 from simstudy.store.ranges import Ranges
 
 
@@ -32,6 +33,7 @@ def take_stock(root: Path) -> Stock:
         return stock
     with layout.locked(root):
         _finish_replacements(root)
+        compact(root)
         for path in parts.list_parts(root):
             try:
                 for key, rows in parts.scan([path], seen=stock.stored):

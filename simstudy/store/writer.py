@@ -13,6 +13,7 @@ from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
 from simstudy.store.admission import Changed, admit, changed_in, in_words
 from simstudy.store.catalogue import Record, read_catalogue
+from simstudy.store.compacting import compact
 from simstudy.store.ranges import Ranges
 from simstudy.store.upkeep import Stock, in_format_of, set_aside
 
@@ -114,6 +115,7 @@ class Writer:
                     table = in_format_of(self.root, parts.joined(fresh))
                     self._seen.add(parts.write_part(self.root / "replicates", table, self._seconds))
                 self.stored.update(stored)
+                compact(self.root)
             self._buffer, self._seconds, self._rows = [], Counter(), 0
         self._flushed = time.monotonic()
 

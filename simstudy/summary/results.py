@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from simstudy.console import printable
 from simstudy.errors import note, require
 from simstudy.plan.cells import CellKey
 from simstudy.plan.study import check_level
@@ -342,7 +343,7 @@ class Results:
         shown = "\n".join(sections)
         if notes := [f"  {note}" for note in self.notes if note not in shown]:
             sections.append("\n".join(["Notes:", *notes[-text.MESSAGES_SHOWN :]]))
-        return "\n\n".join(section for section in sections if section)
+        return printable("\n\n".join(section for section in sections if section))
 
     __repr__ = __str__
 

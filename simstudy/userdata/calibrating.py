@@ -64,6 +64,7 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
         f"The null model does not have {method.null}, so it cannot show this test's size. See the "
         f"warning above, or choose other parameters.",
     )
+    settings.require_whole("calibrate")
     study = run_plan(make_plan(Study([Block([generator], [method])], settings)))
     cell, (simulated,) = study.summary.iloc[0], study.pvalues.values()
     if cell.failures > 0.1 * cell.replicates:

@@ -69,7 +69,9 @@ def test_a_gal_file_is_matched_by_order_only_on_request(cli, pvalue, expected):
 def test_the_distances_in_a_gwt_file_are_not_weights(pvalue, expected):
     lines = [f"0 {SIDE**2} exact code"]
     for i, j in np.argwhere(queens()):
-        lines.append(f"{i + 101} {j + 101} {100 * np.hypot(ROW[i] - ROW[j], COLUMN[i] - COLUMN[j])}")
+        lines.append(
+            f"{i + 101} {j + 101} {100 * np.hypot(ROW[i] - ROW[j], COLUMN[i] - COLUMN[j])}"
+        )
     Path("near.gwt").write_text("\n".join(lines))
     assert pvalue("exact.gpkg", "--weights", "near.gwt") == expected
 

@@ -173,3 +173,14 @@ def test_a_missing_launcher_names_its_extra(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "submitit", None)
     outcome = cli("run", "-m", "hydra/launcher=submitit_local", "generator=normals", "test=z")
     assert outcome.refused("[slurm] extra")
+
+
+def test_paused_workers_end_the_run_with_a_message(cluster, monkeypatch):
+    from simstudy.engine import cluster as module
+
+    local, start_workers = cluster
+    start_workers(1, toy.ENVIRONMENT | {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "0.0001"})
+    toy.wait_for(lambda: not local.scheduler.running)
+    monkeypatch.setattr(module, "STALLED_SECONDS", 1)
+    with pytest.raises(simstudy.UsageError, match="--memory-limit"):
+        toy.run(backend="dask", address=local.scheduler_address)

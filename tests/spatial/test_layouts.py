@@ -55,7 +55,10 @@ def test_2d_coordinates_of_a_plain_grid_give_that_grid(names):
 def test_a_curvilinear_grid_gives_sites_even_if_its_cells_are_square():
     """An ocean model's conformal grid has square cells, whose size differs from place to place."""
     lon, mercator = np.meshgrid(np.arange(10) * 0.1, np.arange(8) * 0.1 + 0.8)
-    lat, lon = np.degrees(np.arctan(np.sinh(mercator + 0.05 * lon))), np.degrees(lon - 0.05 * mercator)
+    lat, lon = (
+        np.degrees(np.arctan(np.sinh(mercator + 0.05 * lon))),
+        np.degrees(lon - 0.05 * mercator),
+    )
     data = with_2d_positions(lat, lon)
     assert isinstance(data, PointField)
     assert_holds(data, VALUES, lat, lon)
@@ -117,7 +120,9 @@ def test_groups():
 
 def test_the_versions_of_era5_are_joined():
     final = field().time < MONTHS[9]
-    versions = xarray.concat([field().where(final), field().where(~final)], pd.Index([1, 5], name="expver"))
+    versions = xarray.concat(
+        [field().where(final), field().where(~final)], pd.Index([1, 5], name="expver")
+    )
     versions.to_netcdf("a.nc")
     assert_holds(reading("a.nc").data)
     assert_holds(reading("a.nc", select="expver=1").data, VALUES[:9])
@@ -148,7 +153,10 @@ def test_ranges_include_their_ends(name):
     assert_holds(data, VALUES[2:10, 2:6, :3], LAT[2:6, None], LON[:3])
 
 
-SITE_LAT, SITE_LON = np.array([50.5, 52.25, 47.1, 49.9, 55.0]), np.array([-3.5, 4.75, 8.2, 1.3, 12.6])
+SITE_LAT, SITE_LON = (
+    np.array([50.5, 52.25, 47.1, 49.9, 55.0]),
+    np.array([-3.5, 4.75, 8.2, 1.3, 12.6]),
+)
 SERIES = VALUES[:, 0, :5]
 
 

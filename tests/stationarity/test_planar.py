@@ -34,7 +34,9 @@ def grid_of(frame):
 
 def test_guan_on_a_grid_with_oblong_windows(cases):
     for case, given, frame in cases("GuanTestGrid"):
-        found = simstudy.apply({"name": "guan_isotropy", "window": given["window.dims"]}, grid_of(frame))
+        found = simstudy.apply(
+            {"name": "guan_isotropy", "window": given["window.dims"]}, grid_of(frame)
+        )
         ours = [found.statistic, found.pvalue, found.details["subsampling_pvalue"]]
         assert_allclose(ours, [case["statistic"], case["p_chisq"], case["p_finite"]], 1e-9)
 
@@ -43,11 +45,22 @@ def test_guan_at_points(cases):
     for case, given, frame in cases("GuanTestUnif"):
         region = (*given["xlims"], *given["ylims"])
         test = simstudy.create(
-            "guan_scattered", lags=LAGS, bandwidth=0.7, window=given["window.dims"], step=1, region=region
+            "guan_scattered",
+            lags=LAGS,
+            bandwidth=0.7,
+            window=given["window.dims"],
+            step=1,
+            region=region,
         )
-        found = simstudy.apply(test, PointField(frame["z"], frame["y"], frame["x"], spherical=False))
+        found = simstudy.apply(
+            test, PointField(frame["z"], frame["y"], frame["x"], spherical=False)
+        )
         assert_allclose(found.details["estimates"], case["estimate"], 1e-9)
-        ours = [found.statistic * 0.7**2, found.details["subsampling_pvalue"], found.details["windows"]]
+        ours = [
+            found.statistic * 0.7**2,
+            found.details["subsampling_pvalue"],
+            found.details["windows"],
+        ]
         assert_allclose(ours, [case["statistic"], case["p_finite"], case["n_subblocks"]], 1e-9)
 
 
@@ -62,18 +75,29 @@ def test_maity_with_the_same_draws(cases, real_data):
         assert_allclose(np.cov(again.T), case["sigma_hat"], 1e-8)
 
 
-@pytest.mark.parametrize(("symmetry", "theirs"), [("reflection", "reflection"), ("diagonal", "complete")])
+@pytest.mark.parametrize(
+    ("symmetry", "theirs"), [("reflection", "reflection"), ("diagonal", "complete")]
+)
 def test_lu(cases, symmetry, theirs):
     for case, given, frame in cases("LuTest"):
         found = simstudy.apply({"name": "lu_symmetry", "symmetry": symmetry}, grid_of(frame))
-        assert_allclose([found.statistic, found.details["ratios"]], [case[theirs]["cvm"], case[theirs]["n_ratios"]], 1e-9)
+        assert_allclose(
+            [found.statistic, found.details["ratios"]],
+            [case[theirs]["cvm"], case[theirs]["n_ratios"]],
+            1e-9,
+        )
         toy.assert_rate(case[f"p_{theirs}"], found.pvalue, given["nsim"])
 
 
 @pytest.mark.parametrize(("rows", "columns", "ratios"), [(20, 60, 90), (22, 22, 110)])
 def test_lu_loses_no_frequency_to_rounding(rows, columns, ratios):
-    field = simstudy.create("plane_stationary", rows=rows, columns=columns).sample(simstudy.stream(0))
-    assert simstudy.apply({"name": "lu_symmetry", "symmetry": "diagonal"}, field).details["ratios"] == ratios
+    field = simstudy.create("plane_stationary", rows=rows, columns=columns).sample(
+        simstudy.stream(0)
+    )
+    assert (
+        simstudy.apply({"name": "lu_symmetry", "symmetry": "diagonal"}, field).details["ratios"]
+        == ratios
+    )
 
 
 def test_the_fast_sums_are_the_plain_ones(monkeypatch):
@@ -91,7 +115,10 @@ def test_the_fast_sums_are_the_plain_ones(monkeypatch):
 
     windows = scattered.Windows(*np.array([(0, 0), (6, 6), (4, 3), (2, 3)], float))
     whole, parts = scattered.semivariograms(points, z, lags, 0.8, "epanechnikov", windows)
-    held = [((points >= c) & (points < np.add(c, (4, 3)))).all(axis=1) for c in [(0, 0), (0, 3), (2, 0), (2, 3)]]
+    held = [
+        ((points >= c) & (points < np.add(c, (4, 3)))).all(axis=1)
+        for c in [(0, 0), (0, 3), (2, 0), (2, 3)]
+    ]
     assert_allclose([whole, *parts], [gamma(each) for each in [np.ones(80), *held]])
     apart = ~np.eye(80, dtype=bool)
     w = weights(d[apart].std(axis=0, ddof=1) * apart.sum() ** -0.2) * apart
@@ -105,19 +132,27 @@ def test_units_origin_and_order_change_nothing(test, on_lattice):
     field = simstudy.create("plane_scattered", sites=196).sample(simstudy.stream(2))
     x, y = np.divmod(np.arange(196.0), 14) if on_lattice else (field.lon, field.lat)
     one = PointField(field.values, y, x, spherical=False)
-    other = PointField(7 - 30 * field.values[0, ::-1], 1e3 * y[::-1] + 5e6, 1e3 * x[::-1], spherical=False)
-    assert simstudy.apply(test, other).statistic == pytest.approx(simstudy.apply(test, one).statistic, 1e-6)
+    other = PointField(
+        7 - 30 * field.values[0, ::-1], 1e3 * y[::-1] + 5e6, 1e3 * x[::-1], spherical=False
+    )
+    assert simstudy.apply(test, other).statistic == pytest.approx(
+        simstudy.apply(test, one).statistic, 1e-6
+    )
 
 
 def test_a_region_of_the_sphere_is_mapped_without_a_stretch():
     field = simstudy.create("plane_scattered").sample(simstudy.stream(3))
     north = PointField(field.values, 60 + field.lat / 1e3, 179.99 + field.lon / 500)
-    ours, plane = (simstudy.apply("guan_scattered", each).details["estimates"] for each in (north, field))
+    ours, plane = (
+        simstudy.apply("guan_scattered", each).details["estimates"] for each in (north, field)
+    )
     assert_allclose(ours, plane, 0.01)
 
 
 def test_the_generator_has_its_covariance():
-    generator = simstudy.create("plane_scattered", sites=2, width=3, height=3, anisotropy=2, angle=90, nugget=0.3)
+    generator = simstudy.create(
+        "plane_scattered", sites=2, width=3, height=3, anisotropy=2, angle=90, nugget=0.3
+    )
     scores = []
     for number in range(1500):
         field = generator.sample(simstudy.stream(number))

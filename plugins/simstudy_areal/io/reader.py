@@ -9,7 +9,6 @@ from simstudy_areal.areas import ArealData
 from simstudy_spatial.io.reader import flag, numbers
 
 
-
 @simstudy.register("areas")
 @dataclass(frozen=True)
 class ArealReader(simstudy.Reader):
@@ -83,7 +82,11 @@ class ArealReader(simstudy.Reader):
             return {}
         places = columns.usual_coordinates(frame) or ()
         others = [name for name in frame if columns.is_label(name) or columns.angle_named(name)]
-        counts = frame.select_dtypes("number").drop(columns=[*places, *others], errors="ignore").nunique()
+        counts = (
+            frame.select_dtypes("number")
+            .drop(columns=[*places, *others], errors="ignore")
+            .nunique()
+        )
         if counts.empty:
             return {}
         name = str(max(counts.index, key=lambda c: (bool((frame[c] % 1 > 0).any()), counts[c])))

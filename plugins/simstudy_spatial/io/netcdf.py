@@ -181,7 +181,9 @@ def field_in(datasets: Sequence[Any], wanted: Wanted) -> Found:
     )
     stamps = timeaxis.from_axes(times) if times else np.arange(len(files))
     if len(files) == 1 and len(stamps) > 1 and not np.any(stamps < 1e30):
-        notes.append("The time stamps were never written, so the steps count in their stored order.")
+        notes.append(
+            "The time stamps were never written, so the steps count in their stored order."
+        )
         stamps = np.arange(len(stamps))
     order, cautions = timeaxis.in_order(stamps)
     source = np.repeat(np.arange(len(files)), lengths)[order]
