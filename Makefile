@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # rpy2 can be installed only where R is.
 EXTRAS := dev$(shell command -v R >/dev/null && echo ,r)
 
-.PHONY: study test lint reproduce benchmarks constraints
+.PHONY: study test lint docs lowest installs reproduce benchmarks constraints
 
 study: $(VENV)/installed
 	$(BIN)/simstudy run -m generator=sphere_axial generator.psi=0,0.1,0.2 \
@@ -18,6 +18,21 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed
+	$(BIN)/sphinx-build -q -n -W --keep-going docs site
+
+# The tests, with every direct dependency at its lower bound.
+lowest: $(VENV)/installed
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip compile pyproject.toml --extra dask --extra formats --extra slurm \
+		--resolution lowest-direct --no-header --no-annotate --quiet -o .venv-lowest/lowest.txt
+	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python -c .venv-lowest/lowest.txt \
+		-e '.[test]' ./examples/simstudy-sign-test
+	.venv-lowest/bin/pytest -n auto
+
+installs: $(VENV)/installed
+	$(BIN)/python scripts/try_installs.py
 
 reproduce: $(VENV)/installed
 	$(BIN)/simstudy reproduce --quick

@@ -32,7 +32,9 @@ stop() {
     sleep 1
   fi
   kill "${daemons[@]}" 2>/dev/null
-  wait
+  sleep 1
+  kill -KILL "${daemons[@]}" 2>/dev/null # slurmd outlasts the first signal while a job is ending
+  wait 2>/dev/null
   rm -rf "$folder"
 }
 trap stop EXIT

@@ -1,7 +1,10 @@
 """Monte Carlo studies of statistical tests.
 
-These names are the whole public interface, for scripts and for plugins. Those that need pandas are
-imported on first use, so that loading a plugin stays quick.
+`run` does a study, and returns `Results` with its tables and plots. `load` opens stored results, and
+`apply` runs one test on your own data. Start with `help(simstudy.run)`.
+
+The names in `__all__` are the whole public interface, for scripts and for plugins. Those that need
+pandas are imported on first use, so that loading a plugin stays quick.
 """
 
 import importlib
@@ -29,6 +32,7 @@ from simstudy.plugin.rlanguage import r_function
 from simstudy.plugin.sharing import freeze, shared, shared_rng
 from simstudy.plugin.streams import stream
 from simstudy.textfiles import read_text
+from simstudy.wording import in_python_words
 
 if TYPE_CHECKING:
     from simstudy.api import dry_run, load, merge, run
@@ -67,6 +71,7 @@ __all__ = [
     "dry_run",
     "freeze",
     "from_frame",
+    "in_python_words",
     "listing",
     "load",
     "merge",

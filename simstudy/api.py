@@ -21,8 +21,10 @@ from simstudy.plugin import parameters, registry
 from simstudy.store import layout
 from simstudy.store.merging import merge_into
 from simstudy.summary.results import Results
+from simstudy.wording import in_python_words
 
 
+@in_python_words
 def run(
     generators: Any,
     tests: Any,
@@ -148,7 +150,25 @@ def run(
 
 
 def dry_run(generators: Any, tests: Any, **settings: Any) -> pd.DataFrame:
-    """What `run` would do: each cell's `stored` and `missing` replicates, and estimated `seconds`."""
+    """Say what `run` would do, and write nothing.
+
+    Parameters
+    ----------
+    generators, tests
+        As in `run`.
+    **settings
+        The options of `run`.
+
+    Returns
+    -------
+    DataFrame
+        For each cell: the replicates `stored` and `missing`, and the estimated `seconds`.
+
+    Examples
+    --------
+    >>> int(dry_run("normal_groups", "anova_f", replicates=500)["missing"][0])
+    500
+    """
     study = make_study(generators, tests, **settings)
     return forecast(make_plan(study), study.settings.out)
 
@@ -194,12 +214,53 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
 
 
 def load(path: str | Path, *, level: float | None = None) -> Results:
-    """All the results stored in `path`, with rates at `level` (by default the latest run's)."""
+    """Open stored results.
+
+    Parameters
+    ----------
+    path : str or Path
+        The folder that a run had as `out`.
+    level : float, optional
+        The significance level of the rates; by default that of the latest run.
+
+    Returns
+    -------
+    Results
+        Every cell in the store.
+
+    Examples
+    --------
+    >>> study = "normal_groups", "anova_f"
+    >>> _ = simstudy.run(*study, replicates=20, n_jobs=1, progress=False, out="a")
+    >>> len(load("a").replicates)
+    20
+    """
     return Results(Path(path).expanduser().absolute(), level=level)
 
 
 def merge(sources: Iterable[str | Path], out: str | Path) -> Results:
-    """Add the results of stores with the same seed and code to `out`, which may be new."""
+    """Join stores that have the same seed and code.
+
+    Parameters
+    ----------
+    sources : list of paths
+        The stores to take results from. They are not changed.
+    out : str or Path
+        The store that gains what it lacks. It may be new.
+
+    Returns
+    -------
+    Results
+        Every cell in `out`.
+
+    Examples
+    --------
+    >>> study = "normal_groups", "anova_f"
+    >>> for share in (1, 2):
+    ...     _ = run(*study, replicates=20, n_jobs=1, progress=False, shard=f"{share}/2", out=f"part{share}")
+    >>> len(merge(["part1", "part2"], "whole").replicates)
+    20
+    """
     merge_into(Path(out).expanduser(), [Path(source).expanduser() for source in sources])
     results = load(out)
     results.write_summary()

@@ -28,6 +28,7 @@ from simstudy.plugin.batching import sample_one
 from simstudy.plugin.functions import UNTYPED
 from simstudy.plugin.streams import stream
 from simstudy.summary.outcomes import aligned
+from simstudy.wording import in_python_words
 
 PILOT = 200
 # The final rates lie within this many probits of the target, where the curve is nearly straight.
@@ -163,6 +164,7 @@ class _Curve:
         return probits, correlation * np.outer(errors, errors), summary
 
 
+@in_python_words
 def solve(
     generator: Any,
     test: Any,
@@ -172,10 +174,34 @@ def solve(
     power: float = 0.8,
     **settings: Any,
 ) -> Solution:
-    """The value of `parameter`, such as "generator.shift", at which `test` has this power.
+    """Find the value of a parameter at which a test has a given power.
 
-    Power must rise or fall steadily `between` the two values. `settings` are those of `run`;
-    `replicates` counts for each of the five final rates.
+    Parameters
+    ----------
+    generator, test
+        One of each, in any form that `run` takes.
+    parameter : str
+        Its full name, such as "generator.shift".
+    between : (float, float)
+        The range to search. Power must rise or fall steadily over it.
+    power : float
+        The target.
+    **settings
+        The options of `run`. `replicates` counts for each of the five final rates.
+
+    Returns
+    -------
+    Solution
+        The `value`, with a 95% Monte Carlo interval.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> def sample(rng, shift=0.0):
+    ...     return rng.normal(shift)
+    >>> found = solve(sample, lambda z: stats.norm.sf(z), "generator.shift", (0, 5), n_jobs=1)
+    >>> round(found.value, 1)  # exactly, 1.645 + 0.842
+    2.5
     """
     key = parameter.removeprefix("generator.")
     design = (

@@ -31,7 +31,23 @@ Rows = list[tuple[int, Sequence[str]]]
 
 @dataclass(frozen=True)
 class Table:
-    """A frame whose index counts the file's lines, rows or features, as `row_word` says."""
+    """A table from a file, which remembers where each row stood.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Its index holds the number of each row in the file.
+    row_word : str
+        What a message calls a row: "line", "row" or "feature".
+    notes : list of str
+        What was assumed in reading it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> list(Table.counting(pd.DataFrame({"a": [5, 6]}), "row").frame.index)
+    [1, 2]
+    """
 
     frame: Any
     row_word: str

@@ -13,7 +13,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 import simstudy
-from simstudy import require
+from simstudy import in_python_words, require
 
 T = TypeVar("T")
 
@@ -35,7 +35,31 @@ class _Remembering:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Areas(_Remembering):
-    """Everything about an areal data set but its response."""
+    """Everything about an areal data set but its response.
+
+    Parameters
+    ----------
+    weights : sparse matrix
+        W, with a row and a column for each area.
+    coords : array of shape (n, 2)
+        Each area's x and y, or longitude and latitude.
+    x : array of shape (n, k)
+        The regressors.
+    names : tuple of str
+        Their names.
+    ids : sequence
+        The areas' ids.
+    geographic : bool
+        Whether `coords` are degrees.
+    polygons : optional
+        The areas' shapes.
+
+    Examples
+    --------
+    >>> data = simstudy.create("voronoi_sar", cells=100, alpha=0.8).sample(simstudy.stream(0))
+    >>> data.areas.weights.shape
+    (100, 100)
+    """
 
     weights: Any  # W, as a CSR array with no diagonal and no stored zeros
     coords: np.ndarray  # (area, 2): x and y, or longitude and latitude if `geographic`
@@ -103,7 +127,21 @@ def row_standardised(weights: Any) -> Any:
 
 
 class ArealData(_Remembering, simstudy.Data):
-    """A response `y` on `areas`. Build one with `from_frame` or `from_arrays`."""
+    """A response on areas. Build one with `from_frame` or `from_arrays`.
+
+    Parameters
+    ----------
+    y : array
+        The response in each area.
+    areas : Areas
+        The weights, positions and regressors.
+
+    Examples
+    --------
+    >>> data = simstudy.create("voronoi_sar", cells=100, alpha=0.8).sample(simstudy.stream(0))
+    >>> ArealData(2 * data.y, data.areas).y.shape
+    (100,)
+    """
 
     read_only = True
     # The package sets this to `io.conversions`, so that what computes need not import any format.
@@ -120,14 +158,28 @@ class ArealData(_Remembering, simstudy.Data):
         return ArealData, (self.y, self.areas)
 
     @staticmethod
+    @in_python_words
     def from_frame(frame: Any, formula: str, weights: Any = "queen", **options: Any) -> ArealData:
         """From a DataFrame or GeoDataFrame, as `simstudy apply` does it.
 
-        `weights` is "queen", "rook", "knn:K", a .gal or .gwt file, a libpysal Graph or W, a networkx
-        graph, or a GeoDataFrame whose polygons' contiguity is used. These are matched to the rows by
-        the column `id`, or else by the index. A sparse matrix has no ids, and goes by position.
-        `options` are `id`, `coords` (two column names), `islands` ("keep" or "drop"), `missing`
-        ("drop") and `standardise` (rows of W sum to 1; on by default).
+        Parameters
+        ----------
+        frame : DataFrame or GeoDataFrame
+            A row for each area.
+        formula : str
+            The regression, such as "log(y) ~ x".
+        weights
+            "queen", "rook", "knn:K", a .gal or .gwt file, a libpysal Graph or W, a networkx graph, or a
+            GeoDataFrame whose polygons' contiguity is used. These are matched to the rows by the column
+            `id`, or else by the index. A sparse matrix has no ids, and goes by position.
+        **options
+            `id`, `coords` (two column names), `islands` ("keep" or "drop"), `missing` ("drop"), `snap`,
+            `fill`, `match` and `crs`, as the flags of `simstudy apply`; and `standardise`, which makes
+            the rows of W sum to 1 and is on by default.
+
+        Returns
+        -------
+        ArealData
         """
         data: ArealData = ArealData.formats.from_frame(frame, formula, weights, **options)
         return data

@@ -59,6 +59,28 @@ def _response(solve: Any, mean: np.ndarray, errors: np.ndarray, process: str) ->
 
 @dataclass(frozen=True)
 class _Sar(simstudy.Generator):
+    """What the autoregressions share.
+
+    Parameters
+    ----------
+    alpha : float
+        The strength (α) of the anisotropy: f(ω) gains alpha·shape(ω − kappa).
+    shape : str
+        The bump (17) or the step (18).
+    kappa : float
+        The direction (κ) of that shape, in degrees anticlockwise from east.
+    cosines, sines : list of float
+        f(ω) gains these multiples of cos mω and sin mω, for m = 1, 2 and so on.
+    sigma : float
+        The errors' standard deviation.
+    errors : str
+        Their law: normal, Student's t₅, or a centred exponential.
+    process : str
+        Whether the dependence acts on the response (lag) or on the errors.
+    design_seed : int
+        Fixes the areas, weights and regressors, which all data sets share.
+    """
+
     makes = ArealData
     directions: ClassVar[np.ndarray]  # equally spaced angles that stand for those of the links
 
@@ -137,8 +159,21 @@ class _Sar(simstudy.Generator):
 class LatticeSar(_Sar):
     """An autoregression on a rook lattice with random weights (section 4.1).
 
-    f is `rho_vertical` to the north and south, and `rho_horizontal` to the east and west. The other
-    parameters add to it as in voronoi_sar.
+    The dependence on a neighbour in the direction ω is f(ω).
+
+    Parameters
+    ----------
+    rho_vertical : float
+        f to the north and south.
+    rho_horizontal : float
+        f to the east and west.
+    rows, columns : int
+        The size of the lattice.
+
+    Examples
+    --------
+    >>> LatticeSar(rho_vertical=0.4).sample(simstudy.stream(0)).y.shape
+    (400,)
     """
 
     revision = 1
@@ -172,9 +207,19 @@ class LatticeSar(_Sar):
 class VoronoiSar(_Sar):
     """An autoregression on random Voronoi cells of the unit square (section 4.2).
 
-    f(ω) = rho + alpha·shape(ω − kappa) + Σ_m cosines[m]·cos mω + sines[m]·sin mω, with m from 1.
-    `shape` is the bump (17) or the step (18), and `kappa` is in degrees anticlockwise from east.
-    `errors` have standard deviation `sigma`: normal, Student's t₅, or centred exponential.
+    The dependence on a neighbour in the direction ω is f(ω).
+
+    Parameters
+    ----------
+    rho : float
+        The constant part (ρ) of f.
+    cells : int
+        The number of areas.
+
+    Examples
+    --------
+    >>> VoronoiSar(cells=50, alpha=0.5).sample(simstudy.stream(0)).y.shape
+    (50,)
     """
 
     revision = 1

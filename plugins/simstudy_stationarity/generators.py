@@ -29,10 +29,32 @@ A, B = (1, 0.5, 1, -0.5), (1, -2, -1, 0.05)
 class SphereVar1(simstudy.Generator):
     """Z_t = rho·Z_{t−1} + e_t on a regional or global grid, from a stationary start (section 4.2).
 
-    The `innovation` e has covariance exp(−chord/range), with `range` in km, or is the axially
-    symmetric field (4.3) of Jun and Stein. For a global grid set lat_range=[-90,90] and
-    lon_range=[0,360]. With errors=heavy_tailed, e is multivariate t₅ with the same covariance. With
-    `bivariate`, a second variable has the same law, and `cross_correlation` with the first.
+    Parameters
+    ----------
+    innovation : str
+        The law of e. exponential has the covariance exp(−chord/range), and jun_stein is the axially
+        symmetric field (4.3).
+    n_lat, n_lon : int
+        The numbers of latitudes and longitudes.
+    lat_range, lon_range : [float, float]
+        The grid's ends in degrees. For the globe, give [-90,90] and [0,360].
+    times : int
+        The number of time steps.
+    rho : float
+        The AR(1) coefficient.
+    range : float
+        The range of the exponential covariance, in km.
+    errors : str
+        With heavy_tailed, e is multivariate t₅ with the same covariance.
+    bivariate : bool
+        Add a second variable with the same law.
+    cross_correlation : float
+        Its correlation with the first.
+
+    Examples
+    --------
+    >>> SphereVar1(times=50).sample(simstudy.stream(0)).values.shape
+    (50, 11, 11)
     """
 
     revision = 1
@@ -112,6 +134,18 @@ class SphereVar1(simstudy.Generator):
 
 @dataclass(frozen=True)
 class _Plane(simstudy.Generator):
+    """What the fields on a planar lattice share.
+
+    Parameters
+    ----------
+    rows : int
+        The number (n) of values of y.
+    columns : int, optional
+        The number of values of x; by default twice `rows`.
+    times : int
+        The number of independent time steps.
+    """
+
     makes = GridField
     rows: int = 20
     columns: int | None = None
@@ -141,9 +175,23 @@ class _Plane(simstudy.Generator):
 class PlaneStationary(_Plane):
     """A stationary Gaussian field of variance 1 on a lattice, such as the spherical model (4.1).
 
-    The lattice has `rows` (n) values of y and, by default, 2n of x. `range` (m) is in steps, and
-    holds along `angle`, in degrees anticlockwise from x. Across that it is shorter by the factor
-    `anisotropy`. `smoothness` is that of the Matérn model. Time steps are independent.
+    Parameters
+    ----------
+    covariance : str
+        The family of the covariance.
+    range : float
+        Its scale (m) along `angle`, in steps of the lattice.
+    smoothness : float
+        The ν of the Matérn family.
+    anisotropy : float
+        Across `angle`, the range is shorter by this factor.
+    angle : float
+        In degrees anticlockwise from x.
+
+    Examples
+    --------
+    >>> PlaneStationary(anisotropy=2).sample(simstudy.stream(0)).values.shape
+    (1, 20, 40)
     """
 
     revision = 1
@@ -199,9 +247,12 @@ class PlaneStationary(_Plane):
 @simstudy.register("plane_paciorek")
 @dataclass(frozen=True)
 class PlanePaciorek(_Plane):
-    """The non-stationary Gaussian field (4.2), after Paciorek and Schervish.
+    """The non-stationary Gaussian field (4.2) on a lattice, after Paciorek and Schervish.
 
-    The lattice has `rows` (n) values of y and, by default, 2n of x. Time steps are independent.
+    Examples
+    --------
+    >>> PlanePaciorek(rows=10).sample(simstudy.stream(0)).values.shape
+    (1, 10, 20)
     """
 
     revision = 1

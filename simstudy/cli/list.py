@@ -1,6 +1,5 @@
 """Show the plugins and experiments, or all about one of them."""
 
-import inspect
 import textwrap
 
 from simstudy.cli.arguments import Parser, load_plugins
@@ -8,6 +7,7 @@ from simstudy.config.experiments import read_experiment, shipped
 from simstudy.errors import unknown
 from simstudy.plugin import parameters, registry
 from simstudy.plugin.contract import Plugin
+from simstudy.plugin.describing import summary
 from simstudy.textfiles import read_text
 
 _HEADINGS = {
@@ -28,15 +28,9 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _doc(cls: type) -> str:
-    text = inspect.cleandoc(cls.__doc__ or "").partition("\nExamples\n---")[0].rstrip()
-    # Where there is no docstring, dataclass puts the signature in.
-    return "" if text.startswith(f"{cls.__name__}(") else text
-
-
 def _overview() -> str:
     sections = {
-        heading: {name: _doc(cls) for name, cls in registry.available(role).items()}
+        heading: {name: summary(cls) for name, cls in registry.available(role).items()}
         for role, heading in _HEADINGS.items()
     }
     sections["Experiments"] = {
@@ -63,7 +57,7 @@ def _details(name: str) -> str:
 
 
 def _plugin(name: str, cls: type[Plugin]) -> str:
-    lines = [f"{name}: {cls.role}", "", textwrap.indent(_doc(cls), "  "), ""]
+    lines = [f"{name}: {cls.role}", "", textwrap.indent(summary(cls), "  "), ""]
     for relation in ("makes", "takes", "null"):
         value = getattr(cls, relation, None)
         if isinstance(value, type | str):
@@ -74,6 +68,8 @@ def _plugin(name: str, cls: type[Plugin]) -> str:
         default = (
             "(required)" if required else parameters.spell(parameters.plain(parameter.default))
         )
-        meaning = f"; {parameter.help}" if parameter.help else ""
-        lines.append(f"  {f'{key} = {default}':28} {parameters.type_name(parameter.type)}{meaning}")
+        lines.append(f"  {f'{key} = {default}':28} {parameters.type_name(parameter.type)}")
+        lines += textwrap.wrap(
+            parameter.help, 100, initial_indent=" " * 6, subsequent_indent=" " * 6
+        )
     return "\n".join(lines)

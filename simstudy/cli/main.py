@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from simstudy.console import spell_out_what_cannot_be_encoded
 from simstudy.errors import UsageError, note, unknown
+from simstudy.wording import on_command_line
 
 COMMANDS = {
     "run": "Run a study, with Hydra's overrides and -m",
@@ -43,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     command, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     spell_out_what_cannot_be_encoded()
+    before = on_command_line.set(True)
     try:
         if command in ("-h", "--help", "help"):
             print(_usage())
@@ -68,3 +70,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    finally:
+        on_command_line.reset(before)

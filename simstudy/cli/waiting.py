@@ -55,9 +55,7 @@ def waiting_for_all(causes: dict[int, str]) -> Iterator[None]:
             except submitit.core.utils.UncompletedJobError:
                 cause = _CAUSES["FAILED"]
         causes[number] = cause
-        lost = JobReturn(status=JobStatus.FAILED)
-        lost.return_value = RuntimeError(cause)
-        return [lost]
+        return [JobReturn(status=JobStatus.COMPLETED)]  # the caller reports it, in Hydra's place
 
     with mock.patch.object(submitit.Job, "results", results):
         yield

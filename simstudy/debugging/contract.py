@@ -246,10 +246,26 @@ class Check:
 
 
 def checks(plugin: Any, *, generator: Any = None, **settings: Any) -> list[Check]:
-    """The checks of a plugin, or of its name, for `pytest.mark.parametrize(…, ids=str)`.
+    """The checks of a plugin's contract, for `pytest.mark.parametrize(…, ids=str)`.
 
-    A method is tried on `generator`, by default a suitable one. `settings`, such as `replicates`,
-    are for the check of its size.
+    Parameters
+    ----------
+    plugin : str, plugin or callable
+        What is checked.
+    generator : optional
+        The data on which a method is tried; by default a suitable generator is found.
+    **settings
+        Options of `run`, such as `replicates`, for the check of a test's size.
+
+    Returns
+    -------
+    list of Check
+        Calling one raises an error if the plugin fails it.
+
+    Examples
+    --------
+    >>> for check in checks("plane_stationary"):
+    ...     _ = check()
     """
     sources = [None] if generator is None else plugins_from(generator, "generator")
     subjects = [

@@ -29,6 +29,7 @@ from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue, Record, plugin_key, read_catalogue
+from simstudy.wording import in_python_words
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,7 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
     return handle_of(Labelled.of(plugin, label)).open()
 
 
+@in_python_words
 def replay(
     path: str | Path,
     *,
@@ -153,10 +155,27 @@ def replay(
     method: Any = None,
     replicate: int | None = None,
 ) -> Replay:
-    """A stored replicate, ready to run again.
+    """Make one stored replicate ready to run again.
 
-    `scenario` and `method` are labels, text such as "n=20,shift=0", plugins or functions.
-    Without `replicate`, the first failure among those cells is taken, or else the first warning.
+    Parameters
+    ----------
+    path : str or Path
+        The store.
+    scenario, method : optional
+        A label, text such as "n=20,shift=0", a plugin or a function.
+    replicate : int, optional
+        Its number. By default the first failure among those cells is taken, or else the first warning.
+
+    Returns
+    -------
+    Replay
+        Its method `run` gives the outcome, or raises the method's own error for a debugger.
+
+    Examples
+    --------
+    >>> study = "survival_trial", "cox_fit"
+    >>> _ = simstudy.run(*study, replicates=5, n_jobs=1, progress=False, out="trial")
+    >>> outcome = replay("trial", replicate=3).run()
     """
     root = Path(path).expanduser()
     catalogue = read_catalogue(root)

@@ -23,8 +23,10 @@ from simstudy.plugin import parameters
 from simstudy.store.writer import FLUSH_ROWS
 from simstudy.summary.results import Results
 from simstudy.tablefiles import read_table
+from simstudy.wording import in_python_words
 
 
+@in_python_words
 def from_frame(
     frame: pd.DataFrame | str | Path,
     *,

@@ -16,10 +16,20 @@ if TYPE_CHECKING:
 
 
 class Details(Mapping[str, Any]):
-    """Details of which some are costly or bulky.
+    """Details of a result, of which some are costly or bulky.
 
-    A study stores those in `stored`. Each function in `on_demand` is called when its key is first
-    read, as `simstudy apply` does.
+    Parameters
+    ----------
+    stored : mapping
+        What a study stores with each replicate.
+    **on_demand : callable
+        Each is called when its key is first read, as `simstudy apply` does. A study does not call them.
+
+    Examples
+    --------
+    >>> details = Details({"df": 3}, residuals=lambda: [0.1, -0.1])
+    >>> details.stored, details["residuals"]
+    ({'df': 3}, [0.1, -0.1])
     """
 
     def __init__(self, stored: Mapping[str, Any], **on_demand: Callable[[], Any]) -> None:
@@ -58,6 +68,11 @@ class Result:
         From 0 to 1. Any other value makes the replicate a failure.
     details : mapping, optional
         Anything else, as numbers, text, arrays, pandas objects and mappings.
+
+    Examples
+    --------
+    >>> Result(statistic=2.1, pvalue=0.04, details={"df": 19}).pvalue
+    0.04
     """
 
     statistic: float = math.nan
@@ -101,7 +116,20 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Estimates:
-    """What an estimator found, by the name of each estimand."""
+    """What an estimator found.
+
+    Parameters
+    ----------
+    estimates : mapping
+        An `Estimate` for each estimand, by its name.
+    details : mapping, optional
+        Anything else, as in `Result`.
+
+    Examples
+    --------
+    >>> Estimates({"slope": Estimate(0.4, se=0.2)}).estimates["slope"].se
+    0.2
+    """
 
     estimates: Mapping[str, Estimate]
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -111,6 +139,13 @@ class Skip(UsageError):
     """Raised by a method that does not fit a scenario. That cell is left out, and the study goes on.
 
     Raise it from `check`, or in every replicate. Raised in only some, it counts as a failure there.
+
+    Parameters
+    ----------
+    *args
+        The reason, which is shown with the results.
+    fix : mapping, optional
+        See `UsageError`.
 
     Examples
     --------
@@ -125,6 +160,17 @@ class Data:
 
     A type that makes all its own contents read-only sets `read_only`. Methods then share the very
     object, with whatever it caches.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> @dataclass
+    ... class Series(Data):
+    ...     values: np.ndarray
+    ...     def design(self):
+    ...         return len(self.values)
+    >>> Series(np.zeros(12)).design()
+    12
     """
 
     read_only: ClassVar[bool] = False
@@ -159,7 +205,20 @@ class Plugin(ABC):
 
 
 class Generator(Plugin):
-    """Draws data sets."""
+    """The base class of what draws data sets.
+
+    Make a subclass a frozen dataclass, whose fields are its parameters. It needs only `sample`.
+
+    Examples
+    --------
+    >>> @dataclass(frozen=True)
+    ... class Normal(Generator):
+    ...     n: int = 20
+    ...     def sample(self, rng):
+    ...         return rng.normal(size=self.n)
+    >>> Normal(n=5).sample(simstudy.stream(0)).shape
+    (5,)
+    """
 
     role: ClassVar[str] = "generator"
 
@@ -223,7 +282,20 @@ class Method(Plugin):
 
 
 class HypothesisTest(Method):
-    """Turns a data set into a p-value."""
+    """The base class of what turns a data set into a p-value.
+
+    Make a subclass a frozen dataclass, whose fields are its parameters. It needs only `run`.
+
+    Examples
+    --------
+    >>> @dataclass(frozen=True)
+    ... class AllPositive(HypothesisTest):
+    ...     null = "zero_median"
+    ...     def run(self, data, rng):
+    ...         return Result(min(data), 0.5 ** len(data) if min(data) > 0 else 1.0)
+    >>> simstudy.apply(AllPositive(), [3, 1, 2]).pvalue
+    0.125
+    """
 
     role: ClassVar[str] = "test"
 
@@ -244,7 +316,19 @@ class HypothesisTest(Method):
 
 
 class Estimator(Method):
-    """Turns a data set into estimates."""
+    """The base class of what turns a data set into estimates.
+
+    Make a subclass a frozen dataclass, whose fields are its parameters. It needs only `run`.
+
+    Examples
+    --------
+    >>> @dataclass(frozen=True)
+    ... class Largest(Estimator):
+    ...     def run(self, data, rng):
+    ...         return Estimates({"limit": Estimate(max(data))})
+    >>> simstudy.apply(Largest(), [3.0, 1.0]).estimates["limit"].value
+    3.0
+    """
 
     role: ClassVar[str] = "estimator"
 
@@ -254,7 +338,16 @@ class Estimator(Method):
 
 
 class Calculation(Plugin):
-    """A number that needs no replicates, for a reproduction to set beside a published one."""
+    """A number that needs no replicates, for a reproduction to set beside a published one.
+
+    Examples
+    --------
+    >>> class Half(Calculation):
+    ...     def compute(self):
+    ...         return 1 / 2
+    >>> Half().compute()
+    0.5
+    """
 
     role: ClassVar[str] = "calculation"
 
@@ -265,7 +358,25 @@ class Calculation(Plugin):
 
 @dataclass(frozen=True)
 class Reading:
-    """A data set from a file, and sentences that say what was read and done to it."""
+    """A data set from a file, and sentences that say what was read and done to it.
+
+    Parameters
+    ----------
+    data : object
+        The data set.
+    notes : sequence of str
+        What was read, and what was changed.
+    cautions : sequence of str
+        What may make a test's result wrong. They are shown as warnings.
+    alternatives : sequence of mappings
+        Other flags, or another "test", that may work where the chosen test fails. `simstudy apply`
+        tries them in order, and shows the first command that works.
+
+    Examples
+    --------
+    >>> Reading([1.2, 0.7], notes=["Read 2 values."]).data
+    [1.2, 0.7]
+    """
 
     data: Any
     notes: Sequence[str] = ()
@@ -274,7 +385,20 @@ class Reading:
 
 
 class Reader(Plugin):
-    """Reads users' files. Its fields are the flags of `simstudy apply`."""
+    """The base class of what reads users' files.
+
+    Make a subclass a frozen dataclass. Its fields become flags of `simstudy apply`.
+
+    Examples
+    --------
+    >>> class Numbers(Reader):
+    ...     makes = list
+    ...     def read(self, paths):
+    ...         return Reading([float(word) for word in paths[0].read_text().split()])
+    >>> _ = Path("values.txt").write_text("1.5 2")
+    >>> Numbers().read([Path("values.txt")]).data
+    [1.5, 2.0]
+    """
 
     role: ClassVar[str] = "reader"
     makes: ClassVar[type]

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from simstudy.errors import UsageError, require
 from simstudy.plugin.contract import Generator, HypothesisTest, Parameter
+from simstudy.plugin.describing import descriptions
 from simstudy.plugin.sharing import current_scenario
 
 # Without an annotation, a parameter takes anything, and a whole number such as 10.0 becomes 10.
@@ -168,10 +169,11 @@ def _new_class(function: Any, role: str, keywords: tuple[str, ...]) -> type:
         hints = typing.get_type_hints(function)
     except (NameError, TypeError):
         hints = {}
-    parameters = {key: Parameter(UNTYPED, MISSING, "") for key in keywords} | {
-        p.name: Parameter(_type_of(p, hints), MISSING if p.default is p.empty else p.default, "")
-        for p in own
-    }
+    described = descriptions(function)
+    parameters = {key: Parameter(UNTYPED, MISSING, "") for key in keywords}
+    for p in own:
+        default = MISSING if p.default is p.empty else p.default
+        parameters[p.name] = Parameter(_type_of(p, hints), default, described.get(p.name, ""))
     members = {
         "function": staticmethod(function),
         "parameters": parameters,

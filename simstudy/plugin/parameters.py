@@ -21,6 +21,7 @@ from simstudy.errors import UsageError, describe, require, unknown
 from simstudy.identity.code import fingerprint
 from simstudy.plugin import registry
 from simstudy.plugin.contract import Parameter, Plugin
+from simstudy.plugin.describing import descriptions
 from simstudy.plugin.functions import FunctionPlugin, missing_argument
 
 MAX_CELLS = 100_000
@@ -40,12 +41,9 @@ def declared(cls: type) -> dict[str, Parameter]:
         hints = typing.get_type_hints(cls)
     except NameError:
         hints = {}
+    described = descriptions(cls)
     return {
-        f.name: Parameter(
-            hints.get(f.name, Any),
-            _default_of(f),
-            f.metadata.get("help", ""),
-        )
+        f.name: Parameter(hints.get(f.name, Any), _default_of(f), described.get(f.name, ""))
         for f in dataclasses.fields(cls)
         if f.init
     }
@@ -215,7 +213,27 @@ def require_few(count: int, what: str, limit: int = MAX_CELLS) -> None:
 
 
 def create(name: str, /, **parameters: Any) -> Any:
-    """The plugin called `name` with these parameters; a list of plugins if a list sweeps one."""
+    """Make a plugin from its name.
+
+    Parameters
+    ----------
+    name : str
+        As `simstudy list` shows it.
+    **parameters
+        Its parameters. A list sweeps one.
+
+    Returns
+    -------
+    plugin or list of plugins
+        A list if a parameter is swept.
+
+    Examples
+    --------
+    >>> create("sh_eigenvalue", degree=5).degree
+    5
+    >>> len(create("sh_eigenvalue", degree=[3, 5]))
+    2
+    """
     instances = expand(registry.lookup(name), parameters)
     return instances[0] if len(instances) == 1 else instances
 

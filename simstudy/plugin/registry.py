@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 from simstudy.errors import UsageError, describe, note, require, unknown
 from simstudy.plugin import functions
 from simstudy.plugin.contract import Plugin
+from simstudy.plugin.describing import complete_docstring
 from simstudy.plugin.threads import one_blas_thread
 
 ENTRY_POINTS = "simstudy.plugins"
@@ -71,6 +72,7 @@ def register(name: str, *, replaceable: bool = False) -> Callable[[P], P]:
             cls._registered_as = name
         else:
             _check_class(name, cls := plugin)
+            complete_docstring(cls)
             cls._registered_as = name
         holder = _plugins.get(name, cls)
         if replaceable:

@@ -99,7 +99,10 @@ def r_function(file: str | Path, name: str, **arguments: Any) -> RFunction:
 
     Examples
     --------
-    >>> simstudy.run(two_groups, {"Welch": r_function("methods.R", "welch")})  # doctest: +SKIP
+    >>> _ = Path("methods.R").write_text("one_sample <- function(x) t.test(x)")
+    >>> result = simstudy.apply(r_function("methods.R", "one_sample"), np.array([1.0, 2, 3]))
+    >>> round(result.pvalue, 3)
+    0.074
     """
     path = Path(file).expanduser().absolute()
     require(path.is_file(), f"There is no R file {path}. Check the path.")

@@ -93,10 +93,29 @@ def current(replicate: Replicate) -> Iterator[None]:
 
 
 def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:
-    """`compute()`, done once for all the methods that ask for `key` on this data set.
+    """Do some work once for all the methods that analyse one data set.
 
-    The key must name everything, other than the data, on which the value depends. Arrays in the
-    value become read-only. Outside a study the value is simply computed.
+    Outside a study the value is simply computed.
+
+    Parameters
+    ----------
+    data : object
+        The data set, as the method received it.
+    key : hashable
+        It must name everything, other than the data, on which the value depends.
+    compute : callable
+        It takes no arguments, and gives the value.
+
+    Returns
+    -------
+    object
+        The value. In a study, its arrays are read-only.
+
+    Examples
+    --------
+    >>> data = np.array([3, 1, 2])
+    >>> shared(data, "sorted", lambda: np.sort(data))
+    array([1, 2, 3])
     """
     replicate = _current.get()
     if replicate is None or data is not replicate.handed:
@@ -112,13 +131,46 @@ def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:
 
 
 def shared_rng(name: str, rng: np.random.Generator) -> np.random.Generator:
-    """The stream `name` of this data set, the same for every method; `rng` outside a study."""
+    """Random numbers that all methods have in common on one data set, such as a split into folds.
+
+    Parameters
+    ----------
+    name : str
+        Methods that give the same name get the same numbers.
+    rng : numpy.random.Generator
+        The method's own stream, which is used outside a study.
+
+    Returns
+    -------
+    numpy.random.Generator
+
+    Examples
+    --------
+    >>> shared_rng("folds", stream(0)).permutation(10).shape
+    (10,)
+    """
     replicate = _current.get()
     return rng if replicate is None else stream(*replicate.name, "shared", name)
 
 
 def freeze(value: T) -> T:
-    """Make read-only the arrays in a value, through tuples, lists, dicts and dataclasses."""
+    """Make the arrays in a value read-only.
+
+    Parameters
+    ----------
+    value : object
+        An array, or tuples, lists, dicts and dataclasses that hold arrays.
+
+    Returns
+    -------
+    object
+        The same value.
+
+    Examples
+    --------
+    >>> freeze({"x": np.zeros(3)})["x"].flags.writeable
+    False
+    """
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
     elif isinstance(value, tuple | list | dict):

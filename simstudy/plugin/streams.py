@@ -25,7 +25,22 @@ class _NamedSeed(ISpawnableSeedSequence):
 
 
 def stream(*names: object) -> np.random.Generator:
-    """The random stream with this name. Streams with different names are independent."""
+    """The random stream with this name. Streams with different names are independent.
+
+    Parameters
+    ----------
+    *names
+        Any values. Their text makes the name.
+
+    Returns
+    -------
+    numpy.random.Generator
+
+    Examples
+    --------
+    >>> stream("design", 1).random() == stream("design", 1).random()
+    True
+    """
     return np.random.Generator(np.random.SFC64(_NamedSeed("\0".join(map(str, names)))))  # type: ignore[arg-type]
 
 

@@ -14,6 +14,7 @@ from simstudy.summary import text
 from simstudy.summary.measures import MAIN
 from simstudy.summary.results import Results
 from simstudy.summary.selection import column_of, select
+from simstudy.wording import in_python_words
 
 Content = Literal["rates", "sizes", "adjusted_power", "differences", "measures"]
 # For each content: its column of values, the further keys of a row, and why there may be none.
@@ -42,6 +43,7 @@ def opened(source: Results | str | Path, level: float | None) -> Results:
     return results
 
 
+@in_python_words
 def table(
     source: Results | str | Path,
     of: Content | None = None,
@@ -90,8 +92,8 @@ def table(
     >>> results = simstudy.run(lambda rng: 0, lambda data: 0.03, replicates=100, n_jobs=1)
     >>> print(table(results, level=[0.01, 0.05], format="csv"))  # doctest: +ELLIPSIS
     level,rejection_rate,mc_se
-    0.01,0.00,0.00
-    0.05,1.00,0.00...
+    0.01,0.000,0.000
+    0.05,1.000,0.000...
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)

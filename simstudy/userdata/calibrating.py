@@ -17,6 +17,7 @@ from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.summary.results import Results
 from simstudy.userdata.applying import adopted, apply
+from simstudy.wording import in_python_words
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,34 @@ class Calibration:
     study: Results = field(repr=False)
 
 
+@in_python_words
 def calibrate(test: Any, data: Any, **settings: Any) -> Calibration:
-    """Can this test be trusted on these data? `settings` are those of `run`."""
+    """Find a test's real size on data like yours.
+
+    The test fits a model of its null hypothesis to the data. An ordinary study then draws from that
+    model.
+
+    Parameters
+    ----------
+    test : str or plugin
+        A test that has a `null_model`.
+    data : object
+        Your data set.
+    **settings
+        The options of `run`, such as `replicates`.
+
+    Returns
+    -------
+    Calibration
+        The size with its interval, a `verdict`, and a simulated p-value.
+
+    Examples
+    --------
+    >>> field = simstudy.create("plane_stationary").sample(simstudy.stream(0))
+    >>> found = calibrate("guan_isotropy", field, replicates=20, n_jobs=1, progress=False)
+    >>> found.verdict
+    'too few replicates'
+    """
     return calibrate_with(test, data, make_settings(settings))
 
 

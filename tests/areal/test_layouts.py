@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 import simstudy
+from simstudy_areal import ArealData
 
 SIDE = 9
 ROW, COLUMN = np.divmod(np.arange(SIDE**2), SIDE)
@@ -101,3 +102,11 @@ def test_coincident_points_are_kept_with_a_warning(cli):
     assert outcome.status == 0
     assert "same point" in outcome.err
     assert "101 and 102" in outcome.err
+
+
+def test_messages_name_flags_in_a_command_and_arguments_in_python(cli):
+    frame = squares().assign(v=np.where(ROW == 2, np.nan, V))
+    frame.to_file("a.gpkg")
+    assert cli("apply", "a.gpkg", "--formula", "v ~ u").refused("add --missing drop.")
+    with pytest.raises(simstudy.UsageError, match='add missing="drop"'):
+        ArealData.from_frame(frame, "v ~ u")

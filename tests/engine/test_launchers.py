@@ -22,7 +22,7 @@ class Doomed(simstudy.Generator):
         if self.fate == "killed":
             os.kill(os.getppid(), signal.SIGKILL)  # the job's main process
         if self.fate == "cancelled":
-            subprocess.run(["scancel", os.environ["SLURM_JOB_ID"]])
+            subprocess.run(["scancel", os.environ["SLURM_ARRAY_JOB_ID"] + "_0"])
         time.sleep(0.05 if self.fate == "lives" else 2)
         return rng.normal(size=5)
 """

@@ -12,7 +12,15 @@ from simstudy_spatial.io.reader import flag, numbers
 @simstudy.register("areas")
 @dataclass(frozen=True)
 class ArealReader(simstudy.Reader):
-    """Areas, from a shapefile, GeoPackage, GeoJSON or table."""
+    """Areas, from a shapefile, GeoPackage, GeoJSON or table.
+
+    Examples
+    --------
+    >>> import libpysal
+    >>> path = Path(libpysal.examples.get_path("columbus.shp"))
+    >>> ArealReader("CRIME ~ INC").read([path]).data.y.shape
+    (49,)
+    """
 
     makes = ArealData
     default_test = "fd"

@@ -35,7 +35,24 @@ def _fit_from(smaller: Fit, model: Model, y: np.ndarray, tolerance: float = TOLE
 
 @dataclass(frozen=True, kw_only=True)
 class DirectionalTest(simstudy.HypothesisTest):
-    """A restriction on f, in a model that expands f in some basis."""
+    """A restriction on f, in a model that expands f in some basis.
+
+    Parameters
+    ----------
+    model : str
+        Where the dependence acts: on the response (lag), on the errors (error), or on the response and
+        the regressors (durbin).
+    hypothesis : str
+        isotropy (f is constant), symmetry (f is the same in opposite directions), or no_dependence (f =
+        0).
+    statistic : str
+        The likelihood ratio, or the score.
+    bootstrap : int
+        Compare the statistic with so many data sets from the fitted null. With 0 it is compared with
+        χ².
+    shift_invariant : bool
+        Make the lag test the same when a constant is added to the response, at some cost in power.
+    """
 
     takes = ArealData
 
@@ -201,10 +218,20 @@ class DirectionalTest(simstudy.HypothesisTest):
 class Fd(DirectionalTest):
     """Isotropy of areal data, by the Fourier coefficients of the dependence on direction.
 
-    f(ω) has a constant and the first `harmonics` (ν) cosines and sines, or else just the `terms`
-    named, such as [c2]. `hypothesis` is isotropy, symmetry (no odd harmonics) or no_dependence
-    (f = 0). The likelihood ratio or score is referred to χ², or to `bootstrap` data sets from the
-    fitted null. The lag test changes when a constant is added to y, unless it is `shift_invariant`.
+    The dependence on a neighbour in the direction ω is f(ω).
+
+    Parameters
+    ----------
+    harmonics : int
+        The number (ν) of cosines, and of sines, that f(ω) has beside its constant.
+    terms : list of str
+        Use just these terms instead, such as [c2] for cos 2ω.
+
+    Examples
+    --------
+    >>> data = simstudy.create("voronoi_sar", cells=100, alpha=0.8).sample(simstudy.stream(0))
+    >>> simstudy.apply(Fd(), data).details["df"]
+    4
     """
 
     revision = 1
@@ -233,8 +260,18 @@ class Fd(DirectionalTest):
 class Qabe(DirectionalTest):
     """Isotropy of areal data, by one autoregressive coefficient for each sector.
 
-    There are `sectors` (q) equal sectors, and the first starts at `angle` (ψ), in degrees
-    anticlockwise from east. The other parameters are those of fd.
+    Parameters
+    ----------
+    sectors : int
+        The number (q) of equal sectors.
+    angle : float
+        Where the first sector starts (ψ), in degrees anticlockwise from east.
+
+    Examples
+    --------
+    >>> data = simstudy.create("voronoi_sar", cells=100, alpha=0.8).sample(simstudy.stream(0))
+    >>> simstudy.apply(Qabe(sectors=4), data).details["df"]
+    3
     """
 
     revision = 1
@@ -253,7 +290,22 @@ class Qabe(DirectionalTest):
 @simstudy.register("fd_coefficients")
 @dataclass(frozen=True)
 class FdCoefficients(simstudy.Estimator):
-    """The coefficients of the FD model, with standard errors and 95% Wald intervals."""
+    """The coefficients of the FD model, with standard errors and 95% Wald intervals.
+
+    Parameters
+    ----------
+    harmonics : int
+        The number (ν) of cosines, and of sines, that f(ω) has beside its constant.
+    model : str
+        Where the dependence acts: on the response (lag), on the errors (error), or on the response and
+        the regressors (durbin).
+
+    Examples
+    --------
+    >>> data = simstudy.create("voronoi_sar", cells=100, alpha=0.8).sample(simstudy.stream(0))
+    >>> "c2" in simstudy.apply(FdCoefficients(), data).estimates
+    True
+    """
 
     revision = 1
     takes = ArealData

@@ -17,12 +17,48 @@ def _offset(omega: np.ndarray, kappa: float) -> np.ndarray:
 
 
 def bump(omega: np.ndarray, kappa: float = np.pi / 2) -> np.ndarray:
-    """exp(−2(ω − κ)²) of equation (17), with ω − κ taken round the circle."""
+    """exp(−2(ω − κ)²) of equation (17), with ω − κ taken round the circle.
+
+    Parameters
+    ----------
+    omega : array
+        Directions, in radians anticlockwise from east.
+    kappa : float
+        The central direction, in radians.
+
+    Returns
+    -------
+    array
+        One value for each direction.
+
+    Examples
+    --------
+    >>> bump(np.array([np.pi / 2]))
+    array([1.])
+    """
     return np.asarray(np.exp(-2 * _offset(omega, kappa) ** 2))
 
 
 def step(omega: np.ndarray, kappa: float = np.pi / 2) -> np.ndarray:
-    """The indicator of |ω − κ| < π/4, of equation (18)."""
+    """The indicator of |ω − κ| < π/4, of equation (18).
+
+    Parameters
+    ----------
+    omega : array
+        Directions, in radians anticlockwise from east.
+    kappa : float
+        The central direction, in radians.
+
+    Returns
+    -------
+    array
+        One value for each direction.
+
+    Examples
+    --------
+    >>> step(np.array([0, np.pi / 2]))
+    array([0., 1.])
+    """
     return np.asarray(np.abs(_offset(omega, kappa)) < np.pi / 4 - 1e-9, float)
 
 
@@ -99,7 +135,22 @@ def independent_rows(rows: np.ndarray, floors: np.ndarray | float) -> list[int]:
 
 @dataclass(frozen=True)
 class StepApproximation:
-    """What a q-ABE model keeps of f. Norms are mean squares over the circle."""
+    """What a q-ABE model keeps of f. Norms are mean squares over the circle.
+
+    Parameters
+    ----------
+    heights : array
+        The mean of f in each sector.
+    error : float
+        The norm of f less the step function.
+    anisotropy : float
+        The norm of f less its mean.
+
+    Examples
+    --------
+    >>> len(step_approximation(bump, sectors=4).heights)
+    4
+    """
 
     heights: np.ndarray  # ρ_r of equation (10)
     error: float  # ‖f − f̃‖²
@@ -114,7 +165,26 @@ class StepApproximation:
 def step_approximation(
     f: Callable[[np.ndarray], np.ndarray], sectors: int, angle: float = 0.0
 ) -> StepApproximation:
-    """Theorem 1's approximation of f, for choosing q (`sectors`) and ψ (`angle`, in degrees)."""
+    """Theorem 1's approximation of f by a step function, for choosing the sectors of `qabe`.
+
+    Parameters
+    ----------
+    f : callable
+        The dependence, as a function of directions in radians.
+    sectors : int
+        Their number (q).
+    angle : float
+        Where the first starts (ψ), in degrees.
+
+    Returns
+    -------
+    StepApproximation
+
+    Examples
+    --------
+    >>> round(step_approximation(step, sectors=4, angle=45).share, 2)
+    1.0
+    """
     require(1 <= sectors <= 360, f"sectors must be from 1 to 360, not {sectors}.")
     points = 7200 * sectors
     omega = (np.radians(angle) + (np.arange(points) + 0.5) * 2 * np.pi / points) % (2 * np.pi)

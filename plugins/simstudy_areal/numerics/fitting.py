@@ -12,7 +12,23 @@ from simstudy_areal.numerics.likelihood import Likelihood, Maximum, NotConverged
 
 @dataclass(frozen=True)
 class Fit:
-    """Maximum likelihood estimates. Standard errors come from the observed information."""
+    """Maximum likelihood estimates, as a test's method `fit` gives them.
+
+    Standard errors come from the observed information.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+        The model on one data set.
+    maximum : Maximum
+        Where it is highest.
+
+    Examples
+    --------
+    >>> data = simstudy.create("voronoi_sar", cells=100, alpha=0.8).sample(simstudy.stream(0))
+    >>> bool(simstudy.create("fd").fit(data).spectral_radius < 1)
+    True
+    """
 
     likelihood: Likelihood
     maximum: Maximum

@@ -106,7 +106,7 @@ class _CovarianceTest(simstudy.HypothesisTest):
         if cycle := re.match(r"A cycle of about ([\d.]+) ", caution):
             counts = [period / float(cycle[1]) for period in (*data.periods, self.period or 0)]
             return not any(n > 0.5 and abs(n - round(n)) < 0.05 for n in counts)
-        if caution.startswith("The map stretches"):
+        if caution.startswith("The map's scale"):
             return data.located is None
         return not (self.trend and caution.startswith("A linear trend"))
 

@@ -25,7 +25,25 @@ SLICE_VALUES = 2**22
 
 @dataclass(frozen=True)
 class GridDesign:
-    """What a test can know of a field before it sees the values."""
+    """What a test can know of a field before it sees the values.
+
+    Parameters
+    ----------
+    grid : Grid
+        Where the values lie.
+    times : int
+        The number of time steps.
+    variables : int
+        1, or 2 with a second variable.
+    incomplete : int
+        The number of cells that have missing values.
+
+    Examples
+    --------
+    >>> field = GridField(np.arange(12.0).reshape(2, 2, 3), lat=[40, 50], lon=[0, 10, 20])
+    >>> field.design().times
+    2
+    """
 
     grid: Grid
     times: int
@@ -49,7 +67,13 @@ def filled(values: ArrayLike) -> np.ndarray:
 
 
 class Field(simstudy.Data, ABC):
-    """Values at places, on a grid or not."""
+    """Values at places over time: the base class of `GridField` and `PointField`.
+
+    Examples
+    --------
+    >>> isinstance(GridField(np.zeros((5, 2, 3)), [40, 50], [0, 10, 20]), Field)
+    True
+    """
 
     read_only = True
     # The package sets this to `io.conversions`, so that what computes need not import any format.
@@ -86,10 +110,24 @@ class Field(simstudy.Data, ABC):
 
 
 class GridField(Field):
-    """Values of shape (time, row, column) on a grid, with NaN where they are missing.
+    """Values on a grid over time.
 
-    `lat` and `lon` may be stored in any order. With `spherical=False` they are y and x. A second
-    variable on the same grid goes in `second`.
+    Parameters
+    ----------
+    values : array of shape (time, row, column)
+        NaN marks a missing value. One field may have the shape (row, column).
+    lat, lon : array
+        Degrees north of each row and east of each column, in any order.
+    spherical : bool
+        If false, `lat` and `lon` are y and x on a plane.
+    second : array, optional
+        A second variable on the same grid, for cross-covariances.
+
+    Examples
+    --------
+    >>> field = GridField(np.arange(12.0).reshape(2, 2, 3), lat=[40, 50], lon=[0, 10, 20])
+    >>> field.times, field.grid.shape
+    (2, (2, 3))
     """
 
     second: GridField | None = None

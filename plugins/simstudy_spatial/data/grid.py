@@ -32,7 +32,20 @@ def require_global_size(n_lat: int, n_lon: int) -> None:
 
 @dataclass(frozen=True)
 class Grid:
-    """Ascending rows and columns: degrees north and east, or y and x if not `spherical`."""
+    """The rows and columns of a grid.
+
+    Parameters
+    ----------
+    rows, columns : tuple of float
+        Ascending latitudes and longitudes in degrees, or y and x.
+    spherical : bool
+        Whether they are degrees.
+
+    Examples
+    --------
+    >>> Grid((40.0, 50.0), (0.0, 10.0, 20.0)).shape
+    (2, 3)
+    """
 
     rows: tuple[float, ...]
     columns: tuple[float, ...]

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from simstudy import UsageError, require, unknown
+from simstudy import UsageError, in_python_words, require, unknown
 from simstudy_spatial.data.field import Field, GridField
 from simstudy_spatial.data.points import PointField
 
@@ -37,11 +37,33 @@ def parse_steps(steps: str | Sequence[str]) -> list[str]:
     return names
 
 
+@in_python_words
 def remove(field: F, steps: str | Sequence[str], *, period: float | Sequence[float] = ()) -> F:
-    """The field after each of `steps` in turn; see `STEPS`.
+    """Take means, trends or seasons out of a field.
 
-    `seasonal` fits a constant, and a sine and a cosine for each `period` (in time steps), to each
-    cell by least squares. Means are unweighted, and skip missing values.
+    Means are unweighted, and skip missing values.
+
+    Parameters
+    ----------
+    field : Field
+        It is not changed.
+    steps : str or list of str
+        In order, any of "grand_mean", "time_mean", "space_mean", "trend", "seasonal", "scale" and
+        "none".
+    period : float or list of float
+        The cycles of "seasonal", in time steps. It fits a constant, and a sine and a cosine for each,
+        to every place by least squares.
+
+    Returns
+    -------
+    Field
+        The residuals, which remember what was removed.
+
+    Examples
+    --------
+    >>> field = GridField(np.arange(12.0).reshape(2, 2, 3), lat=[40, 50], lon=[0, 10, 20])
+    >>> remove(field, "time_mean").values[:, 0, 0]
+    array([-3.,  3.])
     """
     source = Field.adopt(field)
     if isinstance(source, PointField):

@@ -55,9 +55,30 @@ def cell_means(
 def bin_stations(
     values: ArrayLike, lat: ArrayLike, lon: ArrayLike, size: float, *, spherical: bool = True
 ) -> GridField:
-    """Values (time, station), averaged within cells of this size. Empty cells are missing.
+    """Average stations within the cells of a grid.
 
-    Take out each station's own mean first, or one that opens or closes makes its cell jump.
+    Take out each station's own mean first. Otherwise one that opens or closes makes its cell jump.
+
+    Parameters
+    ----------
+    values : array of shape (time, station)
+        NaN marks a missing value.
+    lat, lon : array
+        The stations' positions in degrees.
+    size : float
+        A cell's side, in the units of the positions.
+    spherical : bool
+        If false, `lat` and `lon` are y and x on a plane.
+
+    Returns
+    -------
+    GridField
+        Empty cells are missing.
+
+    Examples
+    --------
+    >>> bin_stations([[1.0, 3.0]], lat=[51, 52], lon=[1, 2], size=5).values
+    array([[[2.]]])
     """
     array = np.array(filled(values), ndmin=2)
     lat, lon = np.asarray(lat, float), np.asarray(lon, float)

@@ -25,7 +25,15 @@ def flag(meaning: str) -> Any:
 @simstudy.register("grid")
 @dataclass(frozen=True)
 class GridReader(simstudy.Reader):
-    """A field on a grid or at scattered places, from gridded files or a long or wide table."""
+    """A field on a grid or at scattered places, from gridded files or a long or wide table.
+
+    Examples
+    --------
+    >>> _ = Path("field.csv").write_text("x,y,zinc\\n0,0,1\\n1,0,2\\n0,1,3\\n1,1,5")
+    >>> GridReader().read([Path("field.csv")]).data.values
+    array([[[1., 2.],
+            [3., 5.]]])
+    """
 
     makes = GridField
     default_test = "sh_eigenvalue"

@@ -32,9 +32,21 @@ def correlation(family: Family, h: np.ndarray, smoothness: float = 0.5) -> np.nd
 
 
 class Pairs:
-    """Pairs of places, by their latitudes and lon₁ − lon₂ in degrees. The arrays broadcast.
+    """Pairs of places on the sphere.
 
     All that it gives is in radians, or in units of the sphere's radius.
+
+    Parameters
+    ----------
+    lat1, lat2 : array
+        Their latitudes in degrees. The arrays broadcast.
+    turn : array
+        The difference lon₁ − lon₂, in degrees.
+
+    Examples
+    --------
+    >>> round(float(Pairs(0, 0, 90).arc), 3)
+    1.571
     """
 
     def __init__(self, lat1: ArrayLike, lat2: ArrayLike, turn: ArrayLike) -> None:

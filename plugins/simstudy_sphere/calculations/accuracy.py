@@ -52,7 +52,20 @@ def squared_errors(
 @simstudy.register("kl_variogram_error")
 @dataclass(frozen=True)
 class KlVariogramError(simstudy.Calculation):
-    """The largest gap between simulated and model variograms, in standard errors (Figure 4.7)."""
+    """The largest gap between simulated and model variograms, in standard errors (Figure 4.7).
+
+    Parameters
+    ----------
+    realisations : int
+        The number of simulated fields.
+    seed : int
+        Fixes those fields.
+
+    Examples
+    --------
+    >>> bool(KlVariogramError(realisations=20).compute() < 6)
+    True
+    """
 
     revision = 1
 
@@ -72,7 +85,22 @@ class KlVariogramError(simstudy.Calculation):
 @simstudy.register("kl_convergence_rate")
 @dataclass(frozen=True)
 class KlConvergenceRate(simstudy.Calculation):
-    """The power of N at which the squared largest truncation error falls (Figure 4.8)."""
+    """The power of N at which the squared largest truncation error falls (Figure 4.8).
+
+    Parameters
+    ----------
+    n_lat : int
+        The number of latitudes at which the error is measured.
+    realisations : int
+        The number of simulated fields.
+    seed : int
+        Fixes those fields.
+
+    Examples
+    --------
+    >>> bool(np.isfinite(KlConvergenceRate(n_lat=20, realisations=3).compute()))
+    True
+    """
 
     revision = 1
 

@@ -44,7 +44,18 @@ def accuracy(field: SphereIsotropic, fit_degree: int, *, pooled: bool) -> np.nda
 @simstudy.register("sh_fit_degree")
 @dataclass(frozen=True)
 class ShFitDegree(simstudy.Calculation):
-    """l_reg: the highest degree that a grid fits stably."""
+    """l_reg: the highest degree that a grid fits stably.
+
+    Parameters
+    ----------
+    n_lat, n_lon : int
+        The numbers of latitudes and longitudes of the global grid.
+
+    Examples
+    --------
+    >>> int(ShFitDegree(n_lat=20, n_lon=50).compute())
+    18
+    """
 
     revision = 1
 
@@ -59,7 +70,24 @@ class ShFitDegree(simstudy.Calculation):
 @simstudy.register("sh_accurate_degree")
 @dataclass(frozen=True)
 class ShAccurateDegree(simstudy.Calculation):
-    """l_corr: the highest degree whose coefficients a grid recovers accurately."""
+    """l_corr: the highest degree whose coefficients a grid recovers accurately.
+
+    Parameters
+    ----------
+    n_lat, n_lon : int
+        The numbers of latitudes and longitudes of the global grid.
+    decay : float
+        The p in the field's spectrum C_l = l^−p.
+    fit_degree : int, optional
+        The highest degree that is fitted; by default the highest stable one.
+    rule : str
+        Whether accuracy is judged for each degree alone, or pooled over all degrees up to it.
+
+    Examples
+    --------
+    >>> bool(ShAccurateDegree(n_lat=20, n_lon=50).compute() < 18)
+    True
+    """
 
     revision = 1
 

@@ -17,7 +17,24 @@ from simstudy_spatial.numerics import gaussian
 
 @dataclass(frozen=True, kw_only=True)
 class AxialField(simstudy.Generator):
-    """A field on a global grid or at scattered places, with independent or AR(1) time steps."""
+    """A field on a global grid or at scattered places, with independent or AR(1) time steps.
+
+    Parameters
+    ----------
+    n_lat, n_lon : int
+        The numbers of latitudes and longitudes of the global grid.
+    sites : int, optional
+        Use so many scattered places instead of the grid.
+    design_seed : int
+        Fixes where those places lie.
+    times : int
+        The number of time steps.
+    ar1 : bool
+        Let Z_t = ar1_coefficient·Z_{t−1} + e_t, where e has the covariance. Otherwise the time steps
+        are independent.
+    ar1_coefficient : float
+        That coefficient, between −1 and 1.
+    """
 
     n_lat: int = 20
     n_lon: int = 50

@@ -17,6 +17,30 @@ from simstudy_sphere.numerics import harmonics, land, spectra, synthesis
 
 @dataclass(frozen=True)
 class _HarmonicField(simstudy.Generator):
+    """What the fields of Sahoo, Guinness and Reich share.
+
+    Parameters
+    ----------
+    n_lat, n_lon : int
+        The numbers of latitudes and longitudes of the global grid.
+    times : int
+        The number of time steps (T).
+    decay : float
+        How fast the spectrum falls with the degree (p). A higher value gives a smoother field.
+    ar1 : bool
+        Make each coefficient a stationary AR(1) series, with ρ_l = 0.9/√l, ρ_0 = 0.99 and innovation
+        variance C_l. Otherwise the time steps are independent.
+    spectrum : str
+        power_law has C_l = l^−decay and C_0 = 1.5; legendre_matern has C_l = (alpha² + l²)^(−decay/2);
+        multiquadric has C_l = (1 − delta)·delta^l.
+    alpha : float
+        The inverse range of the legendre_matern spectrum.
+    delta : float
+        The rate of the multiquadric spectrum, between 0 and 1.
+    max_degree : int
+        The highest degree simulated (l_sim). It may lie beyond what the grid resolves.
+    """
+
     makes = GridField
 
     n_lat: int = 20
@@ -97,10 +121,12 @@ class _HarmonicField(simstudy.Generator):
 class SphereIsotropic(_HarmonicField):
     """Isotropic Gaussian fields on a global grid.
 
-    The covariance is Σ C_l P_l(cos distance) over l ≤ max_degree (l_sim), which may lie beyond what
-    the grid resolves. `spectrum` is power_law (C_l = l^−decay, C_0 = 1.5), legendre_matern
-    (C_l = (alpha² + l²)^(−decay/2)) or multiquadric (C_l = (1 − delta)·delta^l). With `ar1`, each
-    coefficient is a stationary AR(1) series with ρ_l = 0.9/√l, ρ_0 = 0.99 and innovation variance C_l.
+    The covariance is the sum of C_l P_l(cos distance) over the degrees l.
+
+    Examples
+    --------
+    >>> SphereIsotropic(times=12).sample(simstudy.stream(0)).values.shape
+    (12, 20, 50)
     """
 
     revision = 1
@@ -115,8 +141,17 @@ class SphereIsotropic(_HarmonicField):
 class SphereAxial(_HarmonicField):
     """Axially symmetric fields, in which the coefficients of one order are correlated.
 
-    a_lm = √C_l (B_lm + e_lm), where each term has variance ½ and the B's of one order m have
-    correlation `psi` (ψ) across degrees. The other parameters are those of sphere_isotropic.
+    A coefficient is a_lm = √C_l (B_lm + e_lm), where each term has variance ½.
+
+    Parameters
+    ----------
+    psi : float
+        The correlation (ψ) across degrees of the B_lm of one order m. With 0 the field is isotropic.
+
+    Examples
+    --------
+    >>> SphereAxial(psi=0.2).sample(simstudy.stream(0)).values.shape
+    (360, 20, 50)
     """
 
     revision = 1
@@ -141,8 +176,16 @@ class SphereAxial(_HarmonicField):
 class SphereLandOcean(_HarmonicField):
     """Fields that are smoother over the ocean than over land.
 
-    Over the ocean, degree l ≥ 1 is scaled by g_l = l^−epsilon (ε), and g_0 = 1. The other
-    parameters are those of sphere_isotropic.
+    Parameters
+    ----------
+    epsilon : float
+        Over the ocean, degree l ≥ 1 is scaled by g_l = l^−epsilon (ε), and g_0 = 1. With 0 the field is
+        isotropic.
+
+    Examples
+    --------
+    >>> SphereLandOcean(epsilon=0.2, times=4).sample(simstudy.stream(0)).values.shape
+    (4, 20, 50)
     """
 
     revision = 1

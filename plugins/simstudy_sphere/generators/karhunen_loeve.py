@@ -26,13 +26,37 @@ from simstudy_sphere.numerics import harmonics, spectra, synthesis
 class SphereKarhunenLoeve(AxialField):
     """Axially symmetric fields from isotropy to constant parallels, reversible or not.
 
-    The coefficients of order m have covariance f_m(n, n′) = √(ξ_n ξ_n′)·ρ(n − n′)·λ_m, for degrees up to
-    `max_degree` (N). ξ_n is the `spectrum`: legendre_matern, (tau² + n²)^(−smoothness − ½), or
-    multiquadric, (1 − delta)·deltaⁿ. λ_m is 1/(1 + order_decay·m²) (γ), and 0 above `order_cutoff` (α).
-    ρ is the `correlation`: kronecker, or exponential, exp(−phi·|h|). `kappa` (κ) adds the antisymmetric
-    part of Proposition 3.2; with a Kronecker ρ, only a whole κ has any effect.
+    The coefficients of order m have the covariance f_m(n, n′) = √(ξ_n ξ_n′)·ρ(n − n′)·λ_m between the
+    degrees n and n′.
 
-    The places and time steps are set as in sphere_product.
+    Parameters
+    ----------
+    spectrum : str
+        ξ_n. legendre_matern is (tau² + n²)^(−smoothness − ½), and multiquadric is (1 − delta)·deltaⁿ.
+    tau : float
+        The inverse range (τ) of legendre_matern.
+    smoothness : float
+        The smoothness (ν) of legendre_matern.
+    delta : float
+        The rate (δ) of multiquadric, between 0 and 1.
+    order_cutoff : int, optional
+        Above this order (α), λ_m is 0. With 0, each parallel is constant.
+    order_decay : float
+        The γ in λ_m = 1/(1 + γm²). A higher value stretches the field along the parallels.
+    correlation : str
+        ρ. kronecker leaves the degrees independent, and exponential is exp(−phi·abs(n − n′)).
+    phi : float
+        The rate (φ) of the exponential correlation.
+    kappa : float
+        Adds the antisymmetric part of Proposition 3.2 (κ), so that east and west differ. With
+        kronecker, only a whole number has any effect.
+    max_degree : int
+        The highest degree simulated (N).
+
+    Examples
+    --------
+    >>> SphereKarhunenLoeve(order_decay=0.1, max_degree=20).sample(simstudy.stream(0)).values.shape
+    (360, 20, 50)
     """
 
     revision = 1

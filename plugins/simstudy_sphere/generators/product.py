@@ -22,13 +22,30 @@ from simstudy_sphere.generators.axial import AxialField
 class SphereProduct(AxialField):
     """Axially symmetric fields with covariance variance·K_iso(distance)·K_lat(lat₁, lat₂).
 
-    The two factors are of the families `isotropic` and `latitude`, with ranges in radians; both
-    exponential gives equation (9), and latitude_range=inf gives isotropy. Distance is along the great
-    circle, but chordal for a Matérn smoothness above ½, where only that is valid. From Python either
-    factor may be any function: of the great-circle distance, or of the two latitudes in radians.
+    With both factors exponential, this is equation (9). Distance is along the great circle, but chordal
+    for a Matérn smoothness above ½, where only that is valid.
 
-    The field is on a global grid, or at so many `sites` that `design_seed` scatters. With `ar1`,
-    Z_t = ar1_coefficient·Z_{t−1} + e_t, and the covariance is that of e.
+    Parameters
+    ----------
+    range : float
+        The range of K_iso, in radians.
+    latitude_range : float
+        The range of K_lat, in radians. With inf the field is isotropic.
+    variance : float
+        The variance at each place.
+    isotropic : str or callable
+        The family of K_iso, or from Python any function of the great-circle distance.
+    latitude : str or callable
+        The family of K_lat, or from Python any function of the two latitudes in radians.
+    smoothness : float
+        The ν of K_iso, if that is a Matérn function.
+    latitude_smoothness : float
+        The ν of K_lat, if that is a Matérn function.
+
+    Examples
+    --------
+    >>> SphereProduct(sites=30, times=5).sample(simstudy.stream(0)).values.shape
+    (5, 30)
     """
 
     revision = 1

@@ -94,11 +94,15 @@ def standardise(eigenvalue: float, times: int, count: int) -> float:
 class ShEigenvalue(HarmonicTest):
     """Isotropy on the sphere, by the top eigenvalue of the harmonic coefficients' correlation.
 
-    The field, which must have mean zero, is fitted up to `fit_degree` (l_reg; by default the highest
-    stable one) and tested up to `degree` (by default 10, or l_reg if that is less). With `prewhiten`
-    the test uses each coefficient's AR(1) residuals. Each series is rescaled to a random χ_T length,
-    which gives the eigenvalue a Tracy–Widom law; so the statistic depends on the seed, while
+    The field must be Gaussian with mean zero. Each series is rescaled to a random χ_T length, which
+    gives the eigenvalue a Tracy–Widom law. So the statistic depends on the seed, while
     `largest_eigenvalue` in the details does not.
+
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_axial", psi=0.5).sample(simstudy.stream(0))
+    >>> bool(simstudy.apply(ShEigenvalue(degree=5), field).pvalue < 0.05)
+    True
     """
 
     revision = 1

@@ -21,7 +21,18 @@ MIN_TIMES = 4
 
 @dataclass(frozen=True)
 class HarmonicTest(simstudy.HypothesisTest):
-    """A test on the coefficients up to `degree` of a fit up to `fit_degree`."""
+    """A test on the spherical harmonic coefficients of a field of mean zero.
+
+    Parameters
+    ----------
+    degree : int, optional
+        The highest degree that is tested (l). By default it is 10, or `fit_degree` if that is less. For
+        a test of the variances it is lower on a coarse grid.
+    fit_degree : int, optional
+        The highest degree that is fitted (l_reg); by default the highest that the grid fits stably.
+    prewhiten : bool
+        Test each coefficient's AR(1) residuals, which allows for dependence in time.
+    """
 
     takes = GridField
     blind_spot: ClassVar[str] = ""

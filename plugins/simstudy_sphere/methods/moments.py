@@ -54,8 +54,14 @@ def safe_degree(design: GridDesign) -> int:
 class ShCorrelation(HarmonicTest):
     """Isotropy on the sphere, by the sum of all squared correlations between the coefficients.
 
-    Schott's statistic is referred to the normal's upper tail. It sees many weak correlations that
-    the top eigenvalue misses. The parameters are those of sh_eigenvalue.
+    Schott's statistic is referred to the normal's upper tail. It sees many weak correlations that the
+    top eigenvalue misses.
+
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_axial", psi=0.5).sample(simstudy.stream(0))
+    >>> bool(simstudy.apply(ShCorrelation(), field).pvalue < 0.05)
+    True
     """
 
     revision = 1
@@ -86,8 +92,14 @@ class ShVariance(_UsesVariances):
     """Isotropy on the sphere, by whether the coefficients of each degree have equal variances.
 
     Bartlett's statistics of the degrees 1 to L are summed, and referred to χ² on L(L + 1) degrees of
-    freedom. Aliasing makes the test liberal at a high degree: the default is safe, and a warning comes
-    above what is. The parameters are those of sh_eigenvalue.
+    freedom. Aliasing makes the test liberal at a high degree. The default is safe, and an unsafe degree
+    gives a warning.
+
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_product").sample(simstudy.stream(0))
+    >>> bool(simstudy.apply(ShVariance(), field).pvalue < 0.05)
+    True
     """
 
     revision = 1
@@ -116,9 +128,15 @@ class ShVariance(_UsesVariances):
 class ShOmnibus(_UsesVariances):
     """Isotropy on the sphere, by sh_eigenvalue, sh_correlation and sh_variance together.
 
-    The p-value is three times the smallest of theirs (Bonferroni), which is the statistic. `parts` in
-    the details has each one's p-value times three: a part rejects where that is within the level.
-    The parameters are those of sh_eigenvalue, with the default degree of sh_variance.
+    The statistic is the smallest of their p-values, and the p-value is three times that (Bonferroni).
+    `parts` in the details has each one's p-value times three. A part rejects where that is within the
+    level.
+
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_axial", psi=0.5).sample(simstudy.stream(0))
+    >>> bool(simstudy.apply(ShOmnibus(), field).pvalue < 0.05)
+    True
     """
 
     revision = 1

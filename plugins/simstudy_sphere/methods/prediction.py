@@ -29,10 +29,26 @@ def crps(errors: np.ndarray, spread: np.ndarray) -> np.ndarray:
 class HeldOutKriging(simstudy.Estimator):
     """Maximum likelihood and kriging on the sphere, scored on held-out places.
 
-    From the first time step, `train` places are drawn by area to fit the `covariance`, with or without
-    a `nugget`, and up to `held_out` others to be predicted. All covariances get the same places. The
-    estimates are the predictions' rmse and crps, the coverage of their 95% intervals, and the
-    parameters, with 95% intervals for the ranges.
+    It uses the first time step, and all covariances get the same places. The estimates are the
+    predictions' rmse and crps, the coverage of their 95% intervals, and the parameters, with 95%
+    intervals for the ranges.
+
+    Parameters
+    ----------
+    covariance : str
+        The model that is fitted; see `Kriging`.
+    nugget : bool
+        Also fit a variance that is independent from place to place.
+    train : int
+        The number of places, drawn by area, to which the model is fitted.
+    held_out : int
+        The most other places that are predicted.
+
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_product", times=1).sample(simstudy.stream(0))
+    >>> "rmse" in simstudy.apply(HeldOutKriging(train=60, held_out=20), field).estimates
+    True
     """
 
     revision = 1

@@ -48,9 +48,20 @@ def within_orders(m: np.ndarray, waves: np.ndarray) -> float:
 class ShAxial(HarmonicTest):
     """Axial symmetry, by the squared correlations between coefficients of different orders.
 
-    Their sum, in which m and −m count as different, is compared with that of up to `randomisations`
-    copies whose time steps are turned at random. The test is exact for independent steps, and nearly
-    so after `prewhiten`. The other parameters are those of sh_eigenvalue.
+    The orders m and −m count as different. The sum is compared with that of copies whose time steps are
+    turned about the axis at random. The test is exact for independent steps, and nearly so for AR(1)
+    steps after `prewhiten`.
+
+    Parameters
+    ----------
+    randomisations : int
+        The most copies that are made. The test stops early where the p-value is large.
+
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_land_ocean", epsilon=0.5).sample(simstudy.stream(0))
+    >>> bool(simstudy.apply(ShAxial(), field).pvalue < 0.05)
+    True
     """
 
     revision = 1

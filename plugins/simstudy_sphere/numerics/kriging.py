@@ -110,10 +110,27 @@ class _Likelihood:
 
 
 class Kriging:
-    """A Gaussian field with a constant mean, fitted to values at places in degrees.
+    """A Gaussian field with a constant mean, fitted by maximum likelihood.
 
-    `covariance` is exponential and isotropic, separable in latitude and longitude, their product
-    (9), or Jun and Stein's with A and B of degree 3. Ranges are in radians.
+    Parameters
+    ----------
+    lat, lon : array
+        The places, in degrees.
+    values : array
+        One value at each.
+    covariance : str
+        "isotropic" (exponential), "separable" in latitude and longitude, their "product" (9), or
+        "jun_stein" with A and B of degree 3. Ranges are in radians.
+    nugget : bool
+        Also fit a variance that is independent from place to place.
+
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_product", sites=60, times=1).sample(simstudy.stream(0))
+    >>> model = Kriging(field.lat, field.lon, field.values[0])
+    >>> means, variances = model.predict([10, 20], [0, 0])
+    >>> means.shape
+    (2,)
     """
 
     def __init__(

@@ -39,7 +39,20 @@ def explain(lags: Sequence[Lag], variance: str, data: GridField, result: simstud
 
 
 def box_plot(pvalues: Mapping[str, Sequence[float]], axes: Any) -> None:
-    """A box for each set of splits' p-values, as in Figures 3, 7 and 9, on a logarithmic scale."""
+    """A box for each set of splits' p-values, as in Figures 3, 7 and 9, on a logarithmic scale.
+
+    Parameters
+    ----------
+    pvalues : mapping
+        The p-values of the splits, by the label of each box.
+    axes : matplotlib.axes.Axes
+        Where to draw.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> box_plot({"longitude": [0.2, 0.5, 0.01]}, Figure().subplots())
+    """
     sets = [np.maximum(values, 1e-300) for values in pvalues.values()]
     axes.boxplot(sets, whis=(0, 100), widths=0.5, medianprops={"color": "#D55E00", "linewidth": 2})
     for position, values in enumerate(sets, 1):

@@ -23,9 +23,23 @@ from simstudy_stationarity.numerics.variances import quadratic_form
 class GuanIsotropy(simstudy.HypothesisTest):
     """Isotropy of a stationary planar field, by its semivariogram in different directions.
 
-    `lags` are steps [x, y]. The first is contrasted with the second, the third with the fourth, and
-    so on. The variance comes from all windows of `block` × `block` sites. The statistic's `reference`
-    is χ², or the windows' own statistics.
+    Parameters
+    ----------
+    lags : list of [x, y]
+        In steps of the grid. The first is contrasted with the second, the third with the fourth, and so
+        on.
+    block : int
+        The variance comes from all windows of `block` × `block` sites.
+    reference : str
+        The statistic is compared with χ², or with the windows' own statistics.
+    window : [x, y], optional
+        The numbers of sites of an oblong window, which takes the place of `block`.
+
+    Examples
+    --------
+    >>> field = simstudy.create("plane_stationary", range=6, anisotropy=3).sample(simstudy.stream(0))
+    >>> bool(simstudy.apply(GuanIsotropy(), field).pvalue < 0.05)
+    True
     """
 
     revision = 1

@@ -26,18 +26,34 @@ MAX_SPLITS = 100_000
 class SplitDomain(simstudy.HypothesisTest):
     """Stationarity of a field of mean zero: is the covariance the same on two sides of a split?
 
-    `lags` are in grid steps: [latitude, longitude, time] on the sphere and [x, y, time] on the plane,
-    where time may be left out. By default they are one step each way, or for axis=lat one and two
-    steps north. With `cross`, they lead from the first variable to the second.
+    Parameters
+    ----------
+    lags : list of lists
+        In steps of the grid: [latitude, longitude, time] on the sphere and [x, y, time] on the plane.
+        Time may be left out. By default they are one step each way, or for axis=lat one and two steps
+        north.
+    axis : str
+        The axis along which the domain is split. time compares the two halves of the record.
+    splits : int, optional
+        The number of random splits, whose p-values are combined by Bonferroni. By default there are
+        130, and a single field is cut once, in the middle.
+    side : list of int
+        Split just once, with these indices on one side. For a single field they must be the leading
+        ones.
+    variance : str
+        cosine holds its level. blocks and overlapping_blocks are the paper's estimators; on a single
+        field, both mean its subsampling.
+    block : int, optional
+        The length of those blocks, by default from the paper's AR(1) rule. On a single field it is the
+        side of the windows.
+    cross : bool
+        Let the lags lead from the first variable to the second.
 
-    The domain is split along `axis`: at random, `splits` times (by default 130), with the p-values
-    combined by Bonferroni; or once, with the indices in `side` on one side. axis=time compares the
-    two halves of the record. A single field is cut in two: in the middle, at `splits` random places,
-    or after the leading indices in `side`.
-
-    `variance` is cosine, which holds its level, or the paper's estimator from blocks or
-    overlapping_blocks of length `block`, by default from its AR(1) rule. On a single field both of
-    these mean its subsampling in `block` × `block` windows.
+    Examples
+    --------
+    >>> field = simstudy.create("sphere_var1", innovation="jun_stein").sample(simstudy.stream(0))
+    >>> bool(simstudy.apply(SplitDomain(axis="lat"), field).pvalue < 0.05)
+    True
     """
 
     revision = 1

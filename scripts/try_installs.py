@@ -1,0 +1,43 @@
+"""Install simstudy from a wheel and from a git URL, and run the README's commands far from the source.
+
+The git URL gives what is committed.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).absolute().parents[1]
+UV = Path(sys.executable).with_name("uv")
+
+
+def run(*command: object, **options: object) -> None:
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL, **options)
+
+
+def try_install(requirement: object, folder: Path) -> None:
+    python = folder / "venv" / "bin" / "python"
+    run(UV, "venv", "--quiet", "--python", sys.executable, folder / "venv")
+    pins = ROOT / "constraints.txt"
+    run(UV, "pip", "install", "--quiet", "--python", python, "-c", pins, requirement, cwd=folder)
+    environment = os.environ | {"PATH": f"{python.parent}{os.pathsep}{os.environ['PATH']}"}
+    environment.pop("PYTHONPATH", None)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    for language, code in re.findall(
+        r"^```(sh|python)\n(.*?)^```", readme, re.DOTALL | re.MULTILINE
+    ):
+        if not code.startswith("make"):
+            program = ["bash", "-ec"] if language == "sh" else [python, "-c"]
+            run(*program, code, cwd=folder, env=environment)
+    print(f"The README's commands work after installing {requirement}.")
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    run(UV, "build", "--quiet", "--wheel", "--out-dir", Path(scratch, "wheel"), ROOT)
+    try_install(next(Path(scratch, "wheel").glob("*.whl")), Path(scratch, "wheel"))
+    if (ROOT / ".git").exists():
+        Path(scratch, "git").mkdir()
+        try_install(f"git+{ROOT.as_uri()}", Path(scratch, "git"))
