@@ -26,3 +26,4 @@ results = simstudy.run(
     pvalues, benjamini_hochberg, design={"nulls": [10, 25, 50]}, replicates=20_000
 )
 print(results)
+results.plot("lollipop").savefig("false_discoveries.png", dpi=150)

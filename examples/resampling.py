@@ -23,3 +23,4 @@ results = simstudy.run(
     counties, mean, design={"n": [10, 100]}, truth=population.mean(), replicates=4000
 )
 print(results)
+results.plot("zip").savefig("resampling.png", dpi=150)

@@ -33,3 +33,4 @@ results = simstudy.run(
 )
 print(results)
 print(simstudy.table(results, "differences", versus="classical", measure="coverage"))
+results.plot("zip").savefig("robust_errors.png", dpi=150)

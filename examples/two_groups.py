@@ -23,3 +23,4 @@ results = simstudy.run(
     replicates=20_000,
 )
 print(simstudy.table(results))
+results.plot("heatmap").savefig("two_groups.png", dpi=150)

@@ -6,6 +6,7 @@ blocks:
       - {<<: *grid, anisotropy: 2, angle: [0, 45]}
     test:
       - {name: guan_isotropy, reference: [chi_squared, subsampling]}
+      - {name: guan_isotropy, reference: [chi_squared, subsampling], window: [4, 2]}
       - {name: lu_symmetry, symmetry: [reflection, diagonal]}
       - guan_scattered
       - maity_isotropy

@@ -1,5 +1,6 @@
-"""The commands and code in the docs work as written."""
+"""The commands and code in the docs work as written, and print what the docs show."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -8,37 +9,51 @@ from pathlib import Path
 import pytest
 
 import toy
+from simstudy.cli.main import main
 
-PAGES = [toy.ROOT / "README.md", *sorted((toy.ROOT / "docs").glob("*.md"))]
+DOCS = toy.ROOT / "docs"
+PAGES = sorted([*toy.ROOT.glob("*.md"), *DOCS.glob("*.md"), *DOCS.glob("tutorials/*.md")])
 
 
 def blocks(page):
-    return re.findall(
-        r"^```(sh|python|yaml)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
+    pattern = r"^```(sh|python|yaml|output)\n(.*?)^```"
+    return re.findall(pattern, page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
-)
-def test_blocks_run(cli, page):
+def run_commands(code):
+    for line in code.replace("\\\n", "").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "make":  # which CI runs itself
+            assert f"make {arguments[0]}" in (toy.ROOT / ".ci" / "run").read_text().splitlines()
+        else:
+            expected = 2 if line.endswith("# exit status 2") else 0
+            assert (program, main(arguments)) == ("simstudy", expected)
+
+
+def outputs(page, capsys):
+    """Run a page. For each output block: its text, and what the block before it printed."""
+    names, printed = {}, ""
     for language, code in blocks(page):
+        if language == "output":
+            yield code, printed
+            continue
         if named := re.match(r"# (\w+\.\w+)\n", code):
             Path(named[1]).write_text(code, "utf-8")
         elif language == "python":
-            exec(code, {})
+            exec(code, names)
         else:
-            for line in code.replace("\\\n", "").splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                if program == "make":  # which CI runs itself
-                    assert re.search(
-                        rf"^make {arguments[0]}$",
-                        (toy.ROOT / ".ci" / "run").read_text(),
-                        re.MULTILINE,
-                    )
-                else:
-                    outcome = cli(*arguments)
-                    assert (program, outcome.status) == ("simstudy", 0), outcome.err
+            run_commands(code)
+        out, err = capsys.readouterr()
+        # `apply` says on standard error what it read. The others show their progress there.
+        printed = err + out if "simstudy apply" in code else out
+
+
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+def test_blocks_run_and_print_what_is_shown(capsys, page):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    for shown, printed in outputs(page, capsys):
+        assert shown
+        assert doctest.OutputChecker().check_output(shown, printed, flags), printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -74,7 +74,7 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     except UsageError as error:
         raise UsageError(f"{name} cannot run on these data: {error}") from error
     for caution in cautions:
-        warnings.warn(caution, stacklevel=2)
+        warnings.warn(caution, stacklevel=3)
     return outcome
 
 
