@@ -74,7 +74,12 @@ def _row(name: str, parameter: parameters.Parameter) -> str:
 
 def gallery() -> list[str]:
     """Each example, with what it prints and draws."""
-    lines = ["# Gallery", "", "These scripts are in `examples/`. They ran as this page was built.", ""]
+    lines = [
+        "# Gallery",
+        "",
+        "These scripts are in `examples/`. They ran as this page was built.",
+        "",
+    ]
     for name, title in GALLERY.items():
         source = (EXAMPLES / f"{name}.py").read_text("utf-8")
         tree = ast.parse(source)

@@ -303,7 +303,11 @@ def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[s
         levels = cells["level"].unique() if "level" in cells else [results.level]
         what += f" at level {', '.join(f'{level:g}' for level in levels)}"
     notes = [f"{what}, from {count} replicates, with Monte Carlo SEs in brackets."]
-    notes += [" ".join(line.split()) for line in text.describe_cells(cells)[0].splitlines()]
+    for line in text.describe_cells(cells)[0].splitlines():
+        side, name = line.split(":", 1)
+        is_in_table = cells[side].nunique() > 1 and name.strip() in set(cells[side])
+        if not is_in_table:
+            notes.append(" ".join(line.split()))
     if "↑" in shown or "↓" in shown:
         notes.append(
             "↑ liberal, ↓ conservative: the level lies outside the size's exact 99% interval."

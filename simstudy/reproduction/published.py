@@ -63,7 +63,8 @@ def read_published(experiment: Experiment, design: pd.DataFrame) -> list[Publish
     cells = []
     for number, row in enumerate(rows, 1):
         try:
-            cell = _cell({k: v for k, v in row.items() if not pd.isna(v)}, section)
+            given = {k: v for k, v in row.items() if isinstance(v, list) or not pd.isna(v)}
+            cell = _cell(given, section)
             matches = len(select(design, of_cell(cell.where)))
             require(matches == 1, f"{cell.where} matches {matches} cells of the study, not one.")
         except (ValueError, TypeError, AttributeError) as error:

@@ -32,9 +32,15 @@ def _spellings(value: Any) -> set[str]:
 
 
 def select(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
-    """The rows in which each column has the given value, or one of a list of values."""
+    """The rows in which each column has the given value, or one of a list of values.
+
+    A list also matches a parameter that is that very list.
+    """
     keep = np.ones(len(table), bool)
     for name, wanted in where.items():
-        allowed = set().union(*map(_spellings, wanted if isinstance(wanted, list) else [wanted]))
+        allowed = _spellings(wanted)
+        if isinstance(wanted, list):
+            for choice in wanted:
+                allowed |= _spellings(choice)
         keep &= np.array([show(value) in allowed for value in table[column_of(table, name)]], bool)
     return table[keep]

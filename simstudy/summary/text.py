@@ -33,14 +33,15 @@ def grid(columns: Mapping[str, Sequence[str]]) -> str:
 
 def show(value: Any) -> str:
     """A parameter value, or nothing where a plugin has no such parameter."""
+    if isinstance(value, list):
+        return spell(value)
     if pd.isna(value):
         return ""
-    value = value.item() if hasattr(value, "item") else value
-    return (
-        value
-        if isinstance(value, str)
-        else spell(float(f"{value:.10g}") if isinstance(value, float) else value)
-    )
+    if hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, float):
+        value = float(f"{value:.10g}")
+    return value if isinstance(value, str) else spell(value)
 
 
 def number(value: float, digits: int) -> str:

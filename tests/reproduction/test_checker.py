@@ -150,3 +150,17 @@ def test_false_alarms_are_rare_with_correlated_cells():
         ]
         alarms.append(any(v.verdict == "differs" for v in judge_cells(cells, Evidence(ours), 0.01)))
     assert sum(alarms) <= 2  # three of twelve at 1% each has probability 2e-4
+
+
+@pytest.mark.parametrize(("percent", "status"), [(6.7, 0), (20, 1)])
+def test_cells_and_claims_can_name_a_parameter_that_is_a_list(reproduce, percent, status):
+    sds = [1, 2, 2, 3]
+    outcome = reproduce(
+        generator={"name": "normal_groups", "sizes": [4, 4, 4, 4]},
+        design=[{"sds": [1, 1, 1, 1]}, {"sds": sds}],
+        test="anova_f",
+        published={"replicates": 10_000, "cells": [{"generator.sds": sds, "percent": percent}]},
+        claims=[{"says": "Seldom", "where": {"sds": sds}, "at_most": 0.5}],
+    )
+    assert outcome.status == status
+    assert verdicts()["claim"] == {"agrees"}
