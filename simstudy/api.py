@@ -186,8 +186,8 @@ def make_study(
 def make_settings(values: Mapping[str, Any]) -> Settings:
     """Checked settings, with a suggestion for a misspelt one."""
     known = parameters.declared(Settings)
-    for key in values.keys() - known.keys():
-        raise unknown("setting", key, [*known, *SAYINGS])
+    if strange := values.keys() - known.keys():
+        raise unknown("setting", min(strange), [*known, *SAYINGS])
     return Settings(**values)
 
 

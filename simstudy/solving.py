@@ -287,7 +287,9 @@ def solve_study(
             f"Distrust the interval, and run a sweep.",
             stacklevel=3,
         )
-    whole = (math.ceil if rising else math.floor) if curve.whole else float
+    if not curve.whole:
+        return Solution(parameter, power, float(root), float(low), float(high), summary)
+    whole = math.ceil if rising else math.floor  # towards more power
     return Solution(parameter, power, whole(root), whole(low), whole(high), summary)
 
 

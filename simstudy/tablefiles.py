@@ -102,9 +102,9 @@ def read_table(
                 return Table.counting(frame.reset_index(drop=frame.index.names == [None]), "row")
             if suffix in (".rds", ".rda", ".rdata"):
                 return Table.counting(_from_r(path, layer), "row")
-            return (size > LARGE and _large_text(path, missing)) or _text(
-                path, read_text(path), missing
-            )
+            if size > LARGE and (table := _large_text(path, missing)):
+                return table
+            return _text(path, read_text(path), missing)
     except UsageError:
         raise
     except Exception as error:  # each library has its own errors for a broken file

@@ -33,17 +33,12 @@ class FittedExponential(FittedField):
         )
         require(min(field.grid.shape) > 2, "a null model needs at least three rows and columns.")
         setting, variance = Setting.of(field), mean_product(field, (0, 0, 0))
-        one, two = (
-            np.mean(
-                [
-                    mean_product(field, lag)
-                    for lag in [(k, 0, 0), (0, k, 0)][: 2 - field.grid.spherical]
-                ]
-            )
-            / variance
-            for k in (1, 2)
-        )
-        one = np.clip(one, 1e-6, 0.999)
+
+        def correlation(cells: int) -> float:
+            lags = [(cells, 0, 0)] if field.grid.spherical else [(cells, 0, 0), (0, cells, 0)]
+            return float(np.mean([mean_product(field, lag) for lag in lags]) / variance)
+
+        one, two = np.clip(correlation(1), 1e-6, 0.999), correlation(2)
         decay = np.clip(two / one, one, 0.999)  # no more than the whole variance can be the sill
         rho = np.clip(autocorrelation(field), -0.999, 0.999) if field.times > 1 else 0
         found = None

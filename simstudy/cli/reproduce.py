@@ -102,5 +102,6 @@ def _size(reproduction: Reproduction) -> str:
     if not reproduction.results:
         return ""
     counts = reproduction.results.summary["replicates"]
-    span = f"{counts.min():,} to " * bool(counts.nunique() > 1) + f"{counts.max():,}"
+    fewest, most = counts.min(), counts.max()
+    span = f"{fewest:,} to {most:,}" if fewest < most else f"{most:,}"
     return f"{len(counts)} cells of {span} replicates, with seed {reproduction.results.catalogue.seed}."

@@ -68,8 +68,9 @@ class Experiment:
             _singular(self.content.get("quick") or {}, self.path) if quick else {}
         )
         blocks = [_singular(block, self.path) for block in content.get("blocks") or [{}]]
-        for key in {key for block in blocks for key in block} - {*_BLOCK_KEYS, "replicates"}:
-            raise unknown(f"key of a block in {self.path}", key, (*_BLOCK_KEYS, "replicates"))
+        allowed = (*_BLOCK_KEYS, "replicates")
+        if strange := [key for block in blocks for key in block if key not in allowed]:
+            raise unknown(f"key of a block in {self.path}", strange[0], allowed)
         common = {key: content[key] for key in _BLOCK_KEYS if key in content}
         settings = {key: content[key] for key in declared(Settings) if key in content}
         if own := content.get("hydra"):
@@ -116,8 +117,8 @@ def read_experiment(name: str) -> Experiment:
         isinstance(content.get("hydra", {}), dict), f"`hydra` in {path} must hold its settings."
     )
     require(isinstance(content.get("quick", {}), dict), f"`quick` in {path} must hold config keys.")
-    for key in {*content, *_singular(content.get("quick", {}), path)} - known:
-        raise unknown(f"key in {path}", key, known)
+    if strange := {*content, *_singular(content.get("quick", {}), path)} - known:
+        raise unknown(f"key in {path}", min(strange, key=str), known)
     return Experiment(path.absolute(), content)
 
 

@@ -130,7 +130,10 @@ def _pvalue(value: Any) -> float | None:
 def _estimate(name: str, estimate: Any, truth: Any) -> tuple[Any, ...]:
     """An entry of the column `estimates`, in which whatever is undefined is null."""
     e = estimate if isinstance(estimate, Estimate) else Estimate(estimate)
-    truth = e.truth if e.truth is not None else None if isinstance(truth, Mapping) else truth
+    if e.truth is not None:
+        truth = e.truth
+    elif isinstance(truth, Mapping):
+        truth = None
     value, se, low, high, df, truth = (
         _number(x, name) for x in (e.value, e.se, e.low, e.high, e.df, truth)
     )

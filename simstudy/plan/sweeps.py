@@ -113,14 +113,12 @@ def _requests(spec: Any, roles: tuple[str, ...], keys: tuple[str, ...] = ()) -> 
         return [_Request(cls, values, *map(vars(spec).get, ("_given_name", "_given_label")))]
     if callable(spec) and not isinstance(spec, type):
         function, values = functions.unwrapped(spec)
-        either = "generator" in roles and len(roles) > 1
-        role = (
-            functions.role_of(function)
-            if either
-            else "generator"
-            if "generator" in roles
-            else "test"
-        )
+        if "generator" not in roles:
+            role = "test"
+        elif len(roles) == 1:
+            role = "generator"
+        else:
+            role = functions.role_of(function)
         cls = functions.plugin_class(
             function, role, keys if functions.takes_any_keyword(function) else ()
         )

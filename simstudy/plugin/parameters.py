@@ -184,8 +184,8 @@ def _choices(name: str, value: Any, kind: Any) -> list[Any]:
 def expand(cls: type[Plugin], given: Mapping[str, Any]) -> list[Any]:
     """One checked instance of `cls` for each combination of the swept values in `given`."""
     name, parameters = registry.name_of(cls), declared(cls)
-    for key in given.keys() - parameters.keys():
-        raise unknown(f"parameter of {name}", key, parameters)
+    if strange := [key for key in given if key not in parameters]:
+        raise unknown(f"parameter of {name}", strange[0], parameters)
     for key, parameter in parameters.items():
         if parameter.default is REQUIRED and key not in given:
             if issubclass(cls, FunctionPlugin):

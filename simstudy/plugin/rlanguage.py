@@ -173,12 +173,8 @@ def _to_r(value: Any) -> Any:
             array.dtype.kind in "OUT",
             f"{array.dtype} data cannot be handed to R. Use numbers or text.",
         )
-        vector = r.StrSexpVector(
-            [
-                x if isinstance(x, str) else r.NA_Character if x is None or x != x else str(x)
-                for x in flat.tolist()
-            ]
-        )
+        texts = [r.NA_Character if x is None or x != x else str(x) for x in flat.tolist()]
+        vector = r.StrSexpVector(texts)
     if array.ndim > 1:
         vector.do_slot_assign("dim", r.IntSexpVector(array.shape))
     return vector

@@ -132,7 +132,8 @@ def _spanned(sheet: Sheet, line: int) -> str:
     for path, group in itertools.groupby(paths):
         span = len(list(group))
         cells.append(f"\\multicolumn{{{span}}}{{c}}{{{latex(path[-1])}}}")
-        rules += f"\\cmidrule(lr){{{start}-{start + span - 1}}}" * bool(span > 1 and path[-1])
+        if span > 1 and path[-1]:
+            rules += f"\\cmidrule(lr){{{start}-{start + span - 1}}}"
         start += span
     return " & ".join(cells) + r" \\" + rules
 
@@ -158,22 +159,16 @@ def as_html(sheet: Sheet) -> str:
     """A table element that scrolls, followed by its notes."""
 
     def line(tag: str, cells: Sequence[str]) -> str:
-        kinds = [
-            "label"
-            if index < sheet.labels
-            else "flag"
-            if re.search("[↑↓†]|^differs$", c)
-            else "value"
-            for index, c in enumerate(cells)
-        ]
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} class="{kind}">{html.escape(c)}</{tag}>'
-                for kind, c in zip(kinds, cells, strict=True)
-            )
-            + "</tr>"
-        )
+        row = ""
+        for index, cell in enumerate(cells):
+            if index < sheet.labels:
+                kind = "label"
+            elif re.search("[↑↓†]|^differs$", cell):
+                kind = "flag"
+            else:
+                kind = "value"
+            row += f'<{tag} class="{kind}">{html.escape(cell)}</{tag}>'
+        return f"<tr>{row}</tr>"
 
     head = "".join(line("th", row) for row in sheet.headings)
     body = "\n".join(line("td", row) for row in sheet.rows)

@@ -75,7 +75,9 @@ class Catalogue:
         holds = self.said.get(key[0], {}).get("null")
         if holds is None and scenario["properties"] is not None and method.get("null") is not None:
             holds = method["null"] in scenario["properties"]
-        return "unknown" if holds is None else "size" if holds else "power"
+        if holds is None:
+            return "unknown"
+        return "size" if holds else "power"
 
     def truth(self, scenario: str) -> dict[str, float]:
         """The true values: the generator's own, and over them those that the study gave."""

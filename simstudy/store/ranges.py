@@ -14,7 +14,13 @@ class Ranges:
     def add(self, start: int, stop: int) -> None:
         """Add start, …, stop − 1."""
         left, right = bisect_left(self.edges, start), bisect_right(self.edges, stop)
-        self.edges[left:right] = [start] * (1 - left % 2) + [stop] * (1 - right % 2)
+        # An odd position lies inside a range, whose own edge then serves.
+        edges = []
+        if left % 2 == 0:
+            edges.append(start)
+        if right % 2 == 0:
+            edges.append(stop)
+        self.edges[left:right] = edges
 
     def update(self, numbers: np.ndarray) -> None:
         """Add each of `numbers`."""

@@ -53,7 +53,8 @@ def varying(table: pd.DataFrame) -> list[str]:
     """The name and parameter columns that tell the rows apart."""
     found = []
     for side in ("generator", "test"):
-        found += [side] * (table[side].nunique() > 1)
+        if table[side].nunique() > 1:
+            found.append(side)
         found += [
             column
             for column in table.columns

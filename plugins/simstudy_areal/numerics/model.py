@@ -57,9 +57,8 @@ class Model:
         if shifts and self.kind != "error":  # there a constant absorbs any shift
             for name, f in zip(shifts.names, shifts(areas.angles), strict=True):
                 sums = areas.matrix(f).sum(axis=1)
-                columns += [(f"W_{name}·1", sums)] * bool(
-                    np.abs(sums).max() > ALIASED * areas.weights.data.mean()
-                )
+                if np.abs(sums).max() > ALIASED * areas.weights.data.mean():
+                    columns.append((f"W_{name}·1", sums))
         x = np.reshape([column for _, column in columns], (-1, len(areas))).T
         kept = independent_columns(x)
         return x[:, kept], [columns[index][0] for index in kept]

@@ -142,9 +142,12 @@ def plot(
     stretch = 1 / max(np.cos(np.radians(record.y.mean())), 0.3) if record.spherical else 1.0
     shape = (np.ptp(record.y) * stretch or 1) / (np.ptp(x) or 1)
     wide = shape < 0.75
-    layout = ("a;b" if axial else "aac;bbc") if wide else ("ab" if axial else "abc")
-    axes = figure.subplot_mosaic(layout)
-    figure.set_size_inches(*((9 if axial else 13, 8 if shape > 0.25 else 6) if wide else (15, 5.2)))
+    if wide:
+        axes = figure.subplot_mosaic("a;b" if axial else "aac;bbc")
+        figure.set_size_inches(9 if axial else 13, 8 if shape > 0.25 else 6)
+    else:
+        axes = figure.subplot_mosaic("ab" if axial else "abc")
+        figure.set_size_inches(15, 5.2)
     spread = np.sqrt(np.nanmean(residuals**2, axis=0))
     usual = _row_means(record, spread) if axial else np.median(spread)
     ratio = np.maximum(spread / np.maximum(usual, 1e-300), 1e-3)

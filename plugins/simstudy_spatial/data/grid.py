@@ -112,7 +112,9 @@ class Grid:
         return np.asarray(areas / areas.sum())
 
     def __str__(self) -> str:
-        kind = "global" if self.is_global else "regional" if self.spherical else "planar"
+        kind = "regional" if self.spherical else "planar"
+        if self.is_global:
+            kind = "global"
         y, x = ("latitude", "longitude") if self.spherical else ("y", "x")
         return (
             f"{kind} {len(self.rows)} × {len(self.columns)} grid ({y} {self.rows[0]:g} to "

@@ -80,8 +80,10 @@ class GridReader(simstudy.Reader):
                 f"{incomplete:,} {'cells' if isinstance(data, GridField) else 'places'} have missing "
                 f"values, {np.sum(missing == data.times):,} of them at all times."
             )
-        if steps is None:
-            steps = ["seasonal" if self.period else "time_mean" if data.times > 1 else "none"]
+        if steps is None and self.period:
+            steps = ["seasonal"]
+        elif steps is None:
+            steps = ["time_mean" if data.times > 1 else "none"]
         notes.append(
             f"Removed {'; then '.join(removal.STEPS[step] for step in steps)}"
             + (" (the default; see --remove)." if self.remove is None else ".")

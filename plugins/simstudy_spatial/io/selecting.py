@@ -73,11 +73,13 @@ def within(
 
 def options_of(coordinate: Any) -> list[str]:
     """A coordinate's values, as they would be typed."""
-    values = np.ravel(coordinate.values).tolist()
-    return [
-        f"{v:.7g}" if isinstance(v, float) else v.decode() if isinstance(v, bytes) else str(v)
-        for v in values
-    ]
+    return [_as_typed(value) for value in np.ravel(coordinate.values).tolist()]
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return value.decode() if isinstance(value, bytes) else str(value)
 
 
 def _position(name: str, wanted: str, coordinate: Any) -> int:

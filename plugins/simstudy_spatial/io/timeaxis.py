@@ -114,8 +114,8 @@ def from_text(labels: Any, what: str) -> np.ndarray:
         numbers = counted[1].astype(float)
     if numbers.notna().all():
         return np.asarray(numbers.to_numpy(float)[codes])
-    rest = text.str.extract(r"^\S+( \d\d?:\d\d(?::\d\d)?)?$")[0].fillna("").iloc[0].count(":")
-    clock = ("", " %H:%M", " %H:%M:%S")[rest]
+    time_of_day = text.str.extract(r"^\S+( \d\d?:\d\d(?::\d\d)?)?$")[0].fillna("").iloc[0]
+    clock = {0: "", 1: " %H:%M", 2: " %H:%M:%S"}[time_of_day.count(":")]
     readings, unread = [], np.ones(len(text), bool)
     for form in (
         "ISO8601",

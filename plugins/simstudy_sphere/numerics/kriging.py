@@ -166,12 +166,13 @@ class Kriging:
         )
         count = len(self.family.ranges)
         extent = min(1.0, likelihood.pairs.chord.max())
+        nugget_start, nugget_bounds = ([-3.0], [NUGGETS]) if nugget else ([], [])
         starts = [
-            np.r_[[np.log(r * extent)] * count, other, [-3.0] * nugget]
+            np.r_[[np.log(r * extent)] * count, other, nugget_start]
             for r, other in itertools.product((0.1, 0.4, 1.6), self.family.starts)
         ]
         self._bounds: np.ndarray = np.array(
-            [RANGES] * count + [(-100, 100)] * len(self.family.others) + [NUGGETS] * nugget
+            [RANGES] * count + [(-100, 100)] * len(self.family.others) + nugget_bounds
         )
         try:
             start = max(starts, key=lambda theta: likelihood.solve(likelihood.matrix(theta))[0])

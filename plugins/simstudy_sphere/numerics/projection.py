@@ -58,7 +58,9 @@ class Projection:
 
         self.require_signal(degree)
         series = self.series(degree)[0]
-        steps = [*self.field.removed, *["time_mean"] * self._centred]
+        steps = list(self.field.removed)
+        if self._centred:
+            steps.append("time_mean")
         removed = time_regressors(self.length, steps, self.field.periods)
         require(
             self.length - removed.shape[1] >= 2,

@@ -74,7 +74,8 @@ def plot(axis: int | None, data: GridField, result: simstudy.Result, figure: Any
     figure.set_size_inches(10, 4.2)
     left, right = figure.subplots(1, 2, width_ratios=[1, 2])
     pvalues = result.details["pvalues"]
-    box_plot({f"{len(pvalues)} split{'s' * (len(pvalues) > 1)}": pvalues}, left)
+    label = f"{len(pvalues)} splits" if len(pvalues) > 1 else "1 split"
+    box_plot({label: pvalues}, left)
     if len(pvalues) > 1:
         left.axhline(
             0.05 / len(pvalues),

@@ -145,10 +145,10 @@ class SplitDomain(simstudy.HypothesisTest):
         longest = max(abs(lag[2]) for lag in lags)
         if self.variance == "cosine":
             needed = math.ceil((2.5 * len(lags)) ** 1.5 - 1e-6) + longest
+            steps = "time steps in each half" if self.axis == "time" else "time steps"
             require(
                 times >= needed,
-                f"{len(lags)} lags need at least {needed} time "
-                f"steps{' in each half' * (self.axis == 'time')}, and there are {times}. Use fewer "
+                f"{len(lags)} lags need at least {needed} {steps}, and there are {times}. Use fewer "
                 f"lags, or test one time step with --select.",
             )
         else:
