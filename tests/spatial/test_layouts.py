@@ -64,6 +64,37 @@ def test_a_curvilinear_grid_gives_sites_even_if_its_cells_are_square():
     assert_holds(data, VALUES, lat, lon)
 
 
+@pytest.mark.parametrize("positions", ["given", "absent", "unwritten"])
+def test_a_wide_rotated_grid_gives_its_true_positions(positions):
+    rlat, rlon = np.linspace(-35, 35, 8), np.linspace(-45, 45, 10)
+    north, east = np.radians(np.meshgrid(rlat, rlon, indexing="ij"))
+    x, y, z = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    cos, sin = np.cos(np.radians(50)), np.sin(np.radians(50))  # the grid's origin is at 50°N
+    lat = np.degrees(np.arcsin(sin * x + cos * z))
+    lon = np.degrees(np.arctan2(y, cos * x - sin * z))
+    pole = {
+        "grid_mapping_name": "rotated_latitude_longitude",
+        "grid_north_pole_latitude": 40,
+        "grid_north_pole_longitude": 180,
+    }
+    dataset = xarray.Dataset(
+        {
+            "tas": (("time", "rlat", "rlon"), VALUES, {"grid_mapping": "pole"}),
+            "pole": ((), 0, pole),
+        },
+        {
+            "time": MONTHS,
+            "rlat": ("rlat", rlat, {"standard_name": "grid_latitude"}),
+            "rlon": ("rlon", rlon, {"standard_name": "grid_longitude"}),
+        },
+    )
+    if positions != "absent":
+        stored = lon if positions == "given" else np.full_like(lon, netCDF4.default_fillvals["f8"])
+        dataset = dataset.assign_coords(lat=(("rlat", "rlon"), lat), lon=(("rlat", "rlon"), stored))
+    dataset.to_netcdf("a.nc")
+    assert_holds(reading("a.nc").data, VALUES, lat, lon)
+
+
 def test_a_grid_mapping_declares_degrees():
     dataset = field().rename(lat="y", lon="x").assign_attrs(grid_mapping="crs").to_dataset()
     dataset["crs"] = ((), 0, {"grid_mapping_name": "latitude_longitude"})

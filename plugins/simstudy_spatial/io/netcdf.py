@@ -235,7 +235,10 @@ def _on_grid(places: Places, times: int, read: Any) -> GridField:
 def _at_sites(first: _Stored, times: int, read: Any, notes: list[str]) -> PointField:
     lat, lon = np.ravel(first.places.lat), np.ravel(first.places.lon)  # type: ignore[arg-type]
     placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)
-    require(placed.any(), "No place has a latitude within ±90°. Check the coordinates.")
+    require(
+        placed.any(),
+        "No place has both a longitude and a latitude within ±90°. Check the coordinates.",
+    )
     if not placed.all():
         notes.append(f"{np.sum(~placed):,} places have no position, and are left out.")
     for role, wanted in first.ranges.items():

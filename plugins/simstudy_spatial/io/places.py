@@ -65,6 +65,8 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
     if system and system.is_geographic and not system.is_derived and not pair:
         return _on_sphere(y, x)
     dimensions = [y.dims[0], x.dims[0]]
+    if pair and system and not all((abs(each) <= 720).any() for each in pair):
+        pair = None  # they hold only fill values, and the coordinate system gives the positions
     if pair and set(pair[0].dims) == set(dimensions):
         lat, lon = (degrees(each.transpose(*dimensions)) for each in pair)
     elif system and system.geodetic_crs:
