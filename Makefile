@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # rpy2 can be installed only where R is.
-EXTRAS := dev$(shell command -v R >/dev/null && echo ,r)
+WITH_R := $(shell command -v R >/dev/null && echo ,r)
 
 .PHONY: study test lint docs lowest installs reproduce benchmarks constraints
 
@@ -27,8 +27,8 @@ lowest: $(VENV)/installed
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip compile pyproject.toml --extra dask --extra formats --extra slurm \
 		--resolution lowest-direct --no-header --no-annotate --quiet -o .venv-lowest/lowest.txt
-	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python -c .venv-lowest/lowest.txt \
-		-e '.[test]' ./examples/simstudy-sign-test
+	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python --compile-bytecode \
+		-c .venv-lowest/lowest.txt -e '.[test$(WITH_R)]' ./examples/simstudy-sign-test
 	.venv-lowest/bin/pytest -n auto
 
 installs: $(VENV)/installed
@@ -49,5 +49,5 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -c constraints.txt uv
 	$(BIN)/uv pip install --python $(BIN)/python --compile-bytecode -c constraints.txt \
-		-e '.[$(EXTRAS)]' ./examples/simstudy-sign-test
+		-e '.[dev$(WITH_R)]' ./examples/simstudy-sign-test
 	touch $@

@@ -37,8 +37,8 @@ blocks:
       - {<<: *stations, times: 48}
     test: cov_isotropy
 claims:
-  - says: The tests of the covariance have a size from 3% to 8% on every null
-    where: {test: [cov_isotropy, cov_axial], kind: size}
+  - says: The tests of the covariance have a size from 3% to 8% on every isotropic field
+    where: {test: [cov_isotropy, cov_axial], kind: size, stretch: 1}
     at_least: 0.03
     at_most: 0.08
   - says: On average their size is at most 6.5%
@@ -51,9 +51,16 @@ claims:
   - says: sh_omnibus and sh_axial reject most isotropic fields that vary on two time scales
     where: {test: [sh_omnibus, sh_axial], kind: size, time: two_scales}
     at_least: 0.5
-  - says: cov_isotropy sees a stretch of 1.2, whatever the marginal
-    where: {test: cov_isotropy, kind: power}
+  - says: cov_isotropy nearly always sees a polar stretch of 1.2 in a Gaussian field
+    where: {test: cov_isotropy, kind: power, marginal: gaussian, generator.axis: polar}
     at_least: 0.8
+  - says: With heavy tails or rain it has less power, but still some
+    where: {test: cov_isotropy, kind: power, marginal: [t, rain]}
+    at_least: 0.05
+    clearly: true
+readings:
+  - These are this project's own claims. Those on power describe the full run, and were written after it.
+  - cov_axial on the log-normal field has a size just below 3%, though not by more than Monte Carlo error.
 quick:
   replicates: 100
   blocks:

@@ -80,6 +80,7 @@ class Verifier:
         if upgraded and not self.changed:
             outcome = f"{self.replayed:,} stored results were replayed, and agree"
             outcome = outcome if self.replayed else "No stored result could be replayed"
+            upgraded.sort(key=lambda change: not change.startswith("simstudy "))  # our own first
             text = f"Versions have changed ({listing(upgraded, 4)}). {outcome}."
             note(text)
             self.run["notes"][text] = list(stored)[:100]

@@ -101,7 +101,7 @@ def test_coincident_points_are_kept_with_a_warning(cli):
     outcome = cli("apply", "a.csv", "--formula", "v ~ u", "--weights", "knn:6", "--id", "code")
     assert outcome.status == 0
     assert "same point" in outcome.err
-    assert "101 and 102" in outcome.err
+    assert "101 and 102" in outcome.err or "102 and 101" in outcome.err
 
 
 def test_messages_name_flags_in_a_command_and_arguments_in_python(cli):

@@ -24,10 +24,11 @@ EAGER = """
 import signal, sys, toy
 from simstudy.cli.main import main
 from simstudy.engine import schedule
-from simstudy.store import writer
+from simstudy.store import compacting, writer
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 writer.FLUSH_SECONDS = 0
+compacting.MOST_SMALL_FILES = 10_000  # so that each file can be followed
 schedule.TASK_TARGET_SECONDS = 0.1
 sys.exit(main(sys.argv[1:]))
 """

@@ -98,9 +98,7 @@ blocks:
   - {generator: {name: normals}, test: {name: coin}, design: rows.csv}
   - {generator: {name: normals}, test: {name: mean}, design: {n: [5]}, truth: {mean: n / 2}, replicates: 6}
 """)
-    outcome = cli(
-        "run", "experiment=study/mine.yaml", f"plugins=[{toy.__file__}]", "out=o", "n_jobs=1"
-    )
+    outcome = cli("run", "experiment=study/mine.yaml", "out=o", "n_jobs=1")
     assert outcome.status == 0, outcome.err
     results = simstudy.load("o")
     assert results.summary[["generator.n", "kind", "replicates"]].to_numpy().tolist() == [

@@ -121,9 +121,9 @@ def test_what_netcdf4_masks_is_missing(kind, limits):
         variable.setncatts({key: np.array(value, kind) for key, value in limits.items()})
         rows = 8 if kind in ("i1", "u1") else 7  # a row that is never written gets the default fill
         variable[:, :rows] = values[:, :rows]
-        if kind == "u1" and not limits:
-            variable[:] = values + 155  # up to 255, which is a value like the others
         expected = np.ma.getmaskarray(variable[:])
+        if kind == "u1" and not limits:
+            variable[:] = values + 155  # up to 255, which CF takes for a value like the others
     assert expected.any() == (bool(limits) or rows == 7)
     assert np.array_equal(np.isnan(reading("a.nc").data.values), expected)
 

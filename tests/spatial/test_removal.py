@@ -45,7 +45,7 @@ def test_missing_values_stay_missing_and_spoil_nothing():
 
 @pytest.mark.parametrize(
     ("steps", "message"),
-    [("seasonal", "--period"), ("tremd", "'trend'"), ("trend,scale", "do not vary")],
+    [("seasonal", "period=12"), ("tremd", "'trend'"), ("trend,scale", "do not vary")],
 )
 def test_mistakes(steps, message):
     with pytest.raises(simstudy.UsageError, match=message):

@@ -73,7 +73,7 @@ def test_covariance_is_equation_2_6():
         return np.exp(-0.5 * abs(h))
 
     expected, turn = 0, np.radians(LON[:, None] - LON)
-    p = special.sph_legendre_p_all(9, 9, np.radians(90 - LAT))[0]
+    p = sphere.legendre(9, LAT)
     for m in range(5):
         for n in range(m, 10):
             for k in range(m, 10):

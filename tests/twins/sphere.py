@@ -11,9 +11,18 @@ def labels(degree):
     ]
 
 
+def legendre(degree, lat):
+    """SciPy's spherical Legendre functions: (degree, order, latitude)."""
+    colatitude = np.radians(90 - lat)
+    if hasattr(special, "sph_legendre_p_all"):  # from SciPy 1.15
+        return special.sph_legendre_p_all(degree, degree, colatitude)[0]
+    n, m = np.indices((degree + 1, degree + 1))[..., None]
+    return np.where(m <= n, special.sph_harm(np.minimum(m, n), n, 0, colatitude).real, 0)
+
+
 def basis(grid, degree):
     """Schmidt semi-normalised harmonics: (cell, harmonic)."""
-    table = special.sph_legendre_p_all(degree, degree, np.radians(90 - grid.lat))[0]
+    table = legendre(degree, grid.lat)
     lon = np.radians(grid.lon)
     columns = [
         np.outer(

@@ -18,6 +18,7 @@ def from_links(size: int, rows: Any, columns: Any, values: Any = 1.0) -> Any:
         (np.full(len(rows), values, float), (rows, columns)), (size, size)
     )
     weights.eliminate_zeros()
+    weights.sort_indices()  # SciPy 1.13.0 does not, and random weights are dealt out in this order
     return weights
 
 
