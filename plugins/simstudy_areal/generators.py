@@ -198,7 +198,7 @@ class LatticeSar(_Sar):
         return np.where(np.abs(np.sin(omega)) > 0.5, self.rho_vertical, self.rho_horizontal)
 
     def derived(self) -> dict[str, float]:
-        """|ρ₁ − ρ₂|, the horizontal axis of Figure 6."""
+        """``|ρ₁ − ρ₂|``, the horizontal axis of Figure 6."""
         return {"gap": round(abs(self.rho_vertical - self.rho_horizontal), 12)}
 
 

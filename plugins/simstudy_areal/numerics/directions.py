@@ -40,7 +40,7 @@ def bump(omega: np.ndarray, kappa: float = np.pi / 2) -> np.ndarray:
 
 
 def step(omega: np.ndarray, kappa: float = np.pi / 2) -> np.ndarray:
-    """The indicator of |ω − κ| < π/4, of equation (18).
+    """The indicator of ``|ω − κ| < π/4``, of equation (18).
 
     Parameters
     ----------

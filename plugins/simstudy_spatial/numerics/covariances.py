@@ -73,7 +73,7 @@ class Pairs:
 
     @cached_property
     def in_latitude(self) -> np.ndarray:
-        """|lat₁ − lat₂|."""
+        """``|lat₁ − lat₂|``."""
         return np.asarray(np.abs(self.lat1 - self.lat2))
 
     @cached_property
