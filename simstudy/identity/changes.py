@@ -33,8 +33,9 @@ def of_settings(stored: Record, current: Record) -> str | None:
     """Between two records of one scenario or method."""
     before, after = stored["parameters"], current["parameters"]
     for key in before:
-        if before[key] != after.get(key, before[key]):
-            return f"the parameter {key} was {before[key]} and is now {after[key]}"
+        one, other = before[key], after.get(key, before[key])
+        if one != other and repr(one) != repr(other):  # NaN differs even from itself
+            return f"the parameter {key} was {one} and is now {other}"
     if reason := of_code(stored.get("parts", {}), current.get("parts", {})):
         return reason
     for key in ("properties", "null"):

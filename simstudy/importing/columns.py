@@ -147,7 +147,19 @@ def codes_of(source: Source, name: Any, what: str) -> tuple[np.ndarray, list[str
     source.refuse(codes < 0, f"the {what} ({name}) is missing. Fill it in on every row.")
     texts = [f"{value:g}" if isinstance(value, float) else str(value).strip() for value in values]
     again, distinct = pd.factorize(np.array(texts, object))
+    _note_lookalikes(source, distinct, what)
     return again.astype(np.int32)[codes], list(distinct)
+
+
+def _note_lookalikes(source: Source, names: Sequence[str], what: str) -> None:
+    """Names such as OLS and ols. may be one thing, typed in two ways."""
+    first_spelling: dict[str, str] = {}
+    for name in names:
+        first = first_spelling.setdefault(name.casefold().rstrip("."), name)
+        if first != name:
+            source.notes.append(
+                f"'{first}' and '{name}' are taken as two {what}s. If they are one, spell them alike."
+            )
 
 
 def replicate_numbers(source: Source, name: Any, scenario: np.ndarray) -> np.ndarray:

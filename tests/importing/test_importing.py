@@ -123,3 +123,10 @@ def test_a_large_file_is_read_as_a_small_one(monkeypatch, late):
     monkeypatch.setattr(tablefiles, "LARGE", 0)
     ours = simstudy.read_table("t.csv").frame
     assert_frame_equal(ours.astype({"n": int}), plain.astype({"n": int}), check_index_type=False)
+
+
+@pytest.mark.parametrize(("typed", "warns"), [("ols", True), ("OLS.", True), ("GLS", False)])
+def test_a_method_that_is_spelt_in_two_ways_is_pointed_out(typed, warns):
+    frame = LONG.copy()
+    frame.loc[2, "method"] = typed
+    assert ("spell them alike" in str(simstudy.from_frame(frame, **NAMES))) == warns

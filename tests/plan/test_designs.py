@@ -107,3 +107,13 @@ blocks:
         [5, "estimate", 6],
     ]
     assert results.measures["truth"][0] == 2.5
+
+
+@pytest.mark.parametrize("value", [float("nan"), (1.0, float("nan"))])
+def test_a_parameter_that_is_nan_is_no_change(value):
+    def noise(rng, limit=0.0):
+        return rng.normal(size=4)
+
+    for replicates in (2, 3):
+        results = toy.run(noise, design={"limit": [value]}, replicates=replicates, out="o")
+    assert results.summary[["replicates", "failures"]].to_numpy().tolist() == [[3, 0]]

@@ -223,6 +223,9 @@ def test_a_column_for_each_station(minutes):
         stations = stations.assign(lat=in_minutes(SITE_LAT, *"NS"), lon=in_minutes(SITE_LON, *"EW"))
     stations[::-1].to_csv("stations.csv", index=False)
     assert_holds(reading("a.csv", stations="stations.csv").data, SERIES, SITE_LAT, SITE_LON)
+    stations.assign(lat=stations["lat"].mask(numbers == 3002)).to_csv("stations.csv", index=False)
+    with pytest.raises(simstudy.UsageError, match=r"missing in line 3 of stations\.csv"):
+        reading("a.csv", stations="stations.csv")
 
 
 def test_zarr():

@@ -50,7 +50,7 @@ def explain(result: simstudy.Result, record: Record, *, axial: bool) -> str:
     if result.pvalue <= 0.05 and found:
         less = f", and less with {names[found[1]]}" if len(found) > 1 else ""
         sentences.append(f"The {details['of']} changes with {names[found[0]]}{less}.")
-        if sum(details["shares"][name] for name in found) < share / 2:
+        if sum(details["shares"][name] for name in found) < low / 2:
             sentences.append("Yet most of the departure is local, and has no such broad pattern.")
     elif result.pvalue <= 0.05:
         sentences.append("It follows no broad pattern of direction or place.")

@@ -254,9 +254,10 @@ def _times(frame: Any, names: list[Any], labels: np.ndarray) -> np.ndarray:
     if not names:
         return np.zeros(len(frame))
     empty = frame[names].isna().any(axis=1).to_numpy()
+    lines = list(dict.fromkeys(labels[empty]))  # a wide table's line stands here many times
     require(
-        not empty.any(),
-        f"The time is missing in {listing(list(labels[empty]))}. Fill it in, or delete those rows.",
+        not lines,
+        f"The time is missing in {listing(lines)}. Fill it in, or delete those rows.",
     )
     if len(names) == 1:
         return timeaxis.from_text(frame[names[0]], f"the column {names[0]}")

@@ -66,6 +66,8 @@ def with_positions(
             f"{path.name} lacks the stations {listing(list(distinct[rows.isna().to_numpy()]))}. Add them, "
             "or take them out of the table."
         )
+    unplaced = [labels[row] for row in rows.to_numpy(int) if np.isnan(x[row] + y[row])]
+    require(not unplaced, f"The position is missing in {listing(unplaced)}. Fill it in.")
     index = rows.to_numpy(int)[codes]
     placed = {"lon": x[index], "lat": y[index]} if spherical else {"x": x[index], "y": y[index]}
     note = f"Positions of {len(distinct):,} stations from {path.name}, matched by {id_column}."
