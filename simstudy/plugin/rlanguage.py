@@ -124,6 +124,7 @@ def r_function(file: str | Path, name: str, **arguments: Any) -> RFunction:
 @functools.cache
 def _session() -> tuple[Any, Any]:
     """rpy2's low-level interface, which unlike its converters works in any thread; and `_CALL`."""
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         with warnings.catch_warnings(action="ignore"):
             from rpy2 import rinterface
@@ -131,6 +132,12 @@ def _session() -> tuple[Any, Any]:
             rinterface.initr_simple()
     except Exception as error:
         raise UsageError(f"R did not start ({error}). {_INSTALL}") from error
+    finally:
+        # rpy2 puts the system's libraries first, where new workers would find another Python's.
+        if libraries is None:
+            os.environ.pop("LD_LIBRARY_PATH", None)
+        else:
+            os.environ["LD_LIBRARY_PATH"] = libraries
     return rinterface, rinterface.evalr(_CALL)
 
 

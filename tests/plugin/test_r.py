@@ -3,6 +3,8 @@
 import importlib.util
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -82,3 +84,15 @@ def test_without_r_the_message_says_what_to_install(monkeypatch):
     monkeypatch.delenv("R_HOME", raising=False)
     with pytest.raises(simstudy.UsageError, match="apt-get install r-base"):
         method("function(x) 1")
+
+
+@needs_r
+def test_starting_r_leaves_the_library_path_of_later_workers_alone():
+    method("function(x) t.test(x)")
+    script = """
+import os, numpy, simstudy
+before = os.environ.get("LD_LIBRARY_PATH")
+simstudy.apply(simstudy.r_function("methods.R", "f"), numpy.arange(5.0))
+assert os.environ.get("LD_LIBRARY_PATH") == before
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
