@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine import recording
+from simstudy.engine import recording, seeds
 from simstudy.engine.backends import run_here, run_on_workers
 from simstudy.engine.progress import progress_bar
 from simstudy.engine.quarantine import Quarantine
@@ -48,6 +48,9 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     stock = take_stock(root)
     replayed = _verify(plan, root, run, stock, known) if settings.verify and stock.files else {}
     refuse_if_asked(root, run, replayed)
+    for label, entry in plan.methods.items():
+        if text := seeds.warning_for(entry.plugin, label.partition("(")[0]):
+            recording.add_note(run, text, [label])
     begin_run(root, run, replayed, stock)
     remember(plan)
     writer = Writer(root, run)

@@ -1,5 +1,7 @@
 """Adding what workers notice to the record of the run."""
 
+import sys
+import traceback
 import warnings
 
 from simstudy.engine.tasks import Done, Findings, Task
@@ -12,8 +14,18 @@ NOTABLE_SET_UP = 0.5  # seconds
 def add_note(run: Record, text: str, labels: list[str]) -> None:
     """Warn once, and keep the note with the results of these labels."""
     if text not in run["notes"]:
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, stacklevel=_level_of_caller())
     run["notes"][text] = sorted({*run["notes"].get(text, [])[:100], *labels})
+
+
+def _level_of_caller() -> int:
+    """The stack level of the code that called simstudy, so that a warning shows the user's line."""
+    level = 1
+    for frame, _ in traceback.walk_stack(sys._getframe(1)):
+        if frame.f_globals.get("__name__", "").partition(".")[0] != "simstudy":
+            break
+        level += 1
+    return level
 
 
 def take_in(run: Record, task: Task, done: Done) -> bool:

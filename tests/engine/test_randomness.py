@@ -96,6 +96,44 @@ def test_what_cannot_be_made_right_gets_a_warning_that_stays(generator, test, wo
     assert words in stored.warnings["message"][0]
 
 
+def own_generator(data):
+    return np.random.default_rng(0).random()
+
+
+def keyword(data):
+    return stats.uniform.rvs(random_state=7)
+
+
+def seeds_and_draws(data):
+    np.random.seed(3)
+    return np.random.random()
+
+
+def only_seeds(data):
+    np.random.seed(3)
+    return 0.5
+
+
+def seed_as_default(data, rng):
+    rng = rng or np.random.default_rng(0)
+    return stats.uniform.rvs(random_state=rng)
+
+
+@pytest.mark.parametrize("method", [own_generator, keyword, seeds_and_draws])
+def test_a_fixed_seed_in_a_method_gets_a_warning_at_the_users_line(method):
+    words = f"{method.__name__} has a fixed seed"
+    with pytest.warns(UserWarning, match=words) as raised:
+        simstudy.run(Source("scipy"), method, replicates=5, n_jobs=1, out="o")
+    assert raised[0].filename == __file__
+    assert words in str(simstudy.load("o"))
+
+
+@pytest.mark.parametrize("method", [only_seeds, seed_as_default])
+def test_a_seed_that_fixes_nothing_gets_no_warning(method):
+    with warnings.catch_warnings(action="error"):
+        assert "seed" not in str(toy.run(tests={"m": method}, replicates=5))
+
+
 @pytest.mark.parametrize("how", ["rare events", "rare global events", "no events", "spawned"])
 def test_discrete_data_may_repeat(how):
     with warnings.catch_warnings(action="error"):
