@@ -1,12 +1,13 @@
 """One stored replicate again, in this process."""
 
+import os
 import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -30,6 +31,9 @@ from simstudy.plugin.threads import one_blas_thread
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue, Record, plugin_key, read_catalogue
 from simstudy.wording import in_python_words
+
+if TYPE_CHECKING:
+    from simstudy.summary.results import Results
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,7 @@ def _matching(what: str, wanted: str | Plugin | None, records: dict[str, Record]
     words = set(re.split(r",\s*(?=[A-Za-z_]\w*=)", wanted.strip())) if wanted else set()
 
     def fits(record: Record) -> bool:
-        values = record["parameters"].items()
+        values = [*record["parameters"].items(), *record.get("readable", {}).items()]
         return words <= {
             record["name"],
             *(f"{k}={form(v)}" for k, v in values for form in (parameters.spell, str)),
@@ -149,7 +153,7 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
 
 @in_python_words
 def replay(
-    path: str | Path,
+    path: "str | Path | Results",
     *,
     scenario: Any = None,
     method: Any = None,
@@ -159,8 +163,8 @@ def replay(
 
     Parameters
     ----------
-    path : str or Path
-        The store.
+    path : str, Path or Results
+        The store, or what `run` or `load` returned.
     scenario, method : optional
         A label, text such as "n=20,shift=0", a plugin or a function.
     replicate : int, optional
@@ -177,7 +181,7 @@ def replay(
     >>> _ = simstudy.run(*study, replicates=5, n_jobs=1, progress=False, out="trial")
     >>> outcome = replay("trial", replicate=3).run()
     """
-    root = Path(path).expanduser()
+    root = Path(path).expanduser() if isinstance(path, str | os.PathLike) else path.path
     catalogue = read_catalogue(root)
     require(
         not catalogue.is_imported, f"{root} holds imported results, which have no code to replay."

@@ -59,6 +59,8 @@ class Labelled(Generic[P]):
             "parameters": {key: parameters.plain(value) for key, value in values.items()},
             "code": self.code.short,
         }
+        if names := {key: name for key, v in values.items() if (name := parameters.readable(v))}:
+            record["readable"] = names
         if isinstance(self.plugin, FunctionPlugin):
             record["function"] = True
         if self.parts:

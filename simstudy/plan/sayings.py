@@ -1,5 +1,6 @@
 """What a study's `exclude`, `null` and `truth` say about each scenario."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,8 +17,23 @@ UNNAMED = "estimate"
 def _values(block: Block, generator: Generator) -> dict[str, Any]:
     """A generator's parameters. Those that only other generators of the block have are None."""
     others = {key: None for cls in block.classes for key in parameters.declared(cls)}
-    values = others | parameters.values_of(generator)
+    own = parameters.values_of(generator)
+    values = others | {key: _as_meant(value, key, block) for key, value in own.items()}
     return values | {f"generator.{key}": value for key, value in values.items()}
+
+
+def _as_meant(value: Any, key: str, block: Block) -> Any:
+    """A number without the rounding that np.arange leaves: 0.30000000000000004 is 0.3, and 6e-17 is 0."""
+    if not isinstance(value, float) or not value:
+        return value
+    # What a subtraction leaves of zero has few binary digits, unlike a small number such as 1e-15.
+    if abs(value) < 1e-12 and abs(value.as_integer_ratio()[0]) < 2**12:
+        others = [parameters.values_of(each).get(key) for each in block.generators]
+        numbers = [other for other in others if isinstance(other, int | float)]
+        if 0 not in numbers and max(map(abs, numbers)) > 1e-6:
+            return 0.0
+    short = float(f"{value:.8g}")
+    return short if math.isclose(short, value, rel_tol=1e-12) else value
 
 
 def excludes(block: Block, generator: Generator, method: Method) -> bool:

@@ -261,6 +261,16 @@ def plain(value: Any) -> Any:
     return f"{getattr(value, '__name__', type(value).__name__)}#{fingerprint(value).short[:12]}"
 
 
+def readable(value: Any) -> str | None:
+    """A name for tables, such as t(3), of an object that `plain` gives as a digest."""
+    if type(value).__module__.startswith("scipy.stats") and hasattr(value, "kwds"):
+        given = [spell(plain(each)) for each in value.args]
+        given += [f"{key}={spell(plain(each))}" for key, each in value.kwds.items()]
+        return f"{value.dist.name}({','.join(given)})"
+    name = getattr(value, "__name__", None) if callable(value) else None
+    return name if isinstance(name, str) and name.isidentifier() else None
+
+
 def _model_label(model: Any) -> str:
     """A scikit-learn model by its settings, such as Ridge(alpha=1), whether it is fitted or not."""
     settings, shown = model.get_params(deep=False), []

@@ -24,9 +24,14 @@ def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
         "test": [catalogue.methods[method] for _, method in cells],
     }
     columns |= {side: [record["name"] for record in records] for side, records in sides.items()}
+    names = _readable_names(catalogue)
     for side, records in sides.items():
         for key in dict.fromkeys(key for record in records for key in record["parameters"]):
-            columns[f"{side}.{key}"] = _column([r["parameters"].get(key) for r in records])
+            values = [record["parameters"].get(key) for record in records]
+            shown = [
+                names.get(value, value) if isinstance(value, str) else value for value in values
+            ]
+            columns[f"{side}.{key}"] = _column(shown)
     for key in dict.fromkeys(key for record in sides["generator"] for key in record["derived"]):
         columns[f"derived.{key}"] = [r["derived"].get(key, np.nan) for r in sides["generator"]]
     columns["kind"] = [
@@ -34,6 +39,16 @@ def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
         for key, record in zip(cells, sides["test"], strict=True)
     ]
     return pd.DataFrame(columns)
+
+
+def _readable_names(catalogue: Catalogue) -> dict[str, str]:
+    """For the digests of objects among the parameters. Objects with the same name keep their digests."""
+    names = {}
+    for record in (*catalogue.scenarios.values(), *catalogue.methods.values()):
+        for key, name in record.get("readable", {}).items():
+            names[str(record["parameters"][key])] = name
+    uses = Counter(names.values())
+    return {digest: name for digest, name in names.items() if uses[name] == 1}
 
 
 def design_of(plan: Plan) -> pd.DataFrame:

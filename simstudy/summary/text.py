@@ -155,12 +155,17 @@ def measures(table: pd.DataFrame) -> str:
 
 def messages(title: str, table: pd.DataFrame) -> str:
     """The commonest errors or warnings, each with a case to look at."""
-    groups = table.groupby("message", sort=False)
+    kinds = table["message"]
+    if kinds.nunique() > MESSAGES_SHOWN:  # those that differ only in their numbers count as one
+        kinds = kinds.str.replace(r"-?\d+(\.\d*)?(e[-+]?\d+)?", "#", regex=True)
+    groups = table.assign(kind=kinds).groupby("kind", sort=False)
     counts = groups["count"].sum().sort_values(ascending=False, kind="stable")
     lines = [f"{title}:"]
-    for message, count in counts.head(MESSAGES_SHOWN).items():
-        case = groups.get_group(message).iloc[0]
-        lines.append(f"  {count} × {' '.join(message.split())[:400]}")
+    for kind, count in counts.head(MESSAGES_SHOWN).items():
+        cases = groups.get_group(kind)
+        case = cases.iloc[0]
+        others = " (or the same with other numbers)" if cases["message"].nunique() > 1 else ""
+        lines.append(f"  {count} × {' '.join(case.message.split())[:400]}{others}")
         lines.append(
             f"      as in replicate {case.first_replicate} of {case.method} on {case.scenario}"
         )

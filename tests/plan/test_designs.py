@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import simstudy
 import toy
@@ -23,6 +25,7 @@ ROWS = [(3, 0.5, 2), (8, 0, 5)]
     "content",
     [
         b"n,shift,replicates\n3,0.5,\n8,,5\n",
+        b"n,shift,replicates\n3,0.5,n/a\n8,N/A,5\n",
         b"\xef\xbb\xbfN; Shift ;Replicates\r\n3;0,5;2\r\n8;0;5\r\n;;\r\n",
         b'"","n","shift","replicates"\n"1",3,0.5,NA\n"2",8,0,5\n',
         "n\tshift\treplicates\n3\t0.5\t2\n8\t0\t5".encode("utf-16"),
@@ -117,3 +120,38 @@ def test_a_parameter_that_is_nan_is_no_change(value):
     for replicates in (2, 3):
         results = toy.run(noise, design={"limit": [value]}, replicates=replicates, out="o")
     assert results.summary[["replicates", "failures"]].to_numpy().tolist() == [[3, 0]]
+
+
+@pytest.mark.parametrize(
+    ("shifts", "null", "rows"),
+    [
+        (np.arange(-0.3, 0.31, 0.1), "shift == 0", [3]),
+        (np.arange(-0.3, 0.31, 0.1), lambda shift: shift <= 0, [0, 1, 2, 3]),
+        (np.arange(-1, 0.03, 0.01)[-4:], "shift == 0", [1]),
+        (np.arange(5) * 0.1, "shift <= 0.3", [0, 1, 2, 3]),
+        ([1e-15, 10**-15.5, 1], "shift == 0", []),
+        ([0, 2**-52, 1], "shift == 0", [0]),
+    ],
+)
+def test_conditions_see_through_the_rounding_of_a_range(shifts, null, rows):
+    summary = toy.run(replicates=2, design={"shift": shifts}, null=null).summary
+    assert list(summary.index[summary["kind"] == "size"]) == rows
+    assert list(summary["generator.shift"]) == list(shifts)
+
+
+def test_distributions_and_functions_in_a_design_are_shown_by_name():
+    def sample(rng, law, change):
+        return change(law.rvs(3, random_state=rng))
+
+    laws = [stats.norm(), stats.t(3), stats.gamma(2, scale=0.5)]
+    results = toy.run(sample, replicates=2, design={"law": laws, "change": [np.abs, np.sign]})
+    names = ["norm()", "t(3)", "gamma(2,scale=0.5)"]
+    assert list(results.summary["generator.law"].unique()) == names
+    assert list(results.summary["generator.change"].unique()) == ["absolute", "sign"]
+    assert simstudy.replay(results, scenario="law=t(3), change=sign", replicate=0).data().shape == (
+        3,
+    )
+
+    alike = [lambda x: x + 1, lambda x: x + 2]
+    summary = toy.run(sample, replicates=2, design={"law": laws[:1], "change": alike}).summary
+    assert summary["generator.change"].nunique() == 2

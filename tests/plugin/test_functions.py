@@ -190,3 +190,9 @@ def test_metrics_are_shown():
     ):
         assert "above" in shown
         assert "7.000 (0.000)" in shown
+
+
+def test_failures_that_differ_only_in_their_numbers_are_shown_as_one():
+    results = simstudy.run(lambda rng: rng.random() + 2, lambda data: data, replicates=30, n_jobs=1)
+    assert "30 × the p-value 2." in str(results)
+    assert "other messages" not in str(results)
