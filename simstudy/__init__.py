@@ -36,6 +36,7 @@ from simstudy.wording import in_python_words
 
 if TYPE_CHECKING:
     from simstudy.api import dry_run, load, merge, run
+    from simstudy.archives import unpacked
     from simstudy.debugging.contract import checks
     from simstudy.debugging.replaying import replay
     from simstudy.importing.frames import from_frame
@@ -90,6 +91,7 @@ __all__ = [
     "stream",
     "table",
     "unknown",
+    "unpacked",
 ]
 
 _LAZY = {
@@ -106,6 +108,7 @@ _LAZY = {
     "Results": "summary.results",
     "Table": "tablefiles",
     "read_table": "tablefiles",
+    "unpacked": "archives",
     "from_frame": "importing.frames",
     "apply": "userdata.applying",
 }

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.csv
 
+from simstudy.archives import unpacked
 from simstudy.errors import UsageError, listing, optional, require, unknown
 from simstudy.textfiles import read_text
 
@@ -67,7 +68,7 @@ def read_table(
     Parameters
     ----------
     path : str or Path
-        A text, Excel (.xlsx), Parquet, Stata (.dta) or R (.rds, .rda) file.
+        A text, Excel (.xlsx), Parquet, Stata (.dta) or R (.rds, .rda) file, which may be compressed.
     layer : str, optional
         The sheet of an Excel file, or the object in an R file, if there are several.
     missing : sequence of str, optional
@@ -85,7 +86,7 @@ def read_table(
     >>> read_table("design.csv").frame.to_dict("records")
     [{'n': 10, 'shift': 0.5}]
     """
-    path = Path(path).expanduser()
+    path = unpacked(Path(path).expanduser())
     require(path.is_file(), f"There is no file {path}. Check the path.")
     suffix, size = path.suffix.lower(), path.stat().st_size
     require(size, f"{path} is empty.")

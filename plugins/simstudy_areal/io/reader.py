@@ -83,7 +83,7 @@ class ArealReader(simstudy.Reader):
         from simstudy_spatial.io.tables import read_table
 
         try:
-            if formats.kind_of(paths[0]):
+            if formats.kind_of(simstudy.unpacked(paths[0])):
                 return {"test": "cov_isotropy"}
             frame = read_table(paths[0]).frame
         except simstudy.UsageError:

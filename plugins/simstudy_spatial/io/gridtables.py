@@ -13,7 +13,7 @@ from simstudy_spatial.data import stations
 from simstudy_spatial.data.coordinates import lattice_index
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
-from simstudy_spatial.io import columns, selecting, timeaxis
+from simstudy_spatial.io import columns, months, selecting, timeaxis
 from simstudy_spatial.io.diagnosis import without_fill
 from simstudy_spatial.io.netcdf import Found
 from simstudy_spatial.io.tables import Table, has_shapes, is_geographic
@@ -261,6 +261,8 @@ def _times(frame: Any, names: list[Any], labels: np.ndarray) -> np.ndarray:
     )
     if len(names) == 1:
         return timeaxis.from_text(frame[names[0]], f"the column {names[0]}")
+    if names[1] == columns.find(frame, "month"):
+        frame = frame.assign(**{names[1]: months.as_numbers(frame[names[1]])})
     if not all(pd.api.types.is_numeric_dtype(frame[name]) for name in names):
         return timeaxis.from_text(
             frame[names].astype(str).agg(" ".join, axis=1), f"the columns {listing(names)}"

@@ -57,6 +57,7 @@ class GridReader(simstudy.Reader):
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The field, after the steps in `remove`."""
+        paths = [simstudy.unpacked(path) for path in paths]
         steps = removal.parse_steps(self.remove) if self.remove else None
         try:
             found = self._field(paths, self.var)
@@ -161,7 +162,7 @@ class GridReader(simstudy.Reader):
         return found
 
     def _from_table(self, paths: Sequence[Path], layout: Any) -> Found:
-        from simstudy_spatial.io import gridtables, stationtables, tables
+        from simstudy_spatial.io import gridtables, months, stationtables, tables
 
         require(
             len(paths) == 1,
@@ -179,6 +180,8 @@ class GridReader(simstudy.Reader):
         elif tables.has_shapes(table.frame) and not self.coords:
             are_polygons = bool(table.frame.geom_type.str.endswith("Polygon").any())
             table = tables.with_centres(table, None, self.crs)
+        if not (layout.var or layout.time) and (monthly := months.in_rows(table, layout.fills)):
+            table, layout = monthly, dataclasses.replace(layout, var="values")
         try:
             found = gridtables.field_from(table, layout, selecting.parse(self.select))
         except simstudy.UsageError as error:

@@ -51,7 +51,17 @@ def with_positions(
         count > 1,
         f"No column of {path.name} has the stations' names or numbers, such as {listing(rest, 3)}. Add one.",
     )
+    notes = list(table.notes)
     if column is None:
+        # The first column may be the time, under any heading.
+        remarks = [
+            name
+            for name in (rest if time_names else rest[1:])
+            if _key(name) not in theirs[id_column] and _has_no_numbers(frame[name])
+        ]
+        if remarks:
+            notes.append(f"Left out {listing(remarks)}: not a station, and without numbers.")
+        rest = [name for name in rest if name not in remarks]
         frame, column = _long(frame, time_names, rest, theirs[id_column]), "station"
     keys = pd.Index(map(_key, stations[id_column]))
     twice = keys.duplicated() & keys.isin(set(map(_key, frame[column].unique())))
@@ -72,7 +82,11 @@ def with_positions(
     placed = {"lon": x[index], "lat": y[index]} if spherical else {"x": x[index], "y": y[index]}
     note = f"Positions of {len(distinct):,} stations from {path.name}, matched by {id_column}."
     frame = frame.assign(**{str(column): frame[column].astype(str).astype("category")}, **placed)
-    return Table(frame, table.row_word, [*table.notes, note])
+    return Table(frame, table.row_word, [*notes, note])
+
+
+def _has_no_numbers(column: Any) -> bool:
+    return bool(column.isna().all() or not columns.is_numeric(column))
 
 
 def _long(frame: Any, time_names: list[Any], rest: list[Any], known: set[str]) -> Any:

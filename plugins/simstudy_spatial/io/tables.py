@@ -24,6 +24,7 @@ SHAPES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb")
 
 def read_table(path: Path, layer: str | None = None) -> Table:
     """The table in a file. `layer` picks one of several layers or sheets."""
+    path = simstudy.unpacked(path)
     suffix = path.suffix.lower()
     require(suffix not in (".dbf", ".shx"), f"{suffix} files are not read. Give the .shp file.")
     if suffix not in (*SHAPES, ".parquet", ".pq", ".geoparquet"):
@@ -68,7 +69,12 @@ def _shapes(path: Path, layer: str | None) -> Table:
         source, layer = f"/vsizip/{source}/{_choose('shapefile', inside, layer)}", None
     elif path.suffix.lower() in (".json", ".geojson"):
         source = io.BytesIO(read_text(path).encode())
-        listed = len(json.loads(source.getvalue(), strict=False).get("features", ()))
+        content = json.loads(source.getvalue(), strict=False)
+        require(
+            isinstance(content, dict) and "type" in content,
+            f"{path} is JSON, but not GeoJSON. Export it as CSV, Excel (.xlsx) or Parquet.",
+        )
+        listed = len(content.get("features", ()))
     layer = _choose("layer", list(geopandas.list_layers(source)["name"]), layer)
     frame = geopandas.read_file(source, layer=None if isinstance(source, io.BytesIO) else layer)
     require(
