@@ -177,9 +177,10 @@ def numbers(frame: Any, name: Any, labels: Sequence[str] | np.ndarray) -> np.nda
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     bad = np.flatnonzero((np.isnan(values) & column.notna().to_numpy()) | np.isinf(values))
     if len(bad):
-        cases = listing([f"'{column.iloc[i]}' in {labels[i]}" for i in bad[:1000]], 3)
+        # A wide table's line stands here once for each of its values.
+        cases = dict.fromkeys(f"'{column.iloc[i]}' in {labels[i]}" for i in bad[:1000])
         raise UsageError(
-            f"The column {name} has {len(bad)} values that are not plainly numbers: {cases}. Write "
+            f"The column {name} has values that are not plainly numbers: {listing(list(cases), 3)}. Write "
             "numbers like 1234.5, with no units or grouping, and leave missing ones empty."
         )
     return np.asarray(values)

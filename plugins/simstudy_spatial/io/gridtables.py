@@ -86,10 +86,10 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
     time, y, x, values, lines = (
         a.ravel() for a in np.broadcast_arrays(time, y, x, values, np.arange(len(frame))[:, None])
     )
-    unplaced = np.unique(lines[np.isnan(x + y + time)])
+    unplaced = list(dict.fromkeys(labels[np.unique(lines[np.isnan(x + y + time)])]))
     require(
-        not len(unplaced),
-        f"The position or time is missing in {listing(list(labels[unplaced]))}. Fill it in, or "
+        not unplaced,
+        f"The position or time is missing in {listing(unplaced)}. Fill it in, or "
         f"delete those rows.",
     )
     spherical = spherical or is_geographic(layout.crs)
