@@ -8,7 +8,7 @@ import pyarrow as pa
 from measure import process, show
 
 import toy
-from simstudy.engine.worker import ROW_SCHEMA
+from simstudy.engine.outcome import ROW_SCHEMA
 from simstudy.store.writer import Writer
 
 

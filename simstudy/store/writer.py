@@ -18,7 +18,7 @@ from simstudy.store.ranges import Ranges
 from simstudy.store.upkeep import Stock, in_format_of, set_aside
 
 FLUSH_SECONDS = 5.0
-FLUSH_ROWS = 400_000
+FLUSH_ROWS = 128_000  # with p-values alone, just too large a file to need joining
 
 
 def begin_run(root: Path, run: Record, replayed: Changed, stock: Stock) -> None:

@@ -9,6 +9,7 @@ from simstudy_spatial import Grid, GridField
 from simstudy_sphere import ShEigenvalue, tracy_widom
 from simstudy_sphere.methods.eigenvalue import largest_eigenvalue
 from simstudy_sphere.numerics import harmonics
+from simstudy_sphere.numerics.projection import Projection
 from twins import sphere
 
 
@@ -118,3 +119,10 @@ def test_lanczos_against_lapack(rank):
         assert largest_eigenvalue(np.asfortranarray(np.triu(x @ x.T))) == pytest.approx(
             np.linalg.eigvalsh(x @ x.T)[-1], rel=1e-11
         )
+
+
+@pytest.mark.parametrize("whiten", [False, True])
+def test_a_projection_that_keeps_only_low_degrees_gives_the_same_ones(whiten):
+    field = simstudy.create("sphere_axial", times=12).sample(simstudy.stream(1))
+    whole, low = Projection(field, 9, whiten), Projection(field, 9, whiten, highest=4)
+    np.testing.assert_allclose(low.series(4)[0], whole.series(4)[0], atol=1e-12)

@@ -109,9 +109,9 @@ class HarmonicTest(simstudy.HypothesisTest):
     def _broken(self, data: GridField) -> tuple[bool, bool]:
         """Whether the coefficients have heavy tails, and whether they are dependent in time."""
         degree, fit_degree = self.degrees(data.design())
-        projection = Projection(data, fit_degree, self.prewhiten)
         # A few coefficients would show too little of either.
         looked_at = min(max(degree, DEFAULT_DEGREE), fit_degree)
+        projection = Projection(data, fit_degree, self.prewhiten, highest=looked_at)
         series = projection.series(looked_at)[0][projection.skipped :]
         removed = time_regressors(series.shape[1], [*data.removed, "time_mean"], data.periods)
         if series.shape[1] < removed.shape[1] + 10:

@@ -25,15 +25,19 @@ class Projection:
 
     Rows run by degree, and within one by order: m = 0, cos 1, sin 1, cos 2, … So the first (l + 1)²
     rows are the degrees up to l. The work is cut into the same pieces whatever is asked first,
-    which makes each number independent of the other tests on the data set.
+    which makes each number independent of the other tests on the data set. To save memory, only the
+    degrees up to `highest` may be kept.
     """
 
-    def __init__(self, field: GridField, fit_degree: int, whiten: bool) -> None:
+    def __init__(
+        self, field: GridField, fit_degree: int, whiten: bool, highest: int | None = None
+    ) -> None:
         self.field, self.whiten = field, whiten
         self.operators = harmonics.fit_operators(field.grid, fit_degree)
+        highest = fit_degree if highest is None else highest
         self.length = field.times - whiten
-        self._firsts = np.arange(fit_degree + 1) ** 2
-        self._rows = np.empty(((fit_degree + 1) ** 2, field.times))
+        self._firsts = np.arange(highest + 1) ** 2
+        self._rows = np.empty(((highest + 1) ** 2, field.times))
         self._norms = np.empty(len(self._rows))
         self._rho = np.zeros(len(self._rows))
         self._done = 0  # degrees below this are ready
@@ -86,7 +90,10 @@ class Projection:
 
     def _advance(self, degree: int) -> None:
         """Fit the order m = `degree`, which is the last that this degree needs."""
-        cosines, sines = self.field.combined(degree, self.operators[degree])
+        operator = self.operators[degree]
+        if len(operator) > (kept := len(self._firsts) - degree):
+            operator = operator[:kept]
+        cosines, sines = self.field.combined(degree, operator)
         self._rows[self._firsts[degree:] + 2 * degree] = sines
         self._rows[self._firsts[degree:] + max(2 * degree - 1, 0)] = cosines
         span = slice(degree**2, (degree + 1) ** 2)
