@@ -117,6 +117,7 @@ class Writer:
                 self.stored.update(stored)
                 compact(self.root)
             self._buffer, self._seconds, self._rows = [], Counter(), 0
+            pa.default_memory_pool().release_unused()  # or Arrow keeps what the rows took
         self._flushed = time.monotonic()
 
     def _require_current_code(self) -> None:
