@@ -234,6 +234,7 @@ class _Walk:
             if c.co_filename != "<string>" or n == "__post_init__"
         }
         skipped = {*(field.name for field in fields), "_abc_impl", "_registered_as"}
+        skipped.add("__annotate_func__")  # from Python 3.14 on, annotations are a function
         for name, member in sorted(members.items()):
             if name in skipped or (name.startswith("__") and name not in written):
                 continue
