@@ -3,6 +3,7 @@
 import bz2
 import calendar
 import gzip
+import json
 import lzma
 import zipfile
 from pathlib import Path
@@ -81,6 +82,21 @@ def test_json_that_is_not_geojson_is_named():
     long_table().to_json("a.json", orient="records")
     with pytest.raises(simstudy.UsageError, match="JSON, but not GeoJSON"):
         reading("a.json")
+
+
+def test_esri_json():
+    features = [
+        {"attributes": {"tas": value}, "geometry": {"x": x, "y": y}}
+        for value, x, y in zip(VALUES[0], LON, LAT, strict=True)
+    ]
+    content = {
+        "geometryType": "esriGeometryPoint",
+        "spatialReference": {"wkid": 4326},
+        "fields": [{"name": "tas", "type": "esriFieldTypeDouble"}],
+        "features": features,
+    }
+    Path("a.json").write_text(json.dumps(content))
+    np.testing.assert_array_equal(series("a.json"), VALUES[:1])
 
 
 @pytest.mark.parametrize(

@@ -70,8 +70,8 @@ def _shapes(path: Path, layer: str | None) -> Table:
     elif path.suffix.lower() in (".json", ".geojson"):
         source = io.BytesIO(read_text(path).encode())
         content = json.loads(source.getvalue(), strict=False)
-        require(
-            isinstance(content, dict) and "type" in content,
+        require(  # Esri's JSON has features, but no type
+            isinstance(content, dict) and ("type" in content or "features" in content),
             f"{path} is JSON, but not GeoJSON. Export it as CSV, Excel (.xlsx) or Parquet.",
         )
         listed = len(content.get("features", ()))
