@@ -34,7 +34,10 @@ class Projection:
     ) -> None:
         self.field, self.whiten = field, whiten
         self.operators = harmonics.fit_operators(field.grid, fit_degree)
-        highest = fit_degree if highest is None else highest
+        if highest is None:  # the same matrices each time, since samplers cache their products
+            highest = fit_degree
+        else:
+            self.operators = [self.operators[m][: highest + 1 - m] for m in range(highest + 1)]
         self.length = field.times - whiten
         self._firsts = np.arange(highest + 1) ** 2
         self._rows = np.empty(((highest + 1) ** 2, field.times))
@@ -90,10 +93,7 @@ class Projection:
 
     def _advance(self, degree: int) -> None:
         """Fit the order m = `degree`, which is the last that this degree needs."""
-        operator = self.operators[degree]
-        if len(operator) > (kept := len(self._firsts) - degree):
-            operator = operator[:kept]
-        cosines, sines = self.field.combined(degree, operator)
+        cosines, sines = self.field.combined(degree, self.operators[degree])
         self._rows[self._firsts[degree:] + 2 * degree] = sines
         self._rows[self._firsts[degree:] + max(2 * degree - 1, 0)] = cosines
         span = slice(degree**2, (degree + 1) ** 2)
