@@ -38,14 +38,17 @@ def all_pages() -> None:
 def api() -> list[str]:
     """Every public name of every package."""
     lines = ["API reference", "=============", ""]
-    for package in ["simstudy", *(f"simstudy_{name}" for name in PACKAGES)]:
+    for package in ["simstudy", "simstudy.toolkit", *(f"simstudy_{name}" for name in PACKAGES)]:
         module = importlib.import_module(package)
         lines += [package, "-" * len(package), "", f".. automodule:: {package}", ""]
         # Functions come first, since most studies need no class.
-        for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
+        for name in sorted(
+            set(module.__all__) & set(dir(module)), key=lambda name: (name[0].isupper(), name)
+        ):
             thing = getattr(module, name)
             if inspect.isclass(thing):
-                lines += [f".. autoclass:: {name}", "   :members:", ""]
+                lines += [f".. autoclass:: {name}", "   :members:"]
+                lines += ["   :inherited-members:", ""] if name == "Results" else [""]
             elif callable(thing):
                 lines += [f".. autofunction:: {name}", ""]
     return lines

@@ -3,14 +3,14 @@
 `run` does a study, and returns `Results` with its tables and plots. `load` opens stored results, and
 `apply` runs one test on your own data. Start with `help(simstudy.run)`.
 
-The names in `__all__` are the whole public interface, for scripts and for plugins. Those that need
-pandas are imported on first use, so that loading a plugin stays quick.
+Helpers for those who write plugins are in `simstudy.toolkit`.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from simstudy.errors import UsageError, listing, optional, require, unknown
+from simstudy import toolkit
+from simstudy.errors import UsageError
 from simstudy.plugin.batching import batched
 from simstudy.plugin.contract import (
     Calculation,
@@ -29,25 +29,34 @@ from simstudy.plugin.contract import (
 from simstudy.plugin.parameters import create
 from simstudy.plugin.registry import register
 from simstudy.plugin.rlanguage import r_function
-from simstudy.plugin.sharing import freeze, shared, shared_rng
+from simstudy.plugin.sharing import shared, shared_rng
 from simstudy.plugin.streams import stream
-from simstudy.textfiles import read_text
-from simstudy.wording import in_python_words
 
 if TYPE_CHECKING:
     from simstudy.api import dry_run, load, merge, run
-    from simstudy.archives import unpacked
     from simstudy.debugging.contract import checks
     from simstudy.debugging.replaying import replay
     from simstudy.importing.frames import from_frame
     from simstudy.publish.reports import report
     from simstudy.publish.tables import table
+    from simstudy.results import Results
     from simstudy.solving import solve
-    from simstudy.summary.results import Results
-    from simstudy.tablefiles import Table, read_table
+    from simstudy.toolkit import (
+        Table,
+        freeze,
+        in_python_words,
+        listing,
+        optional,
+        read_table,
+        read_text,
+        require,
+        unknown,
+        unpacked,
+    )
     from simstudy.userdata.applying import apply
     from simstudy.userdata.calibrating import calibrate
 
+# It includes helpers of the toolkit, which earlier releases offered here. `help` leaves them out.
 __all__ = [
     "Calculation",
     "Data",
@@ -94,6 +103,7 @@ __all__ = [
     "unpacked",
 ]
 
+# These need pandas. They are imported on first use, so that loading a plugin stays quick.
 _LAZY = {
     "load": "api",
     "run": "api",
@@ -105,20 +115,19 @@ _LAZY = {
     "table": "publish.tables",
     "solve": "solving",
     "calibrate": "userdata.calibrating",
-    "Results": "summary.results",
-    "Table": "tablefiles",
-    "read_table": "tablefiles",
-    "unpacked": "archives",
+    "Results": "results",
     "from_frame": "importing.frames",
     "apply": "userdata.applying",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name in __all__ and name in toolkit.__all__:
+        return getattr(toolkit, name)
     if name not in _LAZY:
         raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
     return getattr(importlib.import_module(f"simstudy.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted({*__all__, "toolkit"} - {*toolkit.__all__})

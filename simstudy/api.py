@@ -18,13 +18,11 @@ from simstudy.plan.conditions import Formula
 from simstudy.plan.study import SAYINGS, Settings, Study, blocks_of
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import parameters, registry
+from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.merging import merge_into
-from simstudy.summary.results import Results
-from simstudy.wording import in_python_words
 
 
-@in_python_words
 def run(
     generators: Any,
     tests: Any,

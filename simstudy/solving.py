@@ -28,7 +28,6 @@ from simstudy.plugin.batching import sample_one
 from simstudy.plugin.functions import UNTYPED
 from simstudy.plugin.streams import stream
 from simstudy.summary.outcomes import aligned
-from simstudy.wording import in_python_words
 
 PILOT = 200
 # The final rates lie within this many probits of the target, where the curve is nearly straight.
@@ -164,7 +163,6 @@ class _Curve:
         return probits, correlation * np.outer(errors, errors), summary
 
 
-@in_python_words
 def solve(
     generator: Any,
     test: Any,

@@ -1,22 +1,56 @@
-"""Messages are written for the command line. From Python, they name arguments in place of flags."""
+"""Naming an option in a message: as a flag on the command line, and as an argument in Python."""
 
-import functools
-import re
 from collections.abc import Callable
 from contextvars import ContextVar
-from typing import ParamSpec, TypeVar
+from typing import TypeVar
 
-from simstudy.errors import UsageError
-
-P = ParamSpec("P")
-T = TypeVar("T")
-
+F = TypeVar("F", bound=Callable[..., object])
 
 on_command_line = ContextVar("on_command_line", default=False)
 
 
-def in_python_words(function: Callable[P, T]) -> Callable[P, T]:
-    """Have a public function's errors name its arguments, where they would name flags.
+def option(name: str, value: object = None, *, python: str | None = None) -> str:
+    """An option as the user would write it, for a message that the command line and Python share.
+
+    Parameters
+    ----------
+    name : str
+        The argument's name, which is also that of its flag.
+    value : optional
+        The value to suggest.
+    python : str, optional
+        What to say in Python, where that is not simply the argument.
+
+    Returns
+    -------
+    str
+        Such as ``--missing drop`` while a command runs, and ``missing="drop"`` otherwise.
+
+    Examples
+    --------
+    >>> print(f"Add {option('missing', 'drop')}.")
+    Add missing="drop".
+    """
+    if on_command_line.get():
+        flag = f"--{name.replace('_', '-')}"
+        if value is None:
+            return flag
+        # After a space, a negative number would be taken for another flag.
+        return f"{flag}={value}" if str(value).startswith("-") else f"{flag} {value}"
+    if python is not None:
+        return python
+    if value is None:
+        return f"`{name}`"
+    return f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
+
+
+def switch(key: str, on: bool = True) -> str:
+    """A config key that is true or false, such as retry_failed=true. Python writes True."""
+    return f"{key}={str(on).lower() if on_command_line.get() else on}"
+
+
+def in_python_words(function: F) -> F:
+    """Return the function as it is. Write its messages with `option`.
 
     Parameters
     ----------
@@ -26,41 +60,12 @@ def in_python_words(function: Callable[P, T]) -> Callable[P, T]:
     Returns
     -------
     callable
-        The same function, which while a command runs leaves the messages as they are.
+        The same function. No message is rewritten, since that would also alter the names of users'
+        files and columns in it.
 
     Examples
     --------
-    >>> in_python_words(simstudy.require)(False, "Add --missing drop.")
-    Traceback (most recent call last):
-    simstudy.errors.UsageError: Add missing="drop".
+    >>> in_python_words(len) is len
+    True
     """
-
-    @functools.wraps(function)
-    def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
-        try:
-            return function(*arguments, **options)
-        except UsageError as error:
-            if not on_command_line.get():
-                error.args = (as_arguments(str(error)),)
-            raise
-
-    return wrapped
-
-
-def as_arguments(message: str) -> str:
-    """A message with `--missing drop` as `missing="drop"`, and likewise for the other flags."""
-    for pattern, replacement in _AS_ARGUMENTS:
-        message = re.sub(pattern, replacement, message)
-    return message
-
-
-_AS_ARGUMENTS = [
-    (r"--(missing|islands|match|weights) (drop|keep|order|knn:\d+)", r'\1="\2"'),
-    (r"--(snap|fill|period)[ =](-?[\d.]*\d(?:e[-+]?\d+)?)", r"\1=\2"),
-    (r"--remove (\w+_mean|seasonal)", r'remove(field, "\1")'),
-    (r"--remove\b", "step"),
-    (r"(with|use) --select\b", r"\1 an index into the values"),
-    (r"--(missing|islands|match|weights|snap|fill|id|coords|crs|layer|null|second)\b", r"`\1`"),
-    (r"--(scenario|method|replicate)\b", r"`\1`"),
-    (r"=true\b", "=True"),
-]
+    return function

@@ -11,7 +11,11 @@ import simstudy
 from simstudy.plugin import parameters, registry
 
 PACKAGES = ["spatial", "sphere", "areal", "stationarity", "covariance"]
-MODULES = [simstudy, *(importlib.import_module(f"simstudy_{name}") for name in PACKAGES)]
+MODULES = [
+    simstudy,
+    simstudy.toolkit,
+    *(importlib.import_module(f"simstudy_{name}") for name in PACKAGES),
+]
 PUBLIC = {
     name: getattr(module, name)
     for module in MODULES
@@ -55,8 +59,17 @@ def test_list_shows_a_description_of_each_parameter(cli, name):
         assert parameter.help[:20] in shown
 
 
-def test_help_and_dir_show_what_is_imported_late():
+def test_help_shows_what_a_user_needs_and_no_helper():
     import pydoc
 
-    assert "run(generators" in pydoc.plain(pydoc.render_doc(simstudy))
-    assert set(dir(simstudy)) == set(simstudy.__all__)
+    shown = pydoc.plain(pydoc.render_doc(simstudy))
+    assert "run(generators" in shown
+    assert "listing(" not in shown
+    assert "listing(" in pydoc.plain(pydoc.render_doc(simstudy.toolkit))
+
+
+def test_helpers_keep_their_older_names():
+    names = {}
+    exec("from simstudy import *", names)
+    for name in set(simstudy.toolkit.__all__) - {"option"}:
+        assert names[name] is getattr(simstudy, name) is getattr(simstudy.toolkit, name)

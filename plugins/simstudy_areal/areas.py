@@ -13,7 +13,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 import simstudy
-from simstudy import in_python_words, require
+from simstudy.toolkit import freeze, require
 
 T = TypeVar("T")
 
@@ -70,7 +70,7 @@ class Areas(_Remembering):
     polygons: Any = None
 
     def __post_init__(self) -> None:
-        simstudy.freeze((self.coords, self.x, self.weights.data))
+        freeze((self.coords, self.x, self.weights.data))
 
     def __len__(self) -> int:
         return len(self.coords)
@@ -92,7 +92,7 @@ class Areas(_Remembering):
             turn, here, there = np.radians([east, start[1], end[1]])
             east = np.sin(turn) * np.cos(there)
             north = np.cos(here) * np.sin(there) - np.sin(here) * np.cos(there) * np.cos(turn)
-        return simstudy.freeze(np.asarray(np.arctan2(north, east)))
+        return freeze(np.asarray(np.arctan2(north, east)))
 
     def matrix(self, f: np.ndarray) -> Any:
         """F ⊙ W, for the value of f on each link."""
@@ -148,7 +148,7 @@ class ArealData(_Remembering, simstudy.Data):
     formats: ClassVar[Any]
 
     def __init__(self, y: ArrayLike, areas: Areas) -> None:
-        self.y: np.ndarray = simstudy.freeze(np.array(y, float))
+        self.y: np.ndarray = freeze(np.array(y, float))
         self.areas = areas
         require(
             self.y.shape == (len(areas),), f"y needs one value for each of the {len(areas)} areas."
@@ -158,7 +158,6 @@ class ArealData(_Remembering, simstudy.Data):
         return ArealData, (self.y, self.areas)
 
     @staticmethod
-    @in_python_words
     def from_frame(frame: Any, formula: str, weights: Any = "queen", **options: Any) -> ArealData:
         """From a DataFrame or GeoDataFrame, as `simstudy apply` does it.
 

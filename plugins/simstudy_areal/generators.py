@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_areal.areas import MAX_AREAS, ArealData, Areas, row_standardised
 from simstudy_areal.numerics import directions
 from simstudy_areal.numerics.contiguity import of_lattice, of_polygons

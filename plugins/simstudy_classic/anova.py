@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 import simstudy
+from simstudy.toolkit import require
 
 Groups = tuple[np.ndarray, ...]
 
@@ -31,7 +32,7 @@ def normal_groups(
     shift : float
         The mean of the first group. The others have mean 0.
     """
-    simstudy.require(len(sizes) == len(sds), "sizes and sds need one entry for each group.")
+    require(len(sizes) == len(sds), "sizes and sds need one entry for each group.")
     means = [shift] + [0.0] * (len(sizes) - 1)
     return tuple(rng.normal(m, sd, (batch, n)) for m, sd, n in zip(means, sds, sizes, strict=True))
 

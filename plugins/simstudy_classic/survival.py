@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 import simstudy
+from simstudy.toolkit import require
 
 # Each subject's `time`, whether it ended in an `event`, and whether the subject was `treated`.
 Trial = dict[str, np.ndarray]
@@ -42,7 +43,7 @@ def survival_trial(
 def _events(trial: Trial) -> np.ndarray:
     """Among the controls and the treated."""
     events = np.bincount(trial["treated"], trial["event"], minlength=2)
-    simstudy.require(events.all(), "one arm has no event, so the estimate is infinite")
+    require(events.all(), "one arm has no event, so the estimate is infinite")
     return events
 
 

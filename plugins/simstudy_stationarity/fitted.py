@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.generators import traits
 from simstudy_spatial.generators.fitted import FittedField, Setting

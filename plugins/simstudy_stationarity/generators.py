@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridDesign, GridField, require_fits
 from simstudy_spatial.data.grid import Grid
 from simstudy_spatial.data.hypotheses import AXIAL, ISOTROPIC, STATIONARY

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.points import PointDesign, PointField
 from simstudy_spatial.numerics import gaussian
 from simstudy_spatial.numerics.covariances import Family, correlation

@@ -5,10 +5,10 @@ import textwrap
 from simstudy.cli.arguments import Parser, load_plugins
 from simstudy.config.experiments import read_experiment, shipped
 from simstudy.errors import unknown
+from simstudy.files.text import read_text
 from simstudy.plugin import parameters, registry
 from simstudy.plugin.contract import Plugin
 from simstudy.plugin.describing import summary
-from simstudy.textfiles import read_text
 
 _HEADINGS = {
     "generator": "Generators",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from simstudy.cli.arguments import Parser, conditions
 from simstudy.errors import note, require, writing
-from simstudy.publish.plots import KINDS, styled
+from simstudy.publish.plots import KINDS, plot, styled
 from simstudy.publish.tables import opened
 
 
@@ -27,7 +27,8 @@ def main(arguments: list[str]) -> int:
     )
     options = parser.parse_args(arguments)
     output = options.output or Path(f"{options.kind}.pdf")
-    figure = opened(options.store, options.level).plot(
+    figure = plot(
+        opened(options.store, options.level),
         options.kind,
         measure=options.measure and options.measure.split(","),
         where=conditions(options.where),

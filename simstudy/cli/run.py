@@ -19,12 +19,12 @@ from simstudy.engine.forecast import forecast
 from simstudy.engine.stopping import GIVE_UP_AFTER
 from simstudy.errors import listing, note, require
 from simstudy.plan.cells import CellKey, NoCells, Plan, make_plan
+from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.admission import admit
 from simstudy.store.catalogue import run_record
 from simstudy.summary import text
 from simstudy.summary.rates import design_of
-from simstudy.summary.results import Results
 
 
 def main(arguments: list[str]) -> int:

@@ -9,9 +9,9 @@ from typing import Any
 import yaml
 
 from simstudy.errors import UsageError, require, unknown
+from simstudy.files.text import read_text
 from simstudy.plan.study import SAYINGS, Settings
 from simstudy.plugin.parameters import declared
-from simstudy.textfiles import read_text
 
 _BLOCK_KEYS = ("generator", "test", *SAYINGS)
 _DESIGN_KEYS = {*_BLOCK_KEYS, "blocks"}

@@ -30,10 +30,10 @@ from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue, Record, plugin_key, read_catalogue
-from simstudy.wording import in_python_words
+from simstudy.wording import option
 
 if TYPE_CHECKING:
-    from simstudy.summary.results import Results
+    from simstudy.results import Results
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,6 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
     return handle_of(Labelled.of(plugin, label)).open()
 
 
-@in_python_words
 def replay(
     path: "str | Path | Results",
     *,
@@ -205,14 +204,14 @@ def replay(
                 found[key] = min(found.get(key, entry), entry, key=lambda e: e[:2])
     if not found:
         raise UsageError(
-            "No replicate of these cells failed or warned. Name one with --replicate."
+            f"No replicate of these cells failed or warned. Name one with {option('replicate')}."
             if replicate is None
             else f"These cells have no stored replicate {replicate}."
         )
     require(
         replicate is None or len(found) == 1,
         f"{len(found)} cells match: {listing([f'{m} on {s}' for s, m in found], 5)}. Narrow them "
-        f"with --scenario and --method.",
+        f"with {option('scenario')} and {option('method')}.",
     )
     key = min(found, key=lambda key: (*found[key][:2], key))
     plugins = (

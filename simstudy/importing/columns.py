@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import UsageError, listing, require, unknown
-from simstudy.tablefiles import MISSING
+from simstudy.files.tables import MISSING
 
 Columns = str | Sequence[str] | Mapping[str, str]
 PLACEHOLDER = "{method}"

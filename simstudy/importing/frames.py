@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from simstudy.errors import UsageError, require
+from simstudy.files.tables import read_table
 from simstudy.importing import columns, storing
 from simstudy.importing.columns import Columns, Source
 from simstudy.plan import conditions
@@ -20,13 +21,10 @@ from simstudy.plan.cells import CellKey
 from simstudy.plan.sayings import UNNAMED, said_of
 from simstudy.plan.study import check_level
 from simstudy.plugin import parameters
+from simstudy.results import Results
 from simstudy.store.writer import FLUSH_ROWS
-from simstudy.summary.results import Results
-from simstudy.tablefiles import read_table
-from simstudy.wording import in_python_words
 
 
-@in_python_words
 def from_frame(
     frame: pd.DataFrame | str | Path,
     *,

@@ -68,7 +68,7 @@ def _from_frame(frame: Any) -> list[Row]:
 
 
 def _from_file(path: str | Path) -> list[Row]:
-    from simstudy.tablefiles import read_table
+    from simstudy.files.tables import read_table
 
     table = read_table(path, missing=("", "na", "n/a", "#n/a"))
     # R and pandas write the rows' numbers in a first column without a heading.

@@ -17,10 +17,10 @@ from simstudy.publish.drawing import (
     panels,
     side_names,
 )
-from simstudy.summary.results import Results
+from simstudy.summary.summarised import Summarised
 
 
-def null_pvalues(results: Results) -> Figures:
+def null_pvalues(results: Summarised) -> Figures:
     """How far each size cell's distribution of p-values lies above the uniform one."""
     sizes, levels = results.sizes(), np.linspace(0, 1, 201)
     if sizes.empty:

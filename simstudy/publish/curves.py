@@ -20,14 +20,14 @@ from simstudy.publish.drawing import (
     panels,
 )
 from simstudy.summary import text
-from simstudy.summary.results import Results
 from simstudy.summary.selection import column_of, select
 from simstudy.summary.sizes import effect_parameters
+from simstudy.summary.summarised import Summarised
 
 Panel = tuple[str, pd.DataFrame]  # a title, and cells with the name of their line
 
 
-def power_curves(results: Results) -> Iterator[tuple[str, Figure]]:
+def power_curves(results: Summarised) -> Iterator[tuple[str, Figure]]:
     """Each figure with its title."""
     cells = results.summary.dropna(subset="rejection_rate")
     wishes = [run.get("presentation", {}).get("figures") for run in results.catalogue.runs]

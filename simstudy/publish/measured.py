@@ -15,14 +15,14 @@ from simstudy.publish.drawing import COLOURS, NOMINAL, Figure, Figures, fitted, 
 from simstudy.summary import text
 from simstudy.summary.measures import RATES
 from simstudy.summary.pairs import RATE
-from simstudy.summary.results import Results
+from simstudy.summary.summarised import Summarised
 
 MAP_ROWS, MAP_COLUMNS = 50, 16
 _AROUND_ZERO = ("bias", "relative_bias", "relative_se_error")
 _WORDS = {"rmse": "RMSE", "mse": "MSE", "relative_se_error": "relative error of the SE (%)"}
 
 
-def values_of(results: Results, measures: Sequence[str]) -> pd.DataFrame:
+def values_of(results: Summarised, measures: Sequence[str]) -> pd.DataFrame:
     """Rates, measures and metrics alike: each `quantity` with its 95% limits and `nominal` value."""
     rates = results.summary.dropna(subset=RATE)
     tables = [
@@ -67,7 +67,7 @@ def _quantity(measure: str, estimand: str) -> str:
     return words if estimand == UNNAMED else f"{words} of {estimand}"
 
 
-def main_measures(results: Results) -> list[str]:
+def main_measures(results: Summarised) -> list[str]:
     """What to show where the user has not said."""
     found = set(results.measures["measure"])
     if "bias" in found:
@@ -104,13 +104,13 @@ def by_scenario(cells: pd.DataFrame, title: str) -> Figures:
         yield own, figure
 
 
-def sizes(results: Results) -> Figures:
+def sizes(results: Summarised) -> Figures:
     """The rejection rates of true nulls, beside the level."""
     if len(results.sizes()):
         yield from by_scenario(values_of(results, [RATE]).query("kind == 'size'"), "Sizes")
 
 
-def lollipop(results: Results, measures: Sequence[str]) -> Figures:
+def lollipop(results: Summarised, measures: Sequence[str]) -> Figures:
     """Scenarios down and measures across, with a row for each method in each panel."""
     for estimand, cells in values_of(results, measures).groupby("estimand", sort=False):
         title = "Performance" if estimand == UNNAMED else f"Estimates of {estimand}"
@@ -137,7 +137,7 @@ def lollipop(results: Results, measures: Sequence[str]) -> Figures:
             yield own, figure
 
 
-def nested_loop(results: Results, measures: Sequence[str]) -> Figures:
+def nested_loop(results: Summarised, measures: Sequence[str]) -> Figures:
     """All scenarios along one axis, over steps that show their parameters (Rücker and Schwarzer, 2014)."""
     for quantity, cells in values_of(results, measures).groupby("quantity", sort=False):
         factors = [name for name in text.varying(cells) if name.startswith("generator")]
@@ -191,7 +191,7 @@ def _factors(axes: Any, scenarios: pd.DataFrame, factors: list[str]) -> None:
     axes.set_axis_off()
 
 
-def heatmap(results: Results, measures: Sequence[str]) -> Figures:
+def heatmap(results: Summarised, measures: Sequence[str]) -> Figures:
     """Scenarios down and methods across, in pages that keep each number legible."""
     verdicts = results.sizes().set_index(["scenario", "method"])["verdict"]
     for quantity, cells in values_of(results, measures).groupby("quantity", sort=False):

@@ -7,12 +7,12 @@ from simstudy.publish import tables
 from simstudy.publish.formats import as_html
 from simstudy.summary import text
 from simstudy.summary.measures import MAIN
-from simstudy.summary.results import Results
+from simstudy.summary.summarised import Summarised
 
 MOST_ROWS = 100
 
 
-def as_tables(results: Results) -> str:
+def as_tables(results: Summarised) -> str:
     """HTML tables of the rates and the main measures, and then any failures, warnings and notes."""
     summary, pieces = results.summary, []
     found = {"rates": tables.content(results, "rates")}

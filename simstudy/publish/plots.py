@@ -12,8 +12,8 @@ from simstudy.errors import note, require, unknown
 from simstudy.publish import charts, curves, measured, replicated
 from simstudy.publish.drawing import STYLE, Figure, Figures
 from simstudy.summary.pairs import RATE
-from simstudy.summary.results import Results
 from simstudy.summary.selection import select
+from simstudy.summary.summarised import Summarised
 
 _NULL = "a scenario in which the null holds. Say which with null=, as in null='shift == 0'"
 # What each kind needs, for the message where there is nothing to draw.
@@ -40,7 +40,7 @@ def styled() -> Iterator[None]:
 
 
 def figures(
-    results: Results,
+    results: Summarised,
     kind: str,
     measure: str | Sequence[str] | None = None,
     versus: str | None = None,
@@ -75,7 +75,7 @@ def figures(
 
 
 def plot(
-    results: Results,
+    results: Summarised,
     kind: str,
     measure: str | Sequence[str] | None,
     where: Mapping[str, Any] | None,
@@ -94,7 +94,7 @@ def plot(
         cells = select(results.summary, where)
         require(len(cells), f"No cell has {dict(where)}. Check the values.")
         keys = list(zip(cells["scenario"], cells["method"], strict=True))
-        results = Results(results.path, keys, results.level)
+        results = Summarised(results.path, keys, results.level)
     with styled():
         found, count = figures(results, kind, measure, versus), 0
         for count, (_, figure) in enumerate(found, 1):

@@ -19,7 +19,7 @@ from simstudy.publish.drawing import (
     side_names,
 )
 from simstudy.summary import estimates, measures
-from simstudy.summary.results import Results
+from simstudy.summary.summarised import Summarised
 
 MOST_DRAWN = 1500  # replicates in a panel
 
@@ -41,7 +41,7 @@ def _evenly(count: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, MOST_DRAWN)).round().astype(int)
 
 
-def zip_plots(results: Results) -> Figures:
+def zip_plots(results: Summarised) -> Figures:
     """Each interval, ranked by how nearly it misses the truth (Morris, White and Crowther, 2019)."""
     found = results.measures
     for estimand, cells in found[found["measure"] == "coverage"].groupby("estimand", sort=False):
@@ -94,7 +94,7 @@ def _zip(axes: Any, sample: estimates.Sample, nominal: float) -> dict[str, Any]:
     return handles
 
 
-def agreement(results: Results, versus: str | None) -> Figures:
+def agreement(results: Summarised, versus: str | None) -> Figures:
     """Bland and Altman's plot of each method against one, for estimates or else for p-values."""
     samples: dict[str, dict[Any, estimates.Sample]] = {}
     for key, found in results._estimated.items():

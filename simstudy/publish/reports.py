@@ -20,7 +20,7 @@ from simstudy.publish.formats import Sheet, as_html
 from simstudy.summary import text
 from simstudy.summary.measures import MAIN
 from simstudy.summary.pairs import RATE
-from simstudy.summary.results import Results
+from simstudy.summary.summarised import Summarised
 
 MOST_FIGURES = 12  # of one kind
 MOST_ROWS = 2000
@@ -28,7 +28,7 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def report(
-    source: Results | str | Path,
+    source: Summarised | str | Path,
     path: str | Path | None = None,
     *,
     level: float | None = None,
@@ -108,7 +108,7 @@ def _folded(title: str, content: str) -> str:
 class _Report:
     """Each section yields pieces of HTML, and is left out if it has none."""
 
-    def __init__(self, results: Results, folder: Path | None, figure_format: str) -> None:
+    def __init__(self, results: Summarised, folder: Path | None, figure_format: str) -> None:
         self.results, self.folder, self.figure_format = results, folder, figure_format
         self.summary = results.summary
         self.runs = results.catalogue.runs

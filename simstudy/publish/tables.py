@@ -7,14 +7,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from simstudy.api import load
 from simstudy.errors import listing, require, unknown
 from simstudy.publish.formats import FORMATS, Sheet
 from simstudy.summary import text
 from simstudy.summary.measures import MAIN
-from simstudy.summary.results import Results
 from simstudy.summary.selection import column_of, select
-from simstudy.wording import in_python_words
+from simstudy.summary.summarised import Summarised
+from simstudy.wording import option
 
 Content = Literal["rates", "sizes", "adjusted_power", "differences", "measures"]
 # For each content: its column of values, the further keys of a row, and why there may be none.
@@ -24,7 +23,7 @@ CONTENTS = {
     "adjusted_power": (
         "adjusted_power",
         [],
-        "No power cell has a matching null scenario with 5/level replicates or more (name one with --null)",
+        "No power cell has a matching null scenario with 5/level replicates or more",
     ),
     "differences": ("difference", ["versus", "quantity"], "No two methods share a scenario"),
     "measures": ("estimate", ["estimand", "measure"], "It has no results of estimators"),
@@ -32,9 +31,13 @@ CONTENTS = {
 MOST_COLUMNS = 10
 
 
-def opened(source: Results | str | Path, level: float | None) -> Results:
+def opened(source: Summarised | str | Path, level: float | None) -> Summarised:
     """Results that have something in them, at this level."""
-    results = source if isinstance(source, Results) else load(source)
+    results = (
+        source
+        if isinstance(source, Summarised)
+        else Summarised(Path(source).expanduser().absolute())
+    )
     results = results if level is None else results.at_level(level)
     require(
         results.summary["replicates"].sum(),
@@ -43,9 +46,8 @@ def opened(source: Results | str | Path, level: float | None) -> Results:
     return results
 
 
-@in_python_words
 def table(
-    source: Results | str | Path,
+    source: Summarised | str | Path,
     of: Content | None = None,
     *,
     rows: Sequence[str] | None = None,
@@ -112,9 +114,10 @@ def table(
         [content(each, of, **options).assign(level=each.level) for each in each_level],
         ignore_index=True,
     )
+    fix = f" Name one with {option('null')}." if of == "adjusted_power" else ""
     require(
         cells[CONTENTS[of][0]].notna().any(),
-        f"{results.path} gives no table of {of}. {_hopeless(results) or CONTENTS[of][2]}.",
+        f"{results.path} gives no table of {of}. {_hopeless(results) or CONTENTS[of][2]}.{fix}",
     )
     for name, wanted in (where or {}).items():
         values = [text.show(value) or "null" for value in cells[column_of(cells, name)].unique()]
@@ -126,7 +129,7 @@ def table(
 
 
 def content(
-    results: Results,
+    results: Summarised,
     of: str,
     *,
     null: Mapping[str, Any] | None = None,
@@ -156,7 +159,7 @@ def content(
     return found[found["measure"].isin(wanted) | is_metric]
 
 
-def _hopeless(results: Results) -> str:
+def _hopeless(results: Summarised) -> str:
     cells = results.summary.query("failures == replicates > 0")
     names = [f"{cell.method} on {cell.scenario}" for cell in cells.itertuples()]
     if not names:
@@ -212,7 +215,7 @@ def _layout(
 
 
 def pivot(
-    results: Results,
+    results: Summarised,
     cells: pd.DataFrame,
     of: str,
     rows: Sequence[str] | None = None,
@@ -285,7 +288,7 @@ def pivot(
     )
 
 
-def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[str]:
+def _notes(results: Summarised, cells: pd.DataFrame, of: str, shown: str) -> list[str]:
     low, high = cells["replicates"].min(), cells["replicates"].max()
     count = f"{low:,}" if low == high else f"{low:,} to {high:,}"
     what = {

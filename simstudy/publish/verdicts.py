@@ -1,11 +1,11 @@
 """A reproduction's verdicts as sheets, for a terminal, a report and a page of docs."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Protocol
 
 import pandas as pd
 
-from simstudy.config.experiments import Experiment
 from simstudy.publish.formats import Sheet, as_markdown, markdown
 from simstudy.summary import text
 
@@ -24,11 +24,22 @@ def tally(verdicts: pd.DataFrame) -> str:
 
 def sheets(verdicts: pd.DataFrame) -> Iterator[Sheet]:
     """The paper's table with ours in it, the other printed values, and the claims."""
+    if "reason" not in verdicts:
+        verdicts = _migrated(verdicts)
     placed = verdicts["place"].fillna("").str.len() > 2 if "place" in verdicts else None
     if placed is not None and placed.any() and verdicts["place"][placed].is_unique:
         yield _as_printed(verdicts[placed])
         verdicts = verdicts[~placed]
     yield from _listed(verdicts)
+
+
+def _migrated(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """Releases 0.1 and 0.2 stored a verdict's reason and failures only within its remark."""
+    remarks = verdicts["remark"]
+    return verdicts.assign(
+        reason=[remark.partition(": ")[2] for remark in remarks],
+        failures=remarks.str.contains("replicates failed"),
+    )
 
 
 def _as_printed(cells: pd.DataFrame) -> Sheet:
@@ -40,10 +51,10 @@ def _as_printed(cells: pd.DataFrame) -> Sheet:
         place = json.loads(cell.place)
         scale, digits = (100, 1) if in_percent else (1, text.decimals(cell.se))
         entry = " / ".join(text.number(scale * x, digits) for x in (cell.published, cell.ours))
-        if reason := cell.remark.partition(": ")[2]:
+        if reason := cell.reason:
             reasons += [] if reason in reasons else [reason]
             entry += f" ({chr(ord('a') + reasons.index(reason) % 26)})"
-        if "replicates failed" in cell.remark:
+        if cell.failures:
             entry += "†"
         key = tuple(place["row"].values()), tuple(place["column"].values())
         entries[key] = f"{entry} DIFFERS" if cell.verdict == "differs" else entry
@@ -84,10 +95,14 @@ def _in_order(keys: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
 def _listed(verdicts: pd.DataFrame) -> Iterator[Sheet]:
     """A row for each check. A shared reason stands once, as a note."""
     for claims, rows in verdicts.groupby(verdicts["check"] == "claim"):
-        remarks = [remark.partition(": ") for remark in rows["remark"]]
-        reasons = list(dict.fromkeys(reason for *_, reason in remarks if reason))
+        reasons = list(dict.fromkeys(filter(None, rows["reason"])))
         body = []
-        for row, (remark, _, reason) in zip(rows.itertuples(), remarks, strict=True):
+        for row in rows.itertuples():
+            remark = row.remark
+            if row.reason:
+                remark = (
+                    f"{remark.removesuffix(f': {row.reason}')} [{reasons.index(row.reason) + 1}]"
+                )
             exact = row.check == "calculation"
             published = (
                 []
@@ -101,7 +116,7 @@ def _listed(verdicts: pd.DataFrame) -> Iterator[Sheet]:
                     *published,
                     ours,
                     row.verdict,
-                    f"{remark} [{reasons.index(reason) + 1}]" if reason else remark,
+                    remark,
                 ]
             )
         heading = ["claim", "mean (SE)"] if claims else ["", "published", "ours (SE)"]
@@ -111,6 +126,15 @@ def _listed(verdicts: pd.DataFrame) -> Iterator[Sheet]:
             len(heading) + 2,
             [f"[{n}] {reason}" for n, reason in enumerate(reasons, 1)],
         )
+
+
+class Experiment(Protocol):
+    """What the page shows of an experiment file."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def content(self) -> Mapping[str, Any]: ...
 
 
 def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame | None, str]], command: str) -> str:

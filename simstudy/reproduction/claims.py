@@ -105,13 +105,14 @@ def judge_claim(claim: Claim, evidence: Evidence, alpha: float) -> Verdict:
     elif "inconclusive" in outcomes:
         outcome = "inconclusive"
     remark = _in_words(claim, [each.value for each in checked], len(contrasts), bounds)
+    reason = claim.known["reason"] if claim.known else ""
     if claim.known:
         gap = abs(mean - claim.known["value"]) / np.hypot(se, claim.known["se"])
         outcome = outcome_of(gap <= stats.norm.isf(alpha / 2), known=True)
-        remark += f"; held to our {claim.known['value']:g}: {claim.known['reason']}"
+        remark += f"; held to our {claim.known['value']:g}: {reason}"
     elif outcome == "inconclusive":
         remark += "; more replicates are needed to decide"
-    return Verdict("claim", claim.says, outcome, None, mean, se, remark)
+    return Verdict("claim", claim.says, outcome, None, mean, se, remark, reason=reason)
 
 
 class _Quantity:

@@ -9,8 +9,8 @@ import pandas as pd
 from simstudy.errors import unknown
 from simstudy.summary import estimates, measures
 from simstudy.summary.pairs import RATE
-from simstudy.summary.results import Results
 from simstudy.summary.selection import select
+from simstudy.summary.summarised import Summarised
 
 # The keys that choose among the figures of one cell.
 FIGURE_KEYS = ("level", "estimand", "measure")
@@ -36,7 +36,7 @@ class Evidence:
     and its number of `valid` replicates.
     """
 
-    def __init__(self, results: Results, levels: Iterable[float] = ()) -> None:
+    def __init__(self, results: Summarised, levels: Iterable[float] = ()) -> None:
         self.results, tables = results, []
         for level in {results.level, *levels}:
             own = results if level == results.level else results.at_level(level)

@@ -11,12 +11,12 @@ from scipy import stats
 
 from simstudy.config.experiments import Experiment
 from simstudy.errors import UsageError, require, unknown
+from simstudy.files.tables import read_table
 from simstudy.reproduction.evidence import FIGURE_KEYS, Evidence, is_rate, of_cell
 from simstudy.reproduction.verdict import Verdict, is_usable, outcome_of
 from simstudy.summary.pairs import RATE
 from simstudy.summary.selection import select
 from simstudy.summary.text import describe_cells, show
-from simstudy.tablefiles import read_table
 
 _KEYS = ("cells", "replicates", "reasons", "layout")
 
@@ -158,6 +158,8 @@ def judge_cells(
             row.method,
             row.measure,
             json.dumps(cell.place),
+            reason=cell.reason or "",
+            failures=row.failures,
         )
     # Sizes, powers, measures and known differences apart, so that opposite shifts cannot cancel.
     pooled = ours[ours["usable"]].groupby(["kind", "measure", "known"])

@@ -17,11 +17,11 @@ from simstudy.reproduction.claims import Claim, judge_claim
 from simstudy.reproduction.evidence import Evidence, levels_in, of_cell
 from simstudy.reproduction.published import judge_cells, read_published
 from simstudy.reproduction.verdict import FALSE_ALARM, Verdict, outcome_of
+from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.admission import admit
 from simstudy.store.catalogue import run_record
 from simstudy.summary.rates import design_of
-from simstudy.summary.results import Results
 from simstudy.summary.selection import select
 
 T = TypeVar("T")
@@ -49,10 +49,11 @@ class Number:
         ours = float(plugins_from(self.of, "calculation")[0].compute())
         close = abs(ours - self.known.get("value", self.published)) <= self.within
         outcome = outcome_of(close, known=bool(self.known))
-        remark = (
-            f"held to our {self.known['value']:g}: {self.known['reason']}" if self.known else ""
+        reason = self.known.get("reason", "")
+        remark = f"held to our {self.known['value']:g}: {reason}" if self.known else ""
+        return Verdict(
+            "calculation", self.says, outcome, self.published, ours, remark=remark, reason=reason
         )
-        return Verdict("calculation", self.says, outcome, self.published, ours, remark=remark)
 
 
 def _section(experiment: Experiment, key: str, cls: type[T]) -> list[T]:

@@ -40,3 +40,5 @@ class Verdict:
     method: str | None = None
     measure: str = "rejection_rate"
     place: str = ""  # in the paper's table, as JSON: the headings of its `row` and of its `column`
+    reason: str = ""  # of a known difference. The remark ends with it
+    failures: int = 0

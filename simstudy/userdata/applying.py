@@ -14,10 +14,8 @@ from simstudy.plugin.contract import Data, Method
 from simstudy.plugin.parameters import label
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.threads import one_blas_thread
-from simstudy.wording import in_python_words
 
 
-@in_python_words
 def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     """Run one method on one data set, as `simstudy apply` does.
 

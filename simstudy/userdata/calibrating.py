@@ -15,9 +15,9 @@ from simstudy.plugin.contract import Generator, Result
 from simstudy.plugin.parameters import replaced
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
-from simstudy.summary.results import Results
+from simstudy.results import Results
 from simstudy.userdata.applying import adopted, apply
-from simstudy.wording import in_python_words
+from simstudy.wording import option
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,6 @@ class Calibration:
     study: Results = field(repr=False)
 
 
-@in_python_words
 def calibrate(test: Any, data: Any, **settings: Any) -> Calibration:
     """Find a test's real size on data like yours.
 
@@ -136,5 +135,5 @@ def _require_simulable(generator: Generator) -> None:
     except Exception as error:
         raise UsageError(
             f"The null model cannot be simulated on this design: {describe(error)} To calibrate on "
-            "a part of the data, use --select."
+            f"a part of the data, use {option('select', python='an index into the values')}."
         ) from error

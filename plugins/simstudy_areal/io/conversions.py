@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData
 
 

@@ -8,7 +8,8 @@ import formulaic
 import numpy as np
 import pandas as pd
 
-from simstudy import UsageError, listing, require
+from simstudy import UsageError
+from simstudy.toolkit import listing, require
 from simstudy_areal.numerics.model import independent_columns
 from simstudy_spatial.io import columns
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from simstudy import Reading, UsageError, listing, require
+from simstudy import Reading, UsageError
+from simstudy.toolkit import listing, option, require
 from simstudy_areal.areas import MAX_AREAS, ArealData, Areas, row_standardised
 from simstudy_areal.io import formulas, neighbours
 from simstudy_areal.io.weights import Network, by_id, by_order, keys_of, network_from
@@ -34,11 +35,15 @@ def from_frame(
     crs: Any = None,
 ) -> Reading:
     """See `ArealData.from_frame`. With another `row_word`, the index counts lines and holds no ids."""
-    require(islands in (None, "keep", "drop"), f"--islands takes keep or drop, not '{islands}'.")
-    require(missing in (None, "drop"), f"--missing takes only drop, not '{missing}'.")
-    require(match in (None, "order"), f"--match takes only order, not '{match}'.")
     require(
-        snap is None or 0 <= snap < np.inf, f"--snap is a distance in the map's units, not {snap}."
+        islands in (None, "keep", "drop"),
+        f"{option('islands')} takes keep or drop, not '{islands}'.",
+    )
+    require(missing in (None, "drop"), f"{option('missing')} takes only drop, not '{missing}'.")
+    require(match in (None, "order"), f"{option('match')} takes only order, not '{match}'.")
+    require(
+        snap is None or 0 <= snap < np.inf,
+        f"{option('snap')} is a distance in the map's units, not {snap}.",
     )
     require(
         3 <= len(frame) <= MAX_AREAS,
@@ -87,7 +92,7 @@ def from_frame(
     )
     require(
         missing or not named,
-        f"Values are missing: {named}. Fill them in, or add --missing drop.",
+        f"Values are missing: {named}. Fill them in, or add {option('missing', 'drop')}.",
         {"missing": "drop"},
     )
     rows = np.flatnonzero(~np.any(list(gaps.values()), axis=0))
@@ -131,8 +136,8 @@ def from_frame(
         named = f"{len(alone)} areas have no neighbour: {listing(list(labels[rows[alone]]))}."
         require(
             islands,
-            f"{named} They can change the result greatly. Choose --islands drop, or --islands "
-            "keep for rows of zeros in W.",
+            f"{named} They can change the result greatly. Choose {option('islands', 'drop')}, or "
+            f"{option('islands', 'keep')} for rows of zeros in W.",
             {"islands": "drop"},
         )
         notes.append(f"{named} They are {'kept' if islands == 'keep' else 'dropped'}.")
@@ -193,8 +198,9 @@ def _ids(
         if frame[name].dtype.name != "geometry" and set(map(columns.id_key, frame[name])) >= theirs
     ]
     raise UsageError(
-        f"Add --id COLUMN: the column that holds the ids of {Path(weights).name}, such as "
-        f"{listing(network.ids, 3)}. If they count the table's rows, add --match order instead.",
+        f"Add {option('id', 'COLUMN')}: the column that holds the ids of {Path(weights).name}, such as "
+        f"{listing(network.ids, 3)}. If they count the table's rows, add "
+        f"{option('match', 'order')} instead.",
         fix={"id": str(fitting[0])} if fitting else {"match": "order"},
     )
 
@@ -231,10 +237,10 @@ def _without_marks(
     for name, values in formulas.numeric_variables(frame, formula, labels).items():
         try:
             cleaned = diagnosis.without_fill(values.copy(), fills or (), f" of {name}")
-        except UsageError as error:
+        except diagnosis.UndeclaredFill as error:
             if fills is not None:
                 raise
-            cautions.append(f"{str(error).partition(' If it is')[0]} If it is, pass it in `fill`.")
+            cautions.append(f"{error.finding} If it is, pass it in `fill`.")
         else:
             if np.isnan(cleaned).sum() > np.isnan(values).sum():
                 frame = frame.copy()

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy import Table, UsageError, listing, require
+from simstudy import UsageError
+from simstudy.toolkit import Table, listing, require
 from simstudy_areal.io.weights import keys_of
 from simstudy_spatial.io import columns
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simstudy import UsageError, listing
+from simstudy import UsageError
+from simstudy.toolkit import listing, option
 from simstudy_areal.numerics import contiguity
 from simstudy_spatial.data.grid import unit_vectors
 
@@ -47,7 +48,7 @@ def _touching(areas: Map, queen: bool, snap: float | None) -> Any:
     if gained := max(matrix.nnz - corners.links(queen=queen, snap=0).nnz, 0):
         areas.notes.append(
             f"Corners within {snap or corners.usual_snap:.2g} of each other are joined, which adds "
-            f"{gained:,} links. --snap sets that distance."
+            f"{gained:,} links. {option('snap')} sets that distance."
         )
     if snap is None:
         reach = float(f"{0.01 * contiguity.typical_size(polygons):.1g}")
@@ -57,7 +58,7 @@ def _touching(areas: Map, queen: bool, snap: float | None) -> Any:
         if linked < 0.85 * near:
             areas.cautions.append(
                 f"{1 - linked / near:.0%} of the polygons that touch or nearly touch share no corner, and "
-                f"are not neighbours. To join them, add --snap {reach:g}."
+                f"are not neighbours. To join them, add {option('snap', float(f'{reach:g}'))}."
             )
     return matrix
 

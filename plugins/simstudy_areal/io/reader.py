@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import simstudy
+from simstudy.toolkit import require, unpacked
 from simstudy_areal.areas import ArealData
 from simstudy_spatial.io.reader import flag, numbers
 
@@ -46,7 +47,7 @@ class ArealReader(simstudy.Reader):
         from simstudy_spatial.io.tables import has_shapes, read_table
 
         advice = "Give one file of areas, or a table and its shapes. A weights file goes after --weights."
-        simstudy.require(
+        require(
             len(paths) <= 2 and not any(p.suffix.lower() in (".gal", ".gwt") for p in paths), advice
         )
         tables = sorted(
@@ -54,7 +55,7 @@ class ArealReader(simstudy.Reader):
         )
         table, id_column = tables[0], self.id
         if len(tables) == 2:
-            simstudy.require(has_shapes(tables[1].frame), advice)
+            require(has_shapes(tables[1].frame), advice)
             table, id_column = joined(table, tables[1], self.id, spare_allowed=bool(self.missing))
         options = {
             key: getattr(self, key)
@@ -83,7 +84,7 @@ class ArealReader(simstudy.Reader):
         from simstudy_spatial.io.tables import read_table
 
         try:
-            if formats.kind_of(simstudy.unpacked(paths[0])):
+            if formats.kind_of(unpacked(paths[0])):
                 return {"test": "cov_isotropy"}
             frame = read_table(paths[0]).frame
         except simstudy.UsageError:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simstudy import UsageError, listing, read_text, require
+from simstudy import UsageError
+from simstudy.toolkit import listing, option, read_text, require
 from simstudy_areal.numerics import contiguity
 from simstudy_spatial.io.columns import id_key
 
@@ -52,7 +53,7 @@ def _read(path: Path) -> Network:
     suffix = path.suffix.lower()
     require(
         suffix in (".gal", ".gwt"),
-        f"--weights takes queen, rook, knn:K, or a .gal or .gwt file, not '{path}'.",
+        f"{option('weights')} takes queen, rook, knn:K, or a .gal or .gwt file, not '{path}'.",
     )
     require(path.is_file(), f"There is no weights file {path}. Check the path.")
     lines = read_text(path).strip().splitlines()
@@ -133,8 +134,8 @@ def by_id(network: Network, ids: Sequence[Any], *, spare_allowed: bool) -> Any:
         problems.append(f"the table lacks {listing(spare)}")
     require(
         not problems,
-        f"The ids do not match: {'; '.join(problems)}. Check --id"
-        + ("." if absent else ", or add --missing drop to leave those areas out."),
+        f"The ids do not match: {'; '.join(problems)}. Check {option('id')}"
+        + ("." if absent else f", or add {option('missing', 'drop')} to leave those areas out."),
     )
     padded = scipy.sparse.block_diag([network.matrix, scipy.sparse.csr_array((1, 1))], "csr")
     index = np.array([place.get(key, len(theirs)) for key in ours])
@@ -146,13 +147,14 @@ def by_order(network: Network, count: int) -> Any:
     listed = len(network.ids) + network.unlisted
     require(
         listed == count,
-        f"The weights are for {listed} areas, but the table has {count} rows. Match them with --id.",
+        f"The weights are for {listed} areas, but the table has {count} rows. Match them with "
+        f"{option('id')}.",
     )
     keys = set(keys_of(network.ids, "the weights"))
     fitting = [first for first in (1, 0) if keys <= set(map(str, range(first, first + count)))]
     require(
         len(fitting) == 1 or not network.unlisted,
-        "The weights leave out some areas, so their order is unknown. Match them with --id.",
+        f"The weights leave out some areas, so their order is unknown. Match them with {option('id')}.",
     )
     rows = range(fitting[0], fitting[0] + count) if fitting else network.ids
     return by_id(network, rows, spare_allowed=False)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData, Areas
 from simstudy_areal.generators import FittedSar
 from simstudy_areal.methods import display

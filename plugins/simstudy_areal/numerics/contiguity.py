@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simstudy import require
+from simstudy.toolkit import option, require
 
 # Corners are one if they lie within this share of a typical polygon's side.
 SNAP = 1e-4
@@ -100,8 +100,8 @@ def of_lattice(coords: np.ndarray, *, queen: bool) -> Any:
     index = [lattice_index(axis) for axis in coords.T]
     require(
         all(axis is not None for axis in index),
-        "Queen and rook weights need polygons, or points on a regular lattice. Use --weights knn:6, "
-        "or a .gal file.",
+        "Queen and rook weights need polygons, or points on a regular lattice. Use "
+        f"{option('weights', 'knn:6')}, or a .gal file.",
         {"weights": "knn:6"},
     )
     points = np.column_stack([axis[1] for axis in index if axis])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simstudy import require
+from simstudy.toolkit import require
 
 # A front takes over a child if that costs no more than this many stored zeros.
 MERGE_ZEROS = 12

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 
 # A function that the others explain up to this root mean square is aliased on these links.
 ALIASED = 1e-3

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_areal.numerics.model import Model
 
 MAX_STEPS = 100

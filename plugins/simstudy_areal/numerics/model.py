@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_areal.areas import Areas
 from simstudy_areal.numerics.determinant import Determinant
 from simstudy_areal.numerics.directions import ALIASED, Basis, independent_rows

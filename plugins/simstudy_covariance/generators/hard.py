@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import Field, GridDesign, GridField, require_fits
 from simstudy_spatial.data.grid import Grid, require_global_size, unit_vectors
 from simstudy_spatial.data.hypotheses import AXIAL, ISOTROPIC

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_covariance.numerics import blocks, geometry
 from simstudy_covariance.numerics.folds import Folds
 from simstudy_spatial.data.field import Field, GridField

@@ -5,7 +5,6 @@ test for high-dimensional data with applications to gene-set testing, Annals of 
 """
 
 import functools
-import re
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -13,12 +12,13 @@ from typing import Any, Literal
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_covariance.generators.fitted import FittedSites
 from simstudy_covariance.methods import display, records
 from simstudy_covariance.numerics import blocks, flips, folds, geometry
 from simstudy_covariance.numerics.axial import Axial
 from simstudy_covariance.numerics.isotropic import Isotropic
+from simstudy_spatial.data.cautions import CycleLeft, TrendLeft, UnevenScale
 from simstudy_spatial.data.field import Field, GridDesign, GridField
 from simstudy_spatial.data.points import PointDesign
 
@@ -103,12 +103,12 @@ class _CovarianceTest(simstudy.HypothesisTest):
 
     def is_affected_by(self, data: Field, caution: str) -> bool:
         """A trend or a cycle that the reader left does not matter if the test takes it out."""
-        if cycle := re.match(r"A cycle of about ([\d.]+) ", caution):
-            counts = [period / float(cycle[1]) for period in (*data.periods, self.period or 0)]
+        if isinstance(caution, CycleLeft):
+            counts = [period / caution.period for period in (*data.periods, self.period or 0)]
             return not any(n > 0.5 and abs(n - round(n)) < 0.05 for n in counts)
-        if caution.startswith("The map's scale"):
+        if isinstance(caution, UnevenScale):
             return data.located is None
-        return not (self.trend and caution.startswith("A linear trend"))
+        return not (self.trend and isinstance(caution, TrendLeft))
 
     def null_model(self, data: Field) -> simstudy.Generator:
         """An isotropic field on the sites that the test uses, with the data's tails and time scales."""

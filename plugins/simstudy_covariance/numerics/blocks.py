@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_covariance.numerics.folds import Folds
 
 # Of a fold's steps, a site must have this share, each with the step before it.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.grid import JITTER, Grid, is_even
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import freeze, require
 from simstudy_spatial.data.coordinates import arrange
 from simstudy_spatial.data.grid import Grid
 
@@ -152,7 +152,7 @@ class GridField(Field):
         )
         require(not np.isinf(array).any(), "Some values are infinite. Mark missing ones with NaN.")
         self.grid, self.times = layout.grid, len(array)
-        self._values = simstudy.freeze(np.ascontiguousarray(layout.apply(array)))
+        self._values = freeze(np.ascontiguousarray(layout.apply(array)))
         if second is not None:
             require(np.shape(second) == np.shape(values), "The two variables differ in shape.")
             self.second = GridField(second, lat, lon, spherical=spherical)
@@ -161,7 +161,7 @@ class GridField(Field):
     def on(grid: Grid, values: np.ndarray, second: np.ndarray | None = None) -> GridField:
         """A field that takes over an array already in the grid's order, without a copy."""
         field = object.__new__(GridField)
-        field.grid, field.times, field._values = grid, len(values), simstudy.freeze(values)
+        field.grid, field.times, field._values = grid, len(values), freeze(values)
         field.second = None if second is None else GridField.on(grid, second)
         return field
 
@@ -200,7 +200,7 @@ class GridField(Field):
         for _, values in self.slices():
             if np.isnan(values.sum()):
                 count += np.isnan(values).sum(axis=0)
-        return simstudy.freeze(count)
+        return freeze(count)
 
     @classmethod
     def adopt(cls, value: Any) -> Any:

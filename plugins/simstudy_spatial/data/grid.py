@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 
 # Coordinates stored as float32, or printed to a few decimals, are this far out, in grid steps.
 JITTER = 0.01

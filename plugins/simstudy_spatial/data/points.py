@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-import simstudy
-from simstudy import require
+from simstudy.toolkit import freeze, require
 from simstudy_spatial.data.field import Field, GridField, filled
 from simstudy_spatial.data.grid import Grid
 
@@ -63,8 +62,8 @@ class PointField(Field):
     def __init__(
         self, values: ArrayLike, lat: ArrayLike, lon: ArrayLike, *, spherical: bool = True
     ) -> None:
-        self.lat, self.lon = simstudy.freeze(checked_sites(lat, lon, spherical=spherical))
-        self.values: np.ndarray = simstudy.freeze(np.array(filled(values), ndmin=2))
+        self.lat, self.lon = freeze(checked_sites(lat, lon, spherical=spherical))
+        self.values: np.ndarray = freeze(np.array(filled(values), ndmin=2))
         self.times, self.spherical = len(self.values), spherical
         require(
             self.values.shape[1:] == self.lat.shape,

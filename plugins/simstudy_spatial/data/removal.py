@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from simstudy import UsageError, in_python_words, require, unknown
+from simstudy import UsageError
+from simstudy.toolkit import option, require, unknown
 from simstudy_spatial.data.field import Field, GridField
 from simstudy_spatial.data.points import PointField
 
@@ -37,7 +38,6 @@ def parse_steps(steps: str | Sequence[str]) -> list[str]:
     return names
 
 
-@in_python_words
 def remove(field: F, steps: str | Sequence[str], *, period: float | Sequence[float] = ()) -> F:
     """Take means, trends or seasons out of a field.
 
@@ -86,7 +86,7 @@ def _from_grid(
     if "seasonal" in names:
         require(
             len(periods),
-            "Removing `seasonal` needs the cycle's length: add --period 12 for monthly data.",
+            f"Removing `seasonal` needs the cycle's length: add {option('period', 12)} for monthly data.",
         )
         require(
             np.all(np.isfinite(periods) & (periods >= 2)),
@@ -95,7 +95,9 @@ def _from_grid(
     else:
         require(
             not len(periods),
-            "A period is given, but `seasonal` is not removed. Add --remove seasonal.",
+            "A period is given, but `seasonal` is not removed. Add "
+            + option("remove", "seasonal", python='remove(field, "seasonal")')
+            + ".",
         )
     result: GridField = field if names != ["none"] else field.mapped(lambda values, _: values)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all-NaN cells
@@ -136,7 +138,8 @@ def _fitted(step: str, field: GridField, periods: np.ndarray, source: GridField)
     basis = time_regressors(field.times, [step], periods)
     require(
         field.times > basis.shape[1],
-        f"Removing `{step}` from {field.times} time steps would leave nothing. Choose another --remove.",
+        f"Removing `{step}` from {field.times} time steps would leave nothing. Choose another "
+        f"{option('remove', python='step')}.",
     )
     coefficients = _regression(field, basis)
     return lambda values, steps: values - np.tensordot(basis[steps], coefficients, 1)

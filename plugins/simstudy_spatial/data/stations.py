@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridField, filled, require_fits
 
 

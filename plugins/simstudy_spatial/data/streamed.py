@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridField, require_fits
 from simstudy_spatial.data.grid import Grid
 

@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from simstudy import UsageError, listing, unknown
+from simstudy import UsageError
+from simstudy.toolkit import listing, unknown
 
 # For each axis: its CF standard names and usual names, and a pattern for its units.
 _AXES = {

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy import UsageError, listing, require, unknown
+from simstudy import UsageError
+from simstudy.toolkit import listing, require, unknown
 
 SPHERICAL = (("lon", "lat"), ("longitude", "latitude"), ("long", "lat"), ("lng", "lat"))
 PLANAR = (("col", "row"), ("column", "row"), ("easting", "northing"), ("x", "y"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
 

@@ -4,13 +4,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simstudy import require
+from simstudy import UsageError
+from simstudy_spatial.data.cautions import CycleLeft, TrendLeft
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
 
 # With either sign.
 USUAL_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 32767, 32768, 9.99e8)
 SAMPLED_CELLS = 1000
+
+
+class UndeclaredFill(UsageError):
+    """A value looks like a mark for missing data. `finding` says so, without the advice."""
+
+    def __init__(self, value: float, fills: Sequence[float], where: str) -> None:
+        self.finding = (
+            f"The value {value:g}{where} lies far from all others, and looks like a mark for "
+            "missing data."
+        )
+        marks = ",".join(f"{mark:g}" for mark in (*fills, value))
+        super().__init__(
+            f"{self.finding} If it is, add --fill={marks}; if not, add --fill=nan.",
+            fix={"fill": marks},
+        )
 
 
 def without_fill(values: np.ndarray, fills: Sequence[float], where: str = "") -> np.ndarray:
@@ -30,13 +46,8 @@ def without_fill(values: np.ndarray, fills: Sequence[float], where: str = "") ->
             spread = np.ptp(
                 np.quantile(others, [0.25, 0.75] if np.sum(values == end) > 1 else [0, 1])
             )
-            marks = ",".join(f"{mark:g}" for mark in (*fills, end))
-            require(
-                np.abs(others - end).min() <= spread / 2,
-                f"The value {end:g}{where} lies far from all others, and looks like a mark for missing "
-                f"data. If it is, add --fill={marks}; if not, add --fill=nan.",
-                {"fill": marks},
-            )
+            if np.abs(others - end).min() > spread / 2:
+                raise UndeclaredFill(end, fills, where)
     return values
 
 
@@ -78,8 +89,10 @@ def _trend(series: np.ndarray) -> list[str]:
     if shares[1] < 0.02 + 4 / len(series) or shares[1] < 6 * np.median(shares[2:]):
         return []
     return [
-        f"A linear trend is left, with {shares[1]:.0%} of the variance. It counts as covariance: "
-        f"add trend to --remove."
+        TrendLeft(
+            f"A linear trend is left, with {shares[1]:.0%} of the variance. It counts as covariance: "
+            f"add trend to --remove."
+        )
     ]
 
 
@@ -100,10 +113,12 @@ def _season(series: np.ndarray) -> list[str]:
     period = finer * times / peak
     usual = min((12, 6, 4, 24, 52, 360, 365), key=lambda p: abs(p - period))
     period = usual if abs(1 / usual - 1 / period) < 0.1 / times else period
-    return [
+    caution = CycleLeft(
         f"A cycle of about {period:.3g} time steps is left, with {min(shares[peak], 1):.0%} of the "
         f"variance. It counts as covariance: add seasonal to --remove, and its length to --period."
-    ]
+    )
+    caution.period = period
+    return [caution]
 
 
 def may_be_degrees(y: np.ndarray, x: np.ndarray) -> list[str]:

@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from simstudy import UsageError, listing, optional, require, unknown
+from simstudy import UsageError
+from simstudy.toolkit import listing, optional, require, unknown
 from simstudy_spatial.io import axes, classic, rasters
 
 _UNDECODED = {"decode_times": False, "decode_timedelta": False, "cache": False}

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy import UsageError, listing, require
+from simstudy import UsageError
+from simstudy.toolkit import listing, require
 from simstudy_spatial.data import stations
 from simstudy_spatial.data.coordinates import lattice_index
 from simstudy_spatial.data.field import GridField

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy import Table
+from simstudy.toolkit import Table
 from simstudy_spatial.io import columns
 
 _NAMES = (

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import UsageError, listing, require, unknown
+from simstudy import UsageError
+from simstudy.toolkit import listing, require, unknown
 from simstudy_spatial.data.field import SLICE_VALUES, GridField
 from simstudy_spatial.data.points import PointField
 from simstudy_spatial.data.streamed import StreamedField

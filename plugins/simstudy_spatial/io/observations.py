@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy import UsageError, listing, require, unknown
+from simstudy import UsageError
+from simstudy.toolkit import listing, require, unknown
 from simstudy_spatial.io import axes, timeaxis
 from simstudy_spatial.io.masking import Mask
 from simstudy_spatial.io.places import degrees

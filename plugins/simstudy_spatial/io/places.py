@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import UsageError, require
+from simstudy import UsageError
+from simstudy.toolkit import require
+from simstudy_spatial.data.cautions import UnevenScale
 from simstudy_spatial.data.coordinates import Arrangement, arrange
 from simstudy_spatial.data.grid import unit_vectors
 from simstudy_spatial.io import axes, rasters
@@ -80,11 +82,13 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
     is_map = system is not None and system.is_projected and stretch < np.inf
     if not is_map and (sites.layout or stretch > MOST_STRETCH):
         return sites
-    cautions = []
+    cautions: list[str] = []
     if stretch > 1.02:
         cautions.append(
-            f"The map's scale varies by up to {stretch - 1:.0%} with place and direction, which a test on "
-            "the plane takes for a trait of the field. cov_isotropy uses the true positions."
+            UnevenScale(
+                f"The map's scale varies by up to {stretch - 1:.0%} with place and direction, which a "
+                "test on the plane takes for a trait of the field. cov_isotropy uses the true positions."
+            )
         )
     return Places(dimensions, arrange(y.values, x.values, spherical=False), lat, lon, cautions)
 

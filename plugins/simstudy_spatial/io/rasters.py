@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import optional, require
+from simstudy.toolkit import optional, require
 from simstudy_spatial.data.field import require_fits
 
 _DRIVERS = {"GeoTIFF": "GTiff", "ASCII grid": "AAIGrid"}

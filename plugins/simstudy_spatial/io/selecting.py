@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import UsageError, listing, require, unknown
+from simstudy import UsageError
+from simstudy.toolkit import listing, require, unknown
 from simstudy_spatial.io import axes, timeaxis
 from simstudy_spatial.io.places import degrees
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy import Table, UsageError, listing, require
+from simstudy import UsageError
+from simstudy.toolkit import Table, listing, require
 from simstudy_spatial.io import columns, tables
 
 

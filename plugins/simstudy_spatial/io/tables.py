@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 import simstudy
-from simstudy import Table as Table
-from simstudy import UsageError, listing, read_text, require, unknown
+from simstudy import UsageError
+from simstudy.toolkit import Table as Table
+from simstudy.toolkit import listing, read_text, require, unknown, unpacked
 from simstudy_spatial.io import columns
 from simstudy_spatial.io.places import crs_of
 
@@ -24,11 +25,11 @@ SHAPES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb")
 
 def read_table(path: Path, layer: str | None = None) -> Table:
     """The table in a file. `layer` picks one of several layers or sheets."""
-    path = simstudy.unpacked(path)
+    path = unpacked(path)
     suffix = path.suffix.lower()
     require(suffix not in (".dbf", ".shx"), f"{suffix} files are not read. Give the .shp file.")
     if suffix not in (*SHAPES, ".parquet", ".pq", ".geoparquet"):
-        return _with_text_shapes(simstudy.read_table(path, layer))
+        return _with_text_shapes(simstudy.toolkit.read_table(path, layer))
     require(path.stat().st_size, f"{path} is empty.")
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and metadata

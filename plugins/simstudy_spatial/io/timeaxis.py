@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import UsageError, listing, require
+from simstudy import UsageError
+from simstudy.toolkit import listing, require
 
 
 def in_order(times: np.ndarray) -> tuple[np.ndarray, list[str]]:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.grid import Grid
 from simstudy_spatial.numerics.covariances import Pairs

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 import simstudy
+from simstudy.toolkit import freeze
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.grid import Grid
 
@@ -80,7 +81,7 @@ class WaveField(GridField):
     def __init__(self, grid: Grid, times: int, sampler: Sampler, rng: np.random.Generator) -> None:
         self.grid, self.times, self.sampler = grid, times, sampler
         self.key = rng.bytes(16).hex()
-        self.missing = simstudy.freeze(np.zeros(grid.shape, int))
+        self.missing = freeze(np.zeros(grid.shape, int))
 
     def wavenumber(self, k: int) -> np.ndarray:
         """The amplitudes of cos(k·lon) and sin(k·lon) in each row: (2, row, time)."""
@@ -109,7 +110,7 @@ class WaveField(GridField):
         for k, wave in enumerate(spectrum):
             wave.real, sine = self._drawn(k)
             np.negative(sine, out=wave.imag)
-        return simstudy.freeze(synthesise(spectrum, n_lon))
+        return freeze(synthesise(spectrum, n_lon))
 
     def waves(self) -> np.ndarray:
         """Every wavenumber's amplitudes, in the order of `fourier_basis`: (function, row, time)."""
@@ -130,4 +131,4 @@ def synthesise(spectrum: np.ndarray, n_lon: int) -> np.ndarray:
 def fourier_basis(n_lon: int) -> np.ndarray:
     """cos(k·lon) and sin(k·lon) in turn, for k = 0…n_lon/2: (longitude, function)."""
     angles = 2 * np.pi / n_lon * (np.outer(np.arange(n_lon), np.arange(n_lon // 2 + 1)) % n_lon)
-    return simstudy.freeze(np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(n_lon, -1))
+    return freeze(np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(n_lon, -1))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridDesign, GridField, require_fits
 from simstudy_spatial.data.grid import Grid, require_global_size
 from simstudy_spatial.data.points import PointField, checked_sites, random_sites

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridDesign
 from simstudy_spatial.data.hypotheses import AXIAL, ISOTROPIC
 from simstudy_spatial.numerics import gaussian

@@ -10,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require, unknown
 from simstudy_spatial.data.hypotheses import AXIAL, ISOTROPIC
 from simstudy_spatial.numerics import gaussian
 from simstudy_spatial.numerics.covariances import Family, Pairs, correlation
@@ -71,7 +71,7 @@ class SphereProduct(AxialField):
         )
         for factor in (self.isotropic, self.latitude):
             if not callable(factor) and factor not in get_args(Family):
-                raise simstudy.unknown("covariance family", factor, get_args(Family))
+                raise unknown("covariance family", factor, get_args(Family))
         if self.sites:
             gaussian.require_dense(self.sites)
         else:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.removal import time_regressors
 from simstudy_spatial.numerics import traits

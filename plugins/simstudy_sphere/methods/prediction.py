@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import Estimate, require
+from simstudy import Estimate
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import Field, GridDesign
 from simstudy_spatial.data.points import PointDesign
 from simstudy_sphere.numerics.kriging import Kriging, Name

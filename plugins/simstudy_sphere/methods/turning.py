@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridField
 from simstudy_sphere.methods.harmonic_test import HarmonicTest
 from simstudy_sphere.methods.moments import squared_products

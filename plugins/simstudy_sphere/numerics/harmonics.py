@@ -10,7 +10,7 @@ import functools
 
 import numpy as np
 
-import simstudy
+from simstudy.toolkit import freeze, require
 from simstudy_spatial.data.grid import Grid
 
 MIN_CONDITION = 0.001
@@ -31,7 +31,7 @@ def legendre(
     wanted = np.concatenate(orders)
     table = np.array([PlmSchmidt(max_degree, z)[wanted] for z in np.sin(np.radians(latitudes))])
     blocks = np.split(table, np.cumsum([len(order) for order in orders[:-1]], dtype=int), axis=1)
-    return simstudy.freeze([np.ascontiguousarray(block) for block in blocks])
+    return freeze([np.ascontiguousarray(block) for block in blocks])
 
 
 def highest_degree(grid: Grid) -> int:
@@ -65,14 +65,14 @@ def fit_degree_rule(grid: Grid) -> int:
 def fit_operators(grid: Grid, fit_degree: int) -> list[np.ndarray]:
     """For each order m, the matrix (degree m…fit_degree, latitude) from amplitudes to coefficients."""
     root = np.sqrt(grid.row_areas())
-    return simstudy.freeze([np.linalg.pinv(block) * root for block in _weighted(grid, fit_degree)])
+    return freeze([np.linalg.pinv(block) * root for block in _weighted(grid, fit_degree)])
 
 
 def checked_fit_degree(grid: Grid, fit_degree: int | None) -> int:
     """`fit_degree` if the grid resolves it, and by default l_reg."""
     if fit_degree is None:
         return fit_degree_rule(grid)
-    simstudy.require(
+    require(
         0 <= fit_degree <= highest_degree(grid),
         f"fit_degree={fit_degree} is beyond what a {grid.shape[0]} × {grid.shape[1]} grid resolves. "
         f"Use {highest_degree(grid)} or less, or a finer grid.",

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require, unknown
 from simstudy_spatial.data.field import filled
 from simstudy_spatial.data.points import checked_sites
 from simstudy_spatial.numerics import gaussian
@@ -145,7 +145,7 @@ class Kriging:
         from scipy import optimize
 
         if covariance not in FAMILIES:
-            raise simstudy.unknown("covariance", covariance, FAMILIES)
+            raise unknown("covariance", covariance, FAMILIES)
         self.places = checked_sites(lat, lon)
         self.family = FAMILIES[covariance]
         y = filled(values)

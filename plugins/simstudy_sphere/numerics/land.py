@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-import simstudy
+from simstudy.toolkit import freeze
 from simstudy_spatial.data.grid import Grid
 
 
@@ -17,7 +17,7 @@ from simstudy_spatial.data.grid import Grid
 def land_mask() -> np.ndarray:
     """Whether each cell is mostly land: (latitude from −90, longitude from 0)."""
     with np.load(Path(__file__).with_name("land_mask.npz")) as file:
-        return simstudy.freeze(np.asarray(file["land"]))
+        return freeze(np.asarray(file["land"]))
 
 
 def is_land(grid: Grid) -> np.ndarray:

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import freeze, require
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.removal import time_regressors
 from simstudy_sphere.numerics import harmonics
@@ -54,7 +54,7 @@ class Projection:
             self._advance(self._done)
             self._done += 1
         count = (degree + 1) ** 2
-        return simstudy.freeze((self._rows[:count, : self.length], self._norms[:count]))
+        return freeze((self._rows[:count, : self.length], self._norms[:count]))
 
     def free(self, degree: int) -> np.ndarray:
         """`series` with one column for each degree of freedom that removing a mean or season left.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_sphere.numerics.harmonics import MAX_DEGREE
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import option, require
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import is_even
 from simstudy_spatial.data.removal import remove
@@ -81,7 +81,8 @@ class GuanIsotropy(simstudy.HypothesisTest):
         )
         require(
             design.times == 1,
-            f"it takes one field, and there are {design.times} time steps. Pick one with --select.",
+            f"it takes one field, and there are {design.times} time steps. Pick one with "
+            f"{option('select', python='an index into the values')}.",
         )
         require(
             np.all(np.greater(planar.margins(grid.shape, self._steps)[1], self._window)),

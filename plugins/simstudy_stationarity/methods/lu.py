@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import is_even
 from simstudy_spatial.data.removal import remove

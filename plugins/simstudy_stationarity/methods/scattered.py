@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import Field, GridDesign, GridField
 from simstudy_spatial.data.grid import unit_vectors
 from simstudy_spatial.data.points import PointDesign

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 import simstudy
-from simstudy import require
+from simstudy.toolkit import option, require
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import Grid, is_even
 from simstudy_stationarity.fitted import FittedExponential
@@ -127,7 +127,9 @@ class SplitDomain(simstudy.HypothesisTest):
         grid, lags, times = design.grid, self.steps(design.grid), self._length(design.times)
         require(
             design.variables > self.cross,
-            "cross=true needs a second variable: add --second NAME, or generator.bivariate=true.",
+            "`cross` needs a second variable: add "
+            + option("second", "NAME", python="one to the field")
+            + ", or set the generator's `bivariate`.",
         )
         for axis, (name, size) in enumerate(
             (("rows", grid.shape[0]), ("columns", grid.shape[1]), ("time steps", max(times, 1)))
@@ -149,7 +151,7 @@ class SplitDomain(simstudy.HypothesisTest):
             require(
                 times >= needed,
                 f"{len(lags)} lags need at least {needed} {steps}, and there are {times}. Use fewer "
-                f"lags, or test one time step with --select.",
+                f"lags, or test one time step with {option('select', python='an index into the values')}.",
             )
         else:
             block = self.block or longest + 1

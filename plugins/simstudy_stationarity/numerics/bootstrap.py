@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import require
+from simstudy.toolkit import require
 from simstudy_stationarity.numerics.scattered import Windows
 
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-import simstudy
-from simstudy import require
+from simstudy.toolkit import freeze, require
 from simstudy_stationarity.numerics.products import Lag, pair_ends
 from simstudy_stationarity.numerics.variances import cosines, hotelling_pvalue, quadratic_form
 
@@ -65,7 +64,7 @@ def window_covariance(means: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=16)
 def _basis(rows: int, columns: int) -> np.ndarray:
-    return simstudy.freeze(np.kron(*(cosines(n, min(n, FREQUENCIES) - 1) for n in (rows, columns))))
+    return freeze(np.kron(*(cosines(n, min(n, FREQUENCIES) - 1) for n in (rows, columns))))
 
 
 def low_frequencies(image: np.ndarray) -> tuple[np.ndarray, int]:

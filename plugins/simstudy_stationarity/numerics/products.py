@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import simstudy
+from simstudy.toolkit import require
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.streamed import StreamedField
 
@@ -150,7 +151,7 @@ def in_time(field: GridField, lag: Lag, cross: bool) -> Contrast:
         sums.append(np.nansum(difference, axis=(1, 2)))
         counts.append(np.sum(~np.isnan(difference), axis=(1, 2)))
     count = np.concatenate(counts).mean()
-    simstudy.require(
+    require(
         count,
         f"no cell of the {n_lat} × {n_lon} has pairs in both halves of the time axis. Use shorter lags.",
     )

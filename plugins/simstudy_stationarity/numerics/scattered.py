@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from simstudy import require
+from simstudy.toolkit import require
 
 # Each kernel's reach in bandwidths, and its shape within that.
 KERNELS: dict[str, tuple[float, Callable[[np.ndarray], np.ndarray]]] = {

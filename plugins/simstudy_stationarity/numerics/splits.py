@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy import listing, require
+from simstudy.toolkit import listing, require
 from simstudy_spatial.data.field import GridField
 from simstudy_stationarity.numerics import products
 from simstudy_stationarity.numerics.products import Lag

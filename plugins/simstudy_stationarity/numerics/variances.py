@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 import simstudy
+from simstudy.toolkit import freeze
 from simstudy_stationarity.numerics.products import Contrast
 
 
@@ -46,7 +47,7 @@ def cosines(length: int, terms: int) -> np.ndarray:
         np.pi / length * np.outer(np.arange(length) + 0.5, np.arange(terms + 1))
     )
     basis[:, 0] = np.sqrt(1 / length)
-    return simstudy.freeze(np.asarray(basis))
+    return freeze(np.asarray(basis))
 
 
 def by_cosines(contrasts: Sequence[Contrast]) -> tuple[np.ndarray, np.ndarray]:

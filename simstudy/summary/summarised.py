@@ -1,11 +1,11 @@
-"""The object that `simstudy.run` and `simstudy.load` return."""
+"""The tables that are computed from a store."""
 
 import copy
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Self
 
 import pandas as pd
 
@@ -17,9 +17,6 @@ from simstudy.store import layout, parts
 from simstudy.store.catalogue import read_catalogue
 from simstudy.summary import estimates, measures, outcomes, rates, text, tidying
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 # Measures need all estimates in memory. Beyond this many rows, they are computed only on request.
 MOST_MEASURED = 20_000_000
 _TOO_LARGE = (
@@ -27,30 +24,8 @@ _TOO_LARGE = (
 )
 
 
-class Results:
-    """The results of a study, as `run`, `load` and `from_frame` return them.
-
-    They are the store as it was when this object was made. Each table is computed from the stored
-    replicates when it is first used.
-
-    Parameters
-    ----------
-    path : Path
-        The store's folder.
-    cells : sequence of (scenario, method), optional
-        The cells to show; by default all.
-    level : float, optional
-        The significance level; by default that of the latest run.
-
-    Examples
-    --------
-    >>> import simstudy
-    >>> def sample(rng, n=10):
-    ...     return rng.normal(size=n)
-    >>> results = simstudy.run(sample, lambda x: {"mean": x.mean()}, replicates=20, n_jobs=1)
-    >>> list(results.measures["measure"])
-    ['mean', 'empirical_se', 'median']
-    """
+class Summarised:
+    """Some cells of a store, with their statistics. `Results` adds the figures, and has the docs."""
 
     def __init__(
         self, path: Path, cells: Sequence[CellKey] | None = None, level: float | None = None
@@ -178,7 +153,7 @@ class Results:
         """
         return measures.relative_precision(self._design, self._estimated, versus)
 
-    def at_level(self, level: float) -> "Results":
+    def at_level(self, level: float) -> Self:
         """The same cells at another significance level.
 
         Parameters
@@ -259,39 +234,6 @@ class Results:
             self._design, self.pvalues, self._estimated, self.level, versus, wanted
         )
 
-    def plot(
-        self,
-        kind: str,
-        *,
-        measure: str | Sequence[str] | None = None,
-        where: Mapping[str, Any] | None = None,
-        versus: str | None = None,
-        page: int = 1,
-    ) -> "Figure":
-        """One figure, with Monte Carlo intervals and a line at the nominal value.
-
-        Parameters
-        ----------
-        kind : str
-            "power", "sizes", "pvalues", "heatmap", "zip", "lollipop", "nested_loop" or "agreement".
-        measure : str or list of str, optional
-            The measures or metrics of a heat map, a lollipop plot or a nested loop.
-        where : mapping, optional
-            Keep only the cells with these values, as in {"n": 20}.
-        versus : str, optional
-            The method with which "agreement" compares the others; by default the first.
-        page : int
-            Where one figure cannot hold everything, you are told, and can ask for the next.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            Save it with its method `savefig`.
-        """
-        from simstudy.publish.plots import plot
-
-        return plot(self, kind, measure, where, versus, page)
-
     @cached_property
     def failures(self) -> pd.DataFrame:
         """Each distinct error of each cell, with its count and the first replicate that had it."""
@@ -319,7 +261,7 @@ class Results:
     def write_summary(self) -> None:
         """Bring `summary.parquet`, and `measures.parquet` for estimators, up to date with the store."""
         with layout.locked(self.path):
-            whole = Results(self.path, level=self.level)
+            whole = Summarised(self.path, level=self.level)
             if (whole.files, whole.cells, whole.catalogue.said) == (
                 self.files,
                 self.cells,
@@ -346,8 +288,3 @@ class Results:
         return printable("\n\n".join(section for section in sections if section))
 
     __repr__ = __str__
-
-    def _repr_html_(self) -> str:
-        from simstudy.publish.notebook import as_tables
-
-        return as_tables(self)

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.csv
 
-from simstudy.archives import unpacked
 from simstudy.errors import UsageError, listing, optional, require, unknown
-from simstudy.textfiles import read_text
+from simstudy.files.archives import unpacked
+from simstudy.files.text import read_text
 
 MAX_BYTES = 2 * 10**9
 LARGE = 2 * 10**6  # bytes, from which a plain text file is read by a faster library

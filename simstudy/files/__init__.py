@@ -1,0 +1,1 @@
+"""Reading the files that users bring: text in any encoding, tables, and archives."""

@@ -1,0 +1,42 @@
+"""Helpers for those who write plugins and file readers. A study needs none of them.
+
+Those that need pandas are imported on first use, so that loading a plugin stays quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from simstudy.errors import listing, optional, require, unknown
+from simstudy.files.text import read_text
+from simstudy.plugin.sharing import freeze
+from simstudy.wording import in_python_words, option
+
+if TYPE_CHECKING:
+    from simstudy.files.archives import unpacked
+    from simstudy.files.tables import Table, read_table
+
+__all__ = [
+    "Table",
+    "freeze",
+    "in_python_words",
+    "listing",
+    "option",
+    "optional",
+    "read_table",
+    "read_text",
+    "require",
+    "unknown",
+    "unpacked",
+]
+
+_LAZY = {"Table": "files.tables", "read_table": "files.tables", "unpacked": "files.archives"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'simstudy.toolkit' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"simstudy.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
