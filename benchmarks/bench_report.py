@@ -4,11 +4,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 from measure import process, show
 
 import toy
-from simstudy.engine.outcome import ROW_SCHEMA
+from simstudy.outcome.outcomes import Outcomes
 from simstudy.store.writer import Writer
 
 
@@ -24,17 +23,9 @@ def filled(out, rows):
     for key in study.cells:
         shift = study.catalogue.scenarios[key[0]]["parameters"]["shift"]
         numbers = np.arange(1, rows // 100)
-        filled = {
-            "replicate": numbers,
-            "statistic": rng.random(len(numbers)),
-            "pvalue": rng.random(len(numbers)) ** (1 + 9 * shift),
-        }
+        pvalue = rng.random(len(numbers)) ** (1 + 9 * shift)
         writer.add(
-            key,
-            pa.table(
-                [filled.get(f.name, pa.nulls(len(numbers), f.type)) for f in ROW_SCHEMA],
-                schema=ROW_SCHEMA,
-            ),
+            key, Outcomes(numbers, {"statistic": rng.random(len(numbers)), "pvalue": pvalue})
         )
         writer.flush_if_due()
     writer.flush()

@@ -11,9 +11,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import simstudy
-from simstudy.engine.worker import draw
 from simstudy.plan.sweeps import methods_from
-from simstudy.plugin.parameters import label
+from simstudy.plugin.labels import label
+from simstudy.plugin.sharing import Replicate
 
 warnings.simplefilter("ignore")
 ROOT = Path(__file__).parents[1]
@@ -41,8 +41,9 @@ def replicate(generator: simstudy.Generator, tests: object) -> Callable[[], obje
     methods, numbers = [(m, label(m)) for m in methods_from(tests)], iter(range(10**9))
 
     def once() -> object:
-        drawn = draw(generator, 0, "benchmark", next(numbers))
-        return [drawn.analyse(*method) for method in methods]
+        name = 0, "benchmark", next(numbers)
+        drawn = Replicate(generator.sample(simstudy.stream(*name, "data")), name)
+        return [drawn.hand_to(m.run, simstudy.stream(*name, "method", own)) for m, own in methods]
 
     return once
 

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import coercion, labels, parameters, registry
 from simstudy.plugin.describing import summary
 from simstudy.publish.formats import markdown
 
@@ -70,8 +70,8 @@ def plugins() -> list[str]:
 def _row(name: str, parameter: parameters.Parameter) -> str:
     default = "required"
     if parameter.default is not parameters.REQUIRED:
-        default = f"`{parameters.spell(parameters.plain(parameter.default))}`"
-    texts = [markdown(parameters.type_name(parameter.type)), parameter.help.replace("|", "\\|")]
+        default = f"`{labels.spell(labels.plain(parameter.default))}`"
+    texts = [markdown(coercion.type_name(parameter.type)), parameter.help.replace("|", "\\|")]
     return f"| `{name}` | {default} | {' | '.join(texts)} |"
 
 

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -12,12 +12,13 @@ import pandas as pd
 
 from simstudy.engine.execute import execute
 from simstudy.engine.forecast import forecast
-from simstudy.errors import UsageError, unknown
+from simstudy.engine.recording import warn
+from simstudy.errors import UsageError
 from simstudy.plan.cells import Plan, make_plan
 from simstudy.plan.conditions import Formula
-from simstudy.plan.study import SAYINGS, Settings, Study, blocks_of
+from simstudy.plan.study import DESIGN_KEYS, Study, blocks_of, make_settings
 from simstudy.plan.sweeps import methods_from
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import registry
 from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.merging import merge_into
@@ -47,6 +48,7 @@ def run(
     progress: bool = True,
     shard: str | None = None,
     max_time: float | None = None,
+    give_up: bool = True,
     **others: Any,
 ) -> Results:
     """Run every method on the same data sets from every scenario.
@@ -101,6 +103,8 @@ def run(
         Do one share of the study, such as "3/20". `merge` joins the shares into the whole.
     max_time : float, optional
         Start no more work after this many seconds. The same call continues from there.
+    give_up : bool
+        Stop a cell whose first 50 replicates all raise an error.
     **others
         Any other name is refused, with a suggestion.
 
@@ -141,6 +145,7 @@ def run(
         "progress": progress,
         "shard": shard,
         "max_time": max_time,
+        "give_up": give_up,
     }
     said = {"design": design, "exclude": exclude, "null": null, "truth": truth}
     study = make_study(generators, tests, plugins=plugins, **said, **settings, **others)
@@ -177,16 +182,8 @@ def make_study(
     """The study that the arguments of `run` describe."""
     for path in [plugins] if isinstance(plugins, str | Path) else plugins:
         registry.load_file(path)
-    said = {key: settings.pop(key) for key in SAYINGS if key in settings}
+    said = {key: settings.pop(key) for key in DESIGN_KEYS if key in settings}
     return Study(blocks_of(generators, methods_from(tests), **said), make_settings(settings))
-
-
-def make_settings(values: Mapping[str, Any]) -> Settings:
-    """Checked settings, with a suggestion for a misspelt one."""
-    known = parameters.declared(Settings)
-    if strange := values.keys() - known.keys():
-        raise unknown("setting", min(strange), [*known, *SAYINGS])
-    return Settings(**values)
 
 
 def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
@@ -208,6 +205,8 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
         weakref.finalize(results, shutil.rmtree, root, ignore_errors=True)
     else:
         results.write_summary()
+    for text in results.cautions_of_values:
+        warn(text)
     return results
 
 
@@ -262,4 +261,6 @@ def merge(sources: Iterable[str | Path], out: str | Path) -> Results:
     merge_into(Path(out).expanduser(), [Path(source).expanduser() for source in sources])
     results = load(out)
     results.write_summary()
+    for text in results.catalogue.missing_shares():
+        warn(text)
     return results

@@ -30,6 +30,10 @@ class UsageError(ValueError):
         self.fix = dict(fix or {})
 
 
+class Caution(UserWarning):
+    """A warning that bears on all the numbers of a cell. It follows them into tables and plots."""
+
+
 def require(condition: object, message: str, fix: Mapping[str, str] | None = None) -> None:
     """Raise `UsageError` unless a condition holds.
 

@@ -19,13 +19,13 @@ import pandas as pd
 from scipy import special
 
 from simstudy.api import make_study, run_plan
-from simstudy.errors import UsageError, describe, note, require, unknown
+from simstudy.errors import UsageError, note, require, unknown
 from simstudy.intervals import Z95
 from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Study
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import coercion, parameters, registry
 from simstudy.plugin.batching import sample_one
-from simstudy.plugin.functions import UNTYPED
+from simstudy.plugin.coercion import UNTYPED
 from simstudy.plugin.streams import stream
 from simstudy.summary.outcomes import aligned
 
@@ -83,7 +83,7 @@ class _Curve:
         self.whole = kind in (int, int | None) or (kind == UNTYPED and self._counts(between))
         require(
             self.whole or untyped or kind in (float, float | None, Any),
-            f"{parameter} is {parameters.type_name(kind)}, not a number to solve for.",
+            f"{parameter} is {coercion.type_name(kind)}, not a number to solve for.",
         )
 
     def _counts(self, between: Sequence[float]) -> bool:
@@ -107,17 +107,7 @@ class _Curve:
 
     def _varied(self, values: Sequence[float]) -> Sequence[Block]:
         plugin = self.plugins[self.side]
-        kind = parameters.declared(type(plugin))[self.key].type  # type: ignore[arg-type]
-        unlabelled = parameters.attached(plugin, label=None)
-        try:
-            varied = [
-                parameters.replaced(
-                    unlabelled, **{self.key: parameters.checked(self.key, value, kind)}
-                )
-                for value in values
-            ]
-        except (ValueError, TypeError, AssertionError) as error:
-            raise UsageError(f"{parameters.name_of(plugin)}: {describe(error)}") from error
+        varied = [parameters.varied(plugin, self.key, value) for value in values]
         sides = {side: [one] for side, one in self.plugins.items()} | {self.side: varied}
         block = self.study.blocks[0]
         return [Block(sides["generator"], sides["test"], null=block.null, truth=block.truth)]

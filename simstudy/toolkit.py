@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy.errors import listing, optional, require, unknown
 from simstudy.files.text import read_text
-from simstudy.plugin.sharing import freeze
+from simstudy.plugin.protecting import freeze
 from simstudy.wording import in_python_words, option
 
 if TYPE_CHECKING:

@@ -19,7 +19,9 @@ def test_the_omnibus_is_three_times_the_smallest_part():
     field = sample("sphere_axial", psi=0.3, **GLOBE)
     names = ("sh_omnibus", "sh_eigenvalue", "sh_correlation", "sh_variance")
     whole, *parts = (
-        Replicate(field, "one").analyse(simstudy.create(name, degree=4), name).pvalue
+        Replicate(field, ("one",))
+        .hand_to(simstudy.create(name, degree=4).run, simstudy.stream("one", "method", name))
+        .pvalue
         for name in names
     )
     assert 0 < whole < 1

@@ -6,10 +6,10 @@ from typing import Any
 
 from simstudy.cli import userfiles
 from simstudy.cli.guiding import guided
-from simstudy.engine.outcome import jsonable
 from simstudy.errors import UsageError, note, require, writing
+from simstudy.outcome.details import jsonable
 from simstudy.plan.study import Settings
-from simstudy.plugin import parameters
+from simstudy.plugin import labels
 from simstudy.plugin.contract import Estimates, Method, Reading, Result
 from simstudy.userdata.applying import apply
 
@@ -42,7 +42,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _as_text(method: Method, outcome: Result | Estimates, settings: Settings) -> str:
-    lines = {method.role: parameters.label(method)}
+    lines = {method.role: labels.label(method)}
     if isinstance(outcome, Result):
         verdict = "rejected" if outcome.pvalue <= settings.level else "not rejected"
         null = getattr(method, "null", None)

@@ -4,7 +4,7 @@ import json
 
 from simstudy.cli import userfiles
 from simstudy.errors import require
-from simstudy.plugin.parameters import label
+from simstudy.plugin.labels import label
 from simstudy.userdata.calibrating import calibrate_with
 
 

@@ -6,7 +6,7 @@ from simstudy.cli.arguments import Parser, load_plugins
 from simstudy.config.experiments import read_experiment, shipped
 from simstudy.errors import unknown
 from simstudy.files.text import read_text
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import coercion, labels, parameters, registry
 from simstudy.plugin.contract import Plugin
 from simstudy.plugin.describing import summary
 
@@ -65,10 +65,8 @@ def _plugin(name: str, cls: type[Plugin]) -> str:
     lines.append("parameters:")
     for key, parameter in parameters.declared(cls).items():
         required = parameter.default is parameters.REQUIRED
-        default = (
-            "(required)" if required else parameters.spell(parameters.plain(parameter.default))
-        )
-        lines.append(f"  {f'{key} = {default}':28} {parameters.type_name(parameter.type)}")
+        default = "(required)" if required else labels.spell(labels.plain(parameter.default))
+        lines.append(f"  {f'{key} = {default}':28} {coercion.type_name(parameter.type)}")
         lines += textwrap.wrap(
             parameter.help, 100, initial_indent=" " * 6, subsequent_indent=" " * 6
         )

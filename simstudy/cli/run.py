@@ -22,7 +22,7 @@ from simstudy.plan.cells import CellKey, NoCells, Plan, make_plan
 from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.admission import admit
-from simstudy.store.catalogue import run_record
+from simstudy.store.records import RunRecord
 from simstudy.summary import text
 from simstudy.summary.rates import design_of
 
@@ -121,7 +121,7 @@ def _admit(plans: list[Plan]) -> None:
             "One store holds one seed. For more data sets raise replicates=; for another seed "
             "run again with another out=.",
         )
-        admit(_out(plan), run_record(plan))
+        admit(_out(plan), RunRecord.of(plan))
 
 
 def _forecast(plans: list[Plan]) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.cli.arguments import Parser, study_of
-from simstudy.engine.drawing import data_stream, draw
-from simstudy.engine.randomness import globals_kept, seed_globals
 from simstudy.errors import UsageError, describe, note, require
-from simstudy.plugin.parameters import label
+from simstudy.plugin.labels import label
 from simstudy.plugin.threads import one_blas_thread
+from simstudy.worker.parcels import Handle
+from simstudy.worker.work import drawn
 
 
 def main(arguments: list[str]) -> int:
@@ -38,10 +38,9 @@ def main(arguments: list[str]) -> int:
     )
     ((scenario, generator),) = generators.items()
     try:
-        with one_blas_thread(), globals_kept():
-            seed_globals(*data_stream(generator, study.settings.seed, scenario, options.replicate))
-            data = draw(generator, study.settings.seed, scenario, options.replicate).data
-            options.output.parent.mkdir(parents=True, exist_ok=True)
+        data = drawn(study.settings.seed, Handle(scenario, generator), options.replicate)
+        options.output.parent.mkdir(parents=True, exist_ok=True)
+        with one_blas_thread():  # a part of the data may be drawn only now
             save(data, options.output)
     except Exception as error:
         raise UsageError(

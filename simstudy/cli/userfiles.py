@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli.arguments import Parser, load_plugins, study_of
-from simstudy.engine.outcome import jsonable
 from simstudy.errors import UsageError, describe, listing, note, require
+from simstudy.outcome.details import jsonable
 from simstudy.plan.study import Settings
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import labels, parameters, registry
 from simstudy.plugin.contract import Estimates, Method, Reader, Reading, Result
 
 _OVERRIDE = re.compile(r"[+~]*[A-Za-z_][\w.]*=")
@@ -167,7 +167,7 @@ def watched(method: Method) -> Iterator[None]:
         except UsageError:
             raise
         except Exception as error:
-            raise UsageError(f"{parameters.label(method)} failed: {describe(error)}") from error
+            raise UsageError(f"{labels.label(method)} failed: {describe(error)}") from error
         finally:
             for message in dict.fromkeys(str(warning.message) for warning in raised):
                 note(f"warning: {message}")
@@ -186,6 +186,6 @@ def aligned(lines: Mapping[str, str]) -> str:
 
 def as_json(method: Method, outcome: Result | Estimates, seed: int) -> Any:
     """An outcome as JSON data, with the method that gave it."""
-    values = {key: parameters.plain(v) for key, v in parameters.values_of(method).items()}
+    values = {key: labels.plain(v) for key, v in parameters.values_of(method).items()}
     head = {"test": registry.name_of(type(method)), "parameters": values, "seed": seed}
     return jsonable(head | dataclasses.asdict(outcome))

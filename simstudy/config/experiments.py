@@ -10,11 +10,11 @@ import yaml
 
 from simstudy.errors import UsageError, require, unknown
 from simstudy.files.text import read_text
-from simstudy.plan.study import SAYINGS, Settings
+from simstudy.plan.study import DESIGN_KEYS, Settings
 from simstudy.plugin.parameters import declared
 
-_BLOCK_KEYS = ("generator", "test", *SAYINGS)
-_DESIGN_KEYS = {*_BLOCK_KEYS, "blocks"}
+_BLOCK_KEYS = ("generator", "test", *DESIGN_KEYS)
+_STUDY_KEYS = {*_BLOCK_KEYS, "blocks"}
 _REPRODUCTION_KEYS = {"published", "claims", "calculations", "quick"}
 _GROUPS = ("generator", "test", "backend")
 # YAML reads the key `null` as None.
@@ -104,7 +104,7 @@ def read_experiment(name: str) -> Experiment:
     content = _composed(path, ())
     known = {
         *declared(Settings),
-        *_DESIGN_KEYS,
+        *_STUDY_KEYS,
         *_REPRODUCTION_KEYS,
         "description",
         "plugins",

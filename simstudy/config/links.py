@@ -10,7 +10,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config.overrides import SIDES, fits_yaml
 from simstudy.errors import UsageError
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import coercion, parameters, registry
 
 Spec = dict[str, Any]  # a plugin's `name` and parameters
 
@@ -48,6 +48,6 @@ def _variants(spec: Spec, side: str, named: set[str]) -> list[Spec]:
     for key, parameter in parameters.declared(registry.lookup(spec["name"], *SIDES[side])).items():
         value = spec.get(key, parameter.default)
         if key in named and (key in spec or fits_yaml(value)):
-            sweeps = parameters.is_sweep(value, parameter.type) and len(value)
+            sweeps = coercion.is_sweep(value, parameter.type) and len(value)
             choices[key] = value if sweeps else [value]
     return [spec | dict(zip(choices, c, strict=True)) for c in itertools.product(*choices.values())]

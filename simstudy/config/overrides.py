@@ -23,13 +23,13 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config.experiments import Experiment, read_experiment, shipped, shipped_folder
 from simstudy.errors import UsageError, require, unknown
-from simstudy.plan.study import SAYINGS, Settings
+from simstudy.plan.study import DESIGN_KEYS, Settings
 from simstudy.plan.sweeps import METHOD_ROLES
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import coercion, parameters, registry
 
 MAX_JOBS = 1000
 SIDES = {"generator": ("generator",), "test": METHOD_ROLES}
-KEYS = {*parameters.declared(Settings), *SIDES, *SAYINGS, "experiment", "plugins"}
+KEYS = {*parameters.declared(Settings), *SIDES, *DESIGN_KEYS, "experiment", "plugins"}
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,8 @@ def prepare(
         rest = experiments[0].overrides() | rest
         if "replicates" in rest:  # on the command line, it also takes the place of the blocks' own
             paths["same_replicates"] = True
+    if written := [key for key in rest if key.startswith("test.")]:
+        paths["written"] = written  # so that they are known from defaults
     _store_plugins()
     node = literal(paths) | ({"out": paths["out"]} if "out" in paths else {})
     try:
@@ -150,7 +152,7 @@ def _sorted_out(arguments: Sequence[str]) -> tuple[dict[str, Any], dict[str, str
         require(equals or key.startswith("~"), f"'{argument}' is not an override. Write KEY=VALUE.")
         bare = re.sub(r"^(~?)estimator\b", r"\1test", key.lstrip("+"))
         root = bare.partition(".")[0]
-        if root.startswith("~") and root[1:] in (*SIDES, *SAYINGS):
+        if root.startswith("~") and root[1:] in (*SIDES, *DESIGN_KEYS):
             paths.setdefault("deleted", []).append(bare[1:])  # it may stand in a block
         elif bare in ("out", "plugins"):
             require(value, f"{bare}= is empty. Give a path.")
@@ -278,7 +280,7 @@ def _checked(key: str, value: str, folder: Path | None) -> str:
     if key == "backend":
         for name in map(_unquote, value.split(",")):
             if not _file_in(folder, key, name):
-                parameters.checked(key, name, parameters.declared(Settings)[key].type)
+                coercion.checked(key, name, parameters.declared(Settings)[key].type)
         return f"{key}={value}"
     if key in SIDES:
         value = _unglobbed(key, value, folder)

@@ -7,14 +7,14 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from simstudy.api import make_settings
 from simstudy.config.links import Spec, resolved, unlinked
 from simstudy.config.overrides import SIDES
 from simstudy.errors import require, unknown
 from simstudy.plan.designs import rows_of
-from simstudy.plan.study import SAYINGS, Block, Study, blocks_of
-from simstudy.plan.sweeps import methods_from
+from simstudy.plan.study import DESIGN_KEYS, Block, Study, blocks_of, make_settings
+from simstudy.plan.sweeps import FromText, methods_from
 from simstudy.plugin import parameters, registry
+from simstudy.plugin.contract import Parameter
 
 
 def to_study(config: DictConfig) -> Study:
@@ -28,20 +28,23 @@ def to_study(config: DictConfig) -> Study:
     for key in raw.pop("deleted", ()):
         found = [_delete(holder, key.split(".")) for holder in (raw, *blocks)]
         require(any(found), f"~{key} has nothing to delete, since {key} is not set. Leave it out.")
-    said = {key: raw.pop(key) for key in SAYINGS if key in raw}
+    said = {key: raw.pop(key) for key in DESIGN_KEYS if key in raw}
     same_for_all = raw.pop("same_replicates", False)
-    sides = [_side(side, blocks, raw.pop(side, None) or {}) for side in SIDES]
+    written = raw.pop("written", [])
+    sides = [_side(side, blocks, raw.pop(side, None) or {}, written) for side in SIDES]
     made: list[Block] = []
     firsts = []
     for block, generators, tests in zip(blocks, *sides, strict=True):
-        own = {key: block[key] for key in (*SAYINGS, "replicates") if key in block}
+        own = {key: block[key] for key in (*DESIGN_KEYS, "replicates") if key in block}
         own |= {"replicates": None} if same_for_all else {}
         for key, value in said.items():  # design.n=… adds to an experiment's design
             both = isinstance(value, dict) and isinstance(own.get(key), dict)
             own[key] = own[key] | value if both else value
         for specs, methods, more in _pieces(generators, tests, own, raw):
             firsts.append((specs, methods))
-            made += blocks_of(specs, methods_from(methods), **more)
+            rows = rows_of(more.get("design"), is_text=True)
+            tried = methods_from([FromText(spec) for spec in methods])
+            made += blocks_of([FromText(spec) for spec in specs], tried, **more | {"design": rows})
     # Settings may refer to the parameters of the first generator and test.
     first = {side: specs[0] for side, specs in zip(SIDES, firsts[0], strict=True) if specs}
     values = {key: v for key, v in resolved(raw | first).items() if key not in SIDES}
@@ -74,8 +77,9 @@ def _pieces(
     if "${" not in str([generators, tests]):
         yield generators, tests, said
         return
-    for row in rows_of(said.get("design")):
-        shown = {key: value for key, value in row.items() if key != "replicates"}
+    for row in rows_of(said.get("design"), is_text=True):
+        # As a tuple, a list is not taken for a sweep.
+        shown = {key: parameters.as_tuples(value) for key, value in row.items()}
         for specs, methods in unlinked([spec | shown for spec in generators], tests, root):
             yield specs, methods, said | {"design": [row]}
 
@@ -89,7 +93,13 @@ def _entries(spec: Any, side: str) -> list[dict[str, Any]]:
     return [entry | {"name": str(name)} for name in names]
 
 
-def _side(side: str, blocks: list[dict[str, Any]], typed: dict[str, Any]) -> list[list[Any]]:
+def _is_default(value: Any, parameter: Parameter) -> bool:
+    return repr(parameters.as_tuples(value)) == repr(parameters.as_tuples(parameter.default))
+
+
+def _side(
+    side: str, blocks: list[dict[str, Any]], typed: dict[str, Any], written: list[str]
+) -> list[list[Any]]:
     """The generators, or the tests, of each block, as mappings of `name` and parameters."""
     name = typed.pop("name", None)
     plugins, known = [], set[str]()
@@ -98,7 +108,13 @@ def _side(side: str, blocks: list[dict[str, Any]], typed: dict[str, Any]) -> lis
         for entry in _entries(name or block.get(side) or [], side):
             declared = parameters.declared(registry.lookup(entry["name"], *SIDES[side]))
             known |= declared.keys()
-            specs.append(entry | {key: value for key, value in typed.items() if key in declared})
+            own = {key: value for key, value in typed.items() if key in declared}
+            # Hydra's config of a plugin has its defaults too, as YAML holds them.
+            unset = {
+                key for key in own if key not in entry and _is_default(own[key], declared[key])
+            }
+            unset -= {key.removeprefix(f"{side}.") for key in written}
+            specs.append(entry | {key: value for key, value in own.items() if key not in unset})
         plugins.append(specs)
     names = sorted({spec["name"] for specs in plugins for spec in specs})
     for key in typed.keys() - known:

@@ -1,7 +1,6 @@
 """Named checks that a plugin keeps its contract."""
 
 import copy
-import pickle
 import random
 import unittest
 import warnings
@@ -15,22 +14,21 @@ import numpy as np
 from scipy import stats
 
 from simstudy.api import run
-from simstudy.engine.columns import in_columns, one_of
-from simstudy.engine.drawing import scenario_of
-from simstudy.engine.outcome import to_row
-from simstudy.engine.shipping import pack
+from simstudy.engine.shipping import sent_and_received
 from simstudy.errors import UsageError, describe, require
-from simstudy.plan import sayings
-from simstudy.plan.cells import Labelled, make_plan
+from simstudy.plan import statements
+from simstudy.plan.cells import make_plan
 from simstudy.plan.study import Block, Settings, Study
 from simstudy.plan.sweeps import METHOD_ROLES, plugins_from
 from simstudy.plugin import registry
 from simstudy.plugin.batching import batch_size, sample_one, stacked
 from simstudy.plugin.contract import Generator
-from simstudy.plugin.parameters import label, replaced
+from simstudy.plugin.labels import label
+from simstudy.plugin.parameters import ask, copied, values_of
 from simstudy.plugin.sharing import Replicate, current
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
+from simstudy.worker.single import analysed, as_row
 
 TRIALS = 5
 # A test of the right size fails its check this often.
@@ -44,6 +42,10 @@ def _expect(condition: object, message: str) -> None:
 
 def _content(data: Any) -> str:
     return str(joblib.hash(np.array(data) if hasattr(data, "__array__") else data))
+
+
+def _sample(generator: Generator, *name: object) -> Any:
+    return ask(generator, lambda plugin: sample_one(plugin, stream(*name)))
 
 
 def _suits(generator: Generator, method: Any) -> bool:
@@ -81,28 +83,26 @@ class _Subject:
         return min(found)[-1]
 
     def data(self, trial: int) -> Any:
-        return sample_one(self.generator, stream("check", trial))
+        return _sample(self.generator, "check", trial)
 
     def outcome(self, plugin: Any, trial: int) -> str:
         """What a generator or method gives in this trial, in a form that can be compared."""
         if plugin.role == "generator":
-            return _content(sample_one(plugin, stream("check", trial)))
-        return repr(to_row(plugin, self.analyse(plugin, self.data(trial), trial), 0))
+            return _content(_sample(plugin, "check", trial))
+        outcome = analysed(plugin, self.data(trial), ("check", trial), values_of(self.generator))
+        return repr(as_row(plugin, outcome))
 
-    def analyse(self, method: Any, data: Any, trial: int) -> Any:
-        """Run a method on these very data. A batched one gets a batch of three copies."""
-        rng = stream("check", trial, "method")
-        with current(Replicate(data, "check", trial, scenario=scenario_of(self.generator))):
-            if batch_size(method) is None:
-                return method.run(data, rng)
-            return one_of(in_columns(method, method.run(stacked([data] * 3), rng), 3, {}), 0, 3)
+    def run_on(self, data: Any) -> None:
+        """Run the method on these very data, and not on a copy."""
+        with current(Replicate(data, ("check",), values_of(self.generator))):
+            ask(self.plugin, lambda plugin: plugin.run(data, stream("check")))
 
 
 def same_stream_same_result(subject: _Subject) -> None:
     """A result depends on the stream alone: not on the clock, a fresh generator or earlier calls."""
     plugin = subject.plugin
     forwards = [subject.outcome(plugin, trial) for trial in range(3)]
-    fresh = replaced(plugin)
+    fresh = copied(plugin)
     backwards = [subject.outcome(fresh, trial) for trial in (2, 1, 0)]
     _expect(
         forwards == backwards[::-1],
@@ -133,16 +133,12 @@ def no_global_random_state(subject: _Subject) -> None:
 
 def data_left_unchanged(subject: _Subject) -> None:
     """The data set is the same after the method has run."""
-    data = subject.data(0)
-    subject.analyse(subject.plugin, copy.copy(data), 0)  # lets the data's own caches settle
-    data = subject.data(1)
+    first, data = subject.data(0), subject.data(1)
+    if batch_size(subject.plugin) is not None:
+        first, data = stacked([first] * 3), stacked([data] * 3)
+    subject.run_on(copy.copy(first))  # lets the data's own caches settle
     before = _content(data)
-    if batch_size(subject.plugin) is None:
-        subject.analyse(subject.plugin, data, 1)
-    else:
-        before = _content(data := stacked([data] * 3))
-        with current(Replicate(data, "check", scenario=scenario_of(subject.generator))):
-            subject.plugin.run(data, stream("check"))
+    subject.run_on(data)
     _expect(_content(data) == before, "run() changed its data. Work on a copy.")
 
 
@@ -150,7 +146,7 @@ def picklable(subject: _Subject) -> None:
     """The plugin reaches a worker as it is."""
     name = label(subject.plugin)
     _expect(
-        label(pickle.loads(pack(Labelled.of(subject.plugin, name)).payload)) == name,
+        label(sent_and_received(subject.plugin)) == name,
         "Its parameters changed on the way to a worker.",
     )
 
@@ -158,7 +154,7 @@ def picklable(subject: _Subject) -> None:
 def data_of_declared_type(subject: _Subject) -> None:
     """A generator makes what `makes` says, and its properties are a set of names."""
     plugin = subject.plugin
-    data, holds = sample_one(plugin, stream("check")), plugin.properties()
+    data, holds = _sample(plugin, "check"), ask(plugin, lambda each: each.properties())
     _expect(data is not None, "sample() returned None. Return the data set.")
     _expect(
         isinstance(data, plugin.makes or object),
@@ -179,7 +175,7 @@ def result_in_range(subject: _Subject) -> None:
 def size_under_null(subject: _Subject) -> None:
     """Where its null holds, a test rejects no more often than its level, up to Monte Carlo error."""
     generator, null = subject.generator, subject.plugin.null
-    said = sayings.about(Block([generator], [], null=subject.settings.get("null")), generator)[0]
+    said = statements.about(Block([generator], [], null=subject.settings.get("null")), generator)[0]
     if "null" in said and not said["null"]:
         raise unittest.SkipTest(f"the null does not hold for {label(generator)}")
     if "null" not in said and null not in (generator.properties() or ()):

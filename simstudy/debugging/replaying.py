@@ -1,36 +1,32 @@
 """One stored replicate again, in this process."""
 
+import math
 import os
 import re
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow.compute as pc
 
-from simstudy.engine.columns import in_columns, one_of
-from simstudy.engine.drawing import data_stream, draw, draw_block, span_of
-from simstudy.engine.outcome import normalised, to_row, to_table
-from simstudy.engine.randomness import globals_kept, seed_globals
-from simstudy.engine.shipping import handle_of
 from simstudy.errors import UsageError, listing, note, require
 from simstudy.identity.changes import of_code
 from simstudy.identity.evidence import difference
-from simstudy.plan.cells import CellKey, Labelled
+from simstudy.outcome.reading import read
+from simstudy.plan.cells import CellKey, Labelled, PluginRecord
 from simstudy.plan.rebuilding import rebuilt
 from simstudy.plan.sweeps import METHOD_ROLES, plugins_from
-from simstudy.plugin import parameters, registry
-from simstudy.plugin.batching import batch_size, stacked, taken
+from simstudy.plugin import labels, registry
 from simstudy.plugin.contract import Plugin
-from simstudy.plugin.sharing import Replicate
-from simstudy.plugin.threads import one_blas_thread
 from simstudy.store import parts
-from simstudy.store.catalogue import Catalogue, Record, plugin_key, read_catalogue
+from simstudy.store.catalogue import Catalogue, read_catalogue
+from simstudy.store.records import plugin_key
 from simstudy.wording import option
+from simstudy.worker.loop import outcomes_of, run_loop
+from simstudy.worker.parcels import Handle
+from simstudy.worker.work import drawn, foreground
 
 if TYPE_CHECKING:
     from simstudy.results import Results
@@ -46,81 +42,53 @@ class Replay:
     stored: dict[str, Any]
     plugins: tuple[Any, Any]
 
-    def _drawn(self, number: int | None = None) -> Replicate:
-        name = (self.seed, self.scenario, self.stored["replicate"] if number is None else number)
-        seed_globals(*data_stream(self.plugins[0], *name))
-        return draw(self.plugins[0], *name)
-
-    def _in_batch(self, replicate: Replicate) -> Any:
-        """The outcome from the batch that the study used, or from the half in which it ended up."""
-        (generator, method), number = self.plugins, self.stored["replicate"]
-        numbers = np.arange(*span_of(generator, method, number))
-        if size := batch_size(generator):
-            name = data_stream(generator, self.seed, self.scenario, number)
-            seed_globals(*name)
-            block = draw_block(generator, name)
-            sets = {n: taken(block, n % size) for n in numbers.tolist()}
-        else:
-            sets = {}
-            for each in numbers.tolist():
-                with suppress(Exception):  # the study left it out of the batch too
-                    sets[each] = self._drawn(each).data
-            numbers = np.array(list(sets))
-        while True:
-            part = (self.seed, self.scenario, f"replicates {numbers[0]} to {numbers[-1]}")
-            seed_globals(self.seed, self.scenario, int(numbers[0]), "method", self.method)
-            try:
-                data = stacked([sets[n] for n in numbers.tolist()])
-                outcome = Replicate(data, *part, scenario=replicate.scenario).analyse(
-                    method, self.method
-                )
-                break
-            except Exception:
-                if len(numbers) == 1:
-                    raise
-                numbers = next(half for half in np.array_split(numbers, 2) if number in half)
-        count = len(numbers)
-        return one_of(in_columns(method, outcome, count, {}), list(numbers).index(number), count)
-
     def data(self) -> Any:
         """The replicate's data set."""
-        with one_blas_thread(), globals_kept():
-            return self._drawn().data
+        return drawn(self.seed, Handle(self.scenario, self.plugins[0]), self.stored["replicate"])
 
     def run(self) -> Any:
         """The method's outcome. Whatever failed in the study is raised here.
 
         It warns if the outcome is not the stored one.
         """
-        with one_blas_thread(), globals_kept():
-            replicate = self._drawn()
-            if batch_size(self.plugins[1]) is None:
-                seed_globals(*replicate.name, "method", self.method)
-                outcome = normalised(
-                    self.plugins[1], replicate.analyse(self.plugins[1], self.method)
-                )
-            else:
-                outcome = self._in_batch(replicate)
-        (now,) = to_table([to_row(self.plugins[1], outcome, 0, replicate.truths)]).to_pylist()
+        number = self.stored["replicate"]
+        scenario, method = (
+            Handle(self.scenario, self.plugins[0]),
+            Handle(self.method, self.plugins[1]),
+        )
+        with foreground(self.seed, scenario, [method], number) as (source, (adapter,)):
+            adapter.shown = number
+            span = run_loop(source, [adapter], range(number, number + 1), math.inf)
+            (now,) = outcomes_of(source, adapter, span).to_rows()
+        for message in filter(None, [now["warnings"]]):
+            warnings.warn(message, stacklevel=2)
+        outcome = (
+            source.troubles[number].error if source.has_failed(number) else adapter.shown_outcome
+        )
+        if isinstance(outcome, BaseException):
+            raise outcome
+        require(not now["error"], now["error"])
         if reason := difference(self.stored, now):
             warnings.warn(
                 f"The replay does not give the stored result: {reason}. The code, a file or a "
                 "package has changed, or random numbers come from outside `rng`.",
                 stacklevel=2,
             )
-        return outcome
+        return read(self.plugins[1], outcome)
 
 
-def _matching(what: str, wanted: str | Plugin | None, records: dict[str, Record]) -> list[str]:
+def _matching(
+    what: str, wanted: str | Plugin | None, records: dict[str, PluginRecord]
+) -> list[str]:
     """The one with this label, or else those with each of these names and KEY=VALUE pairs."""
-    wanted = parameters.label(wanted) if isinstance(wanted, Plugin) else wanted
+    wanted = labels.label(wanted) if isinstance(wanted, Plugin) else wanted
     words = set(re.split(r",\s*(?=[A-Za-z_]\w*=)", wanted.strip())) if wanted else set()
 
-    def fits(record: Record) -> bool:
+    def fits(record: PluginRecord) -> bool:
         values = [*record["parameters"].items(), *record.get("readable", {}).items()]
         return words <= {
             record["name"],
-            *(f"{k}={form(v)}" for k, v in values for form in (parameters.spell, str)),
+            *(f"{k}={form(v)}" for k, v in values for form in (labels.spell, str)),
         }
 
     found = [label for label in records if label == wanted] or [
@@ -131,10 +99,10 @@ def _matching(what: str, wanted: str | Plugin | None, records: dict[str, Record]
 
 
 def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
-    record = getattr(catalogue, side)[label]
+    record = catalogue.side(side)[label]
     plugin = given if isinstance(given, Plugin) else rebuilt(label, record)
     if plugin is None:
-        files = sorted({path for run in catalogue.runs for path in run["config"]["plugins"]})
+        files = sorted({path for run in catalogue.runs for path in run.config["plugins"]})
         # Files that a store names are never run unasked.
         require(
             record["name"] in registry.available(),
@@ -148,7 +116,7 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
     stored = catalogue.code.get(plugin_key(side, record), {})
     if reason := of_code(stored, Labelled.of(plugin, label).code.parts):
         note(f"warning: {record['name']} has changed since this replicate was stored: {reason}.")
-    return handle_of(Labelled.of(plugin, label)).open()
+    return plugin
 
 
 def replay(

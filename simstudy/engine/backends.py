@@ -10,16 +10,16 @@ from typing import Any
 import joblib
 
 from simstudy.engine.quarantine import Quarantine
-from simstudy.engine.schedule import Schedule
-from simstudy.engine.tasks import Finish, Task
-from simstudy.engine.watch import serve
-from simstudy.engine.worker import work
+from simstudy.engine.schedule import Finish, Schedule
+from simstudy.worker.tasks import Bundle
+from simstudy.worker.watch import serve
+from simstudy.worker.work import work
 
 
 def run_here(schedule: Schedule, finish: Finish) -> None:
     """Do every task in this process."""
-    for number, task in schedule.tasks():
-        finish(work(number, task))
+    for bundle in schedule.bundles():
+        finish(work(bundle))
 
 
 def run_on_workers(schedule: Schedule, finish: Finish) -> None:
@@ -27,10 +27,10 @@ def run_on_workers(schedule: Schedule, finish: Finish) -> None:
     schedule.workers = joblib.effective_n_jobs(schedule.settings.n_jobs)
     entries: list[Any] = [*schedule.plan.scenarios.values(), *schedule.plan.methods.values()]
     codes = {part for entry in entries for part in entry.code.parts.values()}
-    codes |= {part for entry in entries for part in entry.parts.values()}
+    codes |= {part for entry in entries for part in entry.held.parts.values()}
     # Whatever changed may have left something stale in a worker's own caches.
-    if schedule.writer.run and schedule.writer.run["changed"]:
-        codes.add(schedule.writer.run["id"])
+    if schedule.writer.record and (run := schedule.writer.record()).changed:
+        codes.add(run.id)
     with (
         joblib.parallel_config(
             "loky", inner_max_num_threads=1, initializer=_start, initargs=(os.getpid(), codes)
@@ -40,13 +40,13 @@ def run_on_workers(schedule: Schedule, finish: Finish) -> None:
         while not schedule.is_exhausted():
             try:
                 if schedule.workers == 1:  # joblib would stay in this process
-                    for number, task in schedule.tasks():
-                        finish(quarantine.work(number, task))
+                    for bundle in schedule.bundles():
+                        finish(quarantine.work(bundle))
                 else:
-                    run_pool(schedule.tasks(), schedule.workers, finish)
+                    run_pool(schedule.bundles(), schedule.workers, finish)
             except BrokenProcessPool:
-                for number, task in list(schedule.running.items()):
-                    quarantine.investigate(number, task, schedule, finish)
+                for number in list(schedule.running):
+                    quarantine.investigate(number, schedule, finish)
 
 
 def _start(parent: int, codes: set[str]) -> None:
@@ -54,8 +54,8 @@ def _start(parent: int, codes: set[str]) -> None:
     serve(parent)
 
 
-def run_pool(tasks: Iterable[tuple[int, Task]], workers: int, take: Callable[[Any], None]) -> None:
-    """Do numbered tasks on joblib's current backend, and pass each result on as it comes."""
+def run_pool(bundles: Iterable[Bundle], workers: int, take: Callable[[Any], None]) -> None:
+    """Do bundles of tasks on joblib's current backend, and pass each result on as it comes."""
     parallel = joblib.Parallel(
         n_jobs=workers,
         return_as="generator_unordered",
@@ -63,7 +63,7 @@ def run_pool(tasks: Iterable[tuple[int, Task]], workers: int, take: Callable[[An
         pre_dispatch=2 * workers,
         max_nbytes=None,
     )
-    results = parallel(joblib.delayed(work)(*numbered) for numbered in tasks)
+    results = parallel(joblib.delayed(work)(bundle) for bundle in bundles)
     try:
         for result in results:
             take(result)

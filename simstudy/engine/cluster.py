@@ -9,32 +9,40 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import metadata
-from typing import Any
+from typing import Any, NamedTuple
 
 import distributed
 import joblib
 
 from simstudy.engine.backends import run_pool
 from simstudy.engine.quarantine import Quarantine
-from simstudy.engine.schedule import Schedule
-from simstudy.engine.tasks import Done, Finish, Task
+from simstudy.engine.schedule import Finish, Schedule
 from simstudy.errors import UsageError, listing, note, require
 from simstudy.plan.study import Settings
+from simstudy.plugin.threads import ENVIRONMENT
+from simstudy.worker.tasks import Bundle, Done
 
 RECOUNT_SECONDS = 2.0
 STALLED_SECONDS = 20.0
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
+class _Lost(NamedTuple):
+    """The tasks of a bundle that killed its workers."""
+
+    numbers: list[int]
+
+
 def run_on_cluster(schedule: Schedule, finish: Finish) -> None:
     """Do every task on the cluster's workers, however they come and go."""
     with _client(schedule.settings) as client, closing(Quarantine()) as quarantine:
 
-        def take(result: Done | int) -> None:
-            if isinstance(result, Done):
-                finish(result)
+        def take(result: list[Done] | _Lost) -> None:
+            if isinstance(result, _Lost):
+                for number in result.numbers:
+                    quarantine.investigate(number, schedule, finish)
             else:
-                quarantine.investigate(result, schedule.running[result], schedule, finish)
+                finish(result)
 
         if not _count_workers(client):
             note(f"Waiting for a worker to join the Dask scheduler at {client.scheduler.address}.")
@@ -76,11 +84,11 @@ def _states_of_workers(dask_scheduler: Any) -> set[str]:
     return {worker.status.name for worker in dask_scheduler.workers.values()}
 
 
-def _until_outgrown(schedule: Schedule, client: Any) -> Iterator[tuple[int, Task]]:
+def _until_outgrown(schedule: Schedule, client: Any) -> Iterator[Bundle]:
     """Tasks, until more workers have joined. joblib fixes how many it keeps under way at its start."""
     counted = time.monotonic()
-    for numbered in schedule.tasks():
-        yield numbered
+    for bundle in schedule.bundles():
+        yield bundle
         if time.monotonic() - counted > RECOUNT_SECONDS:
             if _count_workers(client) > schedule.workers:
                 return
@@ -155,6 +163,7 @@ def _client(settings: Settings) -> Iterator[Any]:
                     "dashboard_address": "127.0.0.1:0",  # or its health page takes port 8787
                 },
                 preload=[_IGNORE_CTRL_C],
+                env=ENVIRONMENT,
             )
         )
         try:
@@ -167,14 +176,14 @@ def _client(settings: Settings) -> Iterator[Any]:
 
 
 class _Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
-    """Gives the number of a task that killed its workers, for which joblib's own would wait for ever."""
+    """Gives the tasks that killed their workers, for which joblib's own would wait for ever."""
 
     supports_retrieve_callback = True
 
     def __init__(self, client: Any) -> None:
         super().__init__()
         self.client = client
-        self.numbers: dict[str, int] = {}
+        self.numbers: dict[str, list[int]] = {}
         self.futures: dict[str, Any] = {}
         self.is_stalled = False
 
@@ -182,9 +191,9 @@ class _Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
         return n_jobs
 
     def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
-        ((_, (number, _), _),) = func.items
+        ((_, (bundle,), _),) = func.items
         key = f"simstudy-{uuid.uuid4().hex}"
-        self.numbers[key] = number
+        self.numbers[key] = [number for number, _ in bundle]
         try:
             future: Any = self.client.submit(func, key=key)
         except Exception as error:  # this may be a callback's thread, where nobody would hear it
@@ -196,7 +205,7 @@ class _Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
         return future
 
     def retrieve_result_callback(self, future: Any) -> Any:
-        number = self.numbers.pop(future.key)
+        numbers = self.numbers.pop(future.key)
         del self.futures[future.key]
         require(
             not self.is_stalled,
@@ -207,4 +216,4 @@ class _Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
             with _contact():
                 return future.result()
         except distributed.KilledWorker:
-            return [number]
+            return [_Lost(numbers)]

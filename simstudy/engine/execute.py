@@ -5,65 +5,128 @@ import time
 from collections.abc import Callable
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine import recording, seeds
+from simstudy.engine.agreement import Agreement
 from simstudy.engine.backends import run_here, run_on_workers
 from simstudy.engine.progress import progress_bar
 from simstudy.engine.quarantine import Quarantine
-from simstudy.engine.schedule import Schedule
-from simstudy.engine.shipping import Handle, Parcel, handle_of, pack
-from simstudy.engine.tasks import Done, Finish, Task
+from simstudy.engine.recording import Recorder, warn
+from simstudy.engine.schedule import Finish, Schedule
+from simstudy.engine.shipping import Shipper, in_this_process
+from simstudy.engine.stopping import GIVE_UP_AFTER
 from simstudy.engine.verifying import Verifier
-from simstudy.engine.worker import work
 from simstudy.errors import note, require
-from simstudy.plan.cells import Labelled, Plan
+from simstudy.plan.cells import Plan
 from simstudy.plan.rebuilding import remember
 from simstudy.store.admission import Changed, admit, refuse_if_asked
-from simstudy.store.catalogue import Record, run_record, skip_note
+from simstudy.store.beginning import begin_run
+from simstudy.store.records import RunRecord, skip_note
 from simstudy.store.upkeep import Stock, take_stock
-from simstudy.store.writer import Writer, begin_run, save_run
+from simstudy.store.writer import Writer
+from simstudy.wording import on_command_line, switch
+from simstudy.worker.tasks import Done, Task
+from simstudy.worker.work import work
+
+Runner = Callable[[Schedule, Finish], None]
 
 
 def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     """Compute what `root` lacks. With `isolate`, even n_jobs=1 runs in a process of its own."""
-    settings = plan.study.settings
+    settings, began = plan.study.settings, time.monotonic()
     require(
         settings.backend != "dask" or importlib.util.find_spec("distributed"),
         "backend=dask needs the package distributed. Install simstudy with its [dask] extra.",
     )
-    here = (
-        settings.n_jobs == 1 and settings.backend == "local" and not (isolate or settings.timeout)
-    )
-    run, began = run_record(plan), time.monotonic()
+    is_alone = settings.n_jobs == 1 and settings.backend == "local"
+    here = is_alone and not (isolate or settings.timeout)
+    with closing(Shipper(settings)) as shipper:
+        # Whatever is refused is refused before the store is touched.
+        entries: list[Any] = [*plan.scenarios.values(), *plan.methods.values()]
+        tickets = in_this_process(entries) if here else shipper.pack(entries)
+        run, known = admit(root, RunRecord.of(plan))
+        stock, recorder = take_stock(root), Recorder(run)
+        replayed: Changed = {}
+        if settings.verify and stock.files:
+            replayed = _verify(plan, root, recorder, stock, known, shipper)
+        refuse_if_asked(root, run, replayed)
+        for text in plan.cautions:
+            warn(text)
+        _begin(root, recorder, replayed, stock)
+        remember(plan)
 
-    def ship(entry: Labelled[Any]) -> Parcel | Handle:
-        checked = settings.changed_code != "keep"
-        return handle_of(entry) if here else pack(entry, run["id"], checked=checked)
+        writer = Writer(root, recorder.record)
+        schedule = Schedule(plan, writer, tickets, None if here else shipper.libraries, began)
+        if any(schedule.missing.values()):
+            # Only a script can have state that its workers lack.
+            is_compared = settings.verify and not (
+                here or settings.timeout or on_command_line.get()
+            )
+            agreement = Agreement(plan, recorder)
+            try:
+                _compute(schedule, recorder, agreement, _runner(settings.backend, here))
+                if is_compared and not schedule.has_lost_workers:
+                    agreement.check()
+            finally:
+                recorder.settle(plan)
+                writer.flush()
+        elif settings.progress:
+            note(f"Nothing to compute: {root} already holds these replicates.")
+    _conclude(schedule, recorder, stock)
+    recorder.record().replace(seconds=round(time.monotonic() - began, 3)).save(root)
 
-    scenarios = {label: ship(entry) for label, entry in plan.scenarios.items()}
-    methods = {label: ship(entry) for label, entry in plan.methods.items()}
-    known = admit(root, run)
-    stock = take_stock(root)
-    replayed = _verify(plan, root, run, stock, known) if settings.verify and stock.files else {}
-    refuse_if_asked(root, run, replayed)
-    for label, entry in plan.methods.items():
-        if text := seeds.warning_for(entry.plugin, label.partition("(")[0]):
-            recording.add_note(run, text, [label])
-    begin_run(root, run, replayed, stock)
-    remember(plan)
-    writer = Writer(root, run)
-    schedule = Schedule(plan, writer, scenarios, methods, began)
-    if any(schedule.missing.values()):
-        try:
-            _compute(schedule, run, _runner(settings.backend, here))
-        finally:
-            recording.settle_files(run)
-            writer.record_is_stale = True
-            writer.flush()
-    elif settings.progress:
-        note(f"Nothing to compute: {root} already holds these replicates.")
+
+def _begin(root: Path, recorder: Recorder, replayed: Changed, stock: Stock) -> None:
+    before = recorder.record()
+    run = begin_run(root, before, replayed, stock)
+    recorder.restart(run)
+    for text in run.notes.keys() - before.notes.keys():  # of a null or truth that is restated
+        warn(text, UserWarning)
+
+
+def _verify(
+    plan: Plan, root: Path, recorder: Recorder, stock: Stock, known: Changed, shipper: Shipper
+) -> Changed:
+    """Replay in this process, which is quickest. Only a time limit needs a worker."""
+    if not plan.study.settings.timeout:
+        return Verifier(plan, root, recorder, stock, in_this_process, _do_here).changes(known)
+    with closing(Quarantine()) as quarantine:
+
+        def do(task: Task) -> Done | None:
+            try:
+                return quarantine.work([(0, replace(task, libraries=shipper.libraries))])[0]
+            except BrokenProcessPool:
+                return do(task) if quarantine.was_suspended else None
+
+        return Verifier(plan, root, recorder, stock, shipper.pack, do).changes(known)
+
+
+def _do_here(task: Task) -> Done:
+    return work([(0, task)])[0]
+
+
+def _compute(schedule: Schedule, recorder: Recorder, agreement: Agreement, runner: Runner) -> None:
+    with progress_bar(sum(schedule.missing.values()), shown=schedule.settings.progress) as bar:
+
+        def finish(bundle: list[Done]) -> None:
+            for done in bundle:
+                task = schedule.running[done.number]
+                recorder.take_in(task, done)
+                agreement.take_in(task, done)
+                stored, dropped = schedule.finish(done)
+                if not bar.disable:
+                    bar.total -= dropped  # of a cell that has stopped early
+                    bar.update(stored)
+            schedule.writer.flush_if_due()
+
+        runner(schedule, finish)
+
+
+def _conclude(schedule: Schedule, recorder: Recorder, stock: Stock) -> None:
+    """Say what the run has left undone, and why."""
+    settings = schedule.settings
     if schedule.is_out_of_time() and (left := sum(schedule.missing.values())):
         note(
             f"Stopped at max_time={settings.max_time:g}, with up to {left:,} results still missing. "
@@ -72,55 +135,29 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
     if settings.shard and settings.progress:
         note(f"This was share {settings.shard} of the study. `simstudy merge` joins the shares.")
     for key, cell in schedule.cells.items():
-        if cell.skip:
-            run.setdefault("skipped", []).append(key)
-            run["notes"][skip_note(key, cell.skip)] = [key[1]]
+        # A generator's failures must stay in sight, in this cell if in no other.
+        must_stay = cell.lacks_data and all(
+            schedule.cells[key[0], method].skip_reason for method in schedule.plan.cells[key[0]]
+        )
+        if cell.skip_reason is not None and not must_stay:
+            recorder.skip(key, skip_note(key, cell.skip_reason))
             del stock.failures[key]
-    if stale := _stale_failures(plan, run, stock):
+        elif cell.is_given_up:
+            text = (
+                f"A cell of {key[1]} was given up, as its first {GIVE_UP_AFTER} replicates all failed. "
+                f"If later ones may succeed, add {switch('give_up', False)}."
+            )
+            recorder.add_caution(text, [key], is_lasting=False, quietly=True)
+    recomputed = {label for label, kept in recorder.record().changed.items() if not kept}
+    stale = sum(stock.failures[key] for key in schedule.cells if recomputed.isdisjoint(key))
+    if stale and not settings.retry_failed:
         note(
             f"{stale:,} failures were stored by an earlier run, and were not tried again. If their "
-            "cause is mended, add retry_failed=true."
+            f"cause is mended, add {switch('retry_failed')}."
         )
-    save_run(root, run | {"seconds": round(time.monotonic() - began, 3)})
 
 
-def _verify(plan: Plan, root: Path, run: Record, stock: Stock, known: Changed) -> Changed:
-    """Replay in this process, which is quickest. Only a time limit needs a worker."""
-    if not plan.study.settings.timeout:
-        return Verifier(plan, root, run, stock, handle_of, lambda t: work(0, t)).changes(known)
-    with closing(Quarantine()) as quarantine:
-
-        def do(task: Task) -> Done | None:
-            try:
-                return quarantine.work(0, task)
-            except BrokenProcessPool:
-                return do(task) if quarantine.was_suspended else None
-
-        return Verifier(plan, root, run, stock, pack, do).changes(known)
-
-
-def _compute(schedule: Schedule, run: Record, runner: Callable[[Schedule, Finish], None]) -> None:
-    with progress_bar(sum(schedule.missing.values()), shown=schedule.settings.progress) as bar:
-
-        def finish(done: Done) -> None:
-            task = schedule.running[done.number]
-            schedule.writer.record_is_stale |= recording.take_in(run, task, done)
-            keys = [(task.scenario.label, method.label) for method in task.methods]
-            before = sum(schedule.missing[key] for key in keys)
-            schedule.finish(done)
-            bar.update(before - sum(schedule.missing[key] for key in keys))
-
-        runner(schedule, finish)
-
-
-def _stale_failures(plan: Plan, run: Record, stock: Stock) -> int:
-    if plan.study.settings.retry_failed:
-        return 0
-    recomputed = {label for label, kept in run["changed"].items() if not kept}
-    return sum(stock.failures[key] for key in plan.keys() if recomputed.isdisjoint(key))  # noqa: SIM118
-
-
-def _runner(backend: str, here: bool) -> Callable[[Schedule, Finish], None]:
+def _runner(backend: str, here: bool) -> Runner:
     if backend == "dask":
         from simstudy.engine.cluster import run_on_cluster
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.engine.shares import progress_of_share
-from simstudy.engine.shipping import handle_of
-from simstudy.engine.tasks import Task
-from simstudy.engine.worker import work
 from simstudy.plan.cells import CellKey, Plan
-from simstudy.store import layout, parts
+from simstudy.store import parts
 from simstudy.store.admission import admit
-from simstudy.store.catalogue import run_record
 from simstudy.store.ranges import Ranges
+from simstudy.store.records import RunRecord
 from simstudy.store.writer import Writer
+from simstudy.worker.parcels import Handle
+from simstudy.worker.tasks import Task
+from simstudy.worker.work import work
 
 # Cells that the store has not timed are tried out for about this long in all.
 TRIAL_SECONDS = 5.0
@@ -32,15 +32,15 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
     have: dict[CellKey, Ranges] = defaultdict(Ranges)
     done, spent = Counter[CellKey](), Counter[CellKey]()
     if root:
-        changed = admit(root, run_record(plan))
+        _, changed = admit(root, RunRecord.of(plan))
         outdated = set(changed) if settings.changed_code == "recompute" else set()
-        for key, rows in Writer(root).catch_up() if layout.exists(root) else ():
+        for key, rows in Writer(root).catch_up(with_estimates=bool(settings.precision)):
             done[key] += len(rows)
             if key in cells and not outdated & set(key):
-                rows = rows.filter(parts.succeeded(rows)) if settings.retry_failed else rows
+                rows = rows.take(~rows.failed()) if settings.retry_failed else rows
                 if len(rows):
                     cells[key].count_stored(rows)
-                    have[key].update(rows["replicate"].to_numpy())
+                    have[key].update(rows.replicate)
                     stored[key] += len(rows)
         for path in parts.list_parts(root):
             spent.update(parts.seconds_in(path))
@@ -64,22 +64,23 @@ def forecast(plan: Plan, root: Path | None) -> pd.DataFrame:
         if first:  # it paid for the imports, and may have used up the time
             deadline = max(deadline, time.monotonic() + 1)
     usual, workers = np.mean(list(paces.values()) or [0]), joblib.effective_n_jobs(settings.n_jobs)
-    rows = [
+    table = [
         (*key, stored[key], count, count * paces.get(key, usual) / workers)
         for key, count in missing.items()
     ]
-    return pd.DataFrame(rows, columns=[*parts.KEYS, "stored", "missing", "seconds"])
+    return pd.DataFrame(table, columns=[*parts.KEYS, "stored", "missing", "seconds"])
 
 
 def _trial(plan: Plan, scenario: str, seconds: float) -> dict[CellKey, float]:
     settings, labels = plan.study.settings, plan.cells[scenario]
-    generator = handle_of(plan.scenarios[scenario])
-    methods = tuple(handle_of(plan.methods[m]) for m in labels)
+    generator = Handle.of(plan.scenarios[scenario])
+    methods = tuple(Handle.of(plan.methods[m]) for m in labels)
 
     def pace(count: int) -> np.ndarray:
         # From replicate 10, since the first few are also examined.
-        done = work(0, Task(settings.seed, generator, methods, 10, 10 + count, settings.timeout))
-        return np.asarray(np.divide(done.seconds, done.stop - 10))
+        task = Task(settings.seed, generator, methods, 10, 10 + count, settings.timeout)
+        (done,) = work([(0, task)])
+        return np.array([each / (done.stop - 10) for each in (*done.seconds, done.drawing_seconds)])
 
     pace(1)  # pays for the set-up
     taken = pace(1)

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import tempfile
 import time
+from collections import deque
 from concurrent.futures import wait
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
@@ -11,15 +12,13 @@ from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from simstudy.engine.outcome import Row, to_table
-from simstudy.engine.schedule import Schedule
-from simstudy.engine.tasks import Done, Finish, Task
-from simstudy.engine.watch import DRAWING, GRACE_SECONDS, serve, timeout_message
-from simstudy.engine.worker import work
+from simstudy.engine.schedule import Finish, Schedule
 from simstudy.errors import UsageError, describe, note
+from simstudy.outcome.schema import Failure
 from simstudy.plugin.threads import ENVIRONMENT
-
-DIED = "WorkerDied: the worker process ended abruptly (a crash, an exit, or too little memory)"
+from simstudy.worker.tasks import Bundle, Done, Task
+from simstudy.worker.watch import GRACE_SECONDS, last_step, serve
+from simstudy.worker.work import work
 
 
 class Quarantine:
@@ -27,65 +26,60 @@ class Quarantine:
 
     def __init__(self) -> None:
         self.pool: Any = None
-        self.warned = False
         self.was_suspended = False  # during the latest task, as by Ctrl-Z
 
-    def work(self, number: int, task: Task, trail: str | None = None) -> Done:
-        """Do a task in that worker."""
+    def work(self, bundle: Bundle, trail: str | None = None) -> list[Done]:
+        """Do some tasks in that worker."""
         self.pool = self.pool or ProcessPoolExecutor(
             1, initializer=serve, initargs=(os.getpid(),), env=ENVIRONMENT
         )
         try:
-            future, self.was_suspended = self.pool.submit(work, number, task, trail), False
+            future, self.was_suspended = self.pool.submit(work, bundle, trail), False
             while not future.done():
                 before = time.monotonic()
                 wait([future], 0.2)
                 self.was_suspended |= time.monotonic() - before > GRACE_SECONDS
-            done: Done = future.result()
+            done: list[Done] = future.result()
         except BaseException:
             self.close()
             raise
         return done
 
-    def investigate(self, number: int, task: Task, schedule: Schedule, finish: Finish) -> None:
-        """Rerun a lost task. If it dies again, record that step as failed and queue the rest."""
-        if not self.warned:
+    def investigate(self, number: int, schedule: Schedule, finish: Finish) -> None:
+        """Rerun a lost task. A step that kills the worker again fails, and the others go on without it."""
+        if not schedule.has_lost_workers:
             note("warning: a worker died. Its replicates are rerun one by one to find the cause.")
-        self.warned = True
-        with tempfile.TemporaryDirectory() as folder:
-            trail = Path(folder) / "trail"
-            try:
-                return finish(self.work(number, task, str(trail)))
-            except BrokenProcessPool as error:
-                if self.was_suspended and task.timeout:  # the clock ran on, and ended the worker
-                    return self.investigate(number, task, schedule, finish)
-                if not trail.exists():
-                    raise UsageError(
-                        f"Workers die before they start on {task.scenario.label}: {describe(error)}"
-                    ) from error
-                *position, since = trail.read_text().split()
-        replicate, step = map(int, position)
-        hung = task.timeout is not None and time.time() - float(since) >= task.timeout
-        message = timeout_message(task.timeout or 0) if hung else DIED
-        message = f"generator: {message}" if step == DRAWING else message
-        struck = task.methods if step == DRAWING else (task.methods[step],)
-        first, last = schedule.together(
-            task, step, replicate
-        )  # a batch that dies takes all its replicates
-        one = dataclasses.replace(task, start=max(first, task.start), stop=min(last, task.stop))
-        del schedule.running[number]
-        schedule.again(dataclasses.replace(task, stop=one.start))
-        schedule.again(
-            dataclasses.replace(one, methods=tuple(m for m in task.methods if m not in struck))
-        )
-        schedule.again(dataclasses.replace(task, start=one.stop))
-        if one.start >= one.stop:  # a batched method drew it, beyond the task's own replicates
+        schedule.has_lost_workers = True
+        pending = deque([schedule.running.pop(number)])
+        while pending:
+            task = schedule.still_needed(pending.popleft())
+            if task is None:
+                continue
+            number = schedule.start(task)
+            with tempfile.TemporaryDirectory() as folder:
+                trail = Path(folder) / "trail"
+                try:
+                    finish(self.work([(number, task)], str(trail)))
+                except BrokenProcessPool as error:
+                    del schedule.running[number]
+                    pending.extendleft(reversed(self._after_death(task, trail, error)))
+
+    def _after_death(self, task: Task, trail: Path, error: Exception) -> list[Task]:
+        """The task in two pieces, before the fatal step and from there on. Both now know of that step."""
+        if self.was_suspended and task.timeout:  # the clock ran on, and ended the worker
+            return [task]
+        if not trail.exists():
             raise UsageError(
-                f"Replicate {replicate} of {task.scenario.label} fails a whole batch: {message}."
-            )
-        number, _ = schedule.start(dataclasses.replace(one, methods=struck))
-        rows = [to_table([Row(n, error=message) for n in range(one.start, one.stop)])] * len(struck)
-        return finish(Done(number, one.stop, rows, [0.0] * (len(struck) + 1)))
+                f"Workers die before they start on {task.scenario.label}: {describe(error)}"
+            ) from error
+        step, seconds = last_step(trail)
+        has_hung = task.timeout is not None and seconds >= task.timeout
+        fatal = task.fatal | {step: Failure.TIMEOUT if has_hung else Failure.DIED}
+        cut = min(max(step.first, task.start), task.stop)
+        return [
+            dataclasses.replace(task, fatal=fatal, stop=cut),
+            dataclasses.replace(task, fatal=fatal, start=cut),
+        ]
 
     def close(self) -> None:
         """End the worker."""

@@ -10,25 +10,31 @@ import itertools
 import math
 import threading
 import time
+import zlib
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 
-import pyarrow as pa
-
-from simstudy.engine.drawing import span_of
 from simstudy.engine.shares import progress_of_share
-from simstudy.engine.shipping import Handle, Parcel
-from simstudy.engine.tasks import Done, Task, repeat_below
-from simstudy.engine.watch import DRAWING
+from simstudy.engine.stopping import GIVE_UP_AFTER
+from simstudy.outcome.outcomes import Outcomes
 from simstudy.plan.cells import CellKey, Plan
-from simstudy.plugin.batching import batch_size
+from simstudy.plugin.batching import batch_size, batch_with
 from simstudy.store.writer import Writer
+from simstudy.worker.libraries import LibraryState
+from simstudy.worker.tasks import Bundle, Done, Task, Ticket
+
+Finish = Callable[[list[Done]], None]
 
 TASK_TARGET_SECONDS = 1.0
 SHORTEST_TASK_SECONDS = 0.05
 MAX_TASK_ROWS = 100_000
 # A worker may have to set a scenario up again for each turn, so a turn lasts this many set-ups.
 SET_UPS_PER_TURN = 20
+# Tasks travel together until they make this much work. Each counts for at least its overhead.
+BUNDLE_SECONDS, TASK_OVERHEAD = 0.05, 2e-4
+# Examining a scenario's plugins costs as much as many quick replicates. So among a great many small
+# scenarios, only the first and a sample are examined, until one earns a caution.
+ALWAYS_EXAMINED, EXAMINED_SHARE, MANY_REPLICATES = 100, 16, 200
 
 
 class Schedule:
@@ -38,15 +44,18 @@ class Schedule:
         self,
         plan: Plan,
         writer: Writer,
-        scenarios: Mapping[str, Parcel | Handle],
-        methods: Mapping[str, Parcel | Handle],
+        tickets: Sequence[Ticket],
+        libraries: LibraryState | None,
         began: float,
     ) -> None:
         self.plan, self.writer = plan, writer
         self.settings = plan.study.settings
-        self.scenarios, self.methods = scenarios, methods
+        # The tickets are those of the scenarios, and then those of the methods.
+        self.scenarios = dict(zip(plan.scenarios, tickets, strict=False))
+        self.methods = dict(zip(plan.methods, tickets[len(plan.scenarios) :], strict=True))
+        self.libraries = libraries
         self.cells = progress_of_share(plan)
-        for key, rows in writer.catch_up():
+        for key, rows in writer.catch_up(with_estimates=bool(self.settings.precision)):
             if key in self.cells:
                 self.cells[key].count_stored(rows)
         # What other runs store from now on is computed all the same: decisions need those rows.
@@ -58,11 +67,14 @@ class Schedule:
                 self.stored[key].add(cell.own.stop, cell.stops[-1] + 1)
         self.deadline = began + (self.settings.max_time or math.inf)
         self.workers = 1
+        self.has_lost_workers = False
+        self._examines_all = False
+        self._sizes = {label: batch_size(entry.plugin) for label, entry in plan.methods.items()}
         self.running: dict[int, Task] = {}
         self._lock = threading.RLock()
         self._numbers = itertools.count()
         self._again: deque[Task] = deque()
-        self._held: dict[CellKey, list[pa.Table]] = defaultdict(list)
+        self._held: dict[CellKey, list[Outcomes]] = defaultdict(list)
         self._pace: dict[str, float] = {}  # seconds per replicate, by scenario
         self._last_pace = math.inf
         self._first_seconds: dict[str, float] = {}  # of each scenario's first task
@@ -106,9 +118,20 @@ class Schedule:
             start,
             stop,
             self.settings.timeout,
-            repeat_below(max(self.cells[scenario, method].limit for method in methods)),
-            4 * self._task_seconds if self.settings.max_time else math.inf,
+            repeat_below=self._repeat_below(scenario, methods) if start == 0 else 0,
+            seconds=4 * self._task_seconds if self.settings.max_time else math.inf,
+            give_up_after=GIVE_UP_AFTER if self.settings.give_up else None,
+            libraries=self.libraries,
         )
+
+    def _repeat_below(self, scenario: str, methods: list[str]) -> float:
+        """See `Task.repeat_below`."""
+        replicates = max(self.cells[scenario, method].limit for method in methods)
+        is_in_sample = zlib.crc32(scenario.encode()) % EXAMINED_SHARE == 0
+        is_early = len(self._first_seconds) < ALWAYS_EXAMINED
+        if not (is_early or is_in_sample or self._examines_all or replicates >= MANY_REPLICATES):
+            return 0.0
+        return math.inf if replicates >= 20 else 1.0  # in a long run, one more replicate is little
 
     def _cut(self, scenario: str) -> Iterator[Task]:
         if methods := [m for m in self.plan.cells[scenario] if self.cells[scenario, m].next_look()]:
@@ -129,55 +152,56 @@ class Schedule:
     def _end(self, scenario: str, position: int, methods: list[str]) -> int:
         """Where a task that begins at `position` should end."""
         cells = [self.cells[scenario, method] for method in methods]
-        # Under a time limit, no scenario is trusted to be as quick as the last.
-        pace = self._pace.get(scenario, math.inf if self.settings.max_time else self._last_pace)
+        pace = self._expected_pace(scenario)
         # Tasks shrink towards the end of a scenario, so that the workers finish together.
         share = (max(cell.limit for cell in cells) - position) / (2 * self.workers)
         size = min(self._task_seconds / pace, max(share, SHORTEST_TASK_SECONDS / pace))
         stop = position + max(1, int(min(size, MAX_TASK_ROWS / len(methods))))
         stop = min(stop, *(cell.next_checkpoint(position) for cell in cells))
         # A batch is computed whole, so it goes whole into one task.
-        generator = self.plan.scenarios[scenario].plugin
-        plugins = [self.plan.methods[method].plugin for method in methods]
-        ends = [span_of(generator, p, stop - 1)[1] for p in plugins if batch_size(p) is not None]
-        return max([stop, *ends])
+        block = batch_size(self.plan.scenarios[scenario].plugin)
+        sizes = [own for method in methods if (own := self._sizes[method]) is not None]
+        return max([stop, *(batch_with(block, own, stop - 1).stop for own in sizes)])
 
-    def together(self, task: Task, step: int, replicate: int) -> tuple[int, int]:
-        """The replicates that this step of a task computes in one call with the given one."""
-        generator = self.plan.scenarios[task.scenario.label].plugin
-        if step == DRAWING:
-            size = batch_size(generator) or 1
-            return replicate - replicate % size, replicate - replicate % size + size
-        method = self.plan.methods[task.methods[step].label].plugin
-        if batch_size(method) is None:
-            return replicate, replicate + 1
-        return span_of(generator, method, replicate)
-
-    def tasks(self) -> Iterator[tuple[int, Task]]:
+    def bundles(self) -> Iterator[Bundle]:
         """Numbered tasks, until there is none for now. A result may yet give rise to another."""
-        while True:
-            with self._lock:
-                if self.is_out_of_time():
-                    return
-                task = self._again.popleft() if self._again else next(self._fresh, None)
-                if task is None:
-                    return
-                needed = tuple(
-                    m
-                    for m in task.methods
-                    if task.start < self.cells[task.scenario.label, m.label].limit
-                )
-                if not needed or task.start >= task.stop:
-                    continue
-                number, task = self.start(dataclasses.replace(task, methods=needed))
-            yield number, task
+        while bundle := self._next_bundle():
+            yield bundle
 
-    def start(self, task: Task) -> tuple[int, Task]:
+    def _next_bundle(self) -> Bundle:
+        bundle: Bundle = []
+        seconds = 0.0
+        with self._lock:
+            while seconds < BUNDLE_SECONDS and not self.is_out_of_time():
+                waiting = self._again.popleft() if self._again else next(self._fresh, None)
+                if waiting is None:
+                    break
+                if task := self.still_needed(waiting):
+                    bundle.append((self.start(task), task))
+                    pace = self._expected_pace(task.scenario.label)
+                    seconds += TASK_OVERHEAD + pace * (task.stop - task.start)
+        return bundle
+
+    def _expected_pace(self, scenario: str) -> float:
+        # Under a time limit, no scenario is trusted to be as quick as the last.
+        return self._pace.get(scenario, math.inf if self.settings.max_time else self._last_pace)
+
+    def still_needed(self, task: Task) -> Task | None:
+        """The task without the methods whose cells have stopped, or None if nothing is left of it."""
+        scenario = task.scenario.label
+        needed = tuple(m for m in task.methods if task.start < self.cells[scenario, m.label].limit)
+        if not needed or task.start >= task.stop:
+            return None
+        return (
+            task if len(needed) == len(task.methods) else dataclasses.replace(task, methods=needed)
+        )
+
+    def start(self, task: Task) -> int:
         """Give a task its number."""
         with self._lock:
             number = next(self._numbers)
             self.running[number] = task
-            return number, task
+            return number
 
     def again(self, task: Task) -> None:
         """Queue a task before the fresh ones."""
@@ -189,47 +213,64 @@ class Schedule:
         return time.monotonic() >= self.deadline
 
     def is_exhausted(self) -> bool:
-        """Whether `tasks` has nothing more to give."""
+        """Whether `bundles` has nothing more to give."""
         with self._lock:
             if not self._again:
                 self._again.extend(itertools.islice(self._fresh, 1))
             return not self._again or self.is_out_of_time()
 
-    def finish(self, done: Done) -> None:
-        """Take in a task's results."""
+    def finish(self, done: Done) -> tuple[int, int]:
+        """Take in a task's results. Says how many were missing, and how many more no longer are."""
         with self._lock:
             task = self.running.pop(done.number)
             scenario = task.scenario.label
+            if done.stop == task.start:
+                self.again(task)
+                return 0, 0
             if done.stop < task.stop:
-                middle = self.together(task, DRAWING, (done.stop + task.stop) // 2)[0]
-                middle = max(middle, done.stop)
-                self.again(dataclasses.replace(task, start=done.stop, stop=middle))
-                self.again(dataclasses.replace(task, start=middle))
-            pace = max(sum(done.seconds) / (done.stop - task.start), 1e-7)
-            self._pace[scenario] = self._last_pace = pace
-            if scenario in self._first_seconds:
-                seconds, count = self._first_seconds[scenario], self._first_counts[scenario]
-                self._set_up[scenario] = max(seconds - count * pace, 0)
-            else:
-                self._first_seconds[scenario] = sum(done.seconds)
-                self._first_counts[scenario] = done.stop - task.start
-            self.writer.spend((scenario, ""), done.seconds[-1])
-            for method, rows, seconds in zip(task.methods, done.rows, done.seconds, strict=False):
-                self.writer.spend((scenario, method.label), seconds)
-                self._accept((scenario, method.label), rows)
-        self.writer.flush_if_due()
+                self._hand_on(task, done.stop)
+            self._learn_pace(scenario, done.total_seconds, done.stop - task.start)
+            self._examines_all |= bool(done.findings.cautions)
+            self.writer.spend((scenario, ""), done.drawing_seconds)
+            stored = dropped = 0
+            for method, rows, seconds in zip(
+                task.methods, done.outcomes, done.seconds, strict=True
+            ):
+                key = scenario, method.label
+                self.writer.spend(key, seconds)
+                count = min(self._accept(key, rows), self.missing[key])
+                stored += count
+                self.missing[key] -= count
+                if self.cells[key].finished:
+                    dropped += self.missing[key]
+                    self.missing[key] = 0
+            return stored, dropped
 
-    def _accept(self, key: CellKey, rows: pa.Table) -> None:
+    def _hand_on(self, task: Task, start: int) -> None:
+        """Queue the rest of a task that took too long, in two halves that each begin a block."""
+        middle = (start + task.stop) // 2
+        middle -= middle % (batch_size(self.plan.scenarios[task.scenario.label].plugin) or 1)
+        self.again(dataclasses.replace(task, start=start, stop=max(middle, start)))
+        self.again(dataclasses.replace(task, start=max(middle, start)))
+
+    def _learn_pace(self, scenario: str, seconds: float, count: int) -> None:
+        self._pace[scenario] = self._last_pace = pace = max(seconds / count, 1e-7)
+        if scenario in self._first_seconds:
+            beyond_replicates = self._first_seconds[scenario] - self._first_counts[scenario] * pace
+            self._set_up[scenario] = max(beyond_replicates, 0)
+        else:
+            self._first_seconds[scenario] = seconds
+            self._first_counts[scenario] = count
+
+    def _accept(self, key: CellKey, rows: Outcomes) -> int:
+        """Pass on the rows that the cell is sure to keep, and say how many of the new ones are its own."""
         cell = self.cells[key]
         cell.count(rows)
         if more := cell.next_look():
             self.again(self._task(key[0], [key[1]], more.start, more.stop))
-        first = rows["replicate"][0].as_py()
-        rows = rows[max(cell.own.start - first, 0) : max(cell.own.stop - first, 0)]
-        waiting, self._held[key] = [*self._held[key], rows], []
-        for piece in filter(len, waiting):  # the replicates of each follow one another
-            approved = max(cell.approved - piece["replicate"][0].as_py(), 0)
-            self.writer.add(key, piece.slice(0, approved))
-            if approved < len(piece) and not cell.finished:
-                self._held[key].append(piece.slice(approved))
-        self.missing[key] = 0 if cell.finished else max(self.missing[key] - len(rows), 0)
+        rows = rows.within(cell.own.start, cell.own.stop)
+        for piece in [*self._held.pop(key, ()), rows]:
+            self.writer.add(key, piece.within(0, cell.approved))
+            if not cell.finished and len(ahead := piece.within(cell.approved, cell.own.stop)):
+                self._held[key].append(ahead)
+        return len(rows.within(0, cell.limit))

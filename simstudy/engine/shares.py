@@ -3,12 +3,11 @@
 import zlib
 
 import numpy as np
-import pyarrow as pa
 
-from simstudy.engine.stopping import Progress, progress_of
+from simstudy.engine.stopping import FAULTS, Progress, progress_of
+from simstudy.outcome.outcomes import Outcomes
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plan.study import shard_numbers
-from simstudy.store.parts import succeeded
 
 
 def progress_of_share(plan: Plan) -> dict[CellKey, Progress]:
@@ -47,33 +46,43 @@ class Stretch(Progress):
         self.own = own
         self._failed: set[int] = set()
         self._has_looked_at = 0
+        self._has_succeeded = False
+        if not self.settings.give_up:
+            self.stage = len(self.stops) - 1
 
     @property
     def limit(self) -> int:
         """No replicate from this number on will be needed."""
         return self.approved if self.finished else max(self.own.stop, self._has_looked_at)
 
+    @property
+    def skip_reason(self) -> str | None:
+        """A share's own replicates cannot show that the whole cell is skipped."""
+        return super().skip_reason if len(self._failed) == self.stops[0] else None
+
     def next_look(self) -> range:
         """The early replicates to compute next: the first one, and if that fails, the others."""
         start = self._has_looked_at
-        if self.own.stop <= self.approved or self.finished or not self.own:
+        if self.stage or self.finished or not self.own or self._has_succeeded:
             return range(0)
         if not start or 0 in self._failed:
             self._has_looked_at = self.approved if start else 1
         return range(start, self._has_looked_at)
 
-    def count(self, rows: pa.Table) -> None:
+    def count(self, rows: Outcomes) -> None:
         """Take in new rows, which may show whether the cell is given up."""
         self._note_skips(rows)
-        numbers, first = rows["replicate"].to_numpy(), self.stops[0]
-        is_early = numbers < first
-        self._failed.update(numbers[is_early & ~succeeded(rows)].tolist())
-        if np.any(is_early & succeeded(rows)):
+        first, is_fault = self.stops[0], rows.failed(*FAULTS)
+        is_early = rows.replicate < first
+        self._failed.update(rows.replicate[is_early & is_fault].tolist())
+        if np.any(is_early & ~is_fault):
+            self._has_succeeded = True
             self.stage = len(self.stops) - 1
-        self.finished = len(self._failed) == first
+        self.finished = self.settings.give_up and len(self._failed) == first
+        self.is_given_up = self.finished and first < self.stops[-1]
 
-    def count_stored(self, rows: pa.Table) -> None:
+    def count_stored(self, rows: Outcomes) -> None:
         """Take in rows from the store. Later ones are there only if the cell was not given up."""
         self.count(rows)
-        if rows["replicate"].to_numpy().max() >= self.stops[0] and not self.finished:
+        if rows.replicate.max() >= self.stops[0] and not self.finished:
             self.stage = len(self.stops) - 1

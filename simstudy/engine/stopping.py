@@ -8,19 +8,22 @@ import dataclasses
 import functools
 import math
 from bisect import bisect_right
+from collections import Counter, defaultdict
 
 import numpy as np
-import pyarrow as pa
 
-from simstudy.engine.outcome import SKIPPED
 from simstudy.intervals import wilson
+from simstudy.outcome.outcomes import Outcomes
+from simstudy.outcome.schema import Failure
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plan.study import Settings
-from simstudy.store.parts import succeeded
 from simstudy.store.ranges import Ranges
+from simstudy.worker.guard import SKIPPED
 
 # A cell whose first so many replicates all fail is given up.
 GIVE_UP_AFTER = 50
+# An undefined result is no sign of a fault: an estimate may exist only in rare data sets.
+FAULTS = tuple(kind for kind in Failure if kind is not Failure.UNDEFINED)
 
 
 def checkpoints(settings: Settings) -> list[int]:
@@ -35,17 +38,11 @@ def progress_of(plan: Plan) -> dict[CellKey, "Progress"]:
     """A fresh count for each cell."""
 
     @functools.cache
-    def rules(replicates: int, is_test: bool) -> tuple[Settings, list[int]]:
+    def rules(replicates: int) -> tuple[Settings, list[int]]:
         settings = dataclasses.replace(plan.study.settings, replicates=replicates)
-        stops = checkpoints(settings)
-        if not is_test:  # an estimator has no rate to be precise about
-            settings = dataclasses.replace(settings, precision=None)
-        return settings, stops
+        return settings, checkpoints(settings)
 
-    return {
-        key: Progress(*rules(plan.replicates[key], plan.methods[key[1]].plugin.role == "test"))
-        for key in plan.keys()  # noqa: SIM118
-    }
+    return {key: Progress(*rules(plan.replicates[key])) for key in plan.keys()}  # noqa: SIM118
 
 
 class Progress:
@@ -55,11 +52,13 @@ class Progress:
         self.settings = settings
         self.stops = stops
         self.own = range(stops[-1])  # the replicates that this run may store
-        # For each stage: its rows, failures, rejections and p-values.
-        self.counts = np.zeros((len(stops) + 1, 4), np.int64)
-        self.skip: str | None = None  # the reason, while every row so far is a skip
         self.stage = 0
         self.finished = False
+        self.is_given_up = False
+        self.lacks_data = False  # whether the generator failed in a cell that is skipped otherwise
+        self._counts: dict[int, Counter[str]] = defaultdict(Counter)  # by stage
+        self._so_far: Counter[str] = Counter()  # in the stages before this one
+        self._skips: set[str] | None = set()  # their messages, while every row has been one
 
     @property
     def approved(self) -> int:
@@ -70,6 +69,11 @@ class Progress:
     def limit(self) -> int:
         """No replicate from this number on will be needed."""
         return self.approved if self.finished else self.stops[-1]
+
+    @property
+    def skip_reason(self) -> str | None:
+        """Why the method skips this cell, if it does so in every replicate that has data."""
+        return min(self._skips).removeprefix(SKIPPED) if self._skips else None
 
     def next_checkpoint(self, replicate: int) -> int:
         """The first checkpoint after this replicate."""
@@ -85,48 +89,56 @@ class Progress:
         have = stored.count_below(stop) - stored.count_below(self.own.start)
         return stop - self.own.start - have
 
-    def count_stored(self, rows: pa.Table) -> None:
+    def count_stored(self, rows: Outcomes) -> None:
         """Take in rows that the store already holds."""
         self.count(rows)
 
-    def count(self, rows: pa.Table) -> None:
+    def count(self, rows: Outcomes) -> None:
         """Take in new rows, and pass every checkpoint that they complete."""
-        numbers, pvalues = rows["replicate"].to_numpy(), rows["pvalue"].to_numpy()
-        marks = [
-            np.ones(len(rows), bool),
-            ~succeeded(rows),
-            pvalues <= self.settings.level,
-            pvalues <= 1,
-        ]
-        first, last = (bisect_right(self.stops, int(end)) for end in (numbers.min(), numbers.max()))
+        first = bisect_right(self.stops, rows.replicate.min())
+        last = bisect_right(self.stops, rows.replicate.max())
         if first == last:
-            self.counts[first] += list(map(np.count_nonzero, marks))
+            self._add(first, rows)
         else:
-            stage = np.searchsorted(self.stops, numbers, side="right")
-            self.counts += np.transpose(
-                [np.bincount(stage[m], minlength=len(self.counts)) for m in marks]
-            )
-        self._note_skips(rows)
+            stages = np.searchsorted(self.stops, rows.replicate, side="right")
+            for stage in np.unique(stages).tolist():
+                self._add(stage, rows.take(stages == stage))
         while not self.finished:
-            total, failures, rejections, tested = self.counts[: self.stage + 1].sum(axis=0)
-            if total < self.approved:
-                return
-            precise = False
-            if self.settings.precision and tested:
-                low, high = wilson(rejections, tested)
-                precise = bool((high - low) / 2 <= self.settings.precision)
-            if precise or failures == total or self.approved == self.stops[-1]:
-                self.finished = True
-            else:
-                self.stage += 1
+            if self._so_far["rows"] + self._counts[self.stage]["rows"] < self.approved:
+                break
+            self._so_far.update(self._counts[self.stage])
+            is_last = self.approved == self.stops[-1]
+            is_hopeless = self._so_far["faults"] == self._so_far["rows"]
+            self.is_given_up = is_hopeless and self.settings.give_up and not is_last
+            self.finished = is_last or self.is_given_up or self._is_precise()
+            self.stage += not self.finished
+        # Rows that ran ahead of the decision to stop are not part of the cell.
+        self._note_skips(rows.within(0, self.limit) if self.finished else rows)
 
-    def _note_skips(self, rows: pa.Table) -> None:
-        if rows["error"].null_count == 0 and self.skip != "":
-            reasons = {
-                error.removeprefix(SKIPPED)
-                for error in rows["error"].unique().to_pylist()
-                if error.startswith(SKIPPED)
-            }
-            self.skip = min(reasons, default="")
+    def _add(self, stage: int, rows: Outcomes) -> None:
+        counts = self._counts[stage]
+        counts["rows"] += len(rows)
+        if "failure" in rows.columns:
+            counts["faults"] += int(rows.failed(*FAULTS).sum())
+        if self.settings.precision:
+            pvalues = rows.columns.get("pvalue", np.empty(0))
+            counts["rejections"] += int((pvalues <= self.settings.level).sum())
+            counts["tests"] += int((pvalues <= 1).sum())
+            counts["estimates"] += int(rows.has_estimates().sum())
+
+    def _is_precise(self) -> bool:
+        """`precision` is that of a rate. Estimates have other measures, and get all their replicates."""
+        counts = self._so_far
+        if not self.settings.precision or not counts["tests"] or counts["estimates"]:
+            return False
+        low, high = wilson(np.array(counts["rejections"]), np.array(counts["tests"]))
+        return bool((high - low) / 2 <= self.settings.precision)
+
+    def _note_skips(self, rows: Outcomes) -> None:
+        if self._skips is None or not len(rows):
+            return
+        if "failure" in rows.columns and rows.failed(Failure.SKIP, Failure.GENERATOR).all():
+            self._skips.update(rows.columns["error"][rows.failed(Failure.SKIP)])
+            self.lacks_data |= bool(rows.failed(Failure.GENERATOR).any())
         else:
-            self.skip = ""
+            self._skips = None

@@ -10,19 +10,20 @@ from typing import Any
 import joblib
 import numpy as np
 
-from simstudy.engine.recording import add_note
-from simstudy.engine.shipping import Handle, Parcel
-from simstudy.engine.tasks import Done, Task
+from simstudy.engine.recording import Recorder
 from simstudy.errors import listing, note
 from simstudy.identity import evidence
 from simstudy.plan.cells import CellKey, Labelled, Plan
 from simstudy.plan.rebuilding import rebuilt
 from simstudy.plugin import parameters
+from simstudy.plugin.batching import batch_size
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
-from simstudy.store.admission import Changed, upgrades
-from simstudy.store.catalogue import SIDES, Record, read_catalogue
+from simstudy.store.admission import Change, Changed, upgrades
+from simstudy.store.catalogue import read_catalogue
+from simstudy.store.records import SIDES
 from simstudy.store.upkeep import Stock
+from simstudy.worker.tasks import Done, Task, Ticket
 
 SECONDS = 1.5  # the budget, or else this share of the time that the run will take:
 SHARE = 0.08
@@ -33,19 +34,20 @@ FEW, MANY = 6, 2000  # replicates of a scenario: as a rule, and where a version 
 class Verifier:
     """Compares a store's results with what the plugins give now.
 
-    `ship` makes a plugin ready for `do`, which does a task.
+    `ship` makes plugins ready for `do`, which does a task.
     """
 
     def __init__(
         self,
         plan: Plan,
         root: Path,
-        run: Record,
+        recorder: Recorder,
         stock: Stock,
-        ship: Callable[[Labelled[Any]], Parcel | Handle],
+        ship: Callable[[list[Labelled[Any]]], list[Ticket]],
         do: Callable[[Task], Done | None],
     ) -> None:
-        self.plan, self.run, self.stock, self.ship, self.do = plan, run, stock, ship, do
+        self.plan, self.stock, self.ship, self.do = plan, stock, ship, do
+        self.recorder, self.run = recorder, recorder.record()
         self.catalogue = read_catalogue(root)
         self.changed: Changed = {}
         self.replayed = 0
@@ -69,7 +71,7 @@ class Verifier:
             count = int(np.clip(share / pace, 1, MANY if upgraded else FEW))
             self._replay(scenario, stored[scenario], count, began + budget)
             covered |= names
-            if self.changed and self.run["config"]["changed_code"] == "refuse":
+            if self.changed and self.run.config["changed_code"] == "refuse":
                 break
         if too_slow and not self.changed:
             scenario, seconds = too_slow[0]
@@ -83,12 +85,12 @@ class Verifier:
             upgraded.sort(key=lambda change: not change.startswith("simstudy "))  # our own first
             text = f"Versions have changed ({listing(upgraded, 4)}). {outcome}."
             note(text)
-            self.run["notes"][text] = list(stored)[:100]
+            self.recorder.add_note(text, list(stored)[:100])
         return self.changed
 
     def _stored_cells(self, known: Changed) -> tuple[dict[str, list[str]], list[str]]:
         """The methods to replay in each scenario, and the versions that differ for any of them."""
-        ours = {record["name"] for side in SIDES for record in self.run[side].values()}
+        ours = {record["name"] for side in SIDES for record in self.run.side(side).values()}
         stored: dict[str, list[str]] = defaultdict(list)
         differences: dict[int, list[str]] = {}
         upgraded: dict[str, None] = {}
@@ -97,7 +99,7 @@ class Verifier:
             if versions is None or scenario in known:
                 continue
             if id(versions) not in differences:
-                differences[id(versions)] = upgrades(versions, self.run["versions"])
+                differences[id(versions)] = upgrades(versions, self.run.versions)
             differ = differences[id(versions)]
             if scenario in self.plan.cells or (differ and ours & self._names(scenario, [method])):
                 upgraded |= dict.fromkeys(differ)
@@ -158,43 +160,48 @@ class Verifier:
         )
         return float(total / joblib.effective_n_jobs(settings.n_jobs))
 
-    def _shipped(self, side: str, label: str) -> Parcel | Handle | None:
-        entries = getattr(self.plan, side)
+    def _entry(self, side: str, label: str) -> Labelled[Any] | None:
+        """A stored plugin, from the plan or else rebuilt from its record."""
+        entries: dict[str, Labelled[Any]] = getattr(self.plan, side)
         if label in entries:
-            return self.ship(entries[label])
-        record = getattr(self.catalogue, side)[label]
+            return entries[label]
+        record = self.catalogue.side(side)[label]
         kin = (e for e in entries.values() if parameters.name_of(e.plugin) == record["name"])
         sibling = next(kin, None)
         plugin = rebuilt(label, record, sibling and type(sibling.plugin))
-        return plugin and self.ship(Labelled.of(plugin, label))
+        return None if plugin is None else Labelled.of(plugin, label)
 
     def _replay(self, scenario: str, labels: list[str], count: int, deadline: float) -> None:
         """Replay the first and the last of a scenario's replicates, `count` in all."""
-        generator = self._shipped("scenarios", scenario)
-        methods = tuple(filter(None, (self._shipped("methods", label) for label in labels)))
-        if generator is None:
+        source = self._entry("scenarios", scenario)
+        if source is None:
             return
+        entries = [entry for label in labels if (entry := self._entry("methods", label))]
+        # What hung or crashed would do so again, and with it its whole batch.
+        fatal = {entry.label: self.stock.fatal[scenario, entry.label] for entry in entries}
+        entries = [e for e in entries if batch_size(e.plugin) is None or not fatal[e.label]]
+        left_out = set().union(*fatal.values())
+        generator, *tickets = self.ship([source, *entries])
+        methods = tuple(tickets)
         stop = max((self.stock.stored[scenario, m.label].edges[-1] for m in methods), default=0)
         stop = stop or len(self.catalogue.sketches.get(scenario, ()))
         middle = min((count + 1) // 2, stop)
         spans = [(0, min(1, stop)), (1, middle), (max(middle, stop - count // 2), stop)]
-        settings, unsteady = self.plan.study.settings, set[str]()
+        settings = self.plan.study.settings
         for start, end in (span for span in spans if span[0] < span[1]):
             if start and time.monotonic() > deadline + SET_UP_SECONDS:
                 return
             rows = {m.label: self._stored_rows((scenario, m.label), start, end) for m in methods}
-            for first, last in _stretches(start, end, rows):
+            for first, last in _stretches(start, end, left_out):
                 task = Task(settings.seed, generator, methods, first, last, settings.timeout)
                 done = self.do(task)
                 if done is None:
                     reason = f"replicate {first} of {scenario} now ends its worker"
                     self._blame(scenario, [m.label for m in methods], reason, data_agree=False)
                     return
-                unsteady |= done.findings.unsteady
-                for text, label in done.findings.notes.items():
-                    add_note(self.run, text, [label])
-                if scenario not in unsteady:
-                    self._compare(task, done, rows, unsteady)
+                self.recorder.take_in_remarks(done.findings)
+                if ("scenarios", scenario) not in self.recorder.unsteady:
+                    self._compare(task, done, rows)
 
     def _stored_rows(self, key: CellKey, start: int, stop: int) -> dict[int, dict[str, Any]]:
         """From the cell's oldest and newest files, which mostly hold its first and last rows."""
@@ -206,9 +213,7 @@ class Verifier:
             found |= {row["replicate"]: row for row in chosen}
         return found
 
-    def _compare(
-        self, task: Task, done: Done, stored: dict[str, dict[int, Any]], unsteady: set[str]
-    ) -> None:
+    def _compare(self, task: Task, done: Done, stored: dict[str, dict[int, Any]]) -> None:
         scenario = task.scenario.label
         sketches, agreeing = self.catalogue.sketches.get(scenario, {}), set()
         for number, sketch in done.findings.sketches.items():
@@ -218,9 +223,10 @@ class Verifier:
             if number in sketches and sketch[0]:
                 agreeing.add(int(number))
         differing: dict[str, tuple[int, str]] = {}
-        for method, rows in zip(task.methods, done.rows, strict=True):
+        for method, rows in zip(task.methods, done.outcomes, strict=True):
             vouched = max(self.catalogue.vouched.get(x, 0) for x in (scenario, method.label))
-            for now in rows.to_pylist() if method.label not in unsteady else ():
+            is_steady = ("methods", method.label) not in self.recorder.unsteady
+            for now in rows.to_rows() if is_steady else ():
                 before = stored[method.label].get(now["replicate"])
                 if before and not before["error"] and now["replicate"] >= vouched:
                     self.replayed += 1
@@ -237,22 +243,16 @@ class Verifier:
         """The replay is only a sample, so all the results of a plugin at fault are outdated."""
         suspects = {"methods": methods, "scenarios": [] if data_agree else [scenario]}
         for side, labels in suspects.items():
-            records = getattr(self.catalogue, side)
+            records = self.catalogue.side(side)
             names = {records[label]["name"] for label in labels}
             for label, record in records.items():
                 if record["name"] in names:
-                    self.changed.setdefault(label, reason)
+                    self.changed.setdefault(label, Change(record["name"], reason))
 
 
-def _stretches(start: int, stop: int, rows: dict[str, dict[int, Any]]) -> Iterator[tuple[int, int]]:
-    """The span without the replicates that hung or crashed, as they would do so again."""
-    fatal = {
-        number
-        for cell in rows.values()
-        for number, row in cell.items()
-        if (row["error"] or "").removeprefix("generator: ").startswith(("Timeout", "WorkerDied"))
-    }
-    for end in [*sorted(fatal), stop]:
+def _stretches(start: int, stop: int, left_out: set[int]) -> Iterator[tuple[int, int]]:
+    """The span without these replicates."""
+    for end in [*sorted(number for number in left_out if start <= number < stop), stop]:
         if start < end:
             yield start, end
         start = end + 1

@@ -9,9 +9,12 @@ from simstudy.identity.code import REVISION, STATE, differing
 Record = dict[str, Any]
 
 
-def of_code(stored: dict[str, str], current: dict[str, str], *, states: bool = True) -> str | None:
-    """Between the parts of two fingerprints. Without `states`, objects' insides do not count."""
-    names = dict.fromkeys(n.removesuffix("()") for n in differing(stored, current, states=states))
+def of_code(
+    stored: dict[str, str], current: dict[str, str], *, states: bool = True, digits: bool = True
+) -> str | None:
+    """Between the parts of two fingerprints; see `differing`."""
+    found = differing(stored, current, states=states, digits=digits)
+    names = dict.fromkeys(name.removesuffix("()") for name in found)
     if not names:
         return None
     return listing(list(names), 4) + (" differs" if len(names) == 1 else " differ")
@@ -29,14 +32,20 @@ def of_short_code(stored: str, short: str, parts: dict[str, str]) -> str | None:
     return None if stored == short else "its code differs"
 
 
-def of_settings(stored: Record, current: Record) -> str | None:
-    """Between two records of one scenario or method."""
+def changed_parameters(stored: Record, current: Record) -> list[str]:
+    """Those that have another value under the same label, as when a default has changed."""
     before, after = stored["parameters"], current["parameters"]
-    for key in before:
-        one, other = before[key], after.get(key, before[key])
-        if one != other and repr(one) != repr(other):  # NaN differs even from itself
-            return f"the parameter {key} was {one} and is now {other}"
-    if reason := of_code(stored.get("parts", {}), current.get("parts", {})):
+    both = [key for key in before if key in after]
+    # NaN differs even from itself.
+    return [k for k in both if before[k] != after[k] and repr(before[k]) != repr(after[k])]
+
+
+def of_settings(stored: Record, current: Record, *, digits: bool = True) -> str | None:
+    """Between two records of one scenario or method."""
+    for key in changed_parameters(stored, current):
+        before, after = stored["parameters"][key], current["parameters"][key]
+        return f"the parameter {key} was {before} and is now {after}"
+    if reason := of_code(stored.get("parts", {}), current.get("parts", {}), digits=digits):
         return reason
     for key in ("properties", "null"):
         if stored.get(key) != current.get(key):

@@ -19,7 +19,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.identity import evidence, files, packages, syntax
+from simstudy.identity import files, packages, syntax, values
+from simstudy.identity.state import Address, digest_of, once, state_of
+from simstudy.identity.values import DIGITS, VALUE
 
 # The endings of special parts' names.
 COMPILED, STATE, REVISION = " (compiled)", " (its state)", " (its revision)"
@@ -33,6 +35,7 @@ _PRESENTATION = {
     "check_assumptions",
     "is_affected_by",
 }
+_OUR_MARKS = ("_registered_as", "batch_size", "__wrapped__")  # on functions
 _CODE = type | types.FunctionType
 
 
@@ -45,10 +48,13 @@ class Fingerprint:
 
     short: str
     parts: dict[str, str]
+    # Where the values that it reaches stand in the user's modules; true for those that it fills.
+    addresses: dict[Address, bool] = dataclasses.field(default_factory=dict, compare=False)
+    mentioned: frozenset[str] = dataclasses.field(default=frozenset(), compare=False)  # all names
 
 
-def fingerprint(value: Any, name: str = "") -> Fingerprint:
-    """The fingerprint of a plugin's class, or of any other value."""
+def fingerprint(value: Any, name: str = "", used_by: Fingerprint | None = None) -> Fingerprint:
+    """The fingerprint of a plugin's class, or of any other value, such as a parameter `used_by` one."""
     walk = _Walk(value)
     walk.visit(value, name)
     while called := [entry for entry in walk.unless_called if entry[0] in walk.mentioned]:
@@ -63,20 +69,43 @@ def fingerprint(value: Any, name: str = "") -> Fingerprint:
         targets = [(s, getattr(s, "targets", None) or [s.target]) for s in statements]  # type: ignore[union-attr]
         first = [s for s, names in targets if cache in map(syntax.name_of, names)]
         walk.parts[cache] = list(syntax.dump(first))
-        walk.parts.pop(cache + STATE, None)
+        for ending in (STATE, VALUE, DIGITS):
+            walk.parts.pop(cache + ending, None)
+    filled = {cache for cache, _ in walk.caches}
+    finer = [
+        part
+        for cache in filled & walk.values.keys()
+        for part in values.of_filled(cache, walk.values[cache], walk.trees)
+    ]
+    mentioned = walk.mentioned | (used_by.mentioned if used_by else set())
+    for place, model in walk.models:
+        finer += values.of_model(place, model, mentioned, walk.trees) if place not in filled else []
+    for place, token in finer:
+        walk.parts[place].append(token)
     parts = {place: _digest(tokens) for place, tokens in walk.parts.items()}
-    return Fingerprint(short, parts | walk.literal)
+    addresses = {address: address.path[-1] in filled for address in walk.addresses}
+    return Fingerprint(short, parts | walk.literal, addresses, frozenset(walk.mentioned))
 
 
-def differing(one: dict[str, str], other: dict[str, str], *, states: bool = True) -> list[str]:
-    """The parts in which two fingerprints differ. Bytecode counts only where source is lacking."""
+def differing(
+    one: dict[str, str], other: dict[str, str], *, states: bool = True, digits: bool = True
+) -> list[str]:
+    """The parts in which two fingerprints differ. Bytecode counts only where source is lacking.
+
+    Without `states`, the insides of objects do not count, and without `digits`, nor does rounding.
+    """
+    ignored: tuple[str, ...] = ()
+    if not states:
+        ignored = STATE, DIGITS
+    elif not digits:
+        ignored = (DIGITS,)
     both = [name for name in one if name in other]
     found = [
-        name.removesuffix(COMPILED)
+        name.removesuffix(COMPILED).removesuffix(VALUE).removesuffix(DIGITS)
         for name in both
         if one[name] != other[name]
         and not (name.endswith(COMPILED) and name.removesuffix(COMPILED) + "()" in both)
-        and (states or not name.endswith(STATE))
+        and not name.endswith(ignored)
     ]
     return list(dict.fromkeys(found))
 
@@ -96,6 +125,10 @@ class _Walk:
         self.unless_called: list[tuple[str, Any]] = []
         self.caches: set[tuple[str, str]] = set()
         self.mentioned: set[str] = set()
+        self.trees: list[ast.AST] = []  # of the functions
+        self.values: dict[str, Any] = {}  # of the globals and class attributes, by name
+        self.addresses: dict[Address, None] = {}
+        self.models: list[tuple[str, Any]] = []
         self.seen: dict[int, Any] = {}
         self.seen_code: set[tuple[str, types.CodeType]] = set()
         self.open: set[int] = set()
@@ -114,6 +147,12 @@ class _Walk:
             self.literal[package + REVISION] = "1"
         return own
 
+    def locate(self, module: str, path: tuple[str, ...], value: Any) -> None:
+        """Note where a value stands, unless it is simply what `def` or `class` put there."""
+        defined_as = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+        if not callable(value) or defined_as != (module, ".".join(path)):
+            self.addresses[Address(module, path)] = None
+
     def visit(self, value: Any, place: str) -> None:
         if id(value) not in self.open:  # a list may hold itself
             self.open.add(id(value))
@@ -126,9 +165,10 @@ class _Walk:
         if isinstance(value, str | Path):
             self.of_file(str(value))
         if isinstance(value, np.ndarray | np.generic):
-            content = repr(value.tolist()).encode() if value.dtype.hasobject else value.tobytes()
-            self.short.append(f"{value.dtype}{value.shape}{hashlib.sha256(content).hexdigest()}")
-            self.parts[place] += [str(value.shape), *(f"{x:z.7f}" for x in evidence.sketch(value))]
+            digests = once(values.of_array, value)
+            self.short.append(digests.short)
+            self.parts[place] += digests.rough
+            self.parts[place + digests.ending].append(digests.exact)
         elif value is None or isinstance(value, bool | int | float | complex | str | bytes | range):
             self.short.append(repr(value))
             self.parts[place].append(
@@ -170,19 +210,20 @@ class _Walk:
                     self.literal[files.part_name(path)] = found
 
     def of_object(self, value: Any, place: str) -> None:
-        from simstudy.identity.state import state_of
-
         self.visit(type(value), place)
-        state, code = state_of(value)
+        state, code = once(state_of, value)
         self.short.append(state)
         if hasattr(value, "get_params"):  # a scikit-learn model, whose state changes with each fit
             self.later.append((place, value.get_params(deep=False)))
+            self.models.append((place, value))
             return
         if isinstance(value, Path):
             self.parts[place].append(value.name)
         elif not type(value).__module__.startswith(("numpy.random", "random")):
             self.parts[place].append(str(getattr(value, "__name__", "")))
             self.parts[place + STATE].append(state)
+            if not state:  # it holds something like a lock
+                self.parts[place + DIGITS].append(digest_of(value))
         self.short.append(f"[{len(code)}")
         for item in code:
             self.visit(item, place + STATE)
@@ -192,7 +233,10 @@ class _Walk:
         self.emit(place, module.__name__)
         if id(module) not in self.seen and self.follows(module.__name__):
             self.seen[id(module)] = module
-            self.later += [(k, v) for k, v in sorted(vars(module).items()) if k[:2] != "__"]
+            for name, value in sorted(vars(module).items()):
+                if not name.startswith("__"):
+                    self.later.append((name, value))
+                    self.locate(module.__name__, (name,), value)
 
     def of_definition(self, value: Any, place: str) -> None:
         self.emit(place, value.__name__)
@@ -238,6 +282,9 @@ class _Walk:
         for name, member in sorted(members.items()):
             if name in skipped or (name.startswith("__") and name not in written):
                 continue
+            self.values[name] = member
+            if not hasattr(member, "__get__") and not issubclass(cls, enum.Enum):
+                self.locate(cls.__module__, (*cls.__qualname__.split("."), name), member)
             if name in _PRESENTATION and _is_ours(cls):
                 self.unless_called.append((name, member))
             elif not self.is_put_off(name, member, next(iter(written.values()), "")):
@@ -263,7 +310,12 @@ class _Walk:
             self.parts[place + COMPILED] += syntax.bytecode(code)
             if trees:
                 self.parts[place + "()"] += syntax.dump([trees[0].args, trees[0].body])
+        self.trees += trees[:1]
         self.visit((function.__defaults__, function.__kwdefaults__), place)
+        for name in ("__defaults__", "__kwdefaults__", *vars(function)):
+            if getattr(function, name) is not None and name not in _OUR_MARKS:
+                path = (*function.__qualname__.split("."), name)
+                self.locate(function.__module__, path, getattr(function, name))
         extras = {k: v for k, v in vars(function).items() if k[0] != "_" or k == "__wrapped__"}
         self.later.append((place, extras | dict(extras.pop("registry", {}))))  # of singledispatch
         scope = dict(function.__globals__)
@@ -286,11 +338,12 @@ class _Walk:
             own = [text for text in texts if text.isidentifier() and self.follows(text)]
             self.later += [(name, importlib.import_module(name)) for name in own]
         if names & {"globals", "eval", "exec", "modules"}:
-            self.later += [
-                (name, value)
-                for name, value in sorted(function.__globals__.items())
-                if name in texts or (callable(value) and not _is_plugin(value) and name[:2] != "__")
-            ]
+            for name, value in sorted(function.__globals__.items()):
+                if name in texts or (
+                    callable(value) and not _is_plugin(value) and name[:2] != "__"
+                ):
+                    self.later.append((name, value))
+                    self.locate(scope.get("__name__", ""), (name,), value)
         # A module that only ever stands before a dot is used for what follows that dot.
         dotted = {
             id(n.value) for n in nodes if isinstance(n, ast.Attribute) and n.attr != "__dict__"
@@ -307,7 +360,9 @@ class _Walk:
                     module = importlib.util.resolve_name(relative, scope.get("__package__"))
                     if self.follows(module):
                         found = __import__(module, fromlist=[alias.name for alias in node.names])
-                        scope |= {a.name: getattr(found, a.name, None) for a in node.names}
+                        for alias in node.names:
+                            scope[alias.name] = getattr(found, alias.name, None)
+                            self.locate(module, (alias.name,), scope[alias.name])
                 elif isinstance(node, ast.Import):
                     own = [alias.name for alias in node.names if self.follows(alias.name)]
                     scope |= {name: importlib.import_module(name) for name in own}
@@ -323,7 +378,8 @@ class _Walk:
         for name in names:
             if name not in scope or name.startswith("__"):
                 continue
-            value = scope[name]
+            value = self.values[name] = scope[name]
+            self.locate(scope.get("__name__", ""), (name,), value)
             if not isinstance(value, types.ModuleType):
                 if not self.is_put_off(name, value, path):
                     self.visit(value, name)

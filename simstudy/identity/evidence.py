@@ -1,6 +1,7 @@
 """Whether two results, or two data sets, differ by more than rounding."""
 
 import dataclasses
+import math
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,19 +9,33 @@ from typing import Any
 import numpy as np
 
 ROUNDING = 1e-7  # relative
+_WEIGHTS = np.cos(np.arange(4096))
 
 
 def sketch(value: Any) -> list[float]:
     """A few numbers that change with any number in a data set, and hardly at all with rounding."""
-    numbers = np.concatenate([np.empty(0), *_numbers(value, depth=0)])
-    odd = ~np.isfinite(numbers)
-    weights = np.cos(np.arange(len(numbers)))
-    gaps = weights[odd] @ np.nan_to_num(numbers[odd], nan=1, posinf=2, neginf=3)
-    numbers[odd] = 0
-    scale = np.abs(numbers).max(initial=1e-300)
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        numbers = value.ravel()
+    else:
+        numbers = np.concatenate([np.empty(0), *_numbers(value, depth=0)])
+    count = len(numbers)
+    weights = _WEIGHTS[:count] if count <= len(_WEIGHTS) else np.cos(np.arange(count))
+    gaps, scale = 0.0, float(np.maximum.reduce(np.abs(numbers), initial=1e-300))
+    if not math.isfinite(scale):
+        odd = ~np.isfinite(numbers)
+        gaps = weights[odd] @ np.nan_to_num(numbers[odd], nan=1, posinf=2, neginf=3)
+        numbers = np.where(odd, 0, numbers)
+        scale = float(np.abs(numbers).max(initial=1e-300))
     # The first sum sees changes in tiny data, and the second in small values beside huge ones.
-    sums = weights @ (numbers / scale), weights @ np.arcsinh(numbers) + gaps
-    return [len(numbers), float(np.log(scale)), *map(float, sums)]
+    with np.errstate(all="ignore"):
+        relative, absolute = weights.dot(numbers / scale), weights.dot(np.arcsinh(numbers)) + gaps
+    return [count, math.log(scale), float(relative), float(absolute)]
+
+
+def is_all_zero(found: Sequence[float]) -> bool:
+    """Whether a sketch is of some numbers that are all zero."""
+    count, _, relative, absolute = found
+    return count > 0 and relative == absolute == 0
 
 
 def _numbers(value: Any, depth: int) -> Iterator[np.ndarray]:

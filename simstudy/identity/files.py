@@ -58,11 +58,15 @@ class Tracker:
                 self.read[self.reader].add(str(arguments[0]))
         elif event == "exec":
             self.read[self.reader].add(getattr(arguments[0], "co_filename", ""))
-        elif event in ("subprocess.Popen", "os.system"):
-            command = arguments[event == "subprocess.Popen"]
-            for word in map(str, command if isinstance(command, list | tuple) else [command]):
-                with suppress(ValueError):
-                    self.read[self.reader].update([word, *shlex.split(word)])
+        elif event == "subprocess.Popen":
+            self._note_command(arguments[1])
+        elif event == "os.system":
+            self._note_command(arguments[0])
+
+    def _note_command(self, command: Any) -> None:
+        for word in map(str, command if isinstance(command, list | tuple) else [command]):
+            with suppress(ValueError):
+                self.read[self.reader].update([word, *shlex.split(word)])
 
     def take(self) -> tuple[dict[Any, dict[str, str]], set[str]]:
         """Since the last call: each reader's own files with their digests, and the files written."""

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib.util
+import os
 import platform
 import re
 import site
@@ -55,10 +56,7 @@ def _home(package: str) -> tuple[Path | None, Path | None]:
 def is_own(module: str | None) -> bool:
     """Whether a module is the user's own: not Python's, not ours, and not an installed copy."""
     package = (module or "").partition(".")[0]
-    if package in ("", *sys.stdlib_module_names) or "simstudy" in (
-        package,
-        plugin_packages().get(package),
-    ):
+    if package in ("", *sys.stdlib_module_names) or is_shipped(package):
         return False
     folder, info = _home(package)
     if folder is None or package == "__main__":
@@ -66,11 +64,27 @@ def is_own(module: str | None) -> bool:
     return not info and not str(folder).startswith(LIBRARY_FOLDERS)
 
 
+def is_shipped(module: str) -> bool:
+    """Whether a module is part of simstudy, or of a plugin package that comes with it."""
+    package = module.partition(".")[0]
+    return "simstudy" in (package, plugin_packages().get(package))
+
+
 def loaded() -> set[str]:
     """The distributions of which this process has imported a module."""
     packages = {name for name in list(sys.modules) if "." not in name} - sys.stdlib_module_names
     names = {info.name.partition("-")[0] for _, info in map(_home, packages) if info}
     return {re.sub(r"[-_.]+", "-", name).lower() for name in names}
+
+
+@functools.cache
+def machine() -> str:
+    """What decides how this machine rounds sums: its kind of processor, and its number of cores."""
+    import numpy  # noqa: F401  (its BLAS names the processor)
+    import threadpoolctl
+
+    kinds = {pool.get("architecture") for pool in threadpoolctl.threadpool_info()} - {None}
+    return f"{min(kinds, default=platform.machine())} x {os.cpu_count()}"
 
 
 def versions(names: Iterable[str]) -> dict[str, str]:

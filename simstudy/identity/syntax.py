@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-_FILLING = {"add", "append", "extend", "insert", "setdefault", "update"}
+FILLING = {"add", "append", "extend", "insert", "setdefault", "update"}
 
 
 class Source(NamedTuple):
@@ -53,7 +53,7 @@ def filled(function: ast.AST) -> Iterator[str]:
     """The variables and attributes to which a function adds items."""
     for node in ast.walk(function):
         if isinstance(node, ast.Subscript | ast.Attribute) and (
-            isinstance(node.ctx, ast.Store) or name_of(node) in _FILLING
+            isinstance(node.ctx, ast.Store) or name_of(node) in FILLING
         ):
             yield name_of(node.value)
 

@@ -10,9 +10,15 @@ import pandas as pd
 
 from simstudy.errors import UsageError, listing, require, unknown
 from simstudy.files.tables import MISSING
+from simstudy.outcome.validity import impossible
 
 Columns = str | Sequence[str] | Mapping[str, str]
 PLACEHOLDER = "{method}"
+_FIXES = {
+    "pvalue": "Give p-values, not percentages.",
+    "se": "Leave a missing SE empty.",
+    "low": "Are the two columns swapped?",
+}
 _FLAGS = {"true": "1", "false": "0"}
 
 
@@ -48,8 +54,9 @@ class Source:
     def refuse(self, wrong: Any, problem: str) -> None:
         """Name the first row for which `wrong` holds, if any does."""
         if len(positions := np.flatnonzero(wrong)):
-            more = f" So it is in {len(positions) - 1:,} more." if len(positions) > 1 else ""
-            raise UsageError(f"In {self.row(positions[0])}, {problem}{more}")
+            others = len(positions) - 1
+            more = f" {others:,} more {'row has' if others == 1 else 'rows have'} this problem."
+            raise UsageError(f"In {self.row(positions[0])}, {problem}{more if others else ''}")
 
     def numbers(self, name: Any) -> np.ndarray:
         """A column as floats, in which a missing value is NaN."""
@@ -122,22 +129,11 @@ def _of_field(source: Source, columns: Columns) -> dict[str, str] | None:
 def checked_fields(source: Source, columns: Mapping[str, str]) -> dict[str, np.ndarray]:
     """These columns as numbers. An impossible value is refused."""
     found = {key: source.numbers(column) for key, column in columns.items()}
-    if "pvalue" in found:
-        outside = (found["pvalue"] < 0) | (found["pvalue"] > 1)
-        source.refuse(
-            outside, f"{columns['pvalue']} is outside [0, 1]. Give p-values, not percentages."
-        )
-    if "se" in found:
-        source.refuse(found["se"] < 0, f"{columns['se']} is negative. Leave a missing SE empty.")
+    for rule in impossible(found):
+        source.refuse(rule.rows, f"{columns[rule.field]} {rule.problem}. {_FIXES[rule.field]}")
     if "df" in found:
         source.refuse(found["df"] <= 0, f"{columns['df']} is not positive. Leave it empty.")
     require(("low" in found) == ("high" in found), "Give both low and high, or neither.")
-    if "low" in found:
-        source.refuse(
-            found["low"] > found["high"], "low is above high. Are the two columns swapped?"
-        )
-        lacking = np.isnan(found["low"]) | np.isnan(found["high"])
-        found |= {key: np.where(lacking, np.nan, found[key]) for key in ("low", "high")}
     return found
 
 

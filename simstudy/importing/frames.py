@@ -10,19 +10,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from simstudy.errors import UsageError, require
 from simstudy.files.tables import read_table
 from simstudy.importing import columns, storing
 from simstudy.importing.columns import Columns, Source
+from simstudy.outcome.outcomes import Entries, Outcomes, joined_columns
+from simstudy.outcome.truths import UNNAMED
+from simstudy.outcome.validity import IS_TESTED, validated
 from simstudy.plan import conditions
 from simstudy.plan.cells import CellKey
-from simstudy.plan.sayings import UNNAMED, said_of
+from simstudy.plan.statements import Values, null_and_truth_of
 from simstudy.plan.study import check_level
 from simstudy.plugin import parameters
+from simstudy.plugin.labels import spell
 from simstudy.results import Results
 from simstudy.store.writer import FLUSH_ROWS
+
+NO_RESULT = "the imported table has no result"
 
 
 def from_frame(
@@ -108,7 +113,10 @@ def from_frame(
             group.fields["truth"] = values
         truth = None
     keys = _Keys.of(source, codes, groups[0].method, replicate, estimand)
-    said = {label: said_of(null, truth, values)[0] for label, values in scenarios.items()}
+    said = {
+        label: null_and_truth_of(null, truth, Values(values, {}))[0]
+        for label, values in scenarios.items()
+    }
     _require_truths(source, keys, [said[label].get("truth", {}) for label in scenarios], truth)
 
     root = Path(out).expanduser().absolute() if out else Path(tempfile.mkdtemp(prefix="simstudy-"))
@@ -156,7 +164,7 @@ def _scenarios(
         values = {
             name.removeprefix("generator."): _plain(source.column(name).iloc[row]) for name in names
         }
-        shown = ", ".join(f"{key}={parameters.spell(value)}" for key, value in values.items())
+        shown = ", ".join(f"{key}={spell(value)}" for key, value in values.items())
         labels.append(f"imported({shown})" if shown else "imported")
         scenarios[labels[-1]] = values
     return pd.factorize(np.array(labels, object))[0].astype(np.int32)[codes], scenarios
@@ -254,7 +262,7 @@ def _require_truths(
         )
 
 
-def _cells(group: _Group, keys: _Keys, labels: list[str]) -> Iterator[tuple[CellKey, pa.Table]]:
+def _cells(group: _Group, keys: _Keys, labels: list[str]) -> Iterator[tuple[CellKey, Outcomes]]:
     changes = np.diff(keys.scenario[keys.order]) | np.diff(group.method[keys.order])
     for rows in np.split(keys.order, np.flatnonzero(changes) + 1):
         key = labels[keys.scenario[rows[0]]], group.names[group.method[rows[0]]]
@@ -264,21 +272,23 @@ def _cells(group: _Group, keys: _Keys, labels: list[str]) -> Iterator[tuple[Cell
             yield key, _rows(group, keys, piece)
 
 
-def _rows(group: _Group, keys: _Keys, rows: np.ndarray) -> pa.Table:
-    numbers = keys.replicate[rows]
+def _rows(group: _Group, keys: _Keys, rows: np.ndarray) -> Outcomes:
+    """The outcomes in these rows of the table, which are those of one cell, in order."""
     fields = {"value" if k == "estimate" else k: values[rows] for k, values in group.fields.items()}
     if "value" not in fields and not group.metrics and keys.estimands == [UNNAMED]:
-        return storing.pvalue_rows(numbers, fields["pvalue"])
-    names = pa.array(keys.estimands).take(keys.estimand[rows])
-    entries = [(names, fields)] if fields.keys() - {"truth"} else []
+        return validated(Outcomes(keys.replicate[rows], {"pvalue": fields["pvalue"]}), NO_RESULT)
+    estimands, pieces = keys.estimand[rows], []
+    if "pvalue" in fields:
+        fields[IS_TESTED] = np.isin(estimands, estimands[~np.isnan(fields["pvalue"])]).astype(float)
+    if fields.keys() - {"truth"}:
+        pieces.append(fields | {"estimand": np.array(keys.estimands, object)[estimands]})
     for name, values in group.metrics.items():
         own = [name if each == UNNAMED else f"{name} of {each}" for each in keys.estimands]
-        entries.append((pa.array(own).take(keys.estimand[rows]), {"value": values[rows]}))
-    order = np.argsort(np.tile(numbers, len(entries)), kind="stable")
-    blank = np.full(len(rows), np.nan)
-    joined = {
-        key: np.concatenate([own.get(key, blank) for _, own in entries])[order]
-        for key in {*fields, "value"}
-    }
-    estimands = pa.concat_arrays([names for names, _ in entries]).take(order)
-    return storing.estimate_rows(np.tile(numbers, len(entries))[order], estimands, joined)
+        pieces.append({"estimand": np.array(own, object)[estimands], "value": values[rows]})
+    numbers, position = np.unique(keys.replicate[rows], return_inverse=True)
+    entries = Entries(
+        np.tile(position, len(pieces)), joined_columns(pieces, [len(rows)] * len(pieces))
+    )
+    return validated(
+        Outcomes(numbers, {}, entries.take(np.argsort(entries.row, stable=True))), NO_RESULT
+    )

@@ -1,5 +1,6 @@
 """The cells of a study, checked before any work is done."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,9 +9,11 @@ from typing import Any, Generic, TypeVar
 from simstudy.errors import UsageError, describe, require
 from simstudy.identity import packages
 from simstudy.identity.code import COMPILED, Fingerprint, fingerprint
-from simstudy.plan import sayings
+from simstudy.identity.state import unchanging
+from simstudy.plan import slips, statements
+from simstudy.plan.statements import NullAndTruth
 from simstudy.plan.study import Block, Study
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import labels, parameters, registry
 from simstudy.plugin.batching import sample_one
 from simstudy.plugin.contract import Generator, HypothesisTest, Method, Plugin, Skip
 from simstudy.plugin.functions import FunctionPlugin
@@ -18,6 +21,10 @@ from simstudy.plugin.streams import stream
 
 P = TypeVar("P", bound=Plugin)
 CellKey = tuple[str, str]
+# What a store keeps of a scenario or a method: `name`, `role`, `parameters` and `code`, and where
+# they apply `readable`, `given`, `function`, `parts`, `properties`, `truth`, `derived` and `null`.
+PluginRecord = dict[str, Any]
+_NOTHING_HELD = Fingerprint("", {})
 
 
 @dataclass(frozen=True)
@@ -34,45 +41,65 @@ class Labelled(Generic[P]):
         return cls(plugin, label, code_of(type(plugin)))
 
     @cached_property
-    def parts(self) -> dict[str, str]:
+    def held(self) -> Fingerprint:
         """The fingerprint of the files, code and objects among its parameters."""
-        values = parameters.values_of(self.plugin).items()
+        values = parameters.normal_values_of(self.plugin).items()
         held = {key: v for key, v in values if not isinstance(v, int | float | None)}
         held |= vars(self.plugin).get("_given_truths", {})
-        parts = fingerprint(held, "a parameter").parts if held else {}
-        parts.pop("a parameter", None)  # the label already tells one value from another
-        return parts
+        if not held:
+            return _NOTHING_HELD
+        found = fingerprint(held, "a parameter", used_by=self.code)
+        found.parts.pop("a parameter", None)  # the label already tells one value from another
+        return found
 
-    @property
+    @cached_property
     def is_shipped(self) -> bool:
         """Whether all its code is simstudy's, which CI holds to the contract."""
         package = type(self.plugin).__module__.partition(".")[0]
         ours = packages.plugin_packages().get(package) == "simstudy"
-        return ours and not any(name.endswith(COMPILED) for name in self.parts)
+        return ours and not any(name.endswith(COMPILED) for name in self.held.parts)
 
-    def record(self) -> dict[str, Any]:
+    @cached_property
+    def record(self) -> PluginRecord:
         """What the store keeps of it."""
-        values = parameters.values_of(self.plugin)
-        record: dict[str, Any] = {
-            "name": parameters.name_of(self.plugin),
-            "role": self.plugin.role,
-            "parameters": {key: parameters.plain(value) for key, value in values.items()},
+        plugin, values = self.plugin, parameters.normal_values_of(self.plugin)
+        record: PluginRecord = {
+            "name": parameters.name_of(plugin),
+            "role": plugin.role,
+            "parameters": {key: labels.plain(value) for key, value in values.items()},
             "code": self.code.short,
         }
-        if names := {key: name for key, v in values.items() if (name := parameters.readable(v))}:
+        if names := {key: name for key, v in values.items() if (name := labels.readable(v))}:
             record["readable"] = names
-        if isinstance(self.plugin, FunctionPlugin):
+        if normal := parameters.normal_forms(plugin):
+            given = parameters.values_of(plugin)
+            record["given"] = {key: given[key] for key in normal if _fits_json(given[key])}
+        if isinstance(plugin, FunctionPlugin):
             record["function"] = True
-        if self.parts:
-            record["parts"] = self.parts
-        if isinstance(self.plugin, Generator):
-            holds = self.plugin.properties()
-            record["properties"] = None if holds is None else sorted(holds)
-            record["truth"] = {key: float(value) for key, value in self.plugin.truth().items()}
-            record["derived"] = {key: float(value) for key, value in self.plugin.derived().items()}
-        elif isinstance(self.plugin, HypothesisTest):
-            record["null"] = self.plugin.null
+        if self.held.parts:
+            record["parts"] = self.held.parts
+        if isinstance(plugin, Generator):
+            record.update(parameters.ask(plugin, _declarations))
+        elif isinstance(plugin, HypothesisTest):
+            record["null"] = plugin.null
         return record
+
+
+def _fits_json(value: Any) -> bool:
+    return type(value) in (int, float, str) or (type(value) is list and all(map(_fits_json, value)))
+
+
+def _declarations(generator: Generator) -> Any:
+    holds = generator.properties()
+    require(
+        not isinstance(holds, str),
+        'properties() must return a set of names, such as {"zero_mean"}.',
+    )
+    return {
+        "properties": None if holds is None else sorted(holds),
+        "truth": {key: float(value) for key, value in generator.truth().items()},
+        "derived": {key: float(value) for key, value in generator.derived().items()},
+    }
 
 
 @dataclass(frozen=True)
@@ -84,7 +111,9 @@ class Plan:
     methods: dict[str, Labelled[Method]] = field(default_factory=dict)
     cells: dict[str, list[str]] = field(default_factory=dict)
     replicates: dict[CellKey, int] = field(default_factory=dict)
-    said: dict[str, dict[str, Any]] = field(default_factory=dict)  # each scenario's null and truth
+    stated: dict[str, NullAndTruth] = field(default_factory=dict)  # by scenario
+    # Likely slips in the study, and the cells that each bears on.
+    cautions: dict[str, list[CellKey]] = field(default_factory=dict)
     skipped: dict[CellKey, str] = field(default_factory=dict)  # the reason for each
 
     def keys(self) -> list[CellKey]:
@@ -100,21 +129,37 @@ def make_plan(study: Study) -> Plan:
     """Label a study's plugins, and refuse any pair that cannot work."""
     parameters.require_few(sum(len(b.generators) * len(b.methods) for b in study.blocks), "cells")
     plan, codes = Plan(study), dict[type, Fingerprint]()
-    for block in study.blocks:
-        require(block.generators, "No generator is given. Add generator=NAME; see `simstudy list`.")
-        require(block.methods, "No test is given. Add test=NAME; see `simstudy list`.")
-        methods = [plan.methods[label] for label in _add(block.methods, plan.methods, codes)]
-        for generator in block.generators:
-            wanted = [m for m in methods if not sayings.excludes(block, generator, m.plugin)]
-            if wanted:
-                _add_cells(plan, block, generator, wanted, codes)
+    with unchanging():
+        for block in study.blocks:
+            _add_block(plan, block, codes)
     if not plan.replicates:
         reason = next(iter(plan.skipped.values()), "`exclude` holds for all of them")
         raise NoCells(f"No cell is left to run: {reason}.")
     used = {method for _, method in plan.replicates}
     for label in plan.methods.keys() - used:
         del plan.methods[label]
+    cells = plan.keys()
+    sides: list[dict[str, Labelled[Any]]] = [dict(plan.scenarios), dict(plan.methods)]
+    for side, entries in enumerate(sides):
+        found = slips.of_plugins({label: (e.plugin, e.code) for label, e in entries.items()})
+        for text, concerned in found.items():
+            plan.cautions[text] = [key for key in cells if key[side] in concerned]
     return plan
+
+
+def _add_block(plan: Plan, block: Block, codes: dict[type, Fingerprint]) -> None:
+    require(block.generators, "No generator is given. Add generator=NAME; see `simstudy list`.")
+    require(block.methods, "No test is given. Add test=NAME; see `simstudy list`.")
+    methods = [plan.methods[label] for label in _add(block.methods, plan.methods, codes)]
+    of_block = list(slips.of_conditions(block, plan.study.blocks))
+    for generator in block.generators:
+        is_wanted = statements.not_excluded(block, generator, [m.plugin for m in methods])
+        if not any(is_wanted):
+            continue
+        wanted = list(itertools.compress(methods, is_wanted))
+        for key in _add_cells(plan, block, generator, wanted, codes):
+            for text in (*of_block, *slips.of_cell(block, generator, plan.methods[key[1]].plugin)):
+                plan.cautions.setdefault(text, []).append(key)
 
 
 def _add_cells(
@@ -123,24 +168,28 @@ def _add_cells(
     generator: Generator,
     methods: list[Labelled[Method]],
     codes: dict[type, Fingerprint],
-) -> None:
-    said, of_data = sayings.about(block, generator)
+) -> list[CellKey]:
+    stated, of_data = statements.about(block, generator)
     if of_data:
         generator = parameters.attached(generator, truths=of_data)
     (scenario,) = _add([generator], plan.scenarios, codes)
-    earlier = plan.said.setdefault(scenario, {})
+    earlier = plan.stated.setdefault(scenario, {})
+    earlier_of_data = vars(plan.scenarios[scenario].plugin).get("_given_truths", {})
     require(
-        all(str(earlier[key]) == str(said[key]) for key in earlier.keys() & said.keys()),
+        not statements.disagreement(earlier, stated)
+        and (not of_data or of_data == earlier_of_data),
         f"Two blocks give {scenario} different nulls or truths. Make them agree.",
     )
-    earlier |= said
+    earlier.update(stated)
     skipped = _check(plan.scenarios[scenario], methods)
     plan.skipped.update({(scenario, label): reason for label, reason in skipped.items()})
     count = block.replicates or plan.study.settings.replicates
-    for key in ((scenario, method.label) for method in methods if method.label not in skipped):
+    keys = [(scenario, method.label) for method in methods if method.label not in skipped]
+    for key in keys:
         if key not in plan.replicates:
             plan.cells.setdefault(scenario, []).append(key[1])
         plan.replicates[key] = max(count, plan.replicates.get(key, 0))
+    return keys
 
 
 def code_of(cls: type) -> Fingerprint:
@@ -153,9 +202,9 @@ def code_of(cls: type) -> Fingerprint:
 def _add(
     plugins: Iterable[P], known: dict[str, Labelled[P]], codes: dict[type, Fingerprint]
 ) -> list[str]:
-    labels = []
+    added = []
     for plugin in plugins:
-        cls, label = type(plugin), parameters.label(plugin)
+        cls, label = type(plugin), labels.label(plugin)
         if cls not in codes:
             codes[cls] = code_of(cls)
         entry = known.setdefault(label, Labelled(plugin, label, codes[cls]))
@@ -164,8 +213,8 @@ def _add(
             or (entry.code == codes[cls] and _values(entry.plugin) == _values(plugin)),
             f"Two different plugins are called {label}. Rename one.",
         )
-        labels.append(label)
-    return list(dict.fromkeys(labels))
+        added.append(label)
+    return list(dict.fromkeys(added))
 
 
 def _values(plugin: Plugin) -> str:
@@ -178,12 +227,8 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> di
     """Refuse a method that cannot run. Gives those that skip the scenario, with their reasons."""
     generator, skipped = scenario.plugin, {}
     try:
-        require(
-            not isinstance(generator.properties(), str),
-            'properties() must return a set of names, such as {"zero_mean"}.',
-        )
-        scenario.record()
-        design = generator.design()
+        _ = scenario.record  # which asks for all that the generator declares
+        design = parameters.ask(generator, lambda plugin: plugin.design())
     except Exception as error:
         raise UsageError(f"{scenario.label}: {describe(error)}") from error
     makes = generator.makes
@@ -204,7 +249,7 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> di
             )
         if design is not None:
             try:
-                method.plugin.check(design)
+                parameters.ask(method.plugin, lambda plugin: plugin.check(design))
             except Skip as reason:
                 skipped[method.label] = str(reason)
             except Exception as error:
@@ -215,6 +260,6 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> di
 
 def _type_drawn(generator: Generator) -> type | None:
     try:
-        return type(sample_one(generator, stream("trial")))
+        return type(parameters.ask(generator, lambda plugin: sample_one(plugin, stream("trial"))))
     except Exception:  # the run itself will store and show this failure
         return None

@@ -8,10 +8,11 @@ import functools
 import inspect
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 from simstudy.errors import UsageError, describe, unknown
+from simstudy.plugin.fallback import Fallback, Older
 
 Formula = str | Callable[..., Any]
 
@@ -64,6 +65,28 @@ class Parameters(dict[str, Any]):
         return self[name]
 
 
+class _Mistaken(Exception):
+    """A function used the whole scenario as if it were one of its parameters."""
+
+
+class _WholeScenario(Parameters):
+    """What a function gets for an argument that names no parameter. That may be a misspelling."""
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            raise _Mistaken
+        return dict(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def _refuse(self, *_: object) -> Any:
+        raise _Mistaken
+
+    __bool__ = __float__ = __lt__ = __le__ = __gt__ = __ge__ = __abs__ = __neg__ = _refuse
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __pow__ = _refuse
+
+
 @functools.lru_cache(maxsize=256)
 def _parsed(text: str) -> ast.expr:
     try:
@@ -80,7 +103,7 @@ def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
         case ast.Constant():
             return node.value
         case ast.Name() | ast.Attribute(value=ast.Name(id="generator" | "test")):
-            name = ast.unparse(node)
+            name = node.id if isinstance(node, ast.Name) else ast.unparse(node)
             if name not in values and name not in _CONSTANTS:
                 error = unknown("parameter", name, [key for key in values if "." not in key])
                 raise UsageError(f"{error} Put text in quotes")
@@ -112,33 +135,88 @@ def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
 def names_in(formula: Any) -> set[str]:
     """The names that a text uses, or that a function takes."""
     if callable(formula):
-        return set(inspect.signature(formula).parameters)
+        return {argument.name for argument in _arguments_of(formula)}
     return {node.id for node in ast.walk(_parsed(formula)) if isinstance(node, ast.Name)}
 
 
-def called(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
-    """Call a function with the values that it names. Any one other argument gets them all."""
-    whole = Parameters({key: value for key, value in values.items() if "." not in key})
-    given: dict[str, Any] = {}
-    parameters = list(inspect.signature(function).parameters.values())
-    others = [p for p in parameters if p.name not in whole and p.default is p.empty]
+def texts_compared(formula: Any) -> Iterator[tuple[str | None, str]]:
+    """Each text for which a condition looks, with the name whose value it is to be, if that is plain."""
+    if isinstance(formula, list | tuple):
+        for each in formula:
+            yield from texts_compared(each)
+    elif isinstance(formula, str):
+        for node in ast.walk(_parsed(formula)):
+            if isinstance(node, ast.Compare) and len(node.comparators) == 1:
+                sides = node.left, node.comparators[0]
+                for name, other in (sides, sides[::-1]):
+                    if isinstance(name, ast.Name | ast.Attribute):
+                        found = [
+                            getattr(item, "value", None) for item in getattr(other, "elts", [other])
+                        ]
+                        yield from ((ast.unparse(name), x) for x in found if isinstance(x, str))
+    elif code := getattr(formula, "__code__", None):
+        for constant in code.co_consts:
+            items = constant if isinstance(constant, tuple | frozenset) else [constant]
+            yield from ((None, item) for item in items if isinstance(item, str))
+
+
+@functools.lru_cache(maxsize=64)
+def _cached_arguments(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    return list(inspect.signature(function).parameters.values())
+
+
+def _arguments_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    if isinstance(function, Hashable):
+        return _cached_arguments(function)
+    return list(inspect.signature(function).parameters.values())
+
+
+def called(
+    function: Callable[..., Any], values: Mapping[str, Any], normal: Mapping[str, Any] | None = None
+) -> Any:
+    """Call a function with the values that it names. Any one other argument gets them all.
+
+    `normal` has the older forms of some values, for a function that fails without them.
+    """
+    named = {key: value for key, value in values.items() if "." not in key}
+    arguments = _arguments_of(function)
+    others = [p for p in arguments if p.name not in named and p.default is p.empty]
     others = [p for p in others if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     if len(others) > 1:
-        raise unknown("parameter", others[1].name, whole)
-    for each in parameters:
-        if each.kind == each.VAR_KEYWORD:
-            given |= whole
-        elif each.name in whole or each in others:
-            given[each.name] = whole.get(each.name, whole)
-    return function(**given)
+        raise unknown("parameter", others[1].name, named)
+    older_forms = normal or {}
+
+    def attempt(older: Older) -> Any:
+        whole = _WholeScenario(named | {key: older_forms[key] for key in older})
+        given: dict[str, Any] = {}
+        for each in arguments:
+            if each.kind == each.VAR_KEYWORD:
+                given |= whole
+            elif each.name in whole or each in others:
+                given[each.name] = whole.get(each.name, whole)
+        return function(**given)
+
+    try:
+        return Fallback(older_forms).call(attempt)
+    except _Mistaken:
+        raise unknown("parameter", others[0].name, named) from None
 
 
-def evaluate(what: str, formula: Any, values: Mapping[str, Any]) -> Any:
-    """The value of a text, a function or a constant, for a scenario with these parameters."""
+def evaluate(
+    what: str, formula: Any, values: Mapping[str, Any], normal: Mapping[str, Any] | None = None
+) -> Any:
+    """The value of a text, a function or a constant, for a scenario with these parameters.
+
+    A function gets the values as they were given, and a text their `normal` forms.
+    """
     try:
         if isinstance(formula, str):
-            return _value(_parsed(formula), values)
-        return called(formula, values) if callable(formula) else formula
+            return _value(_parsed(formula), {**values, **(normal or {})})
+        if callable(formula):
+            return called(
+                formula, values, {k: v for k, v in (normal or {}).items() if "." not in k}
+            )
+        return formula
     except Exception as error:
         shown = repr(formula) if isinstance(formula, str) else getattr(formula, "__name__", "")
         raise UsageError(
@@ -146,11 +224,13 @@ def evaluate(what: str, formula: Any, values: Mapping[str, Any]) -> Any:
         ) from error
 
 
-def holds(what: str, formula: Any, values: Mapping[str, Any]) -> bool:
+def holds(
+    what: str, formula: Any, values: Mapping[str, Any], normal: Mapping[str, Any] | None = None
+) -> bool:
     """Whether a condition is met. Of a list of conditions, any one will do."""
     if isinstance(formula, list | tuple):
-        return any(holds(what, each, values) for each in formula)
-    found = evaluate(what, formula, values)
+        return any(holds(what, each, values, normal) for each in formula)
+    found = evaluate(what, formula, values, normal)
     if not isinstance(found, bool) and type(found).__name__ != "bool":  # NumPy's
         raise UsageError(
             f'{what} must be true or false, not {found!r:.60}. Write a condition, like "shift == 0".'

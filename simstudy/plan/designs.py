@@ -6,25 +6,39 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from simstudy.errors import UsageError, listing, require
 from simstudy.plugin.parameters import require_few
 
-Row = dict[str, Any]
+REPLICATES = "replicates"
 
 
-def rows_of(design: Any) -> list[Row]:
+class Row(dict[str, Any]):
+    """One scenario's parameters. Each is one value, never a sweep.
+
+    Attributes
+    ----------
+    is_text : bool
+        Whether they come from a file or the command line, and so are to be parsed.
+    replicates : int or None
+        The row's own number of replicates.
+    """
+
+    is_text: bool = False
+    replicates: Any = None
+
+
+def rows_of(design: Any, *, is_text: bool = False) -> list[Row]:
     """Cross a mapping of lists, or take the rows of a DataFrame, a list of mappings or a file.
 
-    Each value of a row is one value, never a sweep. An empty cell leaves its parameter's default.
+    An empty cell leaves its parameter's default.
     """
     if design is None:
-        return [{}]
+        return [Row()]
     rows: Any
     if isinstance(design, str | Path):
-        rows = _from_file(design)
+        rows, is_text = _from_file(design), True
     elif hasattr(design, "columns"):
         rows = _from_frame(design)
     elif isinstance(design, Mapping):
@@ -38,13 +52,21 @@ def rows_of(design: Any) -> list[Row]:
     )
     require(rows, "The design has no rows.")
     require_few(len(rows), "rows of the design")
-    return [
-        {str(key).removeprefix("generator."): _single(value) for key, value in row.items()}
-        for row in rows
-    ]
+    return [row if isinstance(row, Row) else _row(row, is_text) for row in rows]
 
 
-def _crossed(design: Mapping[str, Any]) -> list[Row]:
+def _row(values: Mapping[Any, Any], is_text: bool) -> Row:
+    row = Row()
+    row.is_text = is_text
+    for key, value in values.items():
+        if str(key).strip().lower() == REPLICATES:
+            row.replicates = value
+        else:
+            row[str(key).removeprefix("generator.")] = value
+    return row
+
+
+def _crossed(design: Mapping[str, Any]) -> list[dict[str, Any]]:
     lists = {}
     for key, values in design.items():
         several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
@@ -54,20 +76,14 @@ def _crossed(design: Mapping[str, Any]) -> list[Row]:
     return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
 
 
-def _single(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return tuple(map(_single, value))
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _from_frame(frame: Any) -> list[Row]:
+def _from_frame(frame: Any) -> list[dict[str, Any]]:
     repeated = list(frame.columns[frame.columns.duplicated()])
     require(not repeated, f"The design has several columns called {listing(repeated)}. Keep one.")
     rows = zip(frame.to_dict("records"), frame.isna().to_dict("records"), strict=True)
     return [{key: value for key, value in row.items() if not empty[key]} for row, empty in rows]
 
 
-def _from_file(path: str | Path) -> list[Row]:
+def _from_file(path: str | Path) -> list[dict[str, Any]]:
     from simstudy.files.tables import read_table
 
     table = read_table(path, missing=("", "na", "n/a", "#n/a"))
@@ -76,10 +92,15 @@ def _from_file(path: str | Path) -> list[Row]:
         columns=[c for c in table.frame.columns if str(c).startswith("unnamed")]
     )
     rows = _from_frame(frame)
+    # A column of whole numbers is read as floats if it has an empty cell.
+    with_gaps = [key for key in frame if frame[key].dtype.kind == "f" and frame[key].isna().any()]
+    whole = [key for key in with_gaps if (frame[key].dropna() % 1 == 0).all()]
     for number, row in zip(frame.index, rows, strict=True):
         for key, cell in row.items():
             if isinstance(cell, str):
                 row[key] = _from_text(cell, f"{key} in {table.row_word} {number} of {path}")
+            elif key in whole:
+                row[key] = int(cell)
     return rows
 
 

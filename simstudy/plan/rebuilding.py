@@ -2,10 +2,14 @@
 
 import re
 from collections import OrderedDict
+from contextlib import suppress
 from typing import Any
 
+from simstudy.errors import UsageError
 from simstudy.plan.cells import Plan
-from simstudy.plugin import parameters, registry
+from simstudy.plugin import labels, parameters, registry
+from simstudy.plugin.coercion import checked
+from simstudy.plugin.contract import Parameter
 from simstudy.plugin.functions import FunctionPlugin
 
 MOST_REMEMBERED = 256
@@ -20,9 +24,8 @@ def remember(plan: Plan) -> None:
     for entry in entries[-MOST_REMEMBERED:]:
         _remembered.pop(entry.label, None)
         values = parameters.values_of(entry.plugin).values()
-        if entry.label.partition("(")[0] != names.get(type(entry.plugin)) or not all(
-            map(_is_spelt_out, values)
-        ):
+        is_registered = entry.record["name"] == names.get(type(entry.plugin))
+        if not is_registered or not all(map(_is_spelt_out, values)):
             _remembered[entry.label] = entry.plugin
     while len(_remembered) > MOST_REMEMBERED:
         _remembered.popitem(last=False)
@@ -31,7 +34,13 @@ def remember(plan: Plan) -> None:
 def _is_spelt_out(value: object) -> bool:
     if isinstance(value, tuple | list):
         return all(map(_is_spelt_out, value))
-    return isinstance(value, int | float | str | None)
+    return type(value) in (bool, int, float, str, type(None))
+
+
+def _normal(value: Any, parameter: Parameter | None) -> Any:
+    with suppress(UsageError):  # which `expand` raises again
+        return checked("", parameters.as_tuples(value), parameter.type if parameter else Any)
+    return value
 
 
 def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
@@ -58,10 +67,15 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
     given = {
         key: value
         for key, value in values.items()
-        if key not in declared or value != parameters.plain(declared[key].default)
+        if key not in declared or value != labels.plain(declared[key].default)
+    }
+    as_given = {key: parameters.One(value) for key, value in record.get("given", {}).items()}
+    # Where the record does not say in what form a value was given, it had its normal form.
+    normal = {
+        key: parameters.One(_normal(value, declared.get(key))) for key, value in given.items()
     }
     try:
-        (plugin,) = parameters.expand(cls, given)
+        (plugin,) = parameters.expand(cls, normal | as_given)
     except ValueError:
         return None
     # In an object's place, the record holds only a description.
@@ -70,4 +84,4 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
         for key, value in given.items()
     )
     plugin = parameters.attached(plugin, name=record["name"])
-    return plugin if parameters.label(plugin) == label and not described else None
+    return plugin if labels.label(plugin) == label and not described else None

@@ -1,5 +1,6 @@
 """What a user asks for: cells to fill, and settings."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,14 +8,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from simstudy.errors import UsageError, require
+from simstudy.errors import UsageError, require, unknown
+from simstudy.identity.state import unchanging
 from simstudy.plan.designs import rows_of
 from simstudy.plan.sweeps import in_design
+from simstudy.plugin.coercion import checked
 from simstudy.plugin.contract import Generator, Method
-from simstudy.plugin.parameters import checked, declared
+from simstudy.plugin.parameters import declared
 
 MAX_REPLICATES = 10**9
-SAYINGS = ("design", "exclude", "null", "truth")  # the keys that say what a block's scenarios are
+DESIGN_KEYS = (
+    "design",
+    "exclude",
+    "null",
+    "truth",
+)  # the keys that say what a block's scenarios are
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class Settings:
     verify: bool = True
     shard: str | None = None
     max_time: float | None = None
+    give_up: bool = True
 
     def __post_init__(self) -> None:
         for name, parameter in declared(Settings).items():
@@ -101,6 +110,9 @@ class Block:
     exclude: Any = None
     null: Any = None
     truth: Any = None
+    # By the id of a generator: the parameters that the user had set, and the design set otherwise.
+    overridden: Mapping[int, list[str]] = field(default_factory=dict)
+    designed: frozenset[str] = frozenset()  # the design's columns
 
     @cached_property
     def classes(self) -> set[type]:
@@ -117,17 +129,23 @@ def blocks_of(
 ) -> list[Block]:
     """The blocks of a design. Its column `replicates` gives a row a number of its own."""
     rows = rows_of(design)
-    counts = [
-        next((row.pop(key) for key in list(row) if key.strip().lower() == "replicates"), replicates)
-        for row in rows
-    ]
-    grouped: list[tuple[int | None, list[Generator]]] = []
-    for count, found in zip(counts, in_design(generators, rows), strict=True):
-        count = count if count is None else Settings(replicates=count).replicates
-        if not grouped or grouped[-1][0] != count:
-            grouped.append((count, []))
-        grouped[-1][1].extend(found)
-    return [Block(found, methods, count, **said) for count, found in grouped]
+    with unchanging():
+        found = in_design(generators, rows)
+    blocks = []
+    for count, group in itertools.groupby(zip(rows, found, strict=True), lambda x: x[0].replicates):
+        own = [scenarios for _, scenarios in group]
+        count = replicates if count is None else count
+        blocks.append(
+            Block(
+                [generator for scenarios in own for generator in scenarios.generators],
+                methods,
+                None if count is None else Settings(replicates=count).replicates,
+                overridden={id(g): keys for scenarios in own for g, keys in scenarios.overridden},
+                designed=frozenset(key for row in rows for key in row),
+                **said,
+            )
+        )
+    return blocks
 
 
 @dataclass(frozen=True)
@@ -138,3 +156,11 @@ class Study:
     settings: Settings
     experiment: str | None = None
     presentation: Mapping[str, Any] = field(default_factory=dict)  # its description and figures
+
+
+def make_settings(values: Mapping[str, Any]) -> Settings:
+    """Checked settings, with a suggestion for a misspelt one."""
+    known = declared(Settings)
+    if strange := values.keys() - known.keys():
+        raise unknown("setting", min(strange), [*known, *DESIGN_KEYS])
+    return Settings(**values)

@@ -7,10 +7,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simstudy.errors import UsageError, require, unknown
-from simstudy.plugin import functions, parameters, registry
+from simstudy.plan.designs import REPLICATES, Row
+from simstudy.plugin import functions, labels, parameters, registry
+from simstudy.plugin.coercion import is_sweep
 from simstudy.plugin.contract import Generator, Method, Plugin
+from simstudy.plugin.parameters import One
 
 METHOD_ROLES = ("test", "estimator")
+
+
+class FromText(dict[str, Any]):
+    """A plugin's `name` and parameters from a file or the command line, which are to be parsed."""
 
 
 class _Request(NamedTuple):
@@ -20,6 +27,16 @@ class _Request(NamedTuple):
     values: dict[str, Any]
     name: str | None = None
     label: str | None = None
+    from_text: frozenset[str] = frozenset()  # keys of `values`
+    original: Plugin | None = None  # the user's own instance
+
+
+class Scenarios(NamedTuple):
+    """The generators of one row of a design."""
+
+    generators: list[Generator]
+    # For some of them: the parameters that the user had set, and that the row sets otherwise.
+    overridden: list[tuple[Generator, list[str]]]
 
 
 def generators_from(spec: Any) -> list[Generator]:
@@ -42,7 +59,7 @@ def plugins_from(spec: Any, *roles: str) -> list[Any]:
     ]
 
 
-def in_design(spec: Any, rows: Sequence[Mapping[str, Any]]) -> list[list[Generator]]:
+def in_design(spec: Any, rows: Sequence[Row]) -> list[Scenarios]:
     """For each row of a design, the generators of `spec` with those of its values that they take."""
     keys = tuple(dict.fromkeys(key for row in rows for key in row))
     requests = _told_apart(_requests(spec, ("generator",), keys))
@@ -55,22 +72,48 @@ def in_design(spec: Any, rows: Sequence[Mapping[str, Any]]) -> list[list[Generat
     for key in keys:
         if requests and names[key] is None:
             raise unknown("parameter in the design", key, known)
+    if REPLICATES in known and any(row.replicates is not None for row in rows):
+        raise UsageError(
+            "The design's `replicates` may mean the number of data sets, or the generator's own "
+            "parameter of that name. For the parameter, call the column generator.replicates. "
+            "Otherwise rename the parameter."
+        )
 
-    def generators(request: _Request, row: Mapping[str, Any]) -> list[Generator]:
-        declared = parameters.declared(request.cls)
-        values = {str(names[key]): value for key, value in row.items() if names[key] in declared}
-        # In a list of its own, a value cannot be taken for a sweep.
-        sweeps = {
-            key: [v] for key, v in values.items() if parameters.is_sweep(v, declared[key].type)
-        }
-        label = None if keys else request.label
-        return _expanded(request._replace(values=request.values | values | sweeps, label=label))
+    found = []
+    for row in rows:
+        scenarios = Scenarios([], [])
+        for request in requests:
+            declared = parameters.declared(request.cls)
+            values = {str(names[key]): v for key, v in row.items() if names[key] in declared}
+            from_text = request.from_text - values.keys()
+            own = request._replace(
+                values=request.values | {key: One(value) for key, value in values.items()},
+                label=None if keys else request.label,
+                from_text=from_text.union(values) if row.is_text else from_text,
+            )
+            generators = _expanded(own)
+            scenarios.generators.extend(generators)
+            if overridden := [key for key in values if _overrides(request, key, values[key])]:
+                scenarios.overridden.extend((each, overridden) for each in generators)
+        found.append(scenarios)
+    return found
 
-    return [[g for request in requests for g in generators(request, row)] for row in rows]
+
+def _overrides(request: _Request, key: str, value: Any) -> bool:
+    """Whether a design's value takes the place of another that the user has given."""
+    if key not in request.values:
+        return False
+    given = request.values[key]
+    given = given.value if isinstance(given, One) else given
+    others = [value, parameters.declared(request.cls)[key].default]
+    spelt = labels.spell(labels.plain(given))
+    return all(o is parameters.REQUIRED or labels.spell(labels.plain(o)) != spelt for o in others)
 
 
 def _expanded(request: _Request) -> list[Any]:
-    plugins = parameters.expand(request.cls, request.values)
+    plugins = parameters.expand(
+        request.cls, request.values, from_text=request.from_text, original=request.original
+    )
     if request.name is None:
         return plugins
     label = request.label if len(plugins) == 1 else None
@@ -109,8 +152,12 @@ def _requests(spec: Any, roles: tuple[str, ...], keys: tuple[str, ...] = ()) -> 
             f"{cls.__name__} must be a dataclass: add @dataclass(frozen=True).",
         )
         is_function = isinstance(spec, functions.FunctionPlugin)
-        values = dict(spec.arguments) if is_function else parameters.values_of(spec)
-        return [_Request(cls, values, *map(vars(spec).get, ("_given_name", "_given_label")))]
+        values = parameters.set_values_of(spec)
+        # These have been through here before, so a list among them is known to be one value.
+        single = values.keys() if is_function else parameters.normal_forms(spec).keys()
+        values |= {key: One(values[key]) for key in single}
+        name, label = vars(spec).get("_given_name"), vars(spec).get("_given_label")
+        return [_Request(cls, values, name, label, original=None if is_function else spec)]
     if callable(spec) and not isinstance(spec, type):
         function, values = functions.unwrapped(spec)
         if "generator" not in roles:
@@ -122,9 +169,11 @@ def _requests(spec: Any, roles: tuple[str, ...], keys: tuple[str, ...] = ()) -> 
         cls = functions.plugin_class(
             function, role, keys if functions.takes_any_keyword(function) else ()
         )
-        # What a partial sets is one value, even if it is a list.
-        single = {k: tuple(v) if isinstance(v, list) else v for k, v in values.items()}
-        return [_Request(cls, single)]
+        # What a partial sets is one value, even a list, unless an annotation rules that out.
+        for key, parameter in parameters.declared(cls).items():
+            if key in values and not is_sweep(parameters.as_tuples(values[key]), parameter.type):
+                values[key] = One(values[key])
+        return [_Request(cls, values)]
     if isinstance(spec, Iterable):
         return [request for item in spec for request in _requests(item, roles, keys)]
     raise UsageError(
@@ -137,7 +186,8 @@ def _of_mapping(
 ) -> list[_Request]:
     if isinstance(spec.get("name"), str):
         values = {key: value for key, value in spec.items() if key != "name"}
-        return [_Request(registry.lookup(spec["name"], *roles), values)]
+        from_text = frozenset(values if isinstance(spec, FromText) else ())
+        return [_Request(registry.lookup(spec["name"], *roles), values, from_text=from_text)]
     found = []
     for label, item in spec.items():
         require(

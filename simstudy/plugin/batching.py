@@ -3,16 +3,23 @@
 import copy
 import functools
 import types
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
 
-from simstudy.errors import UsageError, require
+from simstudy.errors import Caution, UsageError, require
 
 # Random streams are keyed by blocks of this size, so it must never change.
 BLOCK = 4000
-AS_GIVEN = 0  # the size of a method that takes a batch of any size
+ANY_SIZE = 0  # the size of a method that takes a batch of any size
+FIRST_STACK, LARGEST_STACK = 50, 1600  # of a plain generator's data sets, for a batched method
+_FROM_PANDAS = (
+    "BatchWarning: a batched method gets each {} as a plain array, without its labels. There, "
+    "missing values are not skipped, and std() divides by n. Have the generator return .to_numpy() "
+    "to say that this is meant."
+)
 
 
 @overload
@@ -78,7 +85,7 @@ def batched(function: Any = None, *, size: int | None = None) -> Any:
             if isinstance(function, functools.partial)
             else functools.partial(function)
         )
-    marked.batch_size = size or AS_GIVEN
+    marked.batch_size = size or ANY_SIZE
     return marked
 
 
@@ -86,7 +93,7 @@ def batch_size(plugin: Any) -> int | None:
     """The size that a plugin's batches have, or None if it takes one replicate at a time."""
     work = plugin.sample if plugin.role == "generator" else plugin.run
     size: int | None = getattr(type(plugin), "_batch_size", getattr(work, "batch_size", None))
-    return BLOCK if size == AS_GIVEN and plugin.role == "generator" else size
+    return BLOCK if size == ANY_SIZE and plugin.role == "generator" else size
 
 
 def _each(data: Any, change: Callable[[Any], Any]) -> Any:
@@ -117,26 +124,78 @@ def require_batch(data: Any, count: int) -> None:
     _each(data, check)
 
 
-def taken(batch: Any, index: int | slice) -> Any:
+def taken(batch: Any, index: int | slice | np.ndarray) -> Any:
     """One replicate's data set, or a smaller batch."""
     return _each(batch, lambda array: array[index])
 
 
-def stacked(sets: Sequence[Any]) -> Any:
-    """The batch of these data sets."""
+def stacked(sets: Sequence[Any], *, keep_lists: bool = True) -> Any:
+    """The batch of these data sets, laid out as each of them is.
+
+    A list of arrays stays a list, unless `keep_lists` is off. A list of numbers becomes an array.
+    """
     first = sets[0]
     if isinstance(first, Mapping):
-        return {key: stacked([each[key] for each in sets]) for key in first}
-    if isinstance(first, tuple):
-        items = [stacked(part) for part in zip(*sets, strict=True)]
-        return type(first)(*items) if hasattr(first, "_fields") else tuple(items)
+        return {k: stacked([each[k] for each in sets], keep_lists=keep_lists) for k in first}
+    if isinstance(first, tuple) or (keep_lists and _is_list_of_parts(first)):
+        items = [stacked(part, keep_lists=keep_lists) for part in zip(*sets, strict=True)]
+        if hasattr(first, "_fields"):
+            return type(first)(*items)
+        return tuple(items) if isinstance(first, tuple) else items
+    if any(map(np.ma.isMaskedArray, sets)):
+        return np.ma.stack(sets)
+    if hasattr(first, "iloc"):
+        warnings.warn(Caution(_FROM_PANDAS.format(type(first).__name__)), stacklevel=2)
     batch = np.stack([np.asarray(each) for each in sets])
     if batch.dtype.hasobject:
         raise UsageError(
             f"a batched method cannot take {type(first).__name__} data. Draw arrays, or a tuple or "
             "mapping of them, or leave out @simstudy.batched"
         )
-    return batch
+    return batch.view(np.recarray) if isinstance(first, np.recarray) else batch
+
+
+def _is_list_of_parts(data: Any) -> bool:
+    return isinstance(data, list) and any(
+        isinstance(item, Mapping) or getattr(item, "ndim", 0) > 0 or _is_list_of_parts(item)
+        for item in data
+    )
+
+
+def has_lists(data: Any) -> bool:
+    """Whether `keep_lists` makes a difference in stacking such data sets."""
+    if isinstance(data, Mapping):
+        return any(map(has_lists, data.values()))
+    return any(map(has_lists, data)) if isinstance(data, tuple) else _is_list_of_parts(data)
+
+
+def lengths_in(data: Any) -> set[int]:
+    """The lengths of a data set's lists and arrays, which a method could take for the batch's."""
+    if isinstance(data, Mapping):
+        return {length for part in data.values() for length in lengths_in(part)}
+    if isinstance(data, tuple) or _is_list_of_parts(data):
+        return {len(data), *(length for part in data for length in lengths_in(part))}
+    return set(np.shape(data)[:1])
+
+
+def batch_with(generator_size: int | None, method_size: int, replicate: int) -> range:
+    """The replicates that a batched method analyses together with this one, however many are wanted.
+
+    The sizes are those of `batch_size`. From a plain generator, whose draws may be costly, the
+    batches start small and double.
+    """
+    if generator_size:
+        block_start = replicate - replicate % generator_size
+        length = method_size or generator_size
+        start = replicate - (replicate - block_start) % length
+        return range(start, min(start + length, block_start + generator_size))
+    most = method_size or LARGEST_STACK
+    start, length = 0, min(FIRST_STACK, most)
+    while length < most and start + length <= replicate:
+        start += length
+        length = min(start, most)
+    start += (replicate - start) // length * length
+    return range(start, start + length)
 
 
 def sample_one(generator: Any, rng: np.random.Generator) -> Any:

@@ -8,12 +8,12 @@ from dataclasses import MISSING, dataclass, field
 from typing import Any, ClassVar
 
 from simstudy.errors import UsageError, require
+from simstudy.plugin.coercion import LIKE_FLOAT, LIKE_TUPLE, UNTYPED
 from simstudy.plugin.contract import Generator, HypothesisTest, Parameter
 from simstudy.plugin.describing import descriptions
+from simstudy.plugin.fallback import Fallback, Older
 from simstudy.plugin.sharing import current_scenario
 
-# Without an annotation, a parameter takes anything, and a whole number such as 10.0 becomes 10.
-UNTYPED: Any = typing.Union[int, float, Any]  # noqa: UP007
 _FORMS = {
     "generator": "def my_data(rng, n=10): …, or with @simstudy.batched, def my_data(rng, batch, n=10): …",
     "test": "def my_test(data): …, which may also take rng, scenario, and parameters with defaults",
@@ -34,6 +34,19 @@ class FunctionPlugin:
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, self._made_with, vars(self)
 
+    def _called(self, source: Any, *data: Any, **asked: Any) -> Any:
+        """A call from outside a study. `source` is the stream, which each attempt finds as it was."""
+        normal = vars(self).get("_given_normal", {})
+        state = source.bit_generator.state if normal and source is not None else None
+
+        def attempt(older: Older) -> Any:
+            if older and state:
+                source.bit_generator.state = state
+            arguments = {**self.arguments, **{key: normal[key] for key in older}}
+            return type(self).function(*data, **asked, **arguments)
+
+        return Fallback(normal).call(attempt)
+
 
 def _unpickled(*made_with: Any) -> Any:
     return plugin_class(*made_with)()
@@ -45,8 +58,8 @@ class FunctionGenerator(FunctionPlugin, Generator):
     def sample(self, rng: Any, batch: int | None = None) -> Any:
         """One data set, or a batch."""
         if batch is None:
-            return type(self).function(rng=rng, **self.arguments)
-        return type(self).function(rng=rng, batch=batch, **self.arguments)
+            return self._called(rng, rng=rng)
+        return self._called(rng, rng=rng, batch=batch)
 
 
 class FunctionMethod(FunctionPlugin, HypothesisTest):
@@ -57,10 +70,10 @@ class FunctionMethod(FunctionPlugin, HypothesisTest):
         asked: dict[str, Any] = {"rng": rng} if "rng" in self.asks_for else {}
         if "scenario" in self.asks_for:
             asked["scenario"] = current_scenario()
-        return type(self).function(data, **asked, **self.arguments)
+        return self._called(rng, data, **asked)
 
 
-def name_of(function: Any) -> str:
+def name_of_function(function: Any) -> str:
     """The name under which a function was registered, or else its own."""
     while isinstance(function, functools.partial) and not hasattr(function, "_registered_as"):
         function = function.func
@@ -104,8 +117,8 @@ def _type_of(parameter: inspect.Parameter, hints: Mapping[str, Any]) -> Any:
     if parameter.name in hints:
         return hints[parameter.name]
     if isinstance(parameter.default, tuple | list):
-        return tuple[UNTYPED, ...] | Any
-    return float | Any if isinstance(parameter.default, float) else UNTYPED
+        return LIKE_TUPLE
+    return LIKE_FLOAT if isinstance(parameter.default, float) else UNTYPED
 
 
 def _own_parameters(function: Any, role: str) -> tuple[list[inspect.Parameter], frozenset[str]]:
@@ -114,7 +127,7 @@ def _own_parameters(function: Any, role: str) -> tuple[list[inspect.Parameter], 
     names = [each.name for each in found]
 
     def require_form(condition: object, problem: str) -> None:
-        shown = f"{name_of(function)}({', '.join(names)})"
+        shown = f"{name_of_function(function)}({', '.join(names)})"
         require(condition, f"{shown} {problem}. Write it like {_FORMS[role]}.")
 
     if role == "generator":
@@ -185,7 +198,7 @@ def _new_class(function: Any, role: str, keywords: tuple[str, ...]) -> type:
         "__doc__": None if isinstance(function, functools.partial) else function.__doc__,
     }
     base = FunctionGenerator if role == "generator" else FunctionMethod
-    return type(name_of(function), (base,), members)
+    return type(name_of_function(function), (base,), members)
 
 
 _cached_class = functools.lru_cache(maxsize=1024)(_new_class)

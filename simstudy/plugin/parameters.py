@@ -1,33 +1,34 @@
-"""A plugin's parameters: their types, sweeps over them, and the label that they give it."""
+"""A plugin's parameters: their values, and sweeps over them."""
 
+import copy
 import dataclasses
 import enum
 import functools
-import inspect
 import itertools
-import json
 import math
-import numbers
-import re
-import types
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from simstudy.errors import UsageError, describe, require, unknown
-from simstudy.identity.code import fingerprint
+from simstudy.identity import packages
 from simstudy.plugin import registry
+from simstudy.plugin.coercion import LIKE_FLOAT, LIKE_TUPLE, UNTYPED, checked, is_sweep
 from simstudy.plugin.contract import Parameter, Plugin
 from simstudy.plugin.describing import descriptions
+from simstudy.plugin.fallback import Fallback
 from simstudy.plugin.functions import FunctionPlugin, missing_argument
 
 MAX_CELLS = 100_000
 REQUIRED = dataclasses.MISSING
 # A study may give a plugin another name and label, and a generator truths that depend on the data.
-ATTACHED = ("_given_name", "_given_label", "_given_truths")
+# A plugin also carries the normal forms of its values.
+ATTACHED = ("_given_name", "_given_label", "_given_truths", "_given_normal")
+
+T = TypeVar("T")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -65,8 +66,36 @@ def values_of(plugin: Plugin) -> dict[str, Any]:
     return {name: getattr(plugin, name) for name in declared(type(plugin))}
 
 
+def set_values_of(plugin: Plugin) -> dict[str, Any]:
+    """The values from which a plugin was made. A function's defaults are not among them."""
+    return dict(plugin.arguments) if isinstance(plugin, FunctionPlugin) else values_of(plugin)
+
+
+def normal_forms(plugin: Plugin) -> dict[str, Any]:
+    """For the values that were given in another form, the normal one: 10 for 10.0, say."""
+    return dict(vars(plugin).get("_given_normal", ()))
+
+
+def normal_values_of(plugin: Plugin) -> dict[str, Any]:
+    """The parameter values in the form that labels and records have."""
+    return values_of(plugin) | normal_forms(plugin)
+
+
+def in_older_form(plugin: Any, keys: Iterable[str]) -> Any:
+    """The plugin with these of its values in their normal form, which release 0.2 handed over."""
+    normal = normal_forms(plugin)
+    changed = {key: normal[key] for key in keys if key in normal}
+    return replaced(plugin, **changed) if changed else plugin
+
+
+def ask(plugin: Any, question: Callable[[Any], T]) -> T:
+    """`question(plugin)`, with the older form of any value on which that fails."""
+    fallback = Fallback(normal_forms(plugin))
+    return fallback.call(lambda older: question(in_older_form(plugin, older)))
+
+
 def replaced(plugin: Any, **changed: Any) -> Any:
-    """A copy with these parameters, without what the plugin has cached."""
+    """A new instance with these parameters."""
     other: Any
     if isinstance(plugin, FunctionPlugin):
         other = type(plugin)({**plugin.arguments, **changed})
@@ -75,12 +104,29 @@ def replaced(plugin: Any, **changed: Any) -> Any:
     else:
         return plugin
     vars(other).update({key: value for key, value in vars(plugin).items() if key in ATTACHED})
+    if normal := normal_forms(plugin):
+        vars(other)["_given_normal"] = {k: v for k, v in normal.items() if k not in changed}
+    return other
+
+
+def copied(plugin: Any) -> Any:
+    """A copy without what the plugin has cached.
+
+    A user's class is not built anew, since its `__post_init__` would then act twice.
+    """
+    cls = type(plugin)
+    if isinstance(plugin, FunctionPlugin) or packages.is_shipped(cls.__module__):
+        return replaced(plugin)
+    other = copy.copy(plugin)
+    for name in list(vars(other)):
+        if isinstance(getattr(cls, name, None), functools.cached_property):
+            del vars(other)[name]
     return other
 
 
 def attached(plugin: Any, **values: Any) -> Any:
     """A copy that carries what a study says about it; see `ATTACHED`."""
-    other = replaced(plugin)
+    other = copied(plugin)
     vars(other).update({f"_given_{key}": value for key, value in values.items()})
     return other
 
@@ -90,99 +136,83 @@ def name_of(plugin: Plugin) -> str:
     return str(vars(plugin).get("_given_name") or registry.name_of(type(plugin)))
 
 
-def _is_list(value: object) -> bool:
-    return isinstance(value, list | tuple | range) or (
-        isinstance(value, np.ndarray) and value.ndim > 0
-    )
+class One(NamedTuple):
+    """Marks a list as a single value, where it could be taken for a sweep."""
+
+    value: Any
 
 
-def _coerce(value: Any, kind: Any) -> Any:
-    """`value` as the type `kind`; TypeError if it is not one."""
-    origin, args = get_origin(kind), get_args(kind)
-    if isinstance(value, np.generic):
-        value = value.item()
-    if origin in (Union, types.UnionType):
-        for option in args:
-            try:
-                return _coerce(value, option)
-            except TypeError:
-                continue
-    elif origin is Literal:
-        if not _is_list(value) and value in args:
-            return args[args.index(value)]
-    elif (container := origin or kind) in (tuple, list, Sequence):
-        fixed = container is tuple and args and args[-1] is not ...
-        if _is_list(value) and (not fixed or len(value) == len(args)):
-            kinds = args if fixed else [args[0] if args else object] * len(value)
-            items = [_coerce(item, k) for item, k in zip(value, kinds, strict=True)]
-            return items if container is list else tuple(items)
-    elif kind in (int, float):
-        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if real and not math.isnan(value) and (kind is float or float(value).is_integer()):
-            return kind(value)
-    elif kind in (bool, str, type(None)):
-        if isinstance(value, kind):
-            return value
-    elif kind is Any:
-        if not isinstance(value, list):
-            return value
-    elif isinstance(kind, type) and issubclass(kind, enum.Enum | Path) and isinstance(value, str):
-        try:
-            return kind[value] if issubclass(kind, enum.Enum) else Path(value)
-        except KeyError:
-            pass
-    elif not isinstance(value, list) or kind is object:
-        return value
-    elif container is np.ndarray:
-        return np.asarray(value)
-    raise TypeError
+class _Value(NamedTuple):
+    """A parameter's value as the plugin gets it, and in the normal form that its label has."""
+
+    given: Any
+    normal: Any
 
 
-def type_name(kind: Any) -> str:
-    """A type annotation in words."""
-    if get_origin(kind) is Literal:
-        return "one of " + ", ".join(map(str, get_args(kind)))
-    if isinstance(kind, type) and issubclass(kind, enum.Enum):
-        return "one of " + ", ".join(kind.__members__)
-    if kind is Any or (get_origin(kind) in (Union, types.UnionType) and Any in get_args(kind)):
-        return "any value"
-    if get_origin(kind) in (Union, types.UnionType):
-        return " or ".join(map(type_name, get_args(kind)))
-    words = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
-    if get_origin(kind) in (tuple, list, Sequence):
-        return "a list like " + re.sub(r"tuple|list|collections.abc.Sequence", "", str(kind))
-    return "null" if kind is type(None) else words.get(kind, getattr(kind, "__name__", str(kind)))
+def as_tuples(value: Any) -> Any:
+    """A value with tuples for its lists, and Python's numbers for NumPy's."""
+    if isinstance(value, list | tuple):
+        return tuple(map(as_tuples, value))
+    return value.item() if isinstance(value, np.generic) else value
 
 
-def checked(name: str, value: Any, kind: Any) -> Any:
-    """`value` as the type `kind`, or an error about the setting `name`."""
-    try:
-        return _coerce(value, kind)
-    except (TypeError, OverflowError):
-        error = f"{name} must be {type_name(kind)}, not {value!r}."
-        raise UsageError(error) from None
-
-
-def is_sweep(value: Any, kind: Any) -> bool:
-    """Whether `value` lists several values for a parameter of this type, and is not itself one."""
-    try:
-        _coerce(value, kind)
-    except (TypeError, OverflowError):
-        return _is_list(value)
-    return False
-
-
-def _choices(name: str, value: Any, kind: Any) -> list[Any]:
+def _choices(name: str, value: Any, parameter: Parameter, *, is_text: bool) -> list[_Value]:
     """The one value of a parameter, or the several over which a list sweeps it."""
-    if not _is_list(value) or not is_sweep(value, kind):
-        return [checked(name, value, kind)]
-    require(len(value), f"{name} is an empty list. Give at least one value.")
-    require_few(len(value), f"values of {name}")
-    return [checked(name, item, kind) for item in value]
+    if isinstance(value, One):
+        pairs = [(value.value, as_tuples(value.value))]
+    elif is_sweep(value, parameter.type):
+        require(len(value), f"{name} is an empty list. Give at least one value.")
+        require_few(len(value), f"values of {name}")
+        pairs = [(item, item) for item in value]
+    else:
+        pairs = [(value, value)]
+    found = []
+    for given, to_check in pairs:
+        normal = checked(name, to_check, parameter.type)
+        if is_text:
+            given = _parsed(given, normal, parameter)
+        elif _names_an_object(given, normal):
+            given = normal
+        found.append(_Value(given, normal))
+    return found
 
 
-def expand(cls: type[Plugin], given: Mapping[str, Any]) -> list[Any]:
-    """One checked instance of `cls` for each combination of the swept values in `given`."""
+def _parsed(written: Any, normal: Any, parameter: Parameter) -> Any:
+    """A value from a file or the command line. It takes the parameter's type, if there is one."""
+    if isinstance(written, list):
+        if parameter.type == LIKE_TUPLE and isinstance(parameter.default, tuple):
+            return as_tuples(written)
+        if parameter.type in (UNTYPED, LIKE_FLOAT, LIKE_TUPLE, Any):
+            return written
+    return written if parameter.type == UNTYPED else normal
+
+
+def _names_an_object(given: Any, normal: Any) -> bool:
+    """Whether text stands for a path or a member of an enum, as the annotation asks."""
+    if isinstance(given, list | tuple) and isinstance(normal, list | tuple):
+        return any(map(_names_an_object, given, normal))
+    return isinstance(given, str) and isinstance(normal, Path | enum.Enum)
+
+
+def _is_alike(given: Any, normal: Any) -> bool:
+    """Whether a value is in its normal form already."""
+    if type(given) is not type(normal):
+        return False
+    return not isinstance(given, list | tuple) or all(map(_is_alike, given, normal))
+
+
+def expand(
+    cls: type[Plugin],
+    given: Mapping[str, Any],
+    *,
+    from_text: Container[str] = (),
+    original: Plugin | None = None,
+) -> list[Any]:
+    """One checked instance of `cls` for each combination of the swept values in `given`.
+
+    The values of the keys `from_text` come from a file or the command line, and are parsed. All
+    others reach the plugin as they are. `original` is the user's own instance, if there is one.
+    """
     name, parameters = registry.name_of(cls), declared(cls)
     if strange := [key for key in given if key not in parameters]:
         raise unknown(f"parameter of {name}", strange[0], parameters)
@@ -191,16 +221,49 @@ def expand(cls: type[Plugin], given: Mapping[str, Any]) -> list[Any]:
             if issubclass(cls, FunctionPlugin):
                 raise missing_argument(cls, key)
             raise UsageError(f"{name} needs a value for '{key}', which has no default.")
-    choices = {k: _choices(f"{name}: {k}", v, parameters[k].type) for k, v in given.items()}
+    choices = {
+        key: _choices(f"{name}: {key}", value, parameters[key], is_text=key in from_text)
+        for key, value in given.items()
+    }
     require_few(math.prod(map(len, choices.values())), f"settings of {name}")
     instances = []
     for combination in itertools.product(*choices.values()):
         try:
-            values = dict(zip(choices, combination, strict=True))
-            instances.append(cls(values) if issubclass(cls, FunctionPlugin) else cls(**values))
+            instances.append(_instance(cls, dict(zip(choices, combination, strict=True)), original))
         except (ValueError, TypeError, AssertionError) as error:
             raise UsageError(f"{name}: {describe(error)}") from error
     return instances
+
+
+def _instance(cls: Any, values: dict[str, _Value], original: Plugin | None) -> Any:
+    """A plugin that has the values as given, and carries their normal forms."""
+    if packages.is_shipped(cls.__module__):  # these are written for the types that they declare
+        return _new(cls, {key: value.normal for key, value in values.items()})
+    given = {key: value.given for key, value in values.items()}
+    normal = {key: value.normal for key, value in values.items() if not _is_alike(*value)}
+    if original is not None and all(v is getattr(original, key) for key, v in given.items()):
+        plugin = copied(original)
+    else:
+        plugin = Fallback(normal).call(
+            lambda older: _new(cls, given | {key: normal[key] for key in older})
+        )
+    if normal:
+        vars(plugin)["_given_normal"] = normal
+    return plugin
+
+
+def _new(cls: Any, values: dict[str, Any]) -> Any:
+    return cls(values) if issubclass(cls, FunctionPlugin) else cls(**values)
+
+
+def varied(plugin: Any, key: str, value: Any) -> Any:
+    """A copy with another value for one parameter, which is taken as if it had been typed."""
+    values = {name: One(each) for name, each in set_values_of(plugin).items()}
+    (other,) = expand(type(plugin), values | {key: value}, from_text={key})
+    for name in ("_given_name", "_given_truths"):
+        if name in vars(plugin):
+            vars(other)[name] = vars(plugin)[name]
+    return other
 
 
 def require_few(count: int, what: str, limit: int = MAX_CELLS) -> None:
@@ -234,87 +297,8 @@ def create(name: str, /, **parameters: Any) -> Any:
     >>> len(create("sh_eigenvalue", degree=[3, 5]))
     2
     """
-    instances = expand(registry.lookup(name), parameters)
+    cls = registry.lookup(name)
+    # A class gets the types that it declares, since its methods may be called outside a study.
+    typed = () if issubclass(cls, FunctionPlugin) else parameters
+    instances = expand(cls, parameters, from_text=typed)
     return instances[0] if len(instances) == 1 else instances
-
-
-def plain(value: Any) -> Any:
-    """A parameter value as JSON data. An object too large to spell out becomes its digest."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, enum.Enum):
-        return value.name
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if isinstance(value, Path):
-        return str(value)
-    if isinstance(value, Mapping):
-        return {str(key): plain(value[key]) for key in sorted(value, key=str)}
-    if isinstance(value, set | frozenset):
-        return sorted(map(plain, value), key=str)
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if isinstance(value, Plugin):
-        return label(value)
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        return _model_label(value)
-    return f"{getattr(value, '__name__', type(value).__name__)}#{fingerprint(value).short[:12]}"
-
-
-def readable(value: Any) -> str | None:
-    """A name for tables, such as t(3), of an object that `plain` gives as a digest."""
-    if type(value).__module__.startswith("scipy.stats") and hasattr(value, "kwds"):
-        given = [spell(plain(each)) for each in value.args]
-        given += [f"{key}={spell(plain(each))}" for key, each in value.kwds.items()]
-        return f"{value.dist.name}({','.join(given)})"
-    name = getattr(value, "__name__", None) if callable(value) else None
-    return name if isinstance(name, str) and name.isidentifier() else None
-
-
-def _model_label(model: Any) -> str:
-    """A scikit-learn model by its settings, such as Ridge(alpha=1), whether it is fitted or not."""
-    settings, shown = model.get_params(deep=False), []
-    declared = inspect.signature(type(model)).parameters
-    for key in sorted(settings):
-        text = spell(plain(settings[key]))
-        optional = key in declared and declared[key].kind is inspect.Parameter.KEYWORD_ONLY
-        if not optional or text != spell(plain(declared[key].default)):
-            shown.append(f"{key}={text}")
-    return _Call(f"{type(model).__name__}({', '.join(shown)})")
-
-
-class _Call(str):
-    """Text that is spelt without quotes."""
-
-
-def spell(value: Any) -> str:
-    """A plain value in one canonical spelling, the same for 1 and 1.0."""
-    if isinstance(value, _Call):
-        return value
-    if isinstance(value, list):
-        return "[" + ",".join(map(spell, value)) + "]"
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{spell(k)}:{spell(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value)) if abs(value) < 1e16 else repr(value)
-    if isinstance(value, str) and value.isidentifier() and value not in ("true", "false", "null"):
-        return value
-    return json.dumps(value, ensure_ascii=False)
-
-
-def label(plugin: Plugin) -> str:
-    """A plugin's identity: its name, and the parameters that are not at their defaults.
-
-    Random streams are keyed by this text, so its spelling must never change. Leaving defaults
-    out lets a plugin gain a parameter and keep its streams.
-    """
-    if given := vars(plugin).get("_given_label"):
-        return str(given)
-    parts, values = [], values_of(plugin)
-    for key, parameter in sorted(declared(type(plugin)).items()):
-        if values[key] is parameter.default:
-            continue
-        text = spell(plain(values[key]))
-        if parameter.default is REQUIRED or text != spell(plain(parameter.default)):
-            parts.append(f"{key}={text}")
-    return name_of(plugin) + (f"({', '.join(parts)})" if parts else "")

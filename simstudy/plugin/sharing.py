@@ -1,17 +1,20 @@
-"""One data set in the hands of several methods: protected from them, with work done once."""
+"""One data set in the hands of several methods: with work that is done once for them all."""
 
-import copy
-import dataclasses
+import random
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from simstudy.plugin.contract import Data, Method
+from simstudy.errors import Caution
+from simstudy.identity import packages
+from simstudy.identity.evidence import sketch
+from simstudy.plugin.contract import Data
+from simstudy.plugin.protecting import freeze, protected, with_arrays_shared
 from simstudy.plugin.streams import stream
 
 T = TypeVar("T")
@@ -19,61 +22,54 @@ T = TypeVar("T")
 _current: ContextVar["Replicate | None"] = ContextVar("replicate", default=None)
 
 
-class Replicate:
-    """A data set, the name of its random streams, and the work shared on it so far."""
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
+_RANDOM_WORK = (
+    "RandomnessWarning: the work {!r} that is given to simstudy.shared draws the method's own random "
+    "numbers, so each method did it afresh, with other numbers. To share it, draw from "
+    "simstudy.shared_rng(name, rng)."
+)
 
-    def __init__(self, data: Any, *name: object, scenario: Mapping[str, Any] | None = None) -> None:
+
+class Replicate:
+    """A data set or a batch, the name of its random streams, and the work shared on it so far.
+
+    Parameters
+    ----------
+    data : object
+        As it was drawn. No method gets this very object.
+    name : tuple
+        Its streams' names begin with this.
+    scenario : mapping
+        The generator's parameters.
+    """
+
+    __slots__ = ("data", "handed", "name", "rng", "scenario", "truths", "work")
+
+    def __init__(
+        self, data: Any, name: tuple[object, ...], scenario: Mapping[str, Any] = _NOTHING
+    ) -> None:
         self.data = data
-        self.scenario = MappingProxyType({}) if scenario is None else scenario
         self.name = name
-        self.truths: Mapping[str, Any] = {}
-        self.handed: Any = None
+        self.scenario = scenario
+        self.truths = _NOTHING  # those that belong to this data set
+        self.handed: Any = None  # the copy that the method at work has, and its stream
+        self.rng: Any = None
         self.work: dict[Hashable, tuple[Any, list[warnings.WarningMessage]]] = {}
 
-    def afresh(self) -> "Replicate":
-        """The same data set, with no work done on it yet."""
-        other = Replicate(self.data, *self.name, scenario=self.scenario)
-        other.truths = self.truths
-        return other
-
-    def analyse(self, method: Method, label: str) -> Any:
-        """Run a method, with its own stream, on a view that it cannot spoil for the others."""
+    def hand_to(self, method: Callable[[Any, Any], Any], rng: Any) -> Any:
+        """`method(data, rng)`, on a copy that it cannot spoil for the others."""
         data = self.data
-        self.handed = protected(data)
-        before = dict(vars(data)) if self.handed is data and isinstance(data, Data) else None
+        self.handed = handed = protected(data)
+        self.rng = rng
+        before = dict(vars(data)) if handed is data and isinstance(data, Data) else None
         token = _current.set(self)
         try:
-            return method.run(self.handed, stream(*self.name, "method", label))
+            return method(handed, rng)
         finally:
             _current.reset(token)
+            self.rng = None
             if before:  # an attribute that the method replaced gets its value back
                 vars(data).update({k: v for k, v in before.items() if not k.startswith("_")})
-
-
-def protected(data: Any) -> Any:
-    """The data set as one method gets it."""
-    if type(data) is np.ndarray and not data.dtype.hasobject:
-        return data.copy("K")
-    if type(data) is tuple:
-        return tuple(map(protected, data))
-    if type(data) is dict:
-        return {key: protected(value) for key, value in data.items()}
-    if type(data) in (float, int):
-        return data
-    if not isinstance(data, Data):
-        return copy.deepcopy(data)
-    if data.read_only:
-        return data
-    # Its arrays, which may be large, are shared as read-only views. All else is copied.
-    views: dict[int, Any] = {}
-    for value in vars(data).values():
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            views[id(value)] = freeze(value.view())
-    try:
-        return copy.deepcopy(data, views)
-    except TypeError:  # it holds something like an open file
-        freeze(vars(data))
-        return copy.copy(data)
 
 
 def current_scenario() -> Mapping[str, Any]:
@@ -109,7 +105,7 @@ def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:
     Returns
     -------
     object
-        The value. In a study, its arrays are read-only.
+        The value. In a study, its arrays are read-only, and all else in it is each method's own copy.
 
     Examples
     --------
@@ -120,14 +116,34 @@ def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:
     replicate = _current.get()
     if replicate is None or data is not replicate.handed:
         return compute()
-    if key not in replicate.work:
-        with warnings.catch_warnings(record=True, action="always") as raised:
+    # CI holds the shipped methods to their contract, so they are spared the checks and the copies.
+    is_trusted = packages.is_shipped(getattr(compute, "__module__", None) or "")
+    if not is_trusted and data is not replicate.data and sketch(data) != sketch(replicate.data):
+        return compute()  # the method has altered its copy, so this work is its own
+    if key in replicate.work:
+        value, raised = replicate.work[key]
+    else:
+        before = None if is_trusted else _random_states(replicate.rng)
+        with warnings.catch_warnings(record=True) as caught:
             value = freeze(compute())
-        replicate.work[key] = (value, raised or [])
-    value, raised = replicate.work[key]
+        raised = caught
+        if is_trusted:
+            replicate.work[key] = value, raised
+        elif before == _random_states(replicate.rng):
+            replicate.work[key] = with_arrays_shared(value), raised
+        else:  # kept, it would depend on which method came first
+            warnings.warn(Caution(_RANDOM_WORK.format(key)), stacklevel=2)
     for warning in raised:  # each method that uses the value earns its warnings
         warnings.warn(warning.message, stacklevel=2)
-    return value
+    return cast(T, value if is_trusted else with_arrays_shared(value))
+
+
+def _random_states(rng: np.random.Generator | None) -> object:
+    """Something that changes whenever the method's stream, or a global one, is drawn from."""
+    bits: Any = rng and rng.bit_generator
+    own = bits and (str(bits.state), getattr(bits.seed_seq, "children", 0))
+    _, words, *position = np.random.get_state()  # noqa: NPY002
+    return own, bytes(np.asarray(words)), position, random.getstate()
 
 
 def shared_rng(name: str, rng: np.random.Generator) -> np.random.Generator:
@@ -151,32 +167,3 @@ def shared_rng(name: str, rng: np.random.Generator) -> np.random.Generator:
     """
     replicate = _current.get()
     return rng if replicate is None else stream(*replicate.name, "shared", name)
-
-
-def freeze(value: T) -> T:
-    """Make the arrays in a value read-only.
-
-    Parameters
-    ----------
-    value : object
-        An array, or tuples, lists, dicts and dataclasses that hold arrays.
-
-    Returns
-    -------
-    object
-        The same value.
-
-    Examples
-    --------
-    >>> freeze({"x": np.zeros(3)})["x"].flags.writeable
-    False
-    """
-    if isinstance(value, np.ndarray):
-        value.flags.writeable = False
-    elif isinstance(value, tuple | list | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            freeze(item)
-    elif dataclasses.is_dataclass(value):
-        for field in dataclasses.fields(value):
-            freeze(getattr(value, field.name))
-    return value

@@ -30,7 +30,7 @@ Panel = tuple[str, pd.DataFrame]  # a title, and cells with the name of their li
 def power_curves(results: Summarised) -> Iterator[tuple[str, Figure]]:
     """Each figure with its title."""
     cells = results.summary.dropna(subset="rejection_rate")
-    wishes = [run.get("presentation", {}).get("figures") for run in results.catalogue.runs]
+    wishes = [run.presentation.get("figures") for run in results.catalogue.runs]
     for wish in next((w for w in reversed(wishes) if w), []):
         try:
             yield str(wish["title"]), _as_wished(cells, wish, results.level)

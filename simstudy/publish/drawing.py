@@ -84,6 +84,16 @@ def legend_below(figure: Figure, handles: dict[str, Any]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.2 * (len(handles) // across))
 
 
+def headnote(figure: Figure, sentences: Sequence[str]) -> None:
+    """Write across the top of a figure, which grows by that much. Its bottom may hold a legend."""
+    width = int(figure.get_figwidth() * 16)  # characters
+    lines = [line for each in sentences for line in textwrap.wrap(one_line(each), width)]
+    if earlier := figure.get_suptitle():
+        lines.insert(0, earlier)
+    figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=7.5, color=COLOURS[1])
+    figure.set_figheight(figure.get_figheight() + 0.13 * len(lines))
+
+
 def fitted(name: str, width: int) -> str:
     """A name on at most two lines of this width."""
     return "\n".join(textwrap.wrap(one_line(name), width, max_lines=2, placeholder="…"))

@@ -27,6 +27,8 @@ _LATEX = {
     "↑": r"\rlap{$^\uparrow$}",
     "↓": r"\rlap{$^\downarrow$}",
     "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+    "`": r"\textasciigrave{}",
     "−": "$-$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
@@ -51,12 +53,21 @@ _LATIN_LOOKALIKES = {
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows under one or more lines of headings. The first `labels` columns say what a row is."""
+    """Rows under one or more lines of headings. The first `labels` columns say what a row is.
+
+    `notes` describe the table. `alerts` explain its marks, and no format may hide them.
+    """
 
     headings: Sequence[Sequence[str]]
     rows: Sequence[Sequence[str]]
     labels: int
     notes: Sequence[str] = ()
+    alerts: Sequence[str] = ()
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes, and then the alerts."""
+        return [*self.notes, *self.alerts]
 
     @property
     def one_heading(self) -> list[str]:
@@ -73,7 +84,7 @@ def as_text(sheet: Sheet) -> str:
     """For a terminal."""
     lines = [list(map(one_line, row)) for row in (*sheet.headings, *sheet.rows)]
     body = ruled(lines, len(sheet.headings), [True] * len(lines[0]))
-    return "\n".join([body, "", *map(one_line, sheet.notes)]) if sheet.notes else body
+    return "\n".join([body, "", *map(one_line, sheet.remarks)]) if sheet.remarks else body
 
 
 def markdown(text: str) -> str:
@@ -87,7 +98,7 @@ def as_markdown(sheet: Sheet) -> str:
         f"| {' | '.join(map(markdown, row))} |" for row in (sheet.one_heading, *sheet.rows)
     )
     rule = "|" + "---|" * sheet.labels + "---:|" * (len(sheet.one_heading) - sheet.labels)
-    return "\n".join([heading, rule, *rows, *(f"\n{markdown(note)}" for note in sheet.notes)])
+    return "\n".join([heading, rule, *rows, *(f"\n{markdown(note)}" for note in sheet.remarks)])
 
 
 def as_csv(sheet: Sheet) -> str:
@@ -139,7 +150,7 @@ def _spanned(sheet: Sheet, line: int) -> str:
 
 
 def as_latex(sheet: Sheet) -> str:
-    """A tabular for the package booktabs, with the notes as comments."""
+    """A tabular for the package booktabs, with the notes as comments and the alerts below it."""
     headings = [_spanned(sheet, line) for line in range(len(sheet.headings))]
     rows = [" & ".join(map(latex, row)) + r" \\" for row in sheet.rows]
     columns = "l" * sheet.labels + "r" * (len(sheet.one_heading) - sheet.labels)
@@ -152,7 +163,8 @@ def as_latex(sheet: Sheet) -> str:
         r"\bottomrule",
         r"\end{tabular}",
     ]
-    return "\n".join([*(f"% {one_line(note)}" for note in sheet.notes), *body])
+    alerts = [f"\\par{{\\footnotesize {latex(alert)}\\par}}" for alert in sheet.alerts]
+    return "\n".join([*(f"% {one_line(note)}" for note in sheet.notes), *body, *alerts])
 
 
 def as_html(sheet: Sheet) -> str:
@@ -163,7 +175,7 @@ def as_html(sheet: Sheet) -> str:
         for index, cell in enumerate(cells):
             if index < sheet.labels:
                 kind = "label"
-            elif re.search("[↑↓†]|^differs$", cell):
+            elif re.search("[↑↓†‡]|^differs$", cell):
                 kind = "flag"
             else:
                 kind = "value"
@@ -172,7 +184,7 @@ def as_html(sheet: Sheet) -> str:
 
     head = "".join(line("th", row) for row in sheet.headings)
     body = "\n".join(line("td", row) for row in sheet.rows)
-    notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in sheet.notes)
+    notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in sheet.remarks)
     table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     return f'<div class="scroll" tabindex="0">{table}</div>{notes}'
 

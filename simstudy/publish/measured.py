@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 
 from simstudy.errors import unknown
 from simstudy.intervals import Z95, wilson
-from simstudy.plan.sayings import UNNAMED
+from simstudy.outcome.truths import UNNAMED
 from simstudy.publish import drawing
 from simstudy.publish.drawing import COLOURS, NOMINAL, Figure, Figures, fitted, pages, side_names
 from simstudy.summary import text

@@ -25,7 +25,7 @@ def as_tables(results: Summarised) -> str:
                 notes = [f"The first {MOST_ROWS} of {len(sheet.rows):,} rows.", *sheet.notes]
                 sheet = dataclasses.replace(sheet, rows=sheet.rows[:MOST_ROWS], notes=notes)
             pieces.append(as_html(sheet))
-    remarks = list(results.notes)
+    remarks = [note for note in results.notes if not pieces or note not in results.cautions]
     for column in ("failures", "warnings"):
         if summary[column].any():
             remarks.append(text.messages(column.capitalize(), getattr(results, column)))

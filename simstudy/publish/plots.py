@@ -1,31 +1,60 @@
 """The kinds of figure, for `Results.plot`, `simstudy plot` and the report."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.text import Text
 
 from simstudy.errors import note, require, unknown
 from simstudy.publish import charts, curves, measured, replicated
-from simstudy.publish.drawing import STYLE, Figure, Figures
+from simstudy.publish.drawing import STYLE, Figure, Figures, headnote
+from simstudy.summary import cautions
 from simstudy.summary.pairs import RATE
 from simstudy.summary.selection import select
 from simstudy.summary.summarised import Summarised
 
 _NULL = "a scenario in which the null holds. Say which with null=, as in null='shift == 0'"
-# What each kind needs, for the message where there is nothing to draw.
+
+
+def _power(results: Summarised, measures: list[str], versus: str | None) -> Figures:
+    is_drawn = False
+    for figure in curves.power_curves(results):
+        is_drawn = True
+        yield figure
+    if not is_drawn and results.summary[RATE].notna().any():  # no parameter can serve as an axis
+        yield from measured.lollipop(results, [RATE])
+
+
+class Kind(NamedTuple):
+    """One kind of figure."""
+
+    needs: str  # for the message where there is nothing to draw
+    draw: Callable[[Summarised, list[str], str | None], Figures]  # from the measures and `versus`
+    main_measures: int = 0  # how many it shows unasked. Without any, it takes none
+
+
 KINDS = {
-    "power": "p-values",
-    "sizes": _NULL,
-    "pvalues": _NULL,
-    "heatmap": "some results",
-    "zip": "estimates with an SE or limits, and their truth",
-    "lollipop": "some results",
-    "nested_loop": "some results",
-    "agreement": "two methods that analysed the same data sets",
+    "power": Kind("p-values", _power),
+    "sizes": Kind(_NULL, lambda results, *_: measured.sizes(results)),
+    "pvalues": Kind(_NULL, lambda results, *_: charts.null_pvalues(results)),
+    "heatmap": Kind("some results", lambda results, names, _: measured.heatmap(results, names), 1),
+    "zip": Kind(
+        "estimates with an SE or limits, and their truth",
+        lambda results, *_: replicated.zip_plots(results),
+    ),
+    "lollipop": Kind(
+        "some results", lambda results, names, _: measured.lollipop(results, names), 3
+    ),
+    "nested_loop": Kind(
+        "some results", lambda results, names, _: measured.nested_loop(results, names), 1
+    ),
+    "agreement": Kind(
+        "two methods that analysed the same data sets",
+        lambda results, _, versus: replicated.agreement(results, versus),
+    ),
 }
 
 
@@ -49,29 +78,20 @@ def figures(
     if not (results.summary["replicates"] > results.summary["failures"]).any():
         return
     measures = [measure] if isinstance(measure, str) else list(measure or ())
-    if kind == "power":
-        drawn = False
-        for drawn_figure in curves.power_curves(results):
-            drawn = True
-            yield drawn_figure
-        if not drawn and results.summary[RATE].notna().any():  # no parameter can serve as an axis
-            yield from measured.lollipop(results, [RATE])
-    elif kind == "sizes":
-        yield from measured.sizes(results)
-    elif kind == "pvalues":
-        yield from charts.null_pvalues(results)
-    elif kind == "zip":
-        yield from replicated.zip_plots(results)
-    elif kind == "agreement":
-        yield from replicated.agreement(results, versus)
-    else:
-        draw = {"heatmap": measured.heatmap, "nested_loop": measured.nested_loop}.get(kind)
-        main = measured.main_measures(results)
-        yield from (
-            draw(results, measures or main[:1])
-            if draw
-            else measured.lollipop(results, measures or main)
-        )
+    if KINDS[kind].main_measures and not measures:
+        measures = measured.main_measures(results)[: KINDS[kind].main_measures]
+    yield from with_cautions(results, KINDS[kind].draw(results, measures, versus))
+
+
+def with_cautions(results: Summarised, found: Figures) -> Figures:
+    """The figures, each with the results' cautions above it."""
+    lines = [
+        f"{cautions.MARK} {line}" for line in cautions.in_words(results.cautions, results.cells)
+    ]
+    for title, figure in found:
+        if lines:
+            headnote(figure, lines)
+        yield title, figure
 
 
 def plot(
@@ -87,8 +107,9 @@ def plot(
         raise unknown("kind of plot", kind, KINDS)
     require(page >= 1, f"Pages count from 1, not from {page}.")
     require(
-        not measure or kind in ("heatmap", "lollipop", "nested_loop"),
-        f"A {kind} plot takes no measure. Use heatmap, lollipop or nested_loop.",
+        not measure or KINDS[kind].main_measures,
+        f"A {kind} plot takes no measure. These do: "
+        f"{', '.join(name for name, each in KINDS.items() if each.main_measures)}.",
     )
     if where:
         cells = select(results.summary, where)
@@ -106,5 +127,5 @@ def plot(
                 for text in figure.findobj(Text):
                     text.set_parse_math(False)
                 return figure
-    require(count, f"There is nothing to draw: a {kind} plot needs {KINDS[kind]}.")
+    require(count, f"There is nothing to draw: a {kind} plot needs {KINDS[kind].needs}.")
     raise unknown("page", str(page), map(str, range(1, count + 1)))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.errors import unknown
 from simstudy.intervals import Z95, wilson
-from simstudy.plan.sayings import UNNAMED
+from simstudy.outcome.truths import UNNAMED
 from simstudy.publish.drawing import (
     COLOURS,
     NOMINAL,

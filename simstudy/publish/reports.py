@@ -132,9 +132,9 @@ class _Report:
             title: body for title, section in sections.items() if (body := "\n".join(section()))
         }
         anchors = {title: title.lower().replace(" ", "-") for title in bodies}
-        title = escape(self.runs[-1]["config"]["experiment"] or self.results.path.name)
+        title = escape(self.runs[-1].config["experiment"] or self.results.path.name)
         alerts = []
-        if self.runs[-1]["seconds"] is None:
+        if self.runs[-1].seconds is None:
             alerts.append("The latest run has not finished: it is still going, or was stopped.")
         if failures := self.summary["failures"].sum():
             alerts.append(f"{failures:,} replicates failed, and are left out of the rates.")
@@ -146,7 +146,7 @@ class _Report:
                 f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
                 f"<title>{title}</title><style>{Path(__file__).with_name('report.css').read_text()}</style>",
                 f"<header><h1>{title}</h1>",
-                _paragraph(str(self.runs[-1].get("presentation", {}).get("description", ""))),
+                _paragraph(str(self.runs[-1].presentation.get("description", ""))),
                 *(_paragraph(alert, "alert") for alert in alerts),
                 "<nav>",
                 *(f'<a href="#{anchor}">{name}</a>' for name, anchor in anchors.items()),
@@ -242,7 +242,7 @@ class _Report:
 
     def power(self) -> Iterator[str]:
         yield from self.figures(
-            curves.power_curves(self.results),
+            plots.with_cautions(self.results, curves.power_curves(self.results)),
             "Bands are 95% Monte Carlo intervals, and the dotted line is the level. Where several "
             "cells share a position, dots show each, the line is their mean, and the band spans them all.",
         )
@@ -271,7 +271,10 @@ class _Report:
             found = self.results.differences(versus)
             if len(found := found[found["method"].isin(cells["method"])] if len(found) else found):
                 yield _paragraph(f"Each method less {versus}, on the data sets that both analysed.")
-                yield from self.figures(charts.paired(found), "Bars are 95% intervals.")
+                yield from self.figures(
+                    plots.with_cautions(self.results, charts.paired(found)),
+                    "Bars are 95% intervals.",
+                )
                 yield _folded("All these differences", self.table("differences", found))
 
     def estimators(self) -> Iterator[str]:
@@ -328,20 +331,18 @@ class _Report:
 
     def provenance(self) -> Iterator[str]:
         if self.results.catalogue.is_imported:
-            yield _paragraph(
-                f"Imported from {self.runs[0]['imported']} at {self.runs[0]['started']}."
-            )
+            yield _paragraph(f"Imported from {self.runs[0].imported} at {self.runs[0].started}.")
             return
         keys = ("replicates", "precision", "backend", "n_jobs")
         yield _plain(
             ["run started", "seconds", *keys],
             (
-                [r["started"], text.show(r["seconds"]), *(text.show(r["config"][k]) for k in keys)]
+                [r.started, text.show(r.seconds), *(text.show(r.config[k]) for k in keys)]
                 for r in self.runs
             ),
         )
         for versions in dict.fromkeys(
-            ", ".join(f"{k} {v}" for k, v in r["versions"].items()) for r in self.runs
+            ", ".join(f"{k} {v}" for k, v in r.versions.items()) for r in self.runs
         ):
             yield _paragraph(versions, "note")
         records = [

@@ -1,5 +1,6 @@
 """Stored results, pivoted into a table for a paper."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import listing, require, unknown
+from simstudy.plan.cells import CellKey
 from simstudy.publish.formats import FORMATS, Sheet
-from simstudy.summary import text
+from simstudy.summary import cautions, text
 from simstudy.summary.measures import MAIN
 from simstudy.summary.selection import column_of, select
 from simstudy.summary.summarised import Summarised
@@ -243,6 +245,13 @@ def pivot(
     )
     if apart and failed:
         parts_of.append("failures")
+    shown = _cells_behind(cells)
+    cautioned: dict[CellKey, list[str]] = defaultdict(list)
+    for caution, keys in results.cautions.items():
+        for key in shown.intersection(keys):
+            cautioned[key].append(caution)
+    if apart and cautioned:
+        parts_of.append("caution")
     entries = {}
     for place, cell, number in zip(
         zip(_keys(cells, down), _keys(cells, across), strict=True),
@@ -250,17 +259,23 @@ def pivot(
         cells[value],
         strict=True,
     ):
-        failures = sum(
-            failed.get((cell.scenario, m), 0) for m in (cell.method, getattr(cell, "versus", ""))
-        )
-        marks = text.MARKS.get(getattr(cell, "verdict", ""), "") + ("†" if failures else "")
+        keys = [(cell.scenario, cell.method), (cell.scenario, getattr(cell, "versus", ""))]
+        failures = sum(failed.get(key, 0) for key in keys)
+        own_cautions = dict.fromkeys(each for key in keys for each in cautioned.get(key, ()))
         places = text.decimals(cell.mc_se) if digits is None else digits
-        parts = ["" if np.isnan(x) else text.number(x, places) for x in (number, cell.mc_se)]
-        entries[place] = (
-            [*parts, str(failures)][: len(parts_of)]
-            if apart
-            else [text.with_error(number, cell.mc_se, places) + marks]
-        )
+        if apart:
+            parts = {
+                value: "" if np.isnan(number) else text.number(number, places),
+                "mc_se": "" if np.isnan(cell.mc_se) else text.number(cell.mc_se, places),
+                "failures": str(failures),
+                "caution": " ".join(own_cautions),
+            }
+            entries[place] = [parts[name] for name in parts_of]
+        else:
+            marks = text.MARKS.get(getattr(cell, "verdict", ""), "")
+            marks += "†" if failures else ""
+            marks += cautions.MARK if own_cautions else ""
+            entries[place] = [text.with_error(number, cell.mc_se, places) + marks]
     tops, blank = _ordered(cells, across), [""] * len(parts_of)
     headings = [
         [
@@ -280,12 +295,16 @@ def pivot(
         [*key, *(part for top in tops for part in entries.get((key, top), blank))]
         for key in _ordered(cells, down)
     ]
-    return Sheet(
-        headings,
-        body,
-        len(down),
-        _notes(results, cells, of, "".join(entry[0] for entry in entries.values())),
-    )
+    marked = "".join(entry[0] for entry in entries.values())
+    alerts = ["† Some replicates failed, and are left out."] if "†" in marked else []
+    alerts += [f"{cautions.MARK} {line}" for line in cautions.in_words(results.cautions, shown)]
+    return Sheet(headings, body, len(down), _notes(results, cells, of, marked), alerts)
+
+
+def _cells_behind(table: pd.DataFrame) -> set[CellKey]:
+    """The cells on which a long table rests. A difference rests on two."""
+    methods = [column for column in ("method", "versus") if column in table]
+    return {key for column in methods for key in zip(table["scenario"], table[column], strict=True)}
 
 
 def _notes(results: Summarised, cells: pd.DataFrame, of: str, shown: str) -> list[str]:
@@ -322,8 +341,7 @@ def _notes(results: Summarised, cells: pd.DataFrame, of: str, shown: str) -> lis
         )
     if hopeless := _hopeless(results):
         notes.append(f"{hopeless}.")
-    if "†" in shown:
-        notes.append("† Some replicates failed, and are left out.")
-    if results.catalogue.runs[-1]["seconds"] is None:
+    notes += results.catalogue.missing_shares()
+    if results.catalogue.runs[-1].seconds is None:
         notes.append("The latest run has not finished, so more may come.")
     return notes

@@ -20,7 +20,7 @@ from simstudy.reproduction.verdict import FALSE_ALARM, Verdict, outcome_of
 from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.admission import admit
-from simstudy.store.catalogue import run_record
+from simstudy.store.records import RunRecord
 from simstudy.summary.rates import design_of
 from simstudy.summary.selection import select
 
@@ -84,7 +84,7 @@ class Reproduction:
         self.plan = make_plan(study) if claims or experiment.content.get("published") else None
         self.results: Results | None = None
         if self.plan and study.settings.out:
-            admit(study.settings.out, run_record(self.plan))
+            admit(study.settings.out, RunRecord.of(self.plan))
             cells = design_of(self.plan)
             self.published = read_published(experiment, cells)
             for claim in self.claims:

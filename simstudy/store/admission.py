@@ -1,17 +1,27 @@
 """Whether a run's results belong in a store."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from simstudy.errors import UsageError, require
 from simstudy.identity import changes, files, packages
 from simstudy.store import layout
-from simstudy.store.catalogue import SIDES, Catalogue, Record, plugin_key, read_catalogue
-
-# The label of each stored scenario or method whose results are outdated, and the reason.
-Changed = dict[str, str]
+from simstudy.store.catalogue import Catalogue, read_catalogue
+from simstudy.store.records import SIDES, RunRecord, plugin_key
 
 
-def upgrades(stored: dict[str, str], current: dict[str, str]) -> list[str]:
+class Change(NamedTuple):
+    """Why the results of the plugin with this name are outdated."""
+
+    name: str
+    reason: str
+
+
+Changed = dict[str, Change]  # by the label of a stored scenario or method
+
+
+def upgrades(stored: Mapping[str, str], current: Mapping[str, str]) -> list[str]:
     """Each package whose version differs, such as "scipy 1.15.2 to 1.16.0"."""
     names = [name for name in stored if stored[name] != current.get(name, stored[name])]
     return [
@@ -23,34 +33,35 @@ def upgrades(stored: dict[str, str], current: dict[str, str]) -> list[str]:
     ]
 
 
-def changed_in(catalogue: Catalogue, run: Record) -> Changed:
+def changed_in(catalogue: Catalogue, run: RunRecord) -> Changed:
     """What the records alone show to have changed."""
     # A new version of a library may lay out the insides of its objects in another way.
-    states = not any(
-        upgrades(earlier["versions"], run["versions"]) for earlier in catalogue.runs[-1:]
-    )
+    latest = catalogue.runs[-1] if catalogue.runs else run
+    states = not upgrades(latest.versions, run.versions)
+    digits = states and latest.machine == run.machine
     changed: Changed = {}
     for side in SIDES:
-        reasons = {}
-        for key, short in {plugin_key(side, r): r["code"] for r in run[side].values()}.items():
-            parts = run["code"].get(key, {})
+        current, reasons = run.side(side), {}
+        for key, short in {plugin_key(side, r): r["code"] for r in current.values()}.items():
+            parts = run.code.get(key, {})
             if key in catalogue.code:
-                reasons[key] = changes.of_code(catalogue.code[key], parts, states=states)
+                stored_parts = catalogue.code[key]
+                reasons[key] = changes.of_code(stored_parts, parts, states=states, digits=digits)
             elif key in catalogue.short:
                 reasons[key] = changes.of_short_code(catalogue.short[key], short, parts)
-        for label, stored in getattr(catalogue, side).items():
+        for label, stored in catalogue.side(side).items():
             reason = reasons.get(plugin_key(side, stored))
-            if not reason and label in run[side]:
-                reason = changes.of_settings(stored, run[side][label])
+            if not reason and label in current:
+                reason = changes.of_settings(stored, current[label], digits=digits)
             if reason:
-                changed[label] = reason
+                changed[label] = Change(stored["name"], reason)
     return changed
 
 
-def admit(root: Path, run: Record) -> Changed:
+def admit(root: Path, run: RunRecord) -> tuple[RunRecord, Changed]:
     """Refuse a run whose results do not belong in `root`; else say what has changed.
 
-    The record gains the files and packages that only running the plugins had brought to light.
+    The record comes back with the files and packages that only running the plugins had brought to light.
     """
     if not layout.exists(root):
         require(not root.is_file(), f"out={root} is a file. Give a folder.")
@@ -58,8 +69,8 @@ def admit(root: Path, run: Record) -> Changed:
             not (root / "replicates").exists() and not (root / "summary.parquet").exists(),
             f"{root} holds results but no store.json, so their origin is unknown. Choose another out.",
         )
-        return {}
-    catalogue, config = read_catalogue(root), run["config"]
+        return run, {}
+    catalogue, config = read_catalogue(root), run.config
     require(
         not catalogue.is_imported,
         f"{root} holds imported results, which simstudy did not compute and cannot add to. Choose "
@@ -70,30 +81,32 @@ def admit(root: Path, run: Record) -> Changed:
         f"{root} holds results of seed={catalogue.seed}, which cannot be mixed with those of "
         f"seed={config['seed']}. Choose another out, or use seed={catalogue.seed}.",
     )
-    for key, parts in run["code"].items():
+    code = {key: dict(parts) for key, parts in run.code.items()}
+    for key, parts in code.items():
         for name in catalogue.code.get(key, {}).keys() - parts.keys():
             if name.startswith(files.PREFIX) and (now := files.digest(name[len(files.PREFIX) :])):
                 parts[name] = now
-    used = {name for earlier in catalogue.runs for name in earlier["versions"] if " " not in name}
-    run["versions"] |= packages.versions(used - run["versions"].keys())
+    used = {name for earlier in catalogue.runs for name in earlier.versions if " " not in name}
+    versions = {**run.versions, **packages.versions(used - run.versions.keys())}
+    run = run.replace(code=code, versions=versions)
     changed = changed_in(catalogue, run)
     refuse_if_asked(root, run, changed)
-    return changed
+    return run, changed
 
 
 def in_words(changed: Changed) -> str:
     """The first few plugins that changed, each with its reason."""
     reasons: dict[str, str] = {}
-    for label, reason in changed.items():
-        reasons.setdefault(label.partition("(")[0], reason)
+    for change in changed.values():
+        reasons.setdefault(change.name, change.reason)
     lines = [f"{name} changed: {reason}" for name, reason in reasons.items()]
     more = f"; and so did {len(lines) - 3} more" if len(lines) > 3 else ""
     return "; ".join(lines[:3]) + more
 
 
-def refuse_if_asked(root: Path, run: Record, changed: Changed) -> None:
+def refuse_if_asked(root: Path, run: RunRecord, changed: Changed) -> None:
     """Stop, with the choices, unless the user has made one."""
-    if changed and run["config"]["changed_code"] == "refuse":
+    if changed and run.config["changed_code"] == "refuse":
         raise UsageError(
             f"Since {root} was written, {in_words(changed)}. Choose another out; or add "
             "changed_code=recompute to set the old results aside; or changed_code=keep if you know "

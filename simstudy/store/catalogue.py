@@ -1,19 +1,16 @@
 """What a store's rows mean: its scenarios, methods and cells, and the runs that made them."""
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from simstudy.identity import packages
-from simstudy.plan.cells import CellKey, Plan
-from simstudy.plugin import registry
+from simstudy.errors import listing
+from simstudy.plan.cells import CellKey, PluginRecord
+from simstudy.plan.statements import NullAndTruth
+from simstudy.plan.study import shard_numbers
 from simstudy.store import layout
-
-Record = dict[str, Any]
-SIDES = ("scenarios", "methods")
-_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "joblib", "hydra-core")
+from simstudy.store.records import SIDES, RunRecord, plugin_key
 
 
 @dataclass
@@ -21,13 +18,10 @@ class Catalogue:
     """The run records of a store, oldest first, merged. A later record overrides an earlier one."""
 
     seed: int
-    runs: list[Record] = field(default_factory=list)
-    scenarios: dict[str, Record] = field(default_factory=dict)
-    methods: dict[str, Record] = field(default_factory=dict)
+    runs: list[RunRecord] = field(default_factory=list)
+    scenarios: dict[str, PluginRecord] = field(default_factory=dict)
+    methods: dict[str, PluginRecord] = field(default_factory=dict)
     cells: dict[CellKey, None] = field(default_factory=dict)  # in their order
-    said: dict[str, Record] = field(
-        default_factory=dict
-    )  # by scenario: a study's `null` and `truth`
     # By `plugin_key`: the parts of each fingerprint, and its short digest.
     code: dict[str, dict[str, str]] = field(default_factory=dict)
     short: dict[str, str] = field(default_factory=dict)
@@ -35,113 +29,146 @@ class Catalogue:
     sketches: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     set_up: dict[str, float] = field(default_factory=dict)
     # By cell: the versions under which it was last computed or replayed.
-    versions: dict[CellKey, dict[str, str]] = field(default_factory=dict)
+    versions: dict[CellKey, Mapping[str, str]] = field(default_factory=dict)
     # By label: the replicates below this number were vouched for, and are not replayed.
     vouched: dict[str, int] = field(default_factory=dict)
     notes: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # their labels
+    # By cell: the text of each caution, and whether it is lasting.
+    cautions: dict[CellKey, dict[str, bool]] = field(default_factory=dict)
+    _skipped: set[CellKey] = field(default_factory=set)
+    _stated: dict[CellKey, NullAndTruth] = field(default_factory=dict)
+    # Before format 3, what was stated of a scenario also held for its cells from other runs.
+    _stated_of_scenario: dict[str, NullAndTruth] = field(default_factory=dict)
+    _from_older_runs: set[CellKey] = field(default_factory=set)
 
-    def add(self, run: Record) -> None:
+    def add(self, run: RunRecord) -> None:
         """Take in one more run."""
         self.runs.append(run)
-        changed = run.get("changed", {})
-        for label in changed:
+        for label, count in run.changed.items():
             self.sketches.pop(label, None)
-            self.vouched[label] = changed[label]
-        for labels in self.notes.values():
-            labels -= {label for label, count in changed.items() if not count}
-        for text, labels in run.get("notes", {}).items():
-            self.notes[text] |= set(labels)
-        for scenario, sketches in run.get("sketches", {}).items():
+            self.vouched[label] = count
+        for scenario, sketches in run.sketches.items():
             self.sketches[scenario] = sketches | self.sketches.get(scenario, {})
-        self.set_up |= run.get("set_up", {})
+        self.set_up.update(run.set_up)
         for side in SIDES:
-            getattr(self, side).update(run[side])
-            self.short |= {plugin_key(side, r): r["code"] for r in run[side].values()}
-        self.code |= run.get("code", {})
-        for scenario, said in run.get("said", {}).items():
-            self.said[scenario] = self.said.get(scenario, {}) | said
-        for scenario, methods in run["cells"].items():
-            for method in methods:
-                self.cells[scenario, method] = None
-                if run["config"].get("verify", True) or (scenario, method) not in self.versions:
-                    self.versions[scenario, method] = run["versions"]
+            self.side(side).update(run.side(side))
+            self.short |= {plugin_key(side, r): r["code"] for r in run.side(side).values()}
+        self.code.update(run.code)
+        keys = run.cell_keys()
+        for key in keys:
+            # One share may see nothing of a cell that another has found to be skipped.
+            if not run.config.get("shard") or not run.changed.keys().isdisjoint(key):
+                self._skipped.discard(key)
+            if key not in self._skipped:
+                self.cells[key] = None
+            if run.config.get("verify", True) or key not in self.versions:
+                self.versions[key] = run.versions
+            if key[0] in run.said:
+                self._stated[key] = self._stated.get(key, {}) | run.said[key[0]]
+        if run.format < 3:
+            self._from_older_runs.update(keys)
+            for scenario, stated in run.said.items():
+                self._stated_of_scenario.setdefault(scenario, {}).update(stated)
+        for key in run.skipped:
+            self.cells.pop(key, None)
+            self._skipped.add(key)
+        self._add_remarks(run, set(keys))
 
-        for scenario, method in run.get("skipped", ()):
-            self.cells.pop((scenario, method), None)
+    def _add_remarks(self, run: RunRecord, keys: set[CellKey]) -> None:
+        recomputed = {label for label, count in run.changed.items() if not count}
+        for labels in self.notes.values():
+            labels -= recomputed
+        for text, about in run.notes.items():
+            self.notes[text].update(about)
+        for key, cautions in self.cautions.items():
+            if not recomputed.isdisjoint(key):
+                cautions.clear()
+            elif key in keys:
+                self.cautions[key] = {text: True for text, lasts in cautions.items() if lasts}
+        for caution in run.cautions:
+            for key in caution.cells:
+                self.cautions.setdefault(key, {})[caution.text] = caution.is_lasting
+
+    def side(self, name: str) -> dict[str, PluginRecord]:
+        """The records of its scenarios, or of its methods."""
+        return self.scenarios if name == "scenarios" else self.methods
+
+    def stated(self, key: CellKey) -> NullAndTruth:
+        """The `null` and `truth` with which a cell was last run."""
+        own = self._stated.get(key, {})
+        if key in self._from_older_runs:
+            return self._stated_of_scenario.get(key[0], {}) | own
+        return own
 
     def kind(self, key: CellKey) -> str:
         """Whether a cell's rejection rate is a size or a power, as far as that is declared."""
         scenario, method = self.scenarios[key[0]], self.methods[key[1]]
-        holds = self.said.get(key[0], {}).get("null")
+        holds = self.stated(key).get("null")
         if holds is None and scenario["properties"] is not None and method.get("null") is not None:
             holds = method["null"] in scenario["properties"]
         if holds is None:
             return "unknown"
         return "size" if holds else "power"
 
-    def truth(self, scenario: str) -> dict[str, float]:
-        """The true values: the generator's own, and over them those that the study gave."""
-        return dict(
-            self.scenarios[scenario]["truth"] | self.said.get(scenario, {}).get("truth", {})
-        )
+    def truth(self, key: CellKey) -> dict[str, float]:
+        """A cell's true values: the generator's own, and over them those that its study gave."""
+        return dict(self.scenarios[key[0]]["truth"] | self.stated(key).get("truth", {}))
 
     def may_estimate(self, key: CellKey) -> bool:
         """Whether a cell's method is an estimator, or a function, which may be one."""
         method = self.methods[key[1]]
         return bool(method["role"] == "estimator" or method.get("function"))
 
+    def missing_shares(self) -> list[str]:
+        """A sentence for each division of a study of which some share has no run in this store."""
+        shares: dict[tuple[int, int], dict[CellKey, set[int]]] = defaultdict(dict)
+        whole: dict[CellKey, int] = {}  # the most replicates that one run has asked for
+        for run in self.runs if any(run.config.get("shard") for run in self.runs) else ():
+            replicates = run.config["replicates"]
+            for key in run.cell_keys():
+                if run.config.get("shard"):
+                    number, count = shard_numbers(run.config["shard"])
+                    shares[count, replicates].setdefault(key, set()).add(number)
+                else:
+                    whole[key] = max(replicates, whole.get(key, 0))
+        for (count, replicates), cells in shares.items():
+            whole |= {k: max(replicates, whole.get(k, 0)) for k in cells if len(cells[k]) == count}
+        sentences = []
+        for (count, replicates), cells in shares.items():
+            found = [own for key, own in cells.items() if whole.get(key, 0) < replicates]
+            missing = [
+                f"{n}/{count}" for n in range(1, count + 1) if any(n not in f for f in found)
+            ]
+            if missing:
+                subject = (
+                    f"Share {missing[0]} is"
+                    if len(missing) == 1
+                    else f"Shares {listing(missing)} are"
+                )
+                sentences.append(
+                    f"{subject} missing from the study of {replicates:,} replicates. Merge or run the rest."
+                )
+        return sentences
+
     @property
     def is_imported(self) -> bool:
         """Whether the results were made elsewhere, so that nothing can be added to them."""
-        return any("imported" in run for run in self.runs)
+        return any(run.imported for run in self.runs)
 
     @property
     def level(self) -> float:
         """The significance level of the latest run."""
-        return float(self.runs[-1]["config"]["level"]) if self.runs else 0.05
+        return float(self.runs[-1].config["level"]) if self.runs else 0.05
 
 
-def plugin_key(side: str, record: Record) -> str:
-    """What all the scenarios, or all the methods, of one plugin have in common."""
-    return f"{side}/{record['name']}"
-
-
-def skip_note(key: CellKey, reason: str) -> str:
-    """What the results say of a cell that its method skipped."""
-    return f"{key[1]} skips {key[0]}: {reason}"
+def record_files(root: Path) -> list[Path]:
+    """The files of a store's run records, oldest first."""
+    return sorted((root / "runs").glob("[!.]*.json"))
 
 
 def read_catalogue(root: Path) -> Catalogue:
     """The catalogue of an existing store."""
     catalogue = Catalogue(layout.read_header(root)["seed"])
-    for path in sorted((root / "runs").glob("[!.]*.json")):
-        catalogue.add(layout.read_json(path))
+    for path in record_files(root):
+        catalogue.add(RunRecord.read(path))
     return catalogue
-
-
-def run_record(plan: Plan) -> Record:
-    """The resolved config of a run, and the versions that it runs on."""
-    run: Record = {
-        "id": layout.unique_name(),
-        "started": datetime.now(UTC).isoformat(timespec="seconds"),
-        "seconds": None,
-        "config": {
-            **asdict(plan.study.settings),
-            "experiment": plan.study.experiment,
-            "plugins": [path for path, _ in registry.file_sources.values()],
-        },
-        "presentation": dict(plan.study.presentation),
-        "versions": packages.versions([*_LIBRARIES, *packages.loaded()]),
-        "cells": plan.cells,
-        "said": {scenario: said for scenario, said in plan.said.items() if said},
-        "code": {},
-        "notes": {skip_note(key, reason): [key[1]] for key, reason in plan.skipped.items()},
-        "sketches": {},
-        "set_up": {},
-    }
-    for side in SIDES:
-        entries = getattr(plan, side)
-        run[side] = {label: entry.record() for label, entry in entries.items()}
-        parts = {plugin_key(side, run[side][label]): e.code.parts for label, e in entries.items()}
-        run["code"] |= {key: dict(each) for key, each in parts.items()}
-    return run

@@ -4,34 +4,14 @@ import json
 import os
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-from filelock import FileLock
-
 from simstudy.errors import UsageError, require
-
-FORMAT = 2
-
-# Format 1 has the first four.
-FIELDS = ("value", "se", "low", "high", "pvalue", "df", "truth")
-ESTIMATE = pa.struct([("estimand", pa.string()), *((name, pa.float64()) for name in FIELDS)])
-SCHEMA = pa.schema(
-    [
-        ("scenario", pa.string()),
-        ("method", pa.string()),
-        ("replicate", pa.int64()),
-        ("statistic", pa.float64()),
-        ("pvalue", pa.float64()),
-        ("error", pa.string()),
-        ("warnings", pa.string()),
-        ("details", pa.string()),
-        ("estimates", pa.list_(ESTIMATE)),
-    ]
-)
+from simstudy.outcome.schema import FORMAT
+from simstudy.store.locking import lock_of
 
 
 def unique_name() -> str:
@@ -94,17 +74,14 @@ def read_json(path: Path) -> Any:
 
 @contextmanager
 def locked(root: Path) -> Iterator[None]:
-    """Be the only process that changes this store. The lock dies with its holder."""
-    lock = FileLock(root / ".lock")
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except OSError as error:
-        raise _unwritable(root, error) from error
-    try:
+    """Be the only process that changes this store."""
+    with ExitStack() as stack:
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(lock_of(root))
+        except OSError as error:
+            raise _unwritable(root, error) from error
         yield
-    finally:
-        lock.release()
 
 
 def exists(root: Path) -> bool:

@@ -5,12 +5,16 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from simstudy.errors import require
+from simstudy.errors import UsageError, require
 from simstudy.identity.evidence import same_data
+from simstudy.outcome.outcomes import Outcomes
+from simstudy.plan.cells import CellKey
+from simstudy.plan.statements import NullAndTruth, disagreement
 from simstudy.store import layout, parts
 from simstudy.store.admission import admit, changed_in, in_words
-from simstudy.store.catalogue import SIDES, Catalogue, Record, read_catalogue
-from simstudy.store.writer import Writer, save_run
+from simstudy.store.catalogue import Catalogue, read_catalogue
+from simstudy.store.records import SIDES, RunRecord
+from simstudy.store.writer import Writer
 
 
 def merge_into(root: Path, sources: Sequence[Path]) -> None:
@@ -38,6 +42,7 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
         )
         _require_same_data(path, catalogue, joined)
         joined.add(current)
+    _require_same_statements(stores, catalogues)
     if not layout.exists(root):
         admit(root, current)
 
@@ -45,17 +50,14 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
         layout.create(root, joined.seed)
         for run in (run for catalogue in catalogues for run in catalogue.runs):
             # Each record takes the code that its store ended with, since the latest must win.
-            latest = {
-                side: {label: getattr(joined, side)[label] for label in run[side]} for side in SIDES
-            }
-            latest["code"] = {key: joined.code[key] for key in run.get("code", ())}
-            if not (root / "runs" / f"{run['id']}.json").exists():
-                save_run(root, run | latest)
+            latest = {s: {label: joined.side(s)[label] for label in run.side(s)} for s in SIDES}
+            if not (root / "runs" / f"{run.id}.json").exists():
+                run.replace(code={key: joined.code[key] for key in run.code}, **latest).save(root)
     writer = Writer(root)
     for source in (path for path in stores if path != root):
         for path in parts.list_parts(source):
             for key, rows in parts.scan([path]):
-                writer.add(key, rows.replace_schema_metadata())
+                writer.add(key, Outcomes.from_table(rows))
             for key, seconds in parts.seconds_in(path).items():
                 writer.spend(key, seconds)
             writer.flush()
@@ -64,10 +66,29 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
                 layout.write_atomically(target, functools.partial(shutil.copyfile, path))
 
 
-def _as_one_run(catalogue: Catalogue) -> Record:
-    versions = catalogue.runs[-1]["versions"] if catalogue.runs else {}
-    names = ("scenarios", "methods", "code", "sketches")
-    return {name: getattr(catalogue, name) for name in names} | {"cells": {}, "versions": versions}
+def _as_one_run(catalogue: Catalogue) -> RunRecord:
+    latest = catalogue.runs[-1] if catalogue.runs else RunRecord()
+    return RunRecord(
+        versions=latest.versions,
+        machine=latest.machine,
+        scenarios=catalogue.scenarios,
+        methods=catalogue.methods,
+        code=catalogue.code,
+        sketches=catalogue.sketches,
+    )
+
+
+def _require_same_statements(stores: Sequence[Path], catalogues: Sequence[Catalogue]) -> None:
+    earlier: dict[CellKey, NullAndTruth] = {}
+    for path, catalogue in zip(stores, catalogues, strict=True):
+        for scenario, method in catalogue.cells:
+            stated = catalogue.stated((scenario, method))
+            if reason := disagreement(earlier.setdefault((scenario, method), {}), stated):
+                raise UsageError(
+                    f"{path} disagrees with the stores before it: for {method} on {scenario}, {reason}. "
+                    "Run one of them again with the other's null and truth, which computes nothing."
+                )
+            earlier[scenario, method].update(stated)
 
 
 def _require_same_data(path: Path, catalogue: Catalogue, joined: Catalogue) -> None:

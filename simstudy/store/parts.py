@@ -1,13 +1,14 @@
 """Reading the Parquet files of a store, one at a time so that memory stays flat."""
 
 import functools
+import itertools
 import json
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +16,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from simstudy.errors import UsageError
+from simstudy.outcome.outcomes import Outcomes
+from simstudy.outcome.schema import SCHEMA
 from simstudy.plan.cells import CellKey
-from simstudy.store import layout
+from simstudy.store import formats, layout
 from simstudy.store.ranges import Ranges
 
 KEYS = ["scenario", "method"]
@@ -102,55 +105,61 @@ def read_as_stored(path: Path) -> tuple[pa.Table, Counter[CellKey]]:
 
 
 def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    """The keys and these columns of one file, or all of it."""
+    """The keys and these columns of one file, or all of it, in the current format."""
+    wanted = SCHEMA.names if columns is None else [*KEYS, *columns]
     with _opened(path) as file:
-        table = file.read(None if columns is None else [*KEYS, *columns], use_threads=False)
-    return with_estimates_as(layout.ESTIMATE, table)
+        present = file.schema_arrow.names
+        needed = [name for name in wanted if name in present]
+        if "failure" in wanted and "failure" not in present and "error" not in wanted:
+            needed.append("error")
+        table = file.read(needed, use_threads=False)
+    return formats.upgraded(table, wanted)
 
 
-def with_estimates_as(kind: pa.StructType, table: pa.Table) -> pa.Table:
-    """The table with these fields in its estimates. Those that it lacks are null."""
-    if "estimates" not in table.column_names or table["estimates"].type.value_type == kind:
-        return table
-    lists = table["estimates"].combine_chunks()
-    have = {field.name: lists.values.field(field.name) for field in lists.type.value_type}
-    fields = [have.get(f.name, pa.nulls(len(lists.values), f.type)) for f in kind]
-    entries = pa.StructArray.from_arrays(fields, fields=list(kind))
-    column = pa.ListArray.from_arrays(lists.offsets.to_numpy(), entries, mask=lists.is_null())
-    return table.set_column(table.column_names.index("estimates"), "estimates", column)
+class Grouped(NamedTuple):
+    """Rows in which those of each cell stand together: the cells, where each begins, and the rows."""
+
+    keys: list[CellKey]
+    starts: np.ndarray
+    rows: pa.Table
+
+    def spans(self) -> Iterator[tuple[CellKey, int, int]]:
+        """Each cell, with the start and the stop of its rows."""
+        starts = self.starts.tolist()
+        return zip(self.keys, starts, [*starts[1:], len(self.rows)], strict=False)
+
+    def by_cell(self) -> Iterator[tuple[CellKey, pa.Table]]:
+        """The rows of each cell."""
+        for key, start, stop in self.spans():
+            yield key, self.rows.slice(start, stop - start)
 
 
-def by_cell(table: pa.Table) -> Iterator[tuple[CellKey, pa.Table]]:
-    """The rows of each cell in a table from `read_part`."""
+def grouped(table: pa.Table) -> Grouped:
+    """A table from `read_part`, by its cells."""
     if not table.num_rows:
-        return
+        return Grouped([], np.zeros(0, int), table.drop_columns(KEYS))
     table = table.unify_dictionaries().combine_chunks()
     scenario, method = (table[key].chunk(0) for key in KEYS)
     scenarios, methods = scenario.dictionary.to_pylist(), method.dictionary.to_pylist()
+    table = table.drop_columns(KEYS)
     if len(scenarios) == len(methods) == 1:
-        yield (scenarios[0], methods[0]), table.drop_columns(KEYS)
-        return
+        return Grouped([(scenarios[0], methods[0])], np.zeros(1, int), table)
     codes = scenario.indices.to_numpy().astype(np.int64) * len(methods) + method.indices.to_numpy()
-    table, starts = table.drop_columns(KEYS), np.flatnonzero(np.diff(codes, prepend=-1))
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
     if len(np.unique(codes[starts])) < len(starts):  # some cell's rows do not stand together
         order = np.argsort(codes, kind="stable")
         table, codes = table.take(order), codes[order]
         starts = np.flatnonzero(np.diff(codes, prepend=-1))
-    for code, start, count in zip(
-        codes[starts], starts, np.diff(starts, append=len(codes)), strict=True
-    ):
-        yield (
-            (scenarios[code // len(methods)], methods[code % len(methods)]),
-            table.slice(start, count),
-        )
+    pairs = [divmod(code, len(methods)) for code in codes[starts].tolist()]
+    return Grouped([(scenarios[s], methods[m]) for s, m in pairs], starts, table)
 
 
-def scan(
+def scan_whole(
     files: Iterable[Path],
     columns: Sequence[str] | None = None,
     seen: dict[CellKey, Ranges] | None = None,
-) -> Iterator[tuple[CellKey, pa.Table]]:
-    """The rows of these files, in pieces that each belong to one cell. A replicate comes once.
+) -> Iterator[Grouped]:
+    """The rows of each of these files. A replicate comes once.
 
     `columns` come beside `replicate`; by default all do. `seen` holds the replicates to leave out,
     and gains those that are yielded.
@@ -158,15 +167,40 @@ def scan(
     seen = defaultdict(Ranges) if seen is None else seen
     wanted = None if columns is None else list(dict.fromkeys(["replicate", *columns]))
     for path in files:
-        for key, rows in by_cell(read_part(path, wanted)):
-            new = seen[key].take_new(rows["replicate"].to_numpy())
-            if new.any():
-                yield key, rows if new.all() else rows.filter(new)
+        found = grouped(read_part(path, wanted))
+        if not found.keys:
+            continue
+        numbers = found.rows["replicate"].to_numpy()
+        is_new = [seen[key].take_new(numbers[start:stop]) for key, start, stop in found.spans()]
+        if not (kept := np.concatenate(is_new)).all():
+            counts = np.add.reduceat(kept, found.starts, dtype=int)
+            keys = list(itertools.compress(found.keys, counts))
+            found = Grouped(keys, (np.cumsum(counts) - counts)[counts > 0], found.rows.filter(kept))
+        if found.keys:
+            yield found
+
+
+def scan(
+    files: Iterable[Path],
+    columns: Sequence[str] | None = None,
+    seen: dict[CellKey, Ranges] | None = None,
+) -> Iterator[tuple[CellKey, pa.Table]]:
+    """Like `scan_whole`, in pieces that each belong to one cell."""
+    for found in scan_whole(files, columns, seen):
+        yield from found.by_cell()
 
 
 def joined(pieces: Sequence[tuple[CellKey, pa.Table]]) -> pa.Table:
-    """The rows of these cells as one table, with the columns `scenario` and `method` in front."""
-    table = pa.concat_tables([rows.replace_schema_metadata() for _, rows in pieces])
+    """Stored rows of these cells as one table, with the columns `scenario` and `method` in front."""
+    return _with_keys(pa.concat_tables([rows for _, rows in pieces]), pieces)
+
+
+def table_of(pieces: Sequence[tuple[CellKey, Outcomes]]) -> pa.Table:
+    """Like `joined`, for outcomes."""
+    return _with_keys(Outcomes.joined([rows for _, rows in pieces]).to_table(), pieces)
+
+
+def _with_keys(table: pa.Table, pieces: Sequence[tuple[CellKey, Sized]]) -> pa.Table:
     counts = [len(rows) for _, rows in pieces]
     for position, name in enumerate(KEYS):
         labels = pa.array([key[position] for key, _ in pieces], pa.string()).dictionary_encode()
@@ -186,7 +220,7 @@ def write_part(folder: Path, table: pa.Table, seconds: Counter[CellKey], name: s
 
 def _write(target: Any, table: pa.Table, timings: list[Any]) -> None:
     """Timings go in the footer, so that the rows are the same in every run."""
-    texts = [*KEYS, "error", "warnings", "details", "estimates.list.element.estimand"]
+    texts = [*KEYS, "error", "failure", "warnings", "details", "estimates.list.element.estimand"]
     options = {
         "use_dictionary": texts,
         "compression": dict.fromkeys(texts, "snappy"),  # random digits would not shrink

@@ -31,7 +31,7 @@ class Ranges:
 
     def take_new(self, numbers: np.ndarray) -> np.ndarray:
         """Add `numbers`, and say which were new. Of equal ones, only the first is."""
-        if len(numbers) and np.all(np.diff(numbers) == 1):  # the usual case, made quick
+        if len(numbers) and _counts_up(numbers):  # the usual case, made quick
             start, stop = int(numbers[0]), int(numbers[-1]) + 1
             inside, edge = self.at(start)
             if not inside and edge >= stop:
@@ -62,3 +62,10 @@ class Ranges:
         other = Ranges()
         other.edges = list(self.edges)
         return other
+
+
+def _counts_up(numbers: np.ndarray) -> bool:
+    first = int(numbers[0])
+    return (
+        numbers.tobytes() == np.arange(first, first + len(numbers), dtype=numbers.dtype).tobytes()
+    )

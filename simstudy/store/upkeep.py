@@ -10,8 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from simstudy.errors import note
+from simstudy.outcome.outcomes import Outcomes
+from simstudy.outcome.schema import FORMAT, Failure
 from simstudy.plan.cells import CellKey
-from simstudy.store import layout, parts
+from simstudy.store import formats, layout, parts
 from simstudy.store.compacting import compact
 from simstudy.store.ranges import Ranges
 
@@ -22,6 +24,8 @@ class Stock:
 
     stored: dict[CellKey, Ranges] = field(default_factory=lambda: defaultdict(Ranges))
     failures: Counter[CellKey] = field(default_factory=Counter)
+    # The replicates that hung, or ended their worker.
+    fatal: dict[CellKey, set[int]] = field(default_factory=lambda: defaultdict(set))
     seconds: Counter[CellKey] = field(default_factory=Counter)
     files: dict[CellKey, list[Path]] = field(default_factory=lambda: defaultdict(list))
 
@@ -39,6 +43,10 @@ def take_stock(root: Path) -> Stock:
                 for key, rows in parts.scan([path], seen=stock.stored):
                     stock.failures[key] += len(rows) - rows["error"].null_count
                     stock.files[key].append(path)
+                    if rows["error"].null_count < len(rows):
+                        found = Outcomes.from_table(rows.select(["replicate", "failure"]))
+                        is_fatal = found.failed(Failure.TIMEOUT, Failure.DIED)
+                        stock.fatal[key].update(found.replicate[is_fatal].tolist())
                 stock.seconds.update(parts.seconds_in(path))
             except parts.DamagedPart:
                 damaged.append(path)
@@ -56,7 +64,7 @@ def set_aside(root: Path, outdated: Callable[[CellKey, pa.Table], np.ndarray]) -
     """Move each file with outdated rows to `superseded/`, and keep its other rows in a new one."""
     for path in parts.list_parts(root):
         kept, seconds, dropped = [], parts.seconds_in(path), 0
-        for key, rows in parts.by_cell(parts.read_part(path)):
+        for key, rows in parts.grouped(parts.read_part(path)).by_cell():
             drop = outdated(key, rows)
             dropped += drop.sum()
             seconds[key] *= 1 - drop.mean()
@@ -74,20 +82,21 @@ def _replace(root: Path, path: Path, table: pa.Table, seconds: Counter[CellKey])
 
 
 def in_format_of(root: Path, table: pa.Table) -> pa.Table:
-    """Rows as this store holds them. One of format 1 stays so, until rows need the newer fields.
+    """Rows as this store holds them. One of an older format stays so, until rows need newer columns.
 
     Its files are then written anew, so that the folder keeps one schema. The caller holds the lock.
     """
     header = layout.read_header(root)
-    if header["format"] == layout.FORMAT:
-        return table
-    entries = table["estimates"].combine_chunks().flatten()
-    if all(entries.field(name).null_count == len(entries) for name in layout.FIELDS[4:]):
-        return parts.with_estimates_as(pa.struct(list(layout.ESTIMATE)[:5]), table)
-    for path in parts.list_parts(root):
-        _replace(root, path, parts.read_part(path), parts.seconds_in(path))
-    layout.write_json(root / "store.json", header | {"format": layout.FORMAT})
-    return table
+    needed = formats.oldest_format(table, header["format"])
+
+    def converted(rows: pa.Table) -> pa.Table:
+        return rows if needed == FORMAT else formats.downgraded(rows, needed)
+
+    if needed > header["format"]:
+        for path in parts.list_parts(root):
+            _replace(root, path, converted(parts.read_part(path)), parts.seconds_in(path))
+        layout.write_json(root / "store.json", header | {"format": needed})
+    return converted(table)
 
 
 def _finish_replacements(root: Path) -> None:

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import special
 
+from simstudy.outcome.schema import FIELDS
+from simstudy.outcome.truths import truth_for
 from simstudy.plan.cells import CellKey
-from simstudy.plan.sayings import truth_for
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue
-from simstudy.store.layout import FIELDS
 
 # One estimand in one cell: `replicate`, in order, and those of `FIELDS` that some replicate has.
 Sample = dict[str, np.ndarray]
@@ -69,7 +69,7 @@ def read_estimates(
     for key, found in pieces.items():
         estimated[key] = {name: joined(each) for name, each in found.items()}
         for name, sample in estimated[key].items():
-            truth = truth_for(name, catalogue.truth(key[0]), alone=len(found) == 1)
+            truth = truth_for(name, catalogue.truth(key), alone=len(found) == 1)
             if truth is not None and "truth" in sample:
                 sample["truth"][np.isnan(sample["truth"])] = truth
             elif truth is not None:

@@ -1,19 +1,22 @@
 """Rejection rates with their Monte Carlo error, one row per cell."""
 
 import itertools
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from simstudy.intervals import wilson
 from simstudy.plan.cells import CellKey, Plan
-from simstudy.plugin.parameters import spell
+from simstudy.plugin.labels import spell
 from simstudy.store import parts
-from simstudy.store.catalogue import Catalogue, run_record
+from simstudy.store.catalogue import Catalogue
+from simstudy.store.records import RunRecord
 
 
 def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
@@ -54,7 +57,7 @@ def _readable_names(catalogue: Catalogue) -> dict[str, str]:
 def design_of(plan: Plan) -> pd.DataFrame:
     """`design` for a study that has not run."""
     catalogue = Catalogue(plan.study.settings.seed)
-    catalogue.add(run_record(plan))
+    catalogue.add(RunRecord.of(plan))
     return design(catalogue, plan.keys())
 
 
@@ -68,18 +71,37 @@ def _column(values: list[Any]) -> Any:
     return [value if value is None or isinstance(value, str) else spell(value) for value in values]
 
 
+def counts(files: Sequence[Path], cells: Sequence[CellKey], level: float) -> pd.DataFrame:
+    """For each cell, how many of its replicates are of each sort. A test rejects where p ≤ level."""
+    names = ["replicates", "failures", "warnings", "pvalues", "rejections", "zeros", "ones"]
+    position = {key: index for index, key in enumerate(cells)}
+    totals = np.zeros((len(cells) + 1, len(names)), np.int64)  # the last row is for all other cells
+    for keys, starts, rows in parts.scan_whole(files, ["pvalue", "error", "warnings"]):
+        pvalue = rows["pvalue"].to_numpy()
+        marks = [_is_set(rows["error"]), _is_set(rows["warnings"])]
+        marks += [pvalue <= 1, pvalue <= level, pvalue == 0, pvalue == 1]
+        found = np.zeros((len(keys), len(names)), np.int64)
+        found[:, 0] = np.diff(starts, append=len(rows))
+        for column, mark in enumerate(marks, 1):
+            found[:, column] = np.diff(np.searchsorted(np.flatnonzero(mark), [*starts, len(rows)]))
+        np.add.at(totals, [position.get(key, -1) for key in keys], found)
+    return pd.DataFrame(totals[:-1], columns=names)
+
+
+def _is_set(column: pa.ChunkedArray) -> np.ndarray:
+    if column.null_count == len(column):
+        return np.zeros(0, bool)
+    return np.asarray(pc.is_valid(column))
+
+
 def summarise(
-    files: Sequence[Path], catalogue: Catalogue, cells: Sequence[CellKey], level: float
+    counted: pd.DataFrame, catalogue: Catalogue, cells: Sequence[CellKey], level: float
 ) -> pd.DataFrame:
-    """The summary table. A test rejects where p ≤ level; failures count on neither side."""
-    counts: dict[CellKey, np.ndarray] = defaultdict(lambda: np.zeros(5, np.int64))
-    for key, rows in parts.scan(files, ["pvalue", "error", "warnings"]):
-        rejections = np.count_nonzero(rows["pvalue"].to_numpy() <= level)
-        present = [len(rows) - rows[name].null_count for name in ("error", "warnings", "pvalue")]
-        counts[key] += (len(rows), *present, rejections)
-    total, failures, warned, tested, rejections = np.reshape(
-        [counts[key] for key in cells], (-1, 5)
-    ).T
+    """The summary table, from `counts`. Failures count on neither side."""
+    total, failures, warned, tested, rejections = (
+        counted[name].to_numpy()
+        for name in ("replicates", "failures", "warnings", "pvalues", "rejections")
+    )
     table = design(catalogue, cells)
     # Only its results show whether a function is a test, and whether an estimator is one too.
     table.loc[(tested == 0) & (total > failures), "kind"] = "estimate"

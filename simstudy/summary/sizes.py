@@ -10,9 +10,9 @@ from scipy import stats
 
 from simstudy.errors import require
 from simstudy.intervals import Z95, wilson
-from simstudy.plan.cells import CellKey
-from simstudy.plugin.parameters import spell
-from simstudy.store.catalogue import Catalogue, Record
+from simstudy.plan.cells import CellKey, PluginRecord
+from simstudy.plugin.labels import spell
+from simstudy.store.catalogue import Catalogue
 from simstudy.summary.outcomes import Pvalues
 from simstudy.summary.selection import select
 
@@ -44,7 +44,7 @@ def verdicts(
     return table.assign(verdict=verdict, ks_distance=np.array(distances), ks_pvalue=uniform)
 
 
-def _differing(one: Record, other: Record) -> frozenset[str]:
+def _differing(one: PluginRecord, other: PluginRecord) -> frozenset[str]:
     a, b = one["parameters"], other["parameters"]
     return frozenset(
         key for key in a.keys() & b.keys() if a[key] != b[key] and spell(a[key]) != spell(b[key])
@@ -70,7 +70,7 @@ def effect_parameters(catalogue: Catalogue, summary: pd.DataFrame) -> dict[str, 
 
 
 def _nearest_null(
-    scenario: Record, nulls: Mapping[str, Record], free: set[str] | None
+    scenario: PluginRecord, nulls: Mapping[str, PluginRecord], free: set[str] | None
 ) -> str | None:
     """Among its generator's nulls that differ only in the parameters `free`; None allows any."""
 

@@ -11,11 +11,12 @@ import pandas as pd
 
 from simstudy.console import printable
 from simstudy.errors import note, require
+from simstudy.outcome.schema import SCHEMA
 from simstudy.plan.cells import CellKey
 from simstudy.plan.study import check_level
 from simstudy.store import layout, parts
-from simstudy.store.catalogue import read_catalogue
-from simstudy.summary import estimates, measures, outcomes, rates, text, tidying
+from simstudy.store.catalogue import read_catalogue, record_files
+from simstudy.summary import cautions, estimates, measures, outcomes, rates, text, tidying
 
 # Measures need all estimates in memory. Beyond this many rows, they are computed only on request.
 MOST_MEASURED = 20_000_000
@@ -35,6 +36,8 @@ class Summarised:
         self.catalogue = read_catalogue(path)
         self.is_temporary = False
         known = self.catalogue.cells
+        # Those asked for may include some that their method skips, whose notes say why.
+        self._labels = None if cells is None else {label for key in cells for label in key}
         self.cells = list(known) if cells is None else [key for key in cells if key in known]
         self.level = self.catalogue.level if level is None else level
         check_level(self.level)
@@ -42,7 +45,11 @@ class Summarised:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per cell: its parameters, kind, counts, and rejection rate with its error."""
-        return rates.summarise(self.files, self.catalogue, self.cells, self.level)
+        return rates.summarise(self._counts, self.catalogue, self.cells, self.level)
+
+    @cached_property
+    def _counts(self) -> pd.DataFrame:
+        return rates.counts(self.files, self.cells, self.level)
 
     @property
     def _design(self) -> pd.DataFrame:
@@ -53,7 +60,7 @@ class Summarised:
         """A row per replicate and method, as stored, and sorted. `tidy` adds the parameters."""
         wanted = set(self.cells)
         pieces = [(key, rows) for key, rows in parts.scan(self.files) if key in wanted]
-        table = parts.joined(pieces).cast(layout.SCHEMA) if pieces else layout.SCHEMA.empty_table()
+        table = parts.joined(pieces).cast(SCHEMA) if pieces else SCHEMA.empty_table()
         return table.to_pandas().sort_values([*parts.KEYS, "replicate"], ignore_index=True)
 
     def tidy(self) -> pd.DataFrame:
@@ -168,8 +175,8 @@ class Summarised:
         check_level(level)
         other = copy.copy(self)
         other.level = level
-        vars(other).pop("summary", None)
-        vars(other).pop("measures", None)
+        for table in ("_counts", "summary", "measures"):
+            vars(other).pop(table, None)
         vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
         return other
 
@@ -252,22 +259,36 @@ class Summarised:
         rows = [(*key, seconds) for key, seconds in total.items() if key in wanted]
         return pd.DataFrame(rows, columns=["scenario", "method", "seconds"])
 
+    @cached_property
+    def cautions(self) -> dict[str, list[CellKey]]:
+        """Each warning that bears on the numbers, with its cells. Tables and plots mark those with ‡."""
+        return cautions.recorded(self.catalogue, self.cells) | self.cautions_of_values
+
+    @cached_property
+    def cautions_of_values(self) -> dict[str, list[CellKey]]:
+        """Those of `cautions` that the stored values themselves give rise to."""
+        return cautions.of_pvalues(self.cells, self.summary["kind"], self._counts)
+
     @property
     def notes(self) -> list[str]:
-        """What holds of whole scenarios or methods, such as warnings in set-up and new versions."""
-        labels = {label for key in self.cells for label in key}
-        return [text for text, about in self.catalogue.notes.items() if about & labels]
+        """What holds of whole scenarios or methods: cautions, warnings in set-up and new versions."""
+        notes = [
+            text
+            for text, about in self.catalogue.notes.items()
+            if about and (self._labels is None or about & self._labels)
+        ]
+        return list(dict.fromkeys([*notes, *self.catalogue.missing_shares(), *self.cautions]))
 
     def write_summary(self) -> None:
         """Bring `summary.parquet`, and `measures.parquet` for estimators, up to date with the store."""
         with layout.locked(self.path):
-            whole = Summarised(self.path, level=self.level)
-            if (whole.files, whole.cells, whole.catalogue.said) == (
-                self.files,
-                self.cells,
-                self.catalogue.said,
-            ):
-                whole = self  # whose tables may be needed again
+            is_whole = self.cells == list(self.catalogue.cells)
+            runs = [run.id for run in self.catalogue.runs]
+            is_current = self.files == parts.list_parts(self.path) and runs == [
+                path.stem for path in record_files(self.path)
+            ]
+            # If it will do, this object is used, since its tables may be needed again.
+            whole = self if is_whole and is_current else Summarised(self.path, level=self.level)
             layout.write_table(self.path / "summary.parquet", whole.summary)
             if whole._is_too_large_to_measure:
                 (self.path / "measures.parquet").unlink(missing_ok=True)
@@ -282,8 +303,9 @@ class Summarised:
             sections.append(text.messages("Failures, left out of the rates", self.failures))
         if self.summary["warnings"].any():
             sections.append(text.messages("Warnings", self.warnings))
-        shown = "\n".join(sections)
-        if notes := [f"  {note}" for note in self.notes if note not in shown]:
+        if found := cautions.in_words(self.cautions, self.cells):
+            sections.append("\n".join(["Cautions:", *(f"  {line}" for line in found)]))
+        if notes := [f"  {note}" for note in self.notes if note not in self.cautions]:
             sections.append("\n".join(["Notes:", *notes[-text.MESSAGES_SHOWN :]]))
         return printable("\n\n".join(section for section in sections if section))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.plugin.parameters import spell
+from simstudy.plugin.labels import spell
 from simstudy.summary.measures import MAIN
 
 MESSAGES_SHOWN = 8

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import UsageError
+from simstudy.outcome.schema import FIELDS
 from simstudy.plan.cells import CellKey
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
-from simstudy.store.layout import FIELDS
 from simstudy.summary.estimates import Estimated, Sample, joined
 
 # With more replicates than this, a resample takes this many, and its spread is scaled to match.

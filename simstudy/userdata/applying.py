@@ -3,17 +3,15 @@
 import warnings
 from typing import Any
 
-from simstudy.engine.columns import in_columns, one_of
-from simstudy.engine.outcome import normalised, to_row
-from simstudy.engine.randomness import globals_kept, seed_globals
 from simstudy.errors import UsageError, require
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import registry
-from simstudy.plugin.batching import batch_size, stacked
 from simstudy.plugin.contract import Data, Method
-from simstudy.plugin.parameters import label
-from simstudy.plugin.sharing import Replicate
+from simstudy.plugin.labels import label
+from simstudy.plugin.parameters import ask
 from simstudy.plugin.threads import one_blas_thread
+from simstudy.worker.randomness import globals_kept, seed_globals
+from simstudy.worker.single import analysed
 
 
 def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
@@ -61,18 +59,13 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     try:
         with one_blas_thread(), globals_kept():
             seed_globals(seed, "apply", "method", name)
-            if batch_size(method) is None:
-                outcome = normalised(method, Replicate(data, seed, "apply").analyse(method, name))
-            else:
-                found = Replicate(stacked([data]), seed, "apply").analyse(method, name)
-                outcome = one_of(in_columns(method, found, 1, {}), 0, 1)
-            to_row(method, outcome, 0)
+            outcome = analysed(method, data, (seed, "apply"))
             dict(outcome.details)  # so that those computed on demand get one BLAS thread too
-            cautions = method.check_assumptions(data)
+            cautions = ask(method, lambda plugin: plugin.check_assumptions(data))
     except UsageError as error:
         raise UsageError(f"{name} cannot run on these data: {error}") from error
     for caution in cautions:
-        warnings.warn(caution, stacklevel=3)
+        warnings.warn(caution, stacklevel=2)
     return outcome
 
 
@@ -93,7 +86,7 @@ def _advice(data: Any) -> str:
 
 def _refusal(method: Method, design: object) -> str:
     try:
-        method.check(design)
+        ask(method, lambda plugin: plugin.check(design))
     except UsageError as error:
         return str(error)
     return ""

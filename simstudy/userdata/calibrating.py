@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.api import make_settings, run_plan
+from simstudy.api import run_plan
 from simstudy.errors import UsageError, describe, require
 from simstudy.plan.cells import make_plan
-from simstudy.plan.study import Block, Settings, Study
+from simstudy.plan.study import Block, Settings, Study, make_settings
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin.batching import sample_one
 from simstudy.plugin.contract import Generator, Result
-from simstudy.plugin.parameters import replaced
+from simstudy.plugin.parameters import ask, copied
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.results import Results
@@ -82,7 +82,7 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
     data = adopted(method, data)
     result = apply(method, data, seed=settings.seed)
     with one_blas_thread():
-        generator = method.null_model(data)
+        generator = ask(method, lambda plugin: plugin.null_model(data))
         _require_simulable(generator)
     holds = generator.properties()
     require(
@@ -129,7 +129,7 @@ def verdict_of(low: float, high: float, level: float) -> str:
 
 def _require_simulable(generator: Generator) -> None:
     """Draw one data set, on a copy, so that its set-up does not stay in this process."""
-    copy = replaced(generator)
+    copy = copied(generator)
     try:
         sample_one(copy, stream("trial"))
     except Exception as error:

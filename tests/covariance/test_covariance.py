@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import simstudy
 import toy
 from simstudy.userdata.calibrating import verdict_of
 from simstudy_covariance import CovAxial, CovIsotropy, HardField
-from simstudy_covariance.numerics import folds
+from simstudy_covariance.numerics import flips, folds
 from simstudy_spatial import GridField, PointField, remove
 from twins import covariance as twin
 
@@ -125,6 +126,19 @@ def test_the_shares_interval_covers_that_of_a_long_record():
     covered = np.mean((limits[:, 0] <= truth) & (truth <= limits[:, 1]))
     assert truth > 0.03
     assert covered >= 0.9 - toy.Z * np.sqrt(0.09 / 200)
+
+
+def test_the_shares_interval_is_that_of_a_plain_jackknife():
+    rng = simstudy.stream("jackknife")
+    whole = 5 + rng.random((12, 12))
+    whole = (whole + whole.T) * (1 - np.eye(12))
+    part = whole * np.add.outer(*[rng.uniform(0.1, 0.3, 12)] * 2)
+    others = [np.ix_(*[np.arange(12) != block] * 2) for block in range(12)]
+    without = np.array([part[kept].sum() / whole[kept].sum() for kept in others])
+    se = np.sqrt(11 / 12 * np.sum((without - without.mean()) ** 2))
+    share = part.sum() / whole.sum()
+    expected = [share, *stats.t.interval(0.95, 11, share, se)]
+    assert flips.share(part, whole) == pytest.approx(expected, rel=1e-9)
 
 
 def test_the_words_name_the_kind_of_anisotropy():

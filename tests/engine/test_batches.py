@@ -1,5 +1,7 @@
 """Batches give the rows that single replicates would, whatever the workers and interruptions."""
 
+import os
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,3 +130,67 @@ def test_classes_and_precision():
     assert 1500 < cell.replicates < 3000
     toy.assert_rate(cell.rejection_rate, toy.z_power(1, 4), cell.replicates)
     assert row.details == f'{{"x": {row.statistic}}}'
+
+
+def test_only_the_replicates_that_crash_a_batch_fail():
+    @simstudy.batched
+    def fragile(data):
+        if (data["x"][:, 0] > 2.4).any():
+            os._exit(1)
+        return z(data)
+
+    first = toy.run(blocks, lambda data: {"x": data["x"][0]}, replicates=130).tidy()["estimate"]
+    for _ in range(2):  # the second run must not replay the crash
+        rows = toy.run(blocks, fragile, replicates=130, n_jobs=2, out="o").replicates
+    assert (first > 2.4).any()
+    assert list(rows["failure"] == "died") == list(first > 2.4)
+    assert rows["pvalue"].count() == (first <= 2.4).sum()
+
+
+def test_a_method_that_unpacks_the_wrong_axis_does_not_pass_on_two_replicates():
+    def difference(data):
+        x, y = data
+        return special.ndtr((x - y).mean(axis=-1))
+
+    results = toy.run(
+        lambda rng: rng.normal(size=(2, 2)), simstudy.batched(difference), replicates=40
+    )
+    assert results.summary["failures"].item() == 40
+
+
+def test_a_pvalue_above_one_fails_its_own_replicate():
+    rows = toy.run(
+        blocks, [simstudy.batched(lambda data: 2 * z(data)), z], replicates=99
+    ).replicates
+    doubled, plain = (each.reset_index() for _, each in rows.groupby("method"))
+    assert list(doubled["error"].notna()) == list(plain["pvalue"] > 0.5)
+
+
+@pytest.mark.parametrize("generator", [blocks, single])
+def test_each_replicate_of_a_batch_gets_its_own_truth(generator):
+    method = simstudy.batched(lambda data: simstudy.Estimate(data["x"][:, 0]))
+    rows = toy.run(generator, method, truth=lambda data: data["x"][0], replicates=99).tidy()
+    assert rows["estimate"].nunique() == 99
+    assert list(rows["truth"]) == list(rows["estimate"])
+
+
+def test_a_warning_that_every_replicate_earns_is_not_sought_one_by_one():
+    calls = []
+
+    @simstudy.batched
+    def noisy(data):
+        calls.append(len(data))
+        warnings.warn("small sample", stacklevel=1)
+        return data
+
+    uniform = simstudy.batched(lambda rng, batch: rng.random(batch))
+    assert toy.run(uniform, noisy, replicates=4000).summary["warnings"].item() == 4000
+    assert len(calls) < 50
+
+
+def test_details_on_demand_are_not_computed():
+    def detailed(data):
+        return simstudy.Result(0.0, z(data), simstudy.Details({"a": 1}, large=lambda: 1 / 0))
+
+    rows = toy.run(single, [simstudy.batched(detailed)], replicates=2).replicates
+    assert list(rows["details"]) == ['{"a": 1}'] * 2

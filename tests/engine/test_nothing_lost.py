@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -263,3 +264,68 @@ def test_the_report_of_a_temporary_store_outlasts_it():
     gc.collect()
     assert "Provenance" in path.read_text("utf-8")
     shutil.rmtree(path.parent)
+
+
+def test_a_generators_own_replicates_are_not_swallowed():
+    def assay(rng, replicates=3):
+        return rng.normal(size=replicates)
+
+    with pytest.raises(simstudy.UsageError, match=r"generator\.replicates"):
+        toy.run(assay, design={"replicates": [4, 40]})
+    summary = toy.run(assay, design={"generator.replicates": [4, 40]}, replicates=2).summary
+    assert summary[["generator.replicates", "replicates"]].to_numpy().tolist() == [[4, 2], [40, 2]]
+
+
+def test_skips_hide_neither_errors_nor_their_reason():
+    def buggy(data):
+        if data[0] > -0.8:
+            raise simstudy.Skip("too large")
+        return 1 / 0
+
+    def never(data):
+        raise simstudy.Skip("needs more values")
+
+    results = toy.run(tests=[buggy, never, "z"], replicates=60, out="o")
+    assert "ZeroDivisionError: division by zero" in set(results.failures["message"])
+    assert list(results.summary["method"]) == ["buggy", "z"]
+    assert "needs more values" in str(results)
+    assert "needs more values" in str(simstudy.load("o"))
+
+
+def test_no_warning_is_dropped_for_its_words():
+    def warns(data):
+        warnings.warn("step size changed; did not converge", stacklevel=1)
+        return 0.5
+
+    assert toy.run(tests=warns, replicates=20).summary["warnings"].item() == 20
+
+
+def test_a_label_with_brackets_is_named_in_full():
+    toy.run(tests={"t (Welch)": lambda data: 0.1}, replicates=2, out="o")
+    with pytest.raises(simstudy.UsageError, match=r"t \(Welch\) changed"):
+        toy.run(tests={"t (Welch)": lambda data: 0.2}, replicates=2, out="o")
+
+
+def test_an_estimand_that_seldom_exists_gets_all_its_replicates():
+    methods = [lambda data: Estimate(data[0] if data[0] > 2.6 else np.nan), "coin"]
+    rows = toy.run(tests=methods, replicates=2000).replicates
+    first, rare = (each.reset_index() for _, each in rows.groupby("method"))
+    assert (first["statistic"][:50] <= 2.6).all()
+    assert list(rare["error"].isna()) == list(first["statistic"] > 2.6)
+
+
+def test_a_cell_that_is_given_up_says_so_and_can_go_on():
+    study = {"tests": toy.Faulty(above=-2.6), "replicates": 2000, "out": "o"}
+    results = toy.run(**study)
+    assert results.summary["replicates"].item() == 50
+    assert "give_up=False" in str(results)
+    results = toy.run(**study, give_up=False)
+    assert results.summary["failures"].item() < results.summary["replicates"].item() == 2000
+    assert not results.cautions
+
+
+def test_precision_does_not_stop_an_estimator():
+    study = {"tests": lambda data: Estimate(data.mean(), 0.5, pvalue=1e-9), "precision": 0.02}
+    for replicates in (300, 500):
+        results = toy.run(**study, replicates=replicates, out="o")
+        assert results.summary["replicates"].item() == replicates

@@ -4,13 +4,12 @@ import functools
 import time
 from dataclasses import dataclass
 
-import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 import simstudy
 import toy
-from simstudy.engine import keeping
+from simstudy.worker import keeping
 
 SCENARIOS = {"name": "normals", "shift": [0, 0.5, 1]}
 
@@ -22,7 +21,9 @@ def batched_uniforms(data, rng):
 
 def rarely_works(data):
     """So rarely that some scenarios are given up, although a later replicate would work."""
-    return 0.5 if data[0] > 2.8 else np.nan
+    if data[0] <= 2.8:
+        raise ArithmeticError("too small")
+    return 0.5
 
 
 def test_the_rare_method_is_given_up_in_some_scenarios_only():

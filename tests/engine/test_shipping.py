@@ -56,9 +56,12 @@ def test_workers_follow_a_reloaded_module_and_refuse_one_that_was_not(write_modu
     importlib.reload(module)
     assert pvalues() == {0.125}
     module.LEVEL = 1.0
-    with pytest.raises(simstudy.UsageError, match="not the code loaded here: LEVEL differs"):
+    assert pvalues() == {0.25}
+    write_module(0.5, 0.5)
+    module.LEVEL = 0.75
+    with pytest.raises(simstudy.UsageError, match=r"not the code loaded here: Fixed\.run differs"):
         pvalues()
-    assert pvalues(changed_code="keep") == {0.125}
+    assert pvalues(changed_code="keep", verify=False) == {0.375}
 
 
 def test_what_a_plugin_caches_is_no_change(write_module):

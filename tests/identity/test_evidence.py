@@ -206,3 +206,16 @@ def test_a_raised_revision_outdates_a_shipped_plugin(monkeypatch):
 def test_sketches_tell_data_apart(one, other):
     assert same_data(sketch(one), sketch(one))
     assert not same_data(sketch(one), sketch(other))
+
+
+@pytest.mark.parametrize("field", ["value", "se", "low", "high", "pvalue", "df", "truth"])
+def test_the_replay_compares_every_field_of_an_estimate(monkeypatch, field):
+    def method(data):
+        fields = {"value": 1, "se": 1, "low": -1, "high": 2, "pvalue": 0.5, "df": 3, "truth": 1}
+        changed = simstudy.Estimate(**fields | {field: fields[field] * factor("METHOD")})
+        return {"first": simstudy.Estimate(0.0, pvalue=0.5), "second": changed}
+
+    run(method)
+    monkeypatch.setenv("METHOD", "1.001")
+    with pytest.raises(simstudy.UsageError, match=f"its {field} of second was"):
+        run(method)

@@ -1,5 +1,6 @@
 """A fingerprint changes with all that can change a result, and with little else."""
 
+import json
 import subprocess
 import sys
 
@@ -7,9 +8,10 @@ import numpy as np
 import pytest
 
 import simstudy
+from simstudy.identity.changes import of_code
+from simstudy.plan.cells import code_of
 from simstudy.plugin import registry
-from simstudy.plugin.fingerprint import digest
-from simstudy.plugin.parameters import plain
+from simstudy.plugin.labels import plain
 
 SOURCE = """
 from dataclasses import dataclass
@@ -36,7 +38,16 @@ class FromFile(simstudy.Generator):
 def fingerprint(path, source):
     path.write_text(source)
     registry.load_file(path)
-    return digest(registry.lookup("from_file"))
+    return parts()
+
+
+def parts():
+    return code_of(registry.lookup("from_file")).parts
+
+
+def is_changed(before, after):
+    """By the comparison that a run makes."""
+    return of_code(before, after) is not None
 
 
 @pytest.mark.parametrize(
@@ -53,13 +64,16 @@ def fingerprint(path, source):
 )
 def test_fingerprint_follows_the_code_that_runs(tmp_path, old, new, changes):
     path = tmp_path / "mine.py"
-    assert (fingerprint(path, SOURCE) != fingerprint(path, SOURCE.replace(old, new))) == changes
+    assert (
+        is_changed(fingerprint(path, SOURCE), fingerprint(path, SOURCE.replace(old, new)))
+        == changes
+    )
 
 
 def test_filling_a_private_cache_is_no_change_of_code(tmp_path):
     before = fingerprint(tmp_path / "mine.py", SOURCE)
     simstudy.create("from_file").sample(simstudy.stream("any"))
-    assert digest(registry.lookup("from_file")) == before
+    assert not is_changed(before, parts())
 
 
 def test_labels_of_arrays_functions_and_objects_are_those_of_release_0_1(tmp_path):
@@ -136,22 +150,23 @@ class FromFile(simstudy.HypothesisTest):
 )
 def test_every_way_to_hold_a_number_counts(tmp_path, old, new):
     path = tmp_path / "mine.py"
-    assert fingerprint(path, HELPERS) != fingerprint(path, HELPERS.replace(old, new))
+    assert is_changed(fingerprint(path, HELPERS), fingerprint(path, HELPERS.replace(old, new)))
 
 
 def test_wording_running_the_path_and_the_process_do_not_count(tmp_path):
     before = fingerprint(tmp_path / "mine.py", HELPERS)
     simstudy.create("from_file").run(None, simstudy.stream("any"))
-    assert digest(registry.lookup("from_file")) == before
-    assert fingerprint(tmp_path / "other.py", HELPERS.replace("words", "others")) == before
+    assert not is_changed(before, parts())
+    reworded = fingerprint(tmp_path / "other.py", HELPERS.replace("words", "others"))
+    assert not is_changed(before, reworded)
     program = (
-        "from simstudy.plugin import fingerprint, registry; registry.load_file('mine.py'); "
-        "print(fingerprint.digest(registry.lookup('from_file')))"
+        "import json; from simstudy.plan.cells import code_of; from simstudy.plugin import registry; "
+        "registry.load_file('mine.py'); print(json.dumps(code_of(registry.lookup('from_file')).parts))"
     )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == before
+    assert json.loads(subprocess.check_output([sys.executable, "-c", program])) == before
 
 
 @pytest.mark.parametrize("old", ["x + 11", "x + 21"])
 def test_each_of_two_lambdas_on_a_line_counts(tmp_path, old):
     path, source = tmp_path / "mine.py", HELPERS.replace("x + 11", "x + 11, g=lambda x: x + 21")
-    assert fingerprint(path, source) != fingerprint(path, source.replace(old, "x"))
+    assert is_changed(fingerprint(path, source), fingerprint(path, source.replace(old, "x")))

@@ -130,3 +130,18 @@ def test_a_method_that_is_spelt_in_two_ways_is_pointed_out(typed, warns):
     frame = LONG.copy()
     frame.loc[2, "method"] = typed
     assert ("spell them alike" in str(simstudy.from_frame(frame, **NAMES))) == warns
+
+
+@pytest.mark.parametrize("numbers", [[1, 2, 3, 4], ["d", "a", "c", "b"], [70, 10**9, 5, 0.5]])
+def test_replicates_are_paired_by_their_numbers_in_any_order(numbers):
+    first = pd.DataFrame({"rep": numbers, "method": "A", "b": [1.0, 20, 300, 4000]})
+    second = first.assign(method="B", b=first["b"] + 1).iloc[[2, 0, 3]]
+    results = simstudy.from_frame(pd.concat([second, first]), replicate="rep", estimate="b")
+    pair = results.differences("A").iloc[0]
+    assert (pair.replicates, pair.difference, pair.mc_se) == (3, 1, 0)
+
+
+def test_swapped_limits_are_refused():
+    frame = pd.DataFrame({"b": [0.0, 0, 0], "lower": [-1, 1, 1], "upper": [1, -1, -1]})
+    with pytest.raises(simstudy.UsageError, match=r"row 1, lower is above high.*1 more row has"):
+        simstudy.from_frame(frame, estimate="b", low="lower", high="upper")

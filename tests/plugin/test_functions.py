@@ -13,7 +13,6 @@ from scipy import special, stats
 
 import simstudy
 import toy
-from simstudy.engine import singles
 from simstudy.plugin.streams import Streams
 
 
@@ -47,7 +46,7 @@ def test_power_and_kinds():
     toy.assert_rate(summary["rejection_rate"], toy.z_power([0, 1], 4), 4000)
 
 
-def test_workers_resuming_and_the_quick_loop_change_nothing(monkeypatch):
+def test_workers_and_resuming_change_nothing():
     methods = [
         z,
         lambda data, rng: rng.random(),
@@ -58,19 +57,27 @@ def test_workers_resuming_and_the_quick_loop_change_nothing(monkeypatch):
     assert_frame_equal(
         toy.run(normals, methods, replicates=500, out="o", n_jobs=2).replicates, whole
     )
-    monkeypatch.setattr(singles, "QUICK_SECONDS", 0)
-    assert_frame_equal(toy.run(normals, methods, replicates=500).replicates, whole)
 
 
-def test_many_streams_at_once_are_the_single_streams():
-    streams = Streams((3, "a"), range(5, 9), ("data",))
-    for position, number in enumerate(range(5, 9)):
-        ours, plain = streams.at(position), simstudy.stream(3, "a", number, "data")
+@pytest.mark.parametrize("numbers", [range(5, 9), range(5, 1300)])
+def test_many_streams_at_once_are_the_single_streams(numbers):
+    streams = Streams((3, "a"), ("data",), numbers.stop)
+    for number in numbers:
+        ours, plain = streams.at(number), simstudy.stream(3, "a", number, "data")
         assert ours.integers(99, dtype=np.uint32) == plain.integers(99, dtype=np.uint32)
         assert (ours.random(), ours.spawn(1)[0].random()) == (
             plain.random(),
             plain.spawn(1)[0].random(),
         )
+        del ours
+
+
+def test_a_stream_that_somebody_holds_is_not_used_again():
+    streams = Streams((3, "a"), ("data",), 9)
+    held = [streams.at(0), streams.at(1).bit_generator]
+    streams.at(2)
+    assert held[0].random() == simstudy.stream(3, "a", 0, "data").random()
+    assert held[1].random_raw() == simstudy.stream(3, "a", 1, "data").bit_generator.random_raw()
 
 
 def test_lambdas_and_partials_keep_apart():

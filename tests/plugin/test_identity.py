@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import simstudy
 import toy
-from simstudy.plugin.parameters import checked, label
+from simstudy.plugin.coercion import checked
+from simstudy.plugin.labels import label
 
 
 def test_label_ignores_key_order_number_type_and_defaults():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import integrate, stats
 
 import simstudy
 import toy
@@ -174,3 +174,17 @@ def test_default_lags_reach_across_dense_lines_of_sites(name):
     y, x = (axis.ravel() for axis in np.meshgrid(np.arange(80) / 4, np.arange(20.0)))
     field = PointField(simstudy.stream(0).normal(size=1600), y, x, spherical=False)
     assert simstudy.apply(name, field).details["lags"][0] == [1, 0]
+
+
+def test_lus_pvalue_far_in_the_tail_is_that_of_the_limiting_distribution():
+    field = simstudy.create("plane_stationary", range=8, anisotropy=4, angle=45, rows=30)
+    result = simstudy.apply("lu_symmetry", field.sample(simstudy.stream(0)))
+    # Smirnov's formula. Its first integral is the whole tail to many digits.
+    tail, _ = integrate.quad(
+        lambda u: np.exp(-result.statistic * (u * u - np.pi**2) / 2) / np.sqrt(-u * np.sin(u)),
+        np.pi,
+        2 * np.pi,
+    )
+    exact = np.log(2 / np.pi * tail) - result.statistic * np.pi**2 / 2
+    assert result.statistic > 2
+    assert np.log(result.pvalue) == pytest.approx(exact, abs=0.05)

@@ -110,3 +110,18 @@ def test_two_runs_join_files_beside_each_other_and_a_reader():
     assert counts == sorted(counts)
     assert len(parts.list_parts(Path("o"))) <= 4
     assert sorted(pd.read_parquet("o/replicates")["replicate"]) == list(range(900))
+
+
+def test_the_small_files_stay_if_the_joined_one_is_damaged(rows, monkeypatch):
+    write = parts.write_part
+
+    def write_badly(*arguments):
+        path = write(*arguments)
+        path.write_bytes(path.read_bytes()[:-50])
+
+    before = toy.files_in("o/replicates")
+    with monkeypatch.context() as patch:
+        patch.setattr(parts, "write_part", write_badly)
+        compacting.compact(Path("o"))
+    assert before.items() < toy.files_in("o/replicates").items()
+    assert_joined(rows)

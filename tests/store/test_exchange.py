@@ -55,6 +55,7 @@ def test_a_store_of_format_1_opens_whole():
         "warnings": 6,
         "details": 40,
         "estimates": 40,
+        "failure": 6,
     }
     assert "too large" in results.failures["message"][0]
     assert "rather large" in results.warnings["message"][0]

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import simstudy
-from simstudy.toolkit import require, unpacked
+from simstudy import toolkit
+from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData
 from simstudy_spatial.io.reader import flag, numbers
 
@@ -84,7 +85,7 @@ class ArealReader(simstudy.Reader):
         from simstudy_spatial.io.tables import read_table
 
         try:
-            if formats.kind_of(unpacked(paths[0])):
+            if formats.kind_of(toolkit.unpacked(paths[0])):
                 return {"test": "cov_isotropy"}
             frame = read_table(paths[0]).frame
         except simstudy.UsageError:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 import simstudy
-from simstudy.toolkit import Table, require, unpacked
+from simstudy import toolkit
+from simstudy.toolkit import require
 from simstudy_spatial.data import removal
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.io import diagnosis, formats, selecting
@@ -57,7 +58,7 @@ class GridReader(simstudy.Reader):
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The field, after the steps in `remove`."""
-        paths = [unpacked(path) for path in paths]
+        paths = [toolkit.unpacked(path) for path in paths]
         steps = removal.parse_steps(self.remove) if self.remove else None
         try:
             found = self._field(paths, self.var)
@@ -151,7 +152,7 @@ class GridReader(simstudy.Reader):
             var = layout.var and layout.var.rpartition("/")[2]
             frames = [observations.table_in(each, var, layout.fills) for each in datasets]
             if frames[0] is not None:
-                table = Table.counting(pd.concat(frames), "record")
+                table = toolkit.Table.counting(pd.concat(frames), "record")
                 return gridtables.field_from(table, dataclasses.replace(layout, var=var), select)
             found = field_in(datasets, Wanted(var, select, layout.fills, self.time, self.crs))
         if isinstance(found.data, GridField):

@@ -1,6 +1,7 @@
 """Guards inside a worker: against code that hangs, and against outliving the run."""
 
 import faulthandler
+import json
 import os
 import signal
 import threading
@@ -9,9 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from simstudy.worker.tasks import Step
+
 T = TypeVar("T")
 
-DRAWING = -1  # the step that draws the data; the other steps are indices of methods
 # Compiled code does not see the alarm. This long after it, the whole worker is ended instead.
 GRACE_SECONDS = 2.0
 # The limit is counted in so many ticks. All the time that a run is suspended makes only one.
@@ -55,10 +57,10 @@ class Watch:
             signal.setitimer(signal.ITIMER_REAL, 0)
             raise self.Timeout(f"no result within {self.timeout:g} s")
 
-    def call(self, replicate: int, step: int, function: Callable[..., T], *arguments: Any) -> T:
+    def call(self, step: Step, function: Callable[..., T], *arguments: Any) -> T:
         """`function(*arguments)`, watched."""
         if self.trail:
-            Path(self.trail).write_text(f"{replicate} {step} {time.time()}")
+            Path(self.trail).write_text(json.dumps([step, time.time()]))
         if self.timeout is None:
             return function(*arguments)
         faulthandler.dump_traceback_later(
@@ -73,6 +75,12 @@ class Watch:
             if self.alarm:
                 signal.setitimer(signal.ITIMER_REAL, 0)
             faulthandler.cancel_dump_traceback_later()
+
+
+def last_step(trail: Path) -> tuple[Step, float]:
+    """The step that a trail names, and the seconds since it began."""
+    step, began = json.loads(trail.read_text())
+    return Step(*step), time.time() - began
 
 
 def serve(parent: int) -> None:

@@ -1,0 +1,137 @@
+"""What a study's `exclude`, `null` and `truth` say about each scenario."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypedDict
+
+from simstudy.errors import UsageError
+from simstudy.outcome.truths import UNNAMED
+from simstudy.plan import conditions
+from simstudy.plan.study import Block
+from simstudy.plugin import labels, parameters
+from simstudy.plugin.contract import Generator, Method
+
+
+class Values(NamedTuple):
+    """What a condition may name: the values as given, and those normal forms that differ."""
+
+    given: dict[str, Any]
+    normal: dict[str, Any]
+
+
+class NullAndTruth(TypedDict, total=False):
+    """What a study states of a scenario. Each key is there only if it is stated."""
+
+    null: bool
+    truth: dict[str, float]
+
+
+def values_of_scenario(block: Block, generator: Generator) -> Values:
+    """A generator's parameters. Those that only other generators of the block have are None."""
+    given: dict[str, Any] = {key: None for cls in block.classes for key in parameters.declared(cls)}
+    given |= {k: _as_meant(v, k, block) for k, v in parameters.values_of(generator).items()}
+    normal = {k: _as_meant(v, k, block) for k, v in parameters.normal_forms(generator).items()}
+    return Values(
+        {"generator": parameters.name_of(generator)} | given | _in_full("generator", given),
+        normal | _in_full("generator", normal),
+    )
+
+
+def values_of_cell(block: Block, scenario: Values, method: Method) -> Values:
+    """Those of a scenario, and `method`, `test` and `test.KEY`."""
+    names = {"test": parameters.name_of(method), "method": labels.label(method)}
+    of_tests = {key: None for each in block.methods for key in parameters.declared(type(each))}
+    of_tests |= parameters.normal_values_of(method)
+    return Values(names | scenario.given | _in_full("test", of_tests), scenario.normal)
+
+
+def _in_full(side: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{side}.{key}": value for key, value in values.items()}
+
+
+def _as_meant(value: Any, key: str, block: Block) -> Any:
+    """A number without the rounding that np.arange leaves: 0.30000000000000004 is 0.3, and 6e-17 is 0."""
+    if not isinstance(value, float) or not value:
+        return value
+    # What a subtraction leaves of zero has few binary digits, unlike a small number such as 1e-15.
+    if abs(value) < 1e-12 and abs(value.as_integer_ratio()[0]) < 2**12:
+        others = [parameters.normal_values_of(each).get(key) for each in block.generators]
+        numbers = [other for other in others if isinstance(other, int | float)]
+        if 0 not in numbers and max(map(abs, numbers)) > 1e-6:
+            return 0.0
+    short = float(f"{value:.8g}")
+    return type(value)(short) if math.isclose(short, value, rel_tol=1e-12) else value
+
+
+def not_excluded(block: Block, generator: Generator, methods: Sequence[Method]) -> list[bool]:
+    """For each method, whether its cell with this scenario is wanted."""
+    if block.exclude is None:
+        return [True] * len(methods)
+    scenario = values_of_scenario(block, generator)
+    return [
+        not conditions.holds("exclude", block.exclude, *values_of_cell(block, scenario, method))
+        for method in methods
+    ]
+
+
+def about(block: Block, generator: Generator) -> tuple[NullAndTruth, dict[str, Any]]:
+    """The scenario's `null` and `truth` where they are given, and the truths that need the data."""
+    if block.null is None and block.truth is None:
+        return {}, {}
+    return null_and_truth_of(block.null, block.truth, values_of_scenario(block, generator))
+
+
+def null_and_truth_of(null: Any, truth: Any, values: Values) -> tuple[NullAndTruth, dict[str, Any]]:
+    """`about`, for a scenario with these parameters."""
+    stated: NullAndTruth = {}
+    if null is not None:
+        stated["null"] = conditions.holds("null", null, *values)
+    truths = truth if isinstance(truth, Mapping) else {UNNAMED: truth}
+    of_data = {}
+    for name, formula in truths.items():
+        if callable(formula) and "data" in conditions.names_in(formula) - values.given.keys():
+            of_data[str(name)] = formula
+        elif formula is not None:
+            found = conditions.evaluate("truth", formula, *values)
+            for key, number in (found if isinstance(found, Mapping) else {name: found}).items():
+                stated.setdefault("truth", {})[str(key)] = _number(key, number)
+    return stated, of_data
+
+
+def disagreement(one: NullAndTruth, other: NullAndTruth) -> str | None:
+    """In words, what both state, but differently."""
+    if "null" in one and "null" in other and one["null"] != other["null"]:
+        return f"the null was {str(one['null']).lower()} and is now {str(other['null']).lower()}"
+    if "truth" in one and "truth" in other:
+        before, after = (
+            ", ".join(f"{k} = {v:.10g}".removeprefix(f"{UNNAMED} = ") for k, v in sorted(t.items()))
+            for t in (one["truth"], other["truth"])
+        )
+        if before != after:
+            return f"the truth was {before} and is now {after}"
+    return None
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise UsageError(
+            f"The truth of {name} must be a number, not {value!r:.60}. Write truth={{'mean': 0}}, or "
+            "truth={'mean': lambda shift: shift}."
+        ) from None
+
+
+def truths_of(generator: Generator, data: Any) -> dict[str, Any]:
+    """The true values that belong to this data set."""
+    found = dict(parameters.ask(generator, lambda plugin: plugin.truth_of(data)))
+    for name, function in vars(generator).get("_given_truths", {}).items():
+        values = parameters.values_of(generator) | {"data": data}
+        value = conditions.called(function, values, parameters.normal_forms(generator))
+        found |= value if isinstance(value, Mapping) else {name: value}
+    return found
+
+
+def has_truths(generator: Generator) -> bool:
+    """Whether `truths_of` may give any."""
+    return "_given_truths" in vars(generator) or type(generator).truth_of is not Generator.truth_of

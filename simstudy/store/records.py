@@ -1,0 +1,152 @@
+"""The record of one run, as `runs/*.json` holds it."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from simstudy.identity import packages
+from simstudy.outcome.schema import FORMAT
+from simstudy.plan.cells import CellKey, Plan, PluginRecord
+from simstudy.plan.statements import NullAndTruth
+from simstudy.plugin import registry
+from simstudy.store import layout
+
+SIDES = ("scenarios", "methods")
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "joblib", "hydra-core")
+_MOST_INDENTED = 200  # scenarios. Indenting a larger record takes longer than many a study
+
+
+class CautionRecord(NamedTuple):
+    """A warning that bears on the numbers of some cells.
+
+    One that is `lasting` is about the stored rows, and stays until those are computed again. Any other
+    is about the study as it was written, and the next run of its cells takes its place.
+    """
+
+    text: str
+    cells: list[CellKey]
+    is_lasting: bool
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """What a run was asked to do, on what code, and what it noticed. Its fields are the file's keys."""
+
+    id: str = field(default_factory=layout.unique_name)
+    format: int = FORMAT  # the newest that its release knew
+    started: str = field(default_factory=_now)
+    seconds: float | None = None  # until it has finished
+    imported: str | None = None  # the origin of results that were computed elsewhere
+    config: Mapping[str, Any] = field(default_factory=dict)
+    presentation: Mapping[str, Any] = field(default_factory=dict)
+    versions: Mapping[str, str] = field(default_factory=dict)
+    machine: str = ""
+    cells: Mapping[str, list[str]] = field(default_factory=dict)  # the methods of each scenario
+    said: Mapping[str, NullAndTruth] = field(default_factory=dict)  # of each scenario's cells
+    scenarios: Mapping[str, PluginRecord] = field(default_factory=dict)
+    methods: Mapping[str, PluginRecord] = field(default_factory=dict)
+    # By `plugin_key`: the parts of each plugin's fingerprint.
+    code: Mapping[str, dict[str, str]] = field(default_factory=dict)
+    # For each label whose code had changed: how many of its replicates stay all the same.
+    changed: Mapping[str, int] = field(default_factory=dict)
+    skipped: list[CellKey] = field(default_factory=list)
+    notes: Mapping[str, list[str]] = field(default_factory=dict)  # the labels that each is about
+    cautions: list[CautionRecord] = field(default_factory=list)
+    # By scenario: sketches of its first data sets, and the seconds of its set-up.
+    sketches: Mapping[str, dict[str, list[float]]] = field(default_factory=dict)
+    set_up: Mapping[str, float] = field(default_factory=dict)
+    outputs: list[str] = field(default_factory=list)  # files that the plugins wrote
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        """The record of a run that is about to begin."""
+        code = {}
+        for side in SIDES:
+            for entry in getattr(plan, side).values():
+                code[plugin_key(side, entry.record)] = entry.code.parts
+        notes: dict[str, list[str]] = {}
+        for (scenario, method), reason in plan.skipped.items():
+            notes[skip_note((scenario, method), reason)] = [scenario, method]
+        return cls(
+            config={
+                **asdict(plan.study.settings),
+                "experiment": plan.study.experiment,
+                "plugins": [path for path, _ in registry.file_sources.values()],
+            },
+            presentation=dict(plan.study.presentation),
+            versions=packages.versions([*_LIBRARIES, *packages.loaded()]),
+            machine=packages.machine(),
+            cells=plan.cells,
+            said={scenario: stated for scenario, stated in plan.stated.items() if stated},
+            scenarios={label: entry.record for label, entry in plan.scenarios.items()},
+            methods={label: entry.record for label, entry in plan.methods.items()},
+            code=code,
+            notes=notes,
+            cautions=[CautionRecord(text, cells, False) for text, cells in plan.cautions.items()],
+        )
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """A stored record, of any release."""
+        content = {"format": 2} | layout.read_json(path)  # older ones do not say
+        known = {each.name for each in dataclasses.fields(cls)}
+        run = cls(**{key: value for key, value in content.items() if key in known})
+        cautions = [
+            CautionRecord(text, [(scenario, method) for scenario, method in cells], is_lasting)
+            for text, cells, is_lasting in run.cautions
+        ]
+        return run.replace(
+            skipped=[(scenario, method) for scenario, method in run.skipped],
+            cautions=cautions if run.format > 2 else list(_cautions_among_notes(run)),
+        )
+
+    def save(self, root: Path) -> None:
+        """Write the record, or complete it."""
+        indent = 1 if len(self.scenarios) <= _MOST_INDENTED else None
+        layout.write_json(root / "runs" / f"{self.id}.json", vars(self), indent)
+
+    def replace(self, **changes: Any) -> Self:
+        """A record with other values for these fields."""
+        return dataclasses.replace(self, **changes)
+
+    def side(self, name: str) -> Mapping[str, PluginRecord]:
+        """The records of its scenarios, or of its methods."""
+        return self.scenarios if name == "scenarios" else self.methods
+
+    def cell_keys(self) -> list[CellKey]:
+        """Every (scenario, method) pair."""
+        return [(scenario, m) for scenario, methods in self.cells.items() for m in methods]
+
+    def __getitem__(self, key: str) -> Any:
+        """Earlier releases offered a record as a dict."""
+        return vars(self)[key]
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """A field by its name, as from a dict."""
+        return vars(self).get(key, default)
+
+
+def _cautions_among_notes(run: RunRecord) -> Iterator[CautionRecord]:
+    """Formats 1 and 2 tell a caution from a note only by its first words."""
+    for text, labels in run.notes.items():
+        if text.startswith(("RandomnessWarning: ", "BatchWarning: ", "With changed_code=keep")):
+            about = set(labels)
+            cells = [key for key in run.cell_keys() if not about.isdisjoint(key)]
+            yield CautionRecord(text, cells, is_lasting=True)
+
+
+def plugin_key(side: str, record: PluginRecord) -> str:
+    """What all the scenarios, or all the methods, of one plugin have in common."""
+    return f"{side}/{record['name']}"
+
+
+def skip_note(key: CellKey, reason: str) -> str:
+    """What the results say of a cell that its method skipped."""
+    return f"{key[1]} skips {key[0]}: {reason}"

@@ -1,0 +1,69 @@
+"""A study gives what the user's own plain loop gives. Each new way to run a study joins this test."""
+
+import warnings
+
+import pytest
+
+import simstudy
+from random_studies import random_study
+from twins.plain_loop import plain_loop, rows_of
+
+
+def run(study, methods=None, **settings):
+    settings = {"replicates": study.replicates, "n_jobs": 1, "progress": False} | settings
+    with warnings.catch_warnings(record=True):
+        return simstudy.run(
+            study.generator,
+            methods or study.methods,
+            design=study.design,
+            seed=study.seed,
+            **settings,
+        )
+
+
+def on_two_workers(study):
+    return run(study, n_jobs=2)
+
+
+def resumed(study):
+    run(study, dict(reversed(list(study.methods.items())[1:])), replicates=11, out="o")
+    run(study, replicates=max(study.replicates // 2, 11), out="o")
+    study.replicates = max(study.replicates, 11)
+    return run(study, out="o")
+
+
+def in_shares(study):
+    for share in (3, 1, 2):
+        run(study, shard=f"{share}/3", out=f"share{share}")
+    return simstudy.merge(["share2", "share3", "share1"], "o")
+
+
+WAYS = {
+    run: range(60),
+    on_two_workers: range(60, 66),
+    resumed: range(70, 90),
+    in_shares: range(90, 105),
+}
+
+
+@pytest.mark.parametrize(
+    ("way", "number"), [(way, n) for way, numbers in WAYS.items() for n in numbers]
+)
+def test_a_random_study(way, number):
+    study = random_study(number)
+    results = way(study)
+    labels = list(results.catalogue.scenarios)
+    rows = dict(zip(labels, study.design, strict=True))
+    methods = {
+        label: lambda data, rng, scenario, twin=twin: twin(data, rng, rows[scenario])
+        for label, twin in study.twins.items()
+    }
+    scenarios = dict(zip(labels, study.draws, strict=True))
+    expected, stored = (
+        plain_loop(scenarios, methods, study.replicates, study.seed),
+        rows_of(results),
+    )
+    assert stored.keys() == expected.keys()
+    for key, row in expected.items():
+        assert stored[key] == row, key
+    assert [text for text in results.cautions if "given up" not in text] == []
