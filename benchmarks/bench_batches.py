@@ -87,9 +87,9 @@ if __name__ == "__main__":
     welch = study["groups"], study["welch"]
     ours(*welch, 10_000, 1)
     with threadpool_limits(1):
-        value = ratio(lambda: ours(*welch, 10**6, 1), lambda: scipy_power(10**6))
+        value = ratio(lambda: ours(*welch, 2_000_000, 1), lambda: scipy_power(2_000_000))
         show(
-            "A million batched Welch tests, one worker / scipy.stats.power", value, "×", at_most=1.1
+            "2 million batched Welch tests, one worker / scipy.stats.power", value, "×", at_most=1.1
         )
         began = time.perf_counter()
         bare_loop(500_000)

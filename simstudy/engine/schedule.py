@@ -31,10 +31,10 @@ MAX_TASK_ROWS = 100_000
 # A worker may have to set a scenario up again for each turn, so a turn lasts this many set-ups.
 SET_UPS_PER_TURN = 20
 # Tasks travel together until they make this much work. Each counts for at least its overhead.
-BUNDLE_SECONDS, TASK_OVERHEAD = 0.05, 2e-4
+BUNDLE_SECONDS, TASK_OVERHEAD = 0.1, 2e-4
 # Examining a scenario's plugins costs as much as many quick replicates. So among a great many small
 # scenarios, only the first and a sample are examined, until one earns a caution.
-ALWAYS_EXAMINED, EXAMINED_SHARE, MANY_REPLICATES = 100, 16, 200
+ALWAYS_EXAMINED, EXAMINED_SHARE, MANY_REPLICATES = 30, 50, 200
 
 
 class Schedule:

@@ -6,6 +6,7 @@ import hashlib
 import os
 import shlex
 import sys
+import threading
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,7 @@ from simstudy.identity import packages, syntax
 
 PREFIX = "the file "  # of a file's name among the parts of a fingerprint
 LARGEST_HASHED = 200 * 10**6  # bytes. A larger file is known by its size and its time
+OUR_THREADS = "simstudy"  # how their names begin. They may open files while a plugin runs
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/", sys.prefix + os.sep)
 
 
@@ -49,7 +51,7 @@ class Tracker:
         self.written: set[str] = set()
 
     def __call__(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if self.reader is None:
+        if self.reader is None or threading.current_thread().name.startswith(OUR_THREADS):
             return
         if event == "open" and isinstance(arguments[0], str | os.PathLike):
             if arguments[2] & (os.O_WRONLY | os.O_RDWR):

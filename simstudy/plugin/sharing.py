@@ -38,7 +38,7 @@ class Replicate:
     data : object
         As it was drawn. No method gets this very object.
     name : tuple
-        Its streams' names begin with this.
+        Its streams' names begin with this. It is empty while the data are being drawn.
     scenario : mapping
         The generator's parameters.
     """
@@ -114,7 +114,7 @@ def shared(data: object, key: Hashable, compute: Callable[[], T]) -> T:
     array([1, 2, 3])
     """
     replicate = _current.get()
-    if replicate is None or data is not replicate.handed:
+    if replicate is None or not replicate.name or data is not replicate.handed:
         return compute()
     # CI holds the shipped methods to their contract, so they are spared the checks and the copies.
     is_trusted = packages.is_shipped(getattr(compute, "__module__", None) or "")
@@ -166,4 +166,6 @@ def shared_rng(name: str, rng: np.random.Generator) -> np.random.Generator:
     (10,)
     """
     replicate = _current.get()
-    return rng if replicate is None else stream(*replicate.name, "shared", name)
+    return (
+        rng if replicate is None or not replicate.name else stream(*replicate.name, "shared", name)
+    )

@@ -22,7 +22,7 @@ STALE_SECONDS = 5.0
 def lock_of(root: Path) -> Iterator[None]:
     """Hold the store's lock. Where the file system has locks, it dies with its holder."""
     path = root / ".lock"
-    lock, is_plain_file = FileLock(path), not _has_locks(root)
+    lock, is_plain_file = FileLock(path), not has_locks(root)
     began = last_sign = time.monotonic()
     touched, has_told = _touched(path), False
     while not _acquired(lock, path):
@@ -59,7 +59,8 @@ def _acquired(lock: FileLock, path: Path) -> bool:
     return True
 
 
-def _has_locks(folder: Path) -> bool:
+def has_locks(folder: Path) -> bool:
+    """Whether a folder's file system has locks of its own."""
     if sys.platform == "win32":
         return True
     import fcntl

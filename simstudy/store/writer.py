@@ -3,17 +3,20 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
 
 from simstudy.errors import listing, require
+from simstudy.identity import files
 from simstudy.outcome.outcomes import Outcomes
 from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
 from simstudy.store.admission import changed_in
 from simstudy.store.catalogue import read_catalogue, record_files
 from simstudy.store.compacting import compact
+from simstudy.store.locking import has_locks
 from simstudy.store.ranges import Ranges
 from simstudy.store.records import RunRecord
 from simstudy.store.upkeep import in_format_of
@@ -44,6 +47,7 @@ class Writer:
         self._seconds: Counter[CellKey] = Counter()
         self._rows = 0
         self._flushed = time.monotonic()
+        self._writing: Future[None] | None = None
 
     def catch_up(self, *, with_estimates: bool = False) -> Iterator[tuple[CellKey, Outcomes]]:
         """Note the rows in files that this writer has not seen, and yield what decides when cells stop."""
@@ -65,42 +69,53 @@ class Writer:
         self._seconds[key] += seconds  # type: ignore[assignment]
 
     def flush_if_due(self) -> None:
-        """Write if enough rows or time have gone by."""
-        if self._rows >= FLUSH_ROWS or time.monotonic() - self._flushed >= FLUSH_SECONDS:
+        """Write if enough time or rows have gone by."""
+        if time.monotonic() - self._flushed >= FLUSH_SECONDS:
             self.flush()
+        elif self._rows >= FLUSH_ROWS:
+            # Rows that come this fast take a tenth of the run to write, so the run does not wait.
+            self.flush(wait=not has_locks(self.root))
 
-    def flush(self) -> None:
+    def flush(self, *, wait: bool = True) -> None:
         """Write the queued rows, less any that another run has stored meanwhile."""
+        if self._writing:
+            writing, self._writing = self._writing, None
+            writing.result()
         if self._buffer:
-            with layout.locked(self.root):
-                if self.record:
-                    self._require_current_code(self.save_record())
-                for _ in self.catch_up():
-                    pass
-                self._write()
-                compact(self.root)
+            rows = self._buffer, self._seconds, self.record() if self.record else None
+            if wait:
+                self._store(*rows)
+            else:
+                thread = ThreadPoolExecutor(1, files.OUR_THREADS)
+                self._writing = thread.submit(self._store, *rows)
+                thread.shutdown(wait=False)
             self._buffer, self._seconds, self._rows = [], Counter(), 0
-            pa.default_memory_pool().release_unused()  # or Arrow keeps what the rows took
         self._flushed = time.monotonic()
 
-    def save_record(self) -> RunRecord:
-        """Save the run's record, if it has changed."""
-        assert self.record is not None
-        run = self.record()
-        if run is not self._saved:
-            run.save(self.root)
-            self._saved = run
-        return run
-
-    def _write(self) -> None:
-        pieces = sorted(self._buffer, key=lambda piece: (piece[0], piece[1].replicate[0]))
-        # A copy, so that rows whose file cannot be written do not count as stored.
-        stored = {key: self.stored[key].copy() for key, _ in pieces}
-        fresh = [(key, rows.take(stored[key].take_new(rows.replicate))) for key, rows in pieces]
-        if fresh := [(key, rows) for key, rows in fresh if len(rows)]:
-            table = in_format_of(self.root, parts.table_of(fresh))
-            self._seen.add(parts.write_part(self.root / "replicates", table, self._seconds))
-        self.stored.update(stored)
+    def _store(
+        self,
+        pieces: list[tuple[CellKey, Outcomes]],
+        seconds: Counter[CellKey],
+        run: RunRecord | None,
+    ) -> None:
+        with layout.locked(self.root):
+            if run is not None:
+                if run is not self._saved:
+                    run.save(self.root)
+                    self._saved = run
+                self._require_current_code(run)
+            for _ in self.catch_up():
+                pass
+            pieces = sorted(pieces, key=lambda piece: (piece[0], piece[1].replicate[0]))
+            # A copy, so that rows whose file cannot be written do not count as stored.
+            stored = {key: self.stored[key].copy() for key, _ in pieces}
+            fresh = [(key, rows.take(stored[key].take_new(rows.replicate))) for key, rows in pieces]
+            if fresh := [(key, rows) for key, rows in fresh if len(rows)]:
+                table = in_format_of(self.root, parts.table_of(fresh))
+                self._seen.add(parts.write_part(self.root / "replicates", table, seconds))
+            self.stored.update(stored)
+            compact(self.root)
+        pa.default_memory_pool().release_unused()  # or Arrow keeps what the rows took
 
     def _require_current_code(self, run: RunRecord) -> None:
         others = {path for path in record_files(self.root) if path.stem != run.id}

@@ -23,6 +23,7 @@ from simstudy.worker.tasks import Ticket
 LISTS = "the data's lists"
 # If so many replicates from all over a batch each warn, the others are not tried one by one.
 PROBES = 16
+EXAMINED = 200  # replicates of the first batch are kept for `examining`
 
 
 class BatchedMethod(MethodAdapter):
@@ -31,7 +32,7 @@ class BatchedMethod(MethodAdapter):
     Attributes
     ----------
     first_batch : tuple or None
-        The replicates of the first call that worked, their data and its older forms.
+        The early replicates of the first call that worked, their data and its older forms.
     """
 
     is_batched = True
@@ -118,9 +119,10 @@ class BatchedMethod(MethodAdapter):
         else:
             older = self._first_that_works(numbers, collector)
         if self.first_batch is None and self.wanted.start == 0 and len(numbers) > 2:
-            batch = self.source.batch(numbers, keep_lists=LISTS not in older)
-            batch.data = batching.taken(batch.data, np.arange(len(numbers)))  # a copy
-            self.first_batch = numbers, batch, older
+            early = numbers[:EXAMINED]
+            batch = self.source.batch(early, keep_lists=LISTS not in older)
+            batch.data = batching.taken(batch.data, np.arange(len(early)))  # a copy
+            self.first_batch = early, batch, older
 
     def _first_that_works(self, numbers: np.ndarray, collector: Collector) -> Older:
         try:

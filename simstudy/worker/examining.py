@@ -1,5 +1,6 @@
 """Trying a user's plugins again on the first replicates, to find slips that no single result shows."""
 
+import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -57,9 +58,8 @@ def examine(guard: Guard, source: Source, methods: list[MethodAdapter]) -> None:
         guard.findings.cautions.append(adapter.remark(caution))
         return [caution]
 
-    sketches = guard.findings.sketches
-    is_repetitive = "1" in sketches and sketches["1"] == sketches.get("0") and not source.is_shipped
-    examines_data = "0" in sketches and (is_examined(source) or is_repetitive)
+    is_suspect = source.ignores_its_stream and not source.is_shipped and source.seconds < 1
+    examines_data = "0" in guard.findings.sketches and (is_examined(source) or is_suspect)
     if not examines_data and not any(map(is_examined, methods)):
         return
     with guard.examining():
@@ -190,7 +190,7 @@ def _slip_of_batched(method: BatchedMethod) -> str:
     whole, used = outcomes(everything)
     if _differ(whole.within(0, count), outcomes(everything)[0].within(0, count)):
         return UNSTEADY
-    if not _differ(whole.within(0, 200), outcomes(everything, "another")[0].within(0, 200)):
+    if not _differ(whole, outcomes(everything, "another")[0]):
         # It takes no random numbers, so a few replicates must get the same results on their own.
         few, _ = outcomes(everything[1 : count + 1])
         return MIXED if _differ(whole.within(1, count + 1), few) else ""
@@ -211,5 +211,9 @@ def _has_one_se(outcomes: Outcomes) -> bool:
 
 
 def _differ(one: Outcomes, other: Outcomes) -> bool:
+    if one.entries is None is other.entries and pickle.dumps(one.columns) == pickle.dumps(
+        other.columns
+    ):
+        return False  # the usual case, told quickly
     pairs = zip(one.to_rows(), other.to_rows(), strict=True)
     return any(evidence.difference(a, b) for a, b in pairs)

@@ -12,6 +12,7 @@ from simstudy.identity import files
 from simstudy.outcome.schema import Failure
 from simstudy.plugin import parameters
 from simstudy.plugin.contract import Skip
+from simstudy.plugin.streams import Streams
 from simstudy.worker import randomness
 from simstudy.worker.tasks import Findings, Remark, Side, Step, Task, Ticket
 from simstudy.worker.watch import Watch, timeout_message
@@ -40,6 +41,7 @@ class Adapter:
 
     side: ClassVar[Side]
     is_batched: ClassVar[bool] = False
+    streams: Streams | None = None  # those of a plain plugin that takes random numbers
 
     def __init__(self, plugin: Any, ticket: Ticket, guard: "Guard") -> None:
         self.plugin = plugin
@@ -84,9 +86,10 @@ class Guard:
     ) -> None:
         self.task, self.watch, self.raised, self.seeded = task, watch, raised, seeded
         self.findings = Findings()
+        self.data_streams: Streams | None = None  # if they were prepared with those of other tasks
         tickets = [task.scenario, *task.methods]
         self.tracker = files.Tracker() if all(t.is_shipped for t in tickets) else files.tracker()
-        self._is_watched = bool(watch.timeout or watch.trail or task.fatal)
+        self.is_watched = bool(watch.timeout or watch.trail or task.fatal)
 
     def run(
         self, adapter: Adapter, first: int, last: int, step: Callable[[Any], Any], argument: Any
@@ -129,7 +132,7 @@ class Guard:
             randomness.seed_globals(*adapter.stream_name(first))
         self.tracker.reader = adapter.reader
         try:
-            if not self._is_watched:
+            if not self.is_watched:
                 step(argument)
                 return None
             place = Step(adapter.side, adapter.label, first, last)

@@ -11,9 +11,8 @@ from simstudy.worker.tasks import Ticket
 
 FEWEST, MOST = 2, 64
 SPARE_BYTES = 200 * 10**6  # more than the fewest are kept while the process has grown by less
-LOOK_SECONDS = (
-    0.005  # memory cannot grow by much in less, and looking costs more than a tiny scenario
-)
+# Memory cannot grow by much in less time, and looking costs more than a tiny scenario.
+LOOK_SECONDS = 0.02
 
 
 class KeptScenarios:

@@ -82,6 +82,8 @@ class MethodAdapter(Adapter):
             arguments["scenario"] = scenario
         if "rng" in self.asks_for:
             return lambda data, rng: function(data, rng=rng, **arguments)
+        if not arguments:
+            return lambda data, rng: function(data)
         return lambda data, rng: function(data, **arguments)
 
     def _record(self, number: int, trouble: Trouble) -> None:
@@ -97,11 +99,10 @@ class PlainMethod(MethodAdapter):
 
     def __init__(self, plugin: Any, ticket: Ticket, guard: Guard, source: Source) -> None:
         super().__init__(plugin, ticket, guard, source)
-        self._call = self.call_with(AS_GIVEN)
-        self._streams = None
+        self.call = self.call_with(AS_GIVEN)
         if "rng" in self.asks_for:
             before, after = (source.seed, source.label), ("method", self.label)
-            self._streams = Streams(before, after, guard.task.stop)
+            self.streams = Streams(before, after, guard.task.stop)
 
     def analyse(self, data: Replicate | None, start: int, stop: int) -> None:
         if data is not None and start in self.wanted:
@@ -112,9 +113,9 @@ class PlainMethod(MethodAdapter):
     def collect(self, data: Replicate) -> None:
         """Run the method on one data set, and keep its result."""
         number: Any = data.name[-1]
-        streams = self._streams
+        streams = self.streams
         try:
-            returned = data.hand_to(self._call, streams.at(number) if streams else None)
+            returned = data.hand_to(self.call, streams.at(number) if streams else None)
         except Exception as error:
             returned = self.fallback.after(error, functools.partial(self._attempt, data, number))
         if number == self.shown:
@@ -123,5 +124,5 @@ class PlainMethod(MethodAdapter):
 
     def _attempt(self, data: Replicate, number: int, older: Older) -> Any:
         self.guard.start_over(self, number)
-        rng = self._streams.at(number) if self._streams else None
+        rng = self.streams.at(number) if self.streams else None
         return data.hand_to(self.call_with(older), rng)

@@ -16,7 +16,7 @@ from simstudy.plugin.protecting import protected
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.streams import Streams, stream
 from simstudy.worker.guard import Adapter, Guard, Trouble
-from simstudy.worker.tasks import Side, Ticket
+from simstudy.worker.tasks import Side, Task, Ticket
 
 SKETCHED = 3  # the store keeps sketches of a scenario's first data sets
 IN_A_BATCH = "In a batch: "  # a warning that cannot be laid to one replicate begins with this
@@ -43,10 +43,12 @@ class Source(Adapter):
         self.troubles: dict[int, Trouble] = {}
         self.first: Replicate | None = None
         self.fallback = Fallback(parameters.normal_forms(plugin))
-        self._has_truths = statements.has_truths(plugin)
-        self._sketched = 1 if ticket.is_shipped else SKETCHED
-        self._sample = self._sampler(AS_GIVEN)
-        self._samplers = {AS_GIVEN: self._sample}
+        self.has_truths = statements.has_truths(plugin)
+        is_examined = guard.task.repeat_below > 0 and not ticket.is_shipped
+        self.sketched = SKETCHED if is_examined else 1
+        self.ignores_its_stream = False  # in replicate 0
+        self.call = self._sampler(AS_GIVEN)
+        self._samplers = {AS_GIVEN: self.call}
 
     def draw(self, number: int) -> Replicate | None:
         """This replicate's data set, or None if drawing it failed."""
@@ -70,7 +72,7 @@ class Source(Adapter):
     def sample(self, first: int, new_stream: Callable[[], Any], *batch: int) -> Any:
         """Call the generator. `new_stream` gives its stream as at the start, for each attempt."""
         try:
-            return self._sample(new_stream(), *batch)
+            return self.call(new_stream(), *batch)
         except Exception as error:
             return self._sample_again(error, first, new_stream, *batch)
 
@@ -93,11 +95,13 @@ class Source(Adapter):
         function, arguments = type(plugin).function, plugin.arguments
         if self.is_batched:
             return lambda rng, batch: function(rng=rng, batch=batch, **arguments)
+        if not arguments:
+            return lambda rng: function(rng=rng)
         return lambda rng: function(rng=rng, **arguments)
 
     def _replicate(self, data: Any, number: int) -> Replicate:
         replicate = Replicate(data, (self.seed, self.label, number), self.scenario)
-        if self._has_truths:
+        if self.has_truths:
             replicate.truths = statements.truths_of(self.plugin, data)
         return replicate
 
@@ -123,9 +127,11 @@ class Source(Adapter):
 class PlainSource(Source):
     """For a generator that draws one data set at a time."""
 
+    streams: Streams
+
     def __init__(self, plugin: Any, ticket: Ticket, guard: Guard) -> None:
         super().__init__(plugin, ticket, guard)
-        self._streams = Streams((self.seed, self.label), ("data",), guard.task.stop)
+        self.streams = guard.data_streams or data_streams(guard.task)
         self._drawn: Replicate | None = None
         self._kept: dict[int, Replicate] = {}
         self._kept_from: dict[str, int] = {}  # by method
@@ -143,16 +149,17 @@ class PlainSource(Source):
 
     def _draw(self, number: int) -> None:
         try:
-            data = self._sample(self._streams.at(number))
+            data = self.call(self.streams.at(number))
         except Exception as error:
-            data = self._sample_again(error, number, functools.partial(self._streams.at, number))
+            data = self._sample_again(error, number, functools.partial(self.streams.at, number))
         if self._kept_from or (number == 0 and not self.is_shipped):
             data = protected(data)  # it is needed later, and a generator may refill one array
         self._drawn = self._replicate(data, number)
         if self._kept_from:
             self._kept[number] = self._drawn
-        if number < self._sketched:
+        if number < self.sketched:
             self._note_early(self._drawn, number)
+            self.ignores_its_stream |= number == 0 and self.streams.is_latest_unused()
 
     def keep_from(self, method: str, number: int) -> None:
         self._kept_from[method] = number
@@ -188,7 +195,7 @@ class BatchedSource(Source):
             self._draw_block(number - number % self.size)
         if self._block is None:
             return None
-        if not self._has_truths:
+        if not self.has_truths:
             return self._one(number)
         # The truths are the user's code, so they need a guard.
         found: list[Replicate] = []
@@ -214,7 +221,7 @@ class BatchedSource(Source):
         block = self.sample(start, lambda: stream(*self.stream_name(start)), self.size)
         batching.require_batch(block, self.size)
         self._block = block
-        for number in range(start, min(self._sketched, self._span.stop)):
+        for number in range(start, min(self.sketched, self._span.stop)):
             data = protected(batching.taken(block, number - start))
             self._note_early(
                 Replicate(data, (self.seed, self.label, number), self.scenario), number
@@ -230,11 +237,16 @@ class BatchedSource(Source):
         rows: Any = numbers - self._span.start
         if rows[-1] - rows[0] + 1 == len(rows) and (len(rows) < 2 or rows[-1] > rows[-2]):
             rows = slice(rows[0], rows[-1] + 1)  # which needs no copy
-        truths = [self._one(n).truths for n in numbers.tolist()] if self._has_truths else []
+        truths = [self._one(n).truths for n in numbers.tolist()] if self.has_truths else []
         return self._batch_of(batching.taken(self._block, rows), numbers, truths)
 
     def layout(self, number: int) -> Any:
         return batching.taken(self._block, 0)
+
+
+def data_streams(task: Task) -> Streams:
+    """Those of a plain generator."""
+    return Streams((task.seed, task.scenario.label), ("data",), task.stop)
 
 
 def source_of(plugin: Any, ticket: Ticket, guard: Guard) -> Source:

@@ -12,6 +12,7 @@ import numpy as np
 from simstudy.identity import files, packages
 from simstudy.plugin import parameters
 from simstudy.plugin.batching import batch_size
+from simstudy.plugin.streams import prepare_together
 from simstudy.plugin.threads import one_blas_thread, threads_are_loose
 from simstudy.worker import randomness
 from simstudy.worker.batches import LISTS, BatchedMethod
@@ -20,7 +21,7 @@ from simstudy.worker.guard import Guard, warnings_recorded
 from simstudy.worker.keeping import KeptScenarios
 from simstudy.worker.loop import outcomes_of, run_loop
 from simstudy.worker.methods import OF_SCENARIO, MethodAdapter, PlainMethod
-from simstudy.worker.sources import Source, source_of
+from simstudy.worker.sources import Source, data_streams, source_of
 from simstudy.worker.tasks import Bundle, Done, Task, Ticket
 from simstudy.worker.watch import Watch
 
@@ -28,6 +29,7 @@ from simstudy.worker.watch import Watch
 TASK_SECONDS = 10.0
 # After so long, the tasks of a bundle that have not begun are handed back, for other workers.
 BUNDLE_SECONDS = 1.0
+SHORT_TASK = 200  # replicates. The streams of shorter tasks are prepared together
 
 # Plugins stay alive between tasks, and with them any set-up that they have cached.
 _scenario = KeptScenarios().open
@@ -66,6 +68,9 @@ def work(bundle: Bundle, trail: str | None = None) -> list[Done]:
 def _attempt(bundle: Bundle, trail: str | None, seeded: bool) -> tuple[list[Done], bool, bool]:
     """The tasks' results; whether they used the global states; and whether threads were loose."""
     began, done = time.perf_counter(), list[Done]()
+    short = {number: task for number, task in bundle if task.stop - task.start < SHORT_TASK}
+    streams = {number: data_streams(task) for number, task in short.items()}
+    prepare_together([(streams[n], range(task.start, task.stop)) for n, task in short.items()])
     with (
         one_blas_thread(),
         warnings_recorded() as raised,
@@ -76,7 +81,9 @@ def _attempt(bundle: Bundle, trail: str | None, seeded: bool) -> tuple[list[Done
             if done and time.perf_counter() - began > min(BUNDLE_SECONDS, task.seconds):
                 done.append(Done(number, task.start))
             else:
-                done.append(_do(number, task, Guard(task, watch, raised, seeded)))
+                guard = Guard(task, watch, raised, seeded)
+                guard.data_streams = streams.get(number)
+                done.append(_do(number, task, guard))
         return done, were_used(), threads_are_loose()
 
 
@@ -88,9 +95,11 @@ def _do(number: int, task: Task, guard: Guard) -> Done:
     span = run_loop(source, methods, range(task.start, task.stop), deadline)
     if task.start == 0:
         examine(guard, source, methods)
-    _note_older_forms(source, source)
-    for method in methods:
-        _note_older_forms(method, source)
+    adapters: list[Source | MethodAdapter] = [source, *methods]
+    for adapter in adapters:
+        _note_older_forms(adapter, source)
+        if adapter.streams:
+            adapter.streams.close()
     outcomes = [outcomes_of(source, method, span) for method in methods]
     seconds = [method.seconds for method in methods]
     return Done(number, span.stop, outcomes, seconds, source.seconds, guard.findings)
