@@ -69,6 +69,7 @@ class Schedule:
         self.workers = 1
         self.has_lost_workers = False
         self._examines_all = False
+        self._begun: set[str] = set()  # scenarios
         self._sizes = {label: batch_size(entry.plugin) for label, entry in plan.methods.items()}
         self.running: dict[int, Task] = {}
         self._lock = threading.RLock()
@@ -128,7 +129,8 @@ class Schedule:
         """See `Task.repeat_below`."""
         replicates = max(self.cells[scenario, method].limit for method in methods)
         is_in_sample = zlib.crc32(scenario.encode()) % EXAMINED_SHARE == 0
-        is_early = len(self._first_seconds) < ALWAYS_EXAMINED
+        self._begun.add(scenario)
+        is_early = len(self._begun) <= ALWAYS_EXAMINED
         if not (is_early or is_in_sample or self._examines_all or replicates >= MANY_REPLICATES):
             return 0.0
         return math.inf if replicates >= 20 else 1.0  # in a long run, one more replicate is little
