@@ -18,6 +18,7 @@ n_jobs: -1           # worker processes; -1 is one per core
 timeout: null        # seconds allowed for one method on one data set
 max_time: null       # stop cleanly after this many seconds; the same command continues
 shard: null          # do one share of the study, such as 3/20
+timed: false         # store the seconds of each fit
 give_up: true        # stop a cell whose first 50 replicates all fail
 retry_failed: false  # compute stored failures again
 changed_code: refuse # or recompute, or keep: what to do when a plugin's code has changed
@@ -25,7 +26,7 @@ verify: true         # replay a few stored results before they are reused
 progress: true
 out: null            # the store's folder; by default results/EXPERIMENT or results/study
 plugins: []          # Python files to load plugins from
-# Also design, exclude, null and truth, which have no defaults.
+# Also design, exclude, null, truth and same_draws, which have no defaults.
 
 hydra:
   # The store records the config, so Hydra keeps no output folder of its own.

@@ -20,6 +20,8 @@ GALLERY = {
     "two_groups": "Three tests of two groups",
     "false_discoveries": "The false discovery rate",
     "robust_errors": "Classical and robust standard errors",
+    "cluster_trial": "A cluster trial, with fits from statsmodels",
+    "variable_selection": "Selecting among 200 coefficients",
     "resampling": "Resampling from real data",
     "methods_in_r": "Methods written in R",
     "columbus": "Direction in areal data",

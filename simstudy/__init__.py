@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy import toolkit
 from simstudy.errors import UsageError
+from simstudy.outcome.fits import from_fit
+from simstudy.plan.simulated import simulated
 from simstudy.plugin.batching import batched
+from simstudy.plugin.chains import chain
 from simstudy.plugin.contract import (
     Calculation,
     Data,
@@ -76,10 +79,12 @@ __all__ = [
     "apply",
     "batched",
     "calibrate",
+    "chain",
     "checks",
     "create",
     "dry_run",
     "freeze",
+    "from_fit",
     "from_frame",
     "in_python_words",
     "listing",
@@ -96,6 +101,7 @@ __all__ = [
     "run",
     "shared",
     "shared_rng",
+    "simulated",
     "solve",
     "stream",
     "table",

@@ -17,7 +17,7 @@ from simstudy.errors import UsageError
 from simstudy.plan.cells import Plan, make_plan
 from simstudy.plan.conditions import Formula
 from simstudy.plan.study import DESIGN_KEYS, Study, blocks_of, make_settings
-from simstudy.plan.sweeps import methods_from
+from simstudy.plan.truth_studies import truth_studies
 from simstudy.plugin import registry
 from simstudy.results import Results
 from simstudy.store import layout
@@ -32,6 +32,7 @@ def run(
     exclude: Formula | Sequence[Formula] | None = None,
     null: Formula | bool | None = None,
     truth: Any = None,
+    same_draws: str | Sequence[str] | None = None,
     replicates: int = 1000,
     seed: int = 0,
     level: float = 0.05,
@@ -49,6 +50,7 @@ def run(
     shard: str | None = None,
     max_time: float | None = None,
     give_up: bool = True,
+    timed: bool = False,
     **others: Any,
 ) -> Results:
     """Run every method on the same data sets from every scenario.
@@ -60,17 +62,21 @@ def run(
         sweeps a parameter. Give one, a list, or a mapping from labels to them. A generator function
         takes `rng` and its parameters. A method takes the data first, and may ask for `rng` and
         `scenario`. It returns a p-value, anything with `.pvalue`, a `Result`, an `Estimate`,
-        `Estimates`, or a mapping of names to numbers.
+        `Estimates`, a bool, a fit, a table of terms, or a mapping of names to these or to numbers.
+        `chain` joins several steps into a generator or a method.
     design : mapping, DataFrame, list of mappings or path, optional
         The generator's parameters: lists that are crossed, or chosen rows. A column `replicates` gives
-        a row a number of its own.
+        a row a number of its own, and `test.NAME` sets that parameter of each method that has it.
     exclude : str or callable, optional
         The cells to leave out, such as "n1 > n2" or "method == 'Welch' and n1 < 5".
     null : str or callable, optional
         The scenarios in which the null hypothesis holds, such as "shift == 0".
     truth : number, str, callable, or a mapping from estimands to these, optional
         The true values. A function takes parameters by name, or the whole scenario. One that also
-        takes `data` is called for each data set.
+        takes `data` is called for each data set. An array gives a truth to each coefficient, and
+        `simulated` finds one that has no formula.
+    same_draws : list of str, optional
+        Scenarios that differ only in these parameters get the same random numbers.
     replicates : int
         The number of data sets for each scenario.
     seed : int
@@ -105,6 +111,8 @@ def run(
         Start no more work after this many seconds. The same call continues from there.
     give_up : bool
         Stop a cell whose first 50 replicates all raise an error.
+    timed : bool
+        Store the seconds of each fit.
     **others
         Any other name is refused, with a suggestion.
 
@@ -146,6 +154,8 @@ def run(
         "shard": shard,
         "max_time": max_time,
         "give_up": give_up,
+        "timed": timed,
+        "same_draws": same_draws,
     }
     said = {"design": design, "exclude": exclude, "null": null, "truth": truth}
     study = make_study(generators, tests, plugins=plugins, **said, **settings, **others)
@@ -183,7 +193,7 @@ def make_study(
     for path in [plugins] if isinstance(plugins, str | Path) else plugins:
         registry.load_file(path)
     said = {key: settings.pop(key) for key in DESIGN_KEYS if key in settings}
-    return Study(blocks_of(generators, methods_from(tests), **said), make_settings(settings))
+    return Study(blocks_of(generators, tests, **said), make_settings(settings))
 
 
 def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
@@ -191,6 +201,8 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
     settings = plan.study.settings
     root = (settings.out or Path(tempfile.mkdtemp(prefix="simstudy-"))).absolute()
     try:
+        if plan.simulated:
+            _simulate_truths(plan, root / "truths", isolate)
         execute(plan, root, isolate=isolate)
     except BaseException as error:
         if settings.out is None:
@@ -207,7 +219,19 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
         results.write_summary()
     for text in results.cautions_of_values:
         warn(text)
+    for text in results.unused_truths:
+        warn(text, UserWarning)
     return results
+
+
+def _simulate_truths(plan: Plan, root: Path, isolate: bool) -> None:
+    """Each is an ordinary study with a store of its own. Its means become the plan's truths."""
+    for study in truth_studies(plan, root):
+        own = run_plan(study.plan, isolate=isolate)
+        if len(own.failures):
+            case = own.failures.iloc[0]
+            raise UsageError(f"The simulated {case.scenario} fails: {case.message}")
+        study.state(plan, own.measures)
 
 
 def load(path: str | Path, *, level: float | None = None) -> Results:

@@ -107,7 +107,7 @@ class _Curve:
 
     def _varied(self, values: Sequence[float]) -> Sequence[Block]:
         plugin = self.plugins[self.side]
-        varied = [parameters.varied(plugin, self.key, value) for value in values]
+        varied = [parameters.varied(plugin, {self.key: value}) for value in values]
         sides = {side: [one] for side, one in self.plugins.items()} | {self.side: varied}
         block = self.study.blocks[0]
         return [Block(sides["generator"], sides["test"], null=block.null, truth=block.truth)]
@@ -129,7 +129,7 @@ class _Curve:
             )
         require(
             len(summary) == len(values) and summary["rejection_rate"].notna().all(),
-            "solve needs a p-value at every value of the parameter. Give a test that skips none.",
+            "solve needs a p-value or a decision at every value. Give one test that skips none.",
         )
         if self.study.settings.progress:
             note(
@@ -145,7 +145,7 @@ class _Curve:
         errors = np.sqrt(2 * np.pi * rates * (1 - rates) / n) * np.exp(probits**2 / 2)
         correlation = np.eye(len(values))
         if summary["scenario"].nunique() == 1:  # the tests saw the same data sets
-            rejected, valid = aligned(list(results.pvalues.values()), results.level)
+            rejected, valid = aligned(list(results._decisions.values()))
             correlation = np.maximum(
                 pd.DataFrame(rejected[:, valid.all(axis=0)].T).corr().fillna(0).to_numpy(),
                 correlation,

@@ -126,6 +126,11 @@ FORMS = {
     "too large": lambda z: SimpleNamespace(statistic=z, pvalue=1.1 * special.ndtr(z)),
     "estimate": lambda z: simstudy.Estimate(np.where(z > 1.5, np.nan, z), 0.5, z - 1, z + 1, df=3),
     "metrics": lambda z: {"z": z, "above": z > 0, "some": np.where(z > 0, z, np.nan)},
+    "decision": lambda z: z > 1,
+    "statistic": lambda z: simstudy.Result(z),
+    "vector": lambda z: simstudy.Estimate(
+        np.stack([z, np.where(z > 1, np.inf, z)], -1), 0.5, null=1
+    ),
 }
 
 
@@ -142,6 +147,10 @@ def analyse(data, form, layout, setting=1, habits="", noise=0.0):
     if "a" in habits:
         spoil(data)
     return FORMS[form](z)
+
+
+def unchanged(data):
+    return data
 
 
 def analyse_with_more(data, rng, scenario, form, layout, setting=0.5, habits=""):
@@ -221,6 +230,7 @@ def _random_method(choose, layout, may_batch):
         "lambda",
         "more",
         "class",
+        "chain",
         *(["batched", "batched class"] * 2 * bool(may_batch)),
     ]
     match choose.choice(ways):
@@ -230,6 +240,8 @@ def _random_method(choose, layout, may_batch):
             method = lambda data: analyse(data, **options)  # noqa: E731
         case "batched":
             method = partial(simstudy.batched(analyse, size=choose.choice([None, 2, 6])), **options)
+        case "chain":  # whose first step other methods may share
+            method = simstudy.chain(unchanged, partial(analyse, **options))
         case "more":
             method = partial(analyse_with_more, **options)
             return method, lambda data, rng, row: method(data, rng, row)

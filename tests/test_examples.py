@@ -45,6 +45,27 @@ def test_robust_errors():
     assert coverage["classical"] < 0.8 < 0.92 < coverage["HC3"]
 
 
+def test_cluster_trial():
+    results = example("cluster_trial")["results"]
+    found = results.measures.query("estimand == 'trt'")
+    assert_near(found.query("measure == 'bias'"), 0)
+    # With equal clusters, both fits give the difference of the arms' means.
+    spread = found.query("measure == 'empirical_se'")
+    assert_near(spread, np.sqrt(4 * (0.1 + 0.9 / 10) / spread["generator.clusters"]))
+    assert results.tidy().dropna(subset="estimand")["converged"].notna().all()
+
+
+def test_variable_selection():
+    results = example("variable_selection")["results"]
+    shares = results.measures.query("estimand == 'false share' and measure == 'mean'")
+    lasso, bh = (shares[shares["test"] == name] for name in ("lasso", "BH"))
+    assert list(lasso["test.penalty"]) == [0.05, 0.1, 0.15]
+    assert lasso["estimate"].is_monotonic_decreasing
+    assert_near(bh, 0.1 * 190 / 200)
+    assert results.measures["estimand"].nunique() == 202
+    assert len(str(results).splitlines()) < 30
+
+
 def test_resampling():
     ran = example("resampling")
     found = ran["results"].measures

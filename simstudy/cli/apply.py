@@ -1,6 +1,7 @@
 """Run a test on your own data."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -44,23 +45,29 @@ def main(arguments: list[str]) -> int:
 def _as_text(method: Method, outcome: Result | Estimates, settings: Settings) -> str:
     lines = {method.role: labels.label(method)}
     if isinstance(outcome, Result):
-        verdict = "rejected" if outcome.pvalue <= settings.level else "not rejected"
         null = getattr(method, "null", None)
         lines |= {"hypothesis": null.replace("_", " ")} if null else {}
-        if outcome.statistic is not None:
-            lines["statistic"] = f"{outcome.statistic:.7g}"
-        lines["p-value"] = userfiles.pvalue_text(outcome.pvalue)
-        lines["verdict"] = f"the hypothesis is {verdict} at level {settings.level:g}"
-    else:
-        for name, estimate in outcome.estimates.items():
-            lines[name] = f"{estimate.value:.6g}" + (
-                f" (SE {estimate.se:.3g})" if estimate.se else ""
-            )
+        lines |= _of_test(outcome, settings.level)
+    for name, test in getattr(outcome, "tests", {}).items():
+        lines |= {f"{name}: {key}": text for key, text in _of_test(test, settings.level).items()}
+    for name, estimate in outcome.estimates.items():
+        lines[name] = f"{estimate.value:.6g}" + (f" (SE {estimate.se:.3g})" if estimate.se else "")
     for key, value in jsonable(outcome.details).items():
         if not isinstance(value, list | dict | type(None)):
             lines[key] = f"{value:.9g}" if isinstance(value, float) else str(value)
     lines["seed"] = str(settings.seed)
     return userfiles.aligned(lines)
+
+
+def _of_test(test: Result, level: float) -> dict[str, str]:
+    lines = {} if test.statistic is None else {"statistic": f"{test.statistic:.7g}"}
+    if not math.isnan(test.pvalue):
+        verdict = "rejected" if test.pvalue <= level else "not rejected"
+        lines["p-value"] = userfiles.pvalue_text(test.pvalue)
+        lines["verdict"] = f"the hypothesis is {verdict} at level {level:g}"
+    if test.rejected is not None:
+        lines["verdict"] = f"the hypothesis is {'rejected' if test.rejected else 'not rejected'}"
+    return lines
 
 
 def _plot(method: Method, data: Any, outcome: Result | Estimates, path: Path) -> None:

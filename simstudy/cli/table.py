@@ -45,6 +45,17 @@ def main(arguments: list[str]) -> int:
         "--versus", metavar="METHOD", help="for differences: the method to compare with"
     )
     parser.add_argument(
+        "--across",
+        metavar="PARAMETER",
+        help="for differences: compare its values, and not the methods",
+    )
+    parser.add_argument(
+        "--tail",
+        choices=["upper", "lower", "both"],
+        default="upper",
+        help="for adjusted_power: where a statistic without a p-value rejects",
+    )
+    parser.add_argument(
         "--format", choices=list(FORMATS), help="by default text, or what the suffix of -o says"
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE")
@@ -64,7 +75,9 @@ def main(arguments: list[str]) -> int:
         where=conditions(options.where),
         level=options.level,
         null=conditions(options.null) or None,
+        tail=options.tail,
         versus=options.versus,
+        across=options.across,
         measure=options.measure and options.measure.split(","),
         format=chosen,
     )

@@ -25,7 +25,7 @@ from simstudy.config.experiments import Experiment, read_experiment, shipped, sh
 from simstudy.errors import UsageError, require, unknown
 from simstudy.plan.study import DESIGN_KEYS, Settings
 from simstudy.plan.sweeps import METHOD_ROLES
-from simstudy.plugin import coercion, parameters, registry
+from simstudy.plugin import chains, coercion, parameters, registry
 
 MAX_JOBS = 1000
 SIDES = {"generator": ("generator",), "test": METHOD_ROLES}
@@ -287,8 +287,9 @@ def _checked(key: str, value: str, folder: Path | None) -> str:
         if not re.search(r"[({]", value):  # such names are checked once Hydra has read them
             for name in map(_unquote, value.strip("[]").split(",")):
                 if not _file_in(folder, key, name):
-                    registry.lookup(name, *SIDES[key])
-        return f"++{key}.name={value}" if value.startswith("[") else f"{key}={value}"
+                    chains.lookup(name, *SIDES[key])
+        is_option = not value.startswith("[") and chains.JOIN not in value  # of Hydra's group
+        return f"{key}={value}" if is_option else f"++{key}.name={value}"
     # Forced in, as the key is checked later against the plugin, with a better message.
     return f"++{key}={value}"
 

@@ -12,8 +12,8 @@ from simstudy.config.overrides import SIDES
 from simstudy.errors import require, unknown
 from simstudy.plan.designs import rows_of
 from simstudy.plan.study import DESIGN_KEYS, Block, Study, blocks_of, make_settings
-from simstudy.plan.sweeps import FromText, methods_from
-from simstudy.plugin import parameters, registry
+from simstudy.plan.sweeps import FromText
+from simstudy.plugin import chains, parameters
 from simstudy.plugin.contract import Parameter
 
 
@@ -43,7 +43,7 @@ def to_study(config: DictConfig) -> Study:
         for specs, methods, more in _pieces(generators, tests, own, raw):
             firsts.append((specs, methods))
             rows = rows_of(more.get("design"), is_text=True)
-            tried = methods_from([FromText(spec) for spec in methods])
+            tried = [FromText(spec) for spec in methods]
             made += blocks_of([FromText(spec) for spec in specs], tried, **more | {"design": rows})
     # Settings may refer to the parameters of the first generator and test.
     first = {side: specs[0] for side, specs in zip(SIDES, firsts[0], strict=True) if specs}
@@ -88,6 +88,9 @@ def _entries(spec: Any, side: str) -> list[dict[str, Any]]:
     if isinstance(spec, list):
         return [entry for item in spec for entry in _entries(item, side)]
     entry = spec if isinstance(spec, dict) else {"name": spec}
+    if "name" not in entry and isinstance(entry.get("chain"), list):
+        steps = chains.JOIN.join(map(str, entry["chain"]))
+        entry = {"name": steps} | {key: value for key, value in entry.items() if key != "chain"}
     require(entry.get("name"), f"This {side} needs a `name`: {spec}.")
     names = entry["name"] if isinstance(entry["name"], list) else [entry["name"]]
     return [entry | {"name": str(name)} for name in names]
@@ -106,7 +109,7 @@ def _side(
     for block in blocks:
         specs = []
         for entry in _entries(name or block.get(side) or [], side):
-            declared = parameters.declared(registry.lookup(entry["name"], *SIDES[side]))
+            declared = parameters.declared(chains.lookup(entry["name"], *SIDES[side]))
             known |= declared.keys()
             own = {key: value for key, value in typed.items() if key in declared}
             # Hydra's config of a plugin has its defaults too, as YAML holds them.

@@ -14,12 +14,14 @@ import pyarrow.compute as pc
 from simstudy.errors import UsageError, listing, note, require
 from simstudy.identity.changes import of_code
 from simstudy.identity.evidence import difference
-from simstudy.outcome.reading import read
+from simstudy.outcome.collecting import outcome_of
+from simstudy.outcome.numbers import with_single_estimands
 from simstudy.plan.cells import CellKey, Labelled, PluginRecord
 from simstudy.plan.rebuilding import rebuilt
 from simstudy.plan.sweeps import METHOD_ROLES, plugins_from
 from simstudy.plugin import labels, registry
 from simstudy.plugin.contract import Plugin
+from simstudy.plugin.draws import with_same_draws
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue, read_catalogue
 from simstudy.store.records import plugin_key
@@ -74,7 +76,7 @@ class Replay:
                 "package has changed, or random numbers come from outside `rng`.",
                 stacklevel=2,
             )
-        return read(self.plugins[1], outcome)
+        return with_single_estimands(outcome_of(self.plugins[1], outcome))
 
 
 def _matching(
@@ -116,7 +118,7 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
     stored = catalogue.code.get(plugin_key(side, record), {})
     if reason := of_code(stored, Labelled.of(plugin, label).code.parts):
         note(f"warning: {record['name']} has changed since this replicate was stored: {reason}.")
-    return plugin
+    return with_same_draws(plugin, record.get("same_draws", ()))
 
 
 def replay(

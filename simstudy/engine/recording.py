@@ -47,6 +47,7 @@ class Recorder:
         self._code = {key: dict(parts) for key, parts in run.code.items()}
         self._outputs = list(run.outputs)
         self._skipped = list(run.skipped)
+        self._tests, self._truths = dict(run.tests), dict(run.truths_of_data)
         self._forgotten: set[str] = set()  # parts of the parameters' fingerprints
 
     def record(self) -> RunRecord:
@@ -65,6 +66,8 @@ class Recorder:
                 code={key: dict(parts) for key, parts in self._code.items()},
                 outputs=list(self._outputs),
                 skipped=list(self._skipped),
+                tests=dict(self._tests),
+                truths_of_data=dict(self._truths),
                 **{side: self._without_forgotten(side) for side in SIDES},
             )
         return self._run
@@ -112,6 +115,16 @@ class Recorder:
             self._is_stale = True
         if found.read or found.written:
             self._take_in_files(found)
+        for method, names in found.tests.items():
+            self._add_names(self._tests, method, names)
+        if found.truths:
+            self._add_names(self._truths, scenario, found.truths)
+
+    def _add_names(self, known: dict[str, list[str]], label: str, names: Iterable[str]) -> None:
+        together = list(dict.fromkeys([*known.get(label, ()), *names]))
+        if together != known.get(label):
+            known[label] = together
+            self._is_stale = True
 
     def take_in_remarks(self, found: Findings) -> None:
         """Add a worker's notes and cautions."""

@@ -122,6 +122,7 @@ class Schedule:
             repeat_below=self._repeat_below(scenario, methods) if start == 0 else 0,
             seconds=4 * self._task_seconds if self.settings.max_time else math.inf,
             give_up_after=GIVE_UP_AFTER if self.settings.give_up else None,
+            timed=self.settings.timed,
             libraries=self.libraries,
         )
 

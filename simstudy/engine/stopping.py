@@ -13,6 +13,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from simstudy.intervals import wilson
+from simstudy.outcome.decisions import rejections
 from simstudy.outcome.outcomes import Outcomes
 from simstudy.outcome.schema import Failure
 from simstudy.plan.cells import CellKey, Plan
@@ -121,10 +122,13 @@ class Progress:
         if "failure" in rows.columns:
             counts["faults"] += int(rows.failed(*FAULTS).sum())
         if self.settings.precision:
-            pvalues = rows.columns.get("pvalue", np.empty(0))
-            counts["rejections"] += int((pvalues <= self.settings.level).sum())
-            counts["tests"] += int((pvalues <= 1).sum())
-            counts["estimates"] += int(rows.has_estimates().sum())
+            pvalues = rows.columns.get("pvalue", np.full(len(rows), np.nan))
+            found = rejections(pvalues, rows.columns.get("rejected"), self.settings.level)
+            counts["rejections"] += int((found == 1).sum())
+            counts["tests"] += int((found <= 1).sum())
+            # A test with a statistic remains one, although it also gives an estimate.
+            is_test = ~np.isnan(rows.columns.get("statistic", np.nan))
+            counts["estimates"] += int((rows.has_estimates() & ~is_test).sum())
 
     def _is_precise(self) -> bool:
         """`precision` is that of a rate. Estimates have other measures, and get all their replicates."""

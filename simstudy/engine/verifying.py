@@ -17,6 +17,7 @@ from simstudy.plan.cells import CellKey, Labelled, Plan
 from simstudy.plan.rebuilding import rebuilt
 from simstudy.plugin import parameters
 from simstudy.plugin.batching import batch_size
+from simstudy.plugin.rlanguage import RFunction
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
 from simstudy.store.admission import Change, Changed, upgrades
@@ -230,12 +231,32 @@ class Verifier:
                 before = stored[method.label].get(now["replicate"])
                 if before and not before["error"] and now["replicate"] >= vouched:
                     self.replayed += 1
-                    if reason := evidence.difference(before, now):
+                    newly_read = self._newly_read((scenario, method.label), before, now)
+                    if reason := evidence.difference(before, now, newly_read):
                         differing.setdefault(method.label, (now["replicate"], reason))
         for label, (replicate, reason) in differing.items():
             where = f"in replicate {replicate} of {label} on {scenario}, {reason}"
             if label not in self.changed:
                 self._blame(scenario, [label], where, data_agree=replicate in agreeing)
+
+    def _newly_read(self, key: CellKey, stored: dict[str, Any], now: dict[str, Any]) -> list[str]:
+        """Release 0.2 dropped infinite estimates, and most of what R returned. That is no change."""
+        if not self.catalogue.is_from_older_run(key) or not (
+            names := evidence.not_kept(stored, now)
+        ):
+            return []
+        is_infinite = any(np.isinf(evidence.numbers_in(now)[name]) for name in names)
+        entry = self.plan.methods.get(key[1])
+        is_r = entry is not None and isinstance(getattr(entry.plugin, "function", None), RFunction)
+        if not (is_infinite or is_r):
+            return []
+        if stored["estimates"]:  # or else no number that was shown before is affected
+            text = (
+                f"The replicates of {key[1]} that simstudy 0.2 stored lack the {names[0]}. To compute "
+                "them again, choose another out."
+            )
+            self.recorder.add_caution(text, [key])
+        return names
 
     def _blame(
         self, scenario: str, methods: list[str], reason: str, *, data_agree: bool = False

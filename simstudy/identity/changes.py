@@ -40,12 +40,24 @@ def changed_parameters(stored: Record, current: Record) -> list[str]:
     return [k for k in both if before[k] != after[k] and repr(before[k]) != repr(after[k])]
 
 
+def of_draws(stored: Record, current: Record) -> str | None:
+    """Whether a scenario now has other random streams."""
+    if stored.get("draws") == current.get("draws"):
+        return None
+    before, after = (", ".join(record.get("same_draws", ())) for record in (stored, current))
+    if before == after:
+        return "its steps have other names or parameters, and so draw other random numbers"
+    return f"it was drawn with same_draws=[{before}], and would now be drawn with [{after}]"
+
+
 def of_settings(stored: Record, current: Record, *, digits: bool = True) -> str | None:
     """Between two records of one scenario or method."""
     for key in changed_parameters(stored, current):
         before, after = stored["parameters"][key], current["parameters"][key]
         return f"the parameter {key} was {before} and is now {after}"
     if reason := of_code(stored.get("parts", {}), current.get("parts", {}), digits=digits):
+        return reason
+    if reason := of_draws(stored, current):
         return reason
     for key in ("properties", "null"):
         if stored.get(key) != current.get(key):

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,15 +73,23 @@ def same_data(one: Sequence[float], other: Sequence[float]) -> bool:
 
 def numbers_in(row: Mapping[str, Any]) -> dict[str, float]:
     """The numbers of a stored row, by name. Details are left out, as they may hold timings."""
-    found = {"statistic": row["statistic"], "p-value": row["pvalue"]}
+    found = {"statistic": row["statistic"], "p-value": row["pvalue"], "decision": row["rejected"]}
     for estimate in row["estimates"] or ():
         for field, number in estimate.items():
             if field != "estimand":
                 found[f"{field} of {estimate['estimand']}"] = number
-    return {name: number for name, number in found.items() if number is not None}
+    return {name: float(number) for name, number in found.items() if number is not None}
 
 
-def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
+def not_kept(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """The numbers that a stored row lacks."""
+    before = numbers_in(stored)
+    return [name for name in numbers_in(now) if name not in before]
+
+
+def difference(
+    stored: Mapping[str, Any], now: Mapping[str, Any], ignored: Container[str] = ()
+) -> str | None:
     """In words, how a replicate's row differs from its stored one; None if it does not."""
     if stored["error"] or now["error"]:
         if stored["error"] and now["error"]:
@@ -92,6 +100,8 @@ def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
     noise = 1e-12 * max((abs(x) for x in before.values() if np.isfinite(x)), default=0)
     for name in before | after:
         one, other = before.get(name, np.nan), after.get(name, np.nan)
+        if name in ignored:
+            continue
         if one != other and not abs(one - other) <= ROUNDING * min(abs(one), abs(other)) + noise:
             return f"its {name} was {one:.10g} and is now {other:.10g}"
     return None

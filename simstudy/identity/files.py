@@ -8,6 +8,7 @@ import shlex
 import sys
 import threading
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,11 @@ class Tracker:
             self._note_command(arguments[1])
         elif event == "os.system":
             self._note_command(arguments[0])
+
+    def note_read(self, paths: Iterable[str]) -> None:
+        """For files that code in another language has opened."""
+        if self.reader is not None:
+            self.read[self.reader].update(paths)
 
     def _note_command(self, command: Any) -> None:
         for word in map(str, command if isinstance(command, list | tuple) else [command]):

@@ -7,6 +7,7 @@ import os
 import platform
 import re
 import site
+import subprocess
 import sys
 import sysconfig
 from collections.abc import Iterable
@@ -18,6 +19,10 @@ LIBRARY_FOLDERS = (
     *site.getsitepackages(),
     site.getusersitepackages(),
 )
+
+
+# The versions of R and of its packages, such as "R::MASS", as far as this process has used them.
+of_r: dict[str, str] = {}
 
 
 @functools.cache
@@ -93,7 +98,10 @@ def versions(names: Iterable[str]) -> dict[str, str]:
         "python": platform.python_version(),
         "platform": f"{sys.platform} {platform.machine()}",
     }
-    for name in sorted({*names, "simstudy", *plugin_packages().values()}):
+    names = set(names)
+    if in_r := {name for name in names if name.partition("::")[0] == "R"}:
+        found |= _versions_in_r(in_r)
+    for name in sorted({*(names - in_r), "simstudy", *plugin_packages().values()}):
         for installed in list(metadata.distributions(name=name))[:1]:
             text = installed.read_text("METADATA") or installed.read_text("PKG-INFO") or ""
             found[name] = "".join(re.findall(r"^Version: *(\S+)", text, re.MULTILINE)[:1])
@@ -106,3 +114,17 @@ def versions(names: Iterable[str]) -> dict[str, str]:
                     :8
                 ]
     return found
+
+
+def _versions_in_r(names: set[str]) -> dict[str, str]:
+    """Asked of another process, since R need not be started in this one."""
+    script = """for (name in commandArgs(TRUE)) try(silent = TRUE, cat(name, format(
+      if (name == "R") getRversion() else packageVersion(sub("R::", "", name))), "\\n"))"""
+    home = os.environ.get("R_HOME")
+    program = str(Path(home, "bin", "Rscript")) if home else "Rscript"
+    try:
+        command = [program, "-e", " ".join(script.split()), *sorted(names)]
+        output = subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    except OSError:
+        return {}
+    return dict(re.findall(r"^(R\S*) (\S+) $", output, re.MULTILINE))

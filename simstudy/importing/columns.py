@@ -11,6 +11,7 @@ import pandas as pd
 from simstudy.errors import UsageError, listing, require, unknown
 from simstudy.files.tables import MISSING
 from simstudy.outcome.validity import impossible
+from simstudy.rounding import as_written
 
 Columns = str | Sequence[str] | Mapping[str, str]
 PLACEHOLDER = "{method}"
@@ -61,6 +62,8 @@ class Source:
     def numbers(self, name: Any) -> np.ndarray:
         """A column as floats, in which a missing value is NaN."""
         values = self.column(name)
+        if values.dtype in (np.float32, np.float16):  # Stata's usual type
+            return as_written(values.to_numpy())
         if values.dtype.kind in "fiub":
             return np.asarray(values.to_numpy(float, na_value=np.nan))
         text = values.astype("string").str.strip().str.lower().str.replace("−", "-").replace(_FLAGS)

@@ -15,8 +15,8 @@ from simstudy.errors import UsageError, require
 from simstudy.files.tables import read_table
 from simstudy.importing import columns, storing
 from simstudy.importing.columns import Columns, Source
+from simstudy.outcome.names import UNNAMED
 from simstudy.outcome.outcomes import Entries, Outcomes, joined_columns
-from simstudy.outcome.truths import UNNAMED
 from simstudy.outcome.validity import IS_TESTED, validated
 from simstudy.plan import conditions
 from simstudy.plan.cells import CellKey

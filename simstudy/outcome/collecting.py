@@ -3,64 +3,107 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from simstudy.outcome.details import details_of_one, jsonable, stored_details
+from simstudy.outcome.messages import without_numbers
+from simstudy.outcome.numbers import numbers_of, outcome_of_one
 from simstudy.outcome.outcomes import Columns, Entries, Outcomes, blank, joined_columns
-from simstudy.outcome.reading import WHAT_TO_RETURN, Unreadable, read
+from simstudy.outcome.reading import read
 from simstudy.outcome.schema import Failure
-from simstudy.outcome.truths import truth_for
-from simstudy.outcome.validity import IS_TESTED, validated
-from simstudy.plugin.contract import Estimate, Estimates, Estimator, Method, Result
+from simstudy.outcome.validity import validated
+from simstudy.plugin.batching import BatchOfOne
+from simstudy.plugin.contract import Estimates, Estimator, Method, Result
 
 _TEXTS = ("error", "failure", "warnings", "details")
-# Turns a returned value into a float, or into one for each replicate of a batch. It is told what
-# the value is, for its error, and whether one number may serve a whole batch.
-Convert = Callable[[Any, str, bool], Any]
-Fields = dict[str, Any]
+Fields = dict[str, list[Any]]  # of a row's entries; see `Numbers`
+# Among the names of a method's several tests, this says that it also estimates something.
+ESTIMATES_TOO = ""
+
+
+def outcome_of(method: Method, returned: Any) -> Result | Estimates:
+    """What a method returned for one data set."""
+    if isinstance(returned, BatchOfOne):
+        return outcome_in_batch(method, returned.value, 0, 1)
+    return read(method, returned)
+
+
+def outcome_in_batch(method: Method, returned: Any, index: int, count: int) -> Result | Estimates:
+    """One replicate's share of what a method returned for a batch."""
+    if _is_one_by_one(returned, count):
+        return read(method, returned[index])
+    return outcome_of_one(read(method, returned, is_batch=True), index, count)
+
+
+def _is_one_by_one(returned: Any, count: int) -> bool:
+    """Whether a batched method gave a list with a result for each replicate, such as their fits."""
+    return type(returned) is list and len(returned) == count
 
 
 class Collector:
     """One method's results, failures and warnings.
 
     Numbers are copied at once, since a method may use its arrays again.
+
+    Attributes
+    ----------
+    tests : dict
+        Its keys are the names of the tests, if the method gives several at a time.
     """
 
     def __init__(self, method: Method) -> None:
         self.method = method
+        self.tests: dict[str, None] = {}
         self._takes_bare_pvalues = not isinstance(method, Estimator)
         # From single replicates, by their numbers: each column, and their estimands.
         self._cells: dict[str, dict[int, Any]] = defaultdict(dict)
         self._pvalues = self._cells["pvalue"]
-        self._estimands: dict[int, list[Fields]] = {}
+        self._estimands: dict[int, Fields] = {}
         # From batches, by their first replicates: all of these, their columns and their estimands.
-        self._batches: dict[int, tuple[np.ndarray, Fields, list[Fields]]] = {}
+        self._batches: dict[int, tuple[np.ndarray, dict[str, Any], Fields]] = {}
 
     def add(self, number: int, returned: Any, truths: Mapping[str, Any]) -> None:
         """Take in one replicate's result, or raise `Unreadable`."""
         if isinstance(returned, float) and self._takes_bare_pvalues:  # as `read` has it, but quick
             self._pvalues[number] = returned
             return
-        outcome = read(self.method, returned)
-        columns, estimands = _fields_of(outcome, truths, _one_number)
+        outcome = outcome_of(self.method, returned)
+        columns, estimands = numbers_of(outcome, truths, None)
         if outcome.details and (details := stored_details(outcome.details)):
             columns["details"] = json.dumps(jsonable(details))
         for name, value in columns.items():
             self._cells[name][number] = value
         if estimands:
             self._estimands[number] = estimands
+            self._note_tests(outcome)
 
     def add_batch(self, numbers: np.ndarray, returned: Any, truths: Mapping[str, Any]) -> None:
         """Take in the results of these replicates, or raise `Unreadable`."""
-        outcome, count = read(self.method, returned), len(numbers)
-        columns, estimands = _fields_of(outcome, truths, _numbers_for(count))
+        count = len(numbers)
+        if _is_one_by_one(returned, count):
+            for index, number in enumerate(numbers.tolist()):
+                self.add(number, returned[index], {k: each[index] for k, each in truths.items()})
+            return
+        outcome = read(self.method, returned, is_batch=True)
+        columns, estimands = numbers_of(outcome, truths, count)
         if details := stored_details(outcome.details):
             each = [details_of_one(details, index, count) for index in range(count)]
             columns["details"] = np.array([json.dumps(jsonable(one)) for one in each], object)
         self._batches[int(numbers[0])] = numbers, columns, estimands
+        self._note_tests(outcome)
+
+    def _note_tests(self, outcome: Result | Estimates) -> None:
+        if isinstance(outcome, Estimates) and outcome.tests:
+            self.tests |= dict.fromkeys(outcome.tests)
+            if outcome.estimates:
+                self.tests[ESTIMATES_TOO] = None
+
+    def time(self, numbers: Sequence[int], seconds: float) -> None:
+        """Record the time of one call. The replicates of a batch share it evenly."""
+        self._cells["seconds"] |= dict.fromkeys(numbers, seconds / len(numbers))
 
     def fail(self, number: int, kind: Failure, error: str) -> None:
         """Record that a replicate has no result."""
@@ -72,7 +115,10 @@ class Collector:
         if messages:
             earlier = self._cells["warnings"].get(number, ())
             together = (*messages, *earlier) if first else (*earlier, *messages)
-            self._cells["warnings"][number] = tuple(dict.fromkeys(together))
+            distinct: dict[str, str] = {}
+            for text in together:
+                distinct.setdefault(without_numbers(text), text)
+            self._cells["warnings"][number] = tuple(distinct.values())
 
     def outcomes(self, span: range) -> Outcomes:
         """The rows of these replicates."""
@@ -106,6 +152,9 @@ class Collector:
         rows = np.concatenate([numbers for numbers, _ in pieces]) - span.start
         counts = [len(numbers) for numbers, _ in pieces]
         entries = Entries(rows, joined_columns([columns for _, columns in pieces], counts))
+        if len(pieces) > 1 and (np.diff(rows) < 0).any():
+            entries = entries.take(np.argsort(rows, stable=True))
+            rows = entries.row
         if rows[0] < 0 or rows[-1] >= len(span):
             entries = entries.take((rows >= 0) & (rows < len(span)))
         return entries
@@ -121,111 +170,24 @@ def _column(name: str, cells: dict[int, Any]) -> np.ndarray:
     return np.fromiter(cells.values(), object if name in _TEXTS else float, len(cells))
 
 
-def _single_entries(estimands: dict[int, list[Fields]]) -> tuple[np.ndarray, Columns]:
-    numbers = np.repeat(list(estimands), [len(each) for each in estimands.values()])
-    entries = [fields for each in estimands.values() for fields in each]
-    columns = {"estimand": np.array([fields["estimand"] for fields in entries], object)}
-    for name in set().union(*entries) - {"estimand"}:
-        columns[name] = np.array([fields.get(name, math.nan) for fields in entries], float)
+def _single_entries(estimands: dict[int, Fields]) -> tuple[np.ndarray, Columns]:
+    rows = list(estimands.values())
+    numbers = np.repeat(list(estimands), [len(fields["estimand"]) for fields in rows])
+    columns = {}
+    for name in set().union(*rows):
+        values: list[Any] = []
+        for fields in rows:
+            values += fields.get(name) or [math.nan] * len(fields["estimand"])
+        columns[name] = np.array(values, object if name == "estimand" else float)
     return numbers, columns
 
 
-def _batch_entries(numbers: np.ndarray, estimands: list[Fields]) -> tuple[np.ndarray, Columns]:
-    names = np.array([fields["estimand"] for fields in estimands], object)
+def _batch_entries(numbers: np.ndarray, estimands: Fields) -> tuple[np.ndarray, Columns]:
+    names = np.array(estimands["estimand"], object)
     columns = {"estimand": np.tile(names, len(numbers))}
-    for name in set().union(*estimands) - {"estimand"}:
-        table = np.empty((len(numbers), len(estimands)))
-        for position, fields in enumerate(estimands):
-            table[:, position] = fields.get(name, math.nan)
+    for name in estimands.keys() - {"estimand"}:
+        table = np.empty((len(numbers), len(names)))
+        for position, values in enumerate(estimands[name]):
+            table[:, position] = values
         columns[name] = table.ravel()
-    return np.repeat(numbers, len(estimands)), columns
-
-
-def _fields_of(
-    outcome: Result | Estimates, truths: Mapping[str, Any], convert: Convert
-) -> tuple[Fields, list[Fields]]:
-    """The numbers of a row, and those of each of its estimands."""
-    if isinstance(outcome, Result):
-        columns = {"pvalue": convert(outcome.pvalue, "the p-value", False)}
-        try:
-            columns["statistic"] = convert(outcome.statistic, "the statistic", True)
-        except Unreadable:
-            if np.size(outcome.statistic) == 1:
-                raise  # while several statistics are only left out, as a missing one is
-        return columns, []
-    if not outcome.estimates:
-        raise Unreadable("run() returned no estimates")
-    alone = len(outcome.estimates) == 1
-    estimands = []
-    for name, estimate in outcome.estimates.items():
-        fields: Fields = {"estimand": name}
-        for field, value in vars(estimate).items():
-            if value is not None:
-                fields[field] = convert(value, name, field != "value")
-        if truths and "truth" not in fields:
-            truth = truth_for(name, truths, alone=alone)
-            if truth is not None and not isinstance(truth, Mapping):
-                fields["truth"] = convert(truth, name, True)
-        if ("low" in fields) != ("high" in fields):  # a one-sided interval
-            fields = {"low": -math.inf, "high": math.inf} | fields
-        if "pvalue" in fields:
-            fields[IS_TESTED] = 1.0
-        estimands.append(fields)
-    return {}, estimands
-
-
-def _one_number(value: Any, what: str, may_be_shared: bool) -> float:
-    """NaN for a value that is missing."""
-    if isinstance(value, float | int):
-        return float(value)
-    try:
-        return float(_as_floats(value).item())
-    except (TypeError, ValueError):
-        found = (
-            f"of shape {value.shape}" if hasattr(value, "shape") else f"a {type(value).__name__}"
-        )
-        raise Unreadable(f"{what} must be one number, but is {found}. {WHAT_TO_RETURN}") from None
-
-
-def _numbers_for(count: int) -> Convert:
-    def convert(value: Any, what: str, may_be_shared: bool) -> np.ndarray:
-        try:
-            array = _as_floats(value)
-        except (TypeError, ValueError):
-            raise Unreadable(f"{what} must be numbers. {WHAT_TO_RETURN}") from None
-        if array.shape in ((count,), (count, 1)):
-            return array.reshape(count)
-        if not array.ndim and (may_be_shared or count == 1):
-            return np.full(count, array)
-        raise Unreadable(
-            f"a batched method must give one value for each replicate, but {what} has shape "
-            f"{array.shape} for a batch of {count}. The first axis counts the replicates: is axis=-1 "
-            "missing?"
-        )
-
-    return convert
-
-
-def _as_floats(value: Any) -> np.ndarray:
-    """A new array, in which whatever is masked or missing is NaN."""
-    if np.ma.isMaskedArray(value):
-        return np.array(np.ma.filled(np.ma.asarray(value, float), np.nan))
-    if type(value).__name__ == "NAType":  # that of pandas
-        return np.array(np.nan)
-    if np.iscomplexobj(value):
-        raise TypeError
-    return np.array(value, float)
-
-
-def outcome_of_one(outcome: Result | Estimates, index: int, count: int) -> Result | Estimates:
-    """One replicate's share of what a batched method returned."""
-    convert = _numbers_for(count)
-    details = details_of_one(outcome.details, index, count)
-    if isinstance(outcome, Result):
-        columns, _ = _fields_of(outcome, {}, convert)
-        return Result(**{name: values[index] for name, values in columns.items()}, details=details)
-    estimates = {}
-    for name, estimate in outcome.estimates.items():
-        given = {field: value for field, value in vars(estimate).items() if value is not None}
-        estimates[name] = Estimate(**{f: convert(v, name, True)[index] for f, v in given.items()})
-    return Estimates(estimates, details)
+    return np.repeat(numbers, len(names)), columns

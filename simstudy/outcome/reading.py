@@ -6,60 +6,128 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.errors import UsageError
-from simstudy.outcome.truths import UNNAMED
+from simstudy.outcome import fits, terms
+from simstudy.outcome.names import UNNAMED
+from simstudy.outcome.terms import Unreadable
 from simstudy.plugin.contract import Estimate, Estimates, Estimator, Method, Result
 from simstudy.plugin.functions import FunctionPlugin
+from simstudy.plugin.headings import meaning_of
 
 WHAT_TO_RETURN = (
-    "Return a p-value, anything with .pvalue, a simstudy.Estimate, or a mapping of names to numbers, "
-    'such as {"rejected": p < 0.05}'
+    "Return a p-value, anything with .pvalue, a bool, a fit, a simstudy.Estimate (also for a vector of "
+    "coefficients), or a mapping of names to these or to numbers"
 )
 
 
-class Unreadable(UsageError):
-    """A method returned something that is no result. No smaller batch can mend that."""
-
-
-def read(method: Method, returned: Any) -> Result | Estimates:
+def read(method: Method, returned: Any, *, is_batch: bool = False) -> Result | Estimates:
     """Whatever a method returned, as a `Result` or as `Estimates`."""
-    found = _recognised(returned)
+    found = _recognised(returned, is_batch)
     if isinstance(method, FunctionPlugin):
         if found is None:
             raise Unreadable(f"the method returned {type(returned).__name__}. {WHAT_TO_RETURN}")
         return found
-    expected = Estimates if isinstance(method, Estimator) else Result
-    if not isinstance(found, expected):
-        raise Unreadable(
-            f"run() returned {type(returned).__name__}, not simstudy.{expected.__name__}"
-        )
+    if isinstance(method, Estimator):
+        expected, fits_role = "Estimates", isinstance(found, Estimates)
+    else:
+        expected, fits_role = "Result", found is not None and _tests_something(found)
+    if found is None or not fits_role:
+        raise Unreadable(f"run() returned {type(returned).__name__}, not simstudy.{expected}")
     return found
 
 
-def _recognised(returned: Any) -> Result | Estimates | None:
+def _tests_something(outcome: Result | Estimates) -> bool:
+    if isinstance(outcome, Result) or outcome.tests:
+        return True
+    return any(estimate.pvalue is not None for estimate in outcome.estimates.values())
+
+
+def _recognised(returned: Any, is_batch: bool) -> Result | Estimates | None:
     if isinstance(returned, Result):
         return returned
     if isinstance(returned, Estimates):
-        return Estimates(_named(returned.estimates), returned.details)
+        found = _named({**returned.estimates, **returned.tests})
+        return Estimates(found.estimates, returned.details, tests=found.tests)
     if isinstance(returned, Estimate):
         return Estimates({UNNAMED: returned})
     is_pandas = hasattr(returned, "iloc")
-    if hasattr(returned, "pvalue") and not is_pandas:
+    if not is_pandas and hasattr(returned, "pvalue"):
         return Result(getattr(returned, "statistic", math.nan), returned.pvalue)
+    if is_pandas and returned.ndim == 2 and not is_batch and not _is_row_of_numbers(returned):
+        return _of_table(returned)
     if isinstance(returned, Mapping) or (is_pandas and not _is_counted(returned)):
-        return Estimates(_named(returned))
-    is_numeric = isinstance(returned, int | float) or hasattr(returned, "dtype")
-    if is_numeric and np.asarray(returned).dtype.kind in "fiu":
-        return Result(math.nan, returned)
-    return None
+        return _named(returned)
+    if isinstance(returned, int | float) or hasattr(returned, "dtype"):
+        kind = getattr(returned, "dtype", np.asarray(returned).dtype).kind
+        if kind == "b":
+            return Result(rejected=returned)
+        return Result(math.nan, returned) if kind in "fiu" else None
+    return _of_library(returned)
 
 
-def _named(values: Any) -> dict[str, Estimate]:
-    """A bare number is a metric: an estimate with nothing but its value."""
-    return {
-        str(name): value if isinstance(value, Estimate) else Estimate(value)
-        for name, value in values.items()
-    }
+def _of_library(returned: Any) -> Result | Estimates | None:
+    """What SciPy, statsmodels, lifelines and their like give."""
+    if hasattr(returned, "confidence_interval") and hasattr(returned, "standard_error"):
+        low, high = returned.confidence_interval  # of SciPy's bootstrap, which has no estimate
+        return Estimates({UNNAMED: Estimate(se=returned.standard_error, low=low, high=high)})
+    if getattr(returned, "_fields", None) == ("low", "high"):
+        return Estimates({UNNAMED: Estimate(low=returned.low, high=returned.high)})
+    if hasattr(returned, "p_value"):
+        return Result(getattr(returned, "test_statistic", math.nan), returned.p_value)
+    if (found := fits.terms_of(returned)) is not None:
+        return Estimates(found)
+    return Result(returned.statistic) if hasattr(returned, "statistic") else None
+
+
+def _of_table(table: Any) -> Estimates:
+    if (found := fits.terms_of(table)) is not None:
+        return Estimates(found)
+    by_field = {meaning_of(heading)[0]: column for heading, column in table.items()}
+    if "pvalue" not in by_field:
+        raise Unreadable(
+            "a table needs a row for each term, and a column called estimate or pvalue. It may also "
+            "have term, se, low and high"
+        )
+    statistics = table.get("statistic", np.full(len(table), math.nan))
+    rows = zip(by_field.get("term", table.index), statistics, by_field["pvalue"], strict=True)
+    tests = {str(name): Result(statistic, pvalue) for name, statistic, pvalue in rows}
+    if len(tests) < len(table):
+        raise Unreadable("several rows of the table have one name. Give each its own")
+    return Estimates({}, tests=tests)
+
+
+def _named(values: Any) -> Estimates:
+    """A bare number, or a bool, is a metric: an estimate with nothing but its value."""
+    estimates, tests = {}, {}
+    for key, value in values.items():
+        name = str(key)
+        if isinstance(value, Estimate):
+            estimates[name] = value
+            continue
+        is_bare = isinstance(value, int | float) or (
+            hasattr(value, "dtype") and (hasattr(value, "iloc") or not hasattr(value, "pvalue"))
+        )
+        found = None if is_bare or _is_no_table_of_terms(value) else _recognised(value, False)
+        if found is None:
+            estimates[name] = Estimate(value)
+        elif isinstance(found, Result):
+            tests[name] = found
+        else:  # a fit, say, whose terms get this name in front
+            estimates |= {_within(name, term): each for term, each in found.estimates.items()}
+            tests |= {_within(name, term): each for term, each in found.tests.items()}
+    return Estimates(estimates, tests=tests)
+
+
+def _within(name: str, term: str) -> str:
+    return name if term == UNNAMED else f"{name}[{term}]"
+
+
+def _is_no_table_of_terms(value: Any) -> bool:
+    return hasattr(value, "columns") and not terms.is_table_of_terms(value.columns)
+
+
+def _is_row_of_numbers(table: Any) -> bool:
+    """Such a table has always been read as metrics, one for each column."""
+    return len(table) == 1 and not any(isinstance(value, str) for value in table.iloc[0])
 
 
 def _is_counted(table: Any) -> bool:

@@ -15,8 +15,15 @@ ESTIMATE_FIELDS: dict[str, tuple[pa.DataType, int]] = {
     "pvalue": (pa.float64(), 2),
     "df": (pa.float64(), 2),
     "truth": (pa.float64(), 2),
+    "null": (pa.float64(), 3),
+    "confidence": (pa.float64(), 3),
+    "converged": (pa.bool_(), 3),
+    # Each of several tests from one call is also an entry. It has these, and a p-value.
+    "statistic": (pa.float64(), 3),
+    "rejected": (pa.bool_(), 3),
 }
-FIELDS = tuple(ESTIMATE_FIELDS)
+TEST_FIELDS = ("statistic", "pvalue", "rejected")
+FIELDS = tuple(name for name in ESTIMATE_FIELDS if name not in ("statistic", "rejected"))
 
 
 class Failure(enum.StrEnum):
@@ -44,6 +51,8 @@ def schema_of(version: int) -> pa.Schema:
         "details": (pa.string(), 1),
         "estimates": (pa.list_(pa.struct([("estimand", pa.string()), *fields])), 1),
         "failure": (pa.string(), 3),
+        "rejected": (pa.bool_(), 3),
+        "seconds": (pa.float64(), 3),
     }
     return pa.schema([(name, kind) for name, (kind, since) in columns.items() if since <= version])
 

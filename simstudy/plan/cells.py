@@ -10,10 +10,12 @@ from simstudy.errors import UsageError, describe, require
 from simstudy.identity import packages
 from simstudy.identity.code import COMPILED, Fingerprint, fingerprint
 from simstudy.identity.state import unchanging
+from simstudy.outcome.names import flattened
 from simstudy.plan import slips, statements
+from simstudy.plan.simulated import Simulated
 from simstudy.plan.statements import NullAndTruth
 from simstudy.plan.study import Block, Study
-from simstudy.plugin import labels, parameters, registry
+from simstudy.plugin import draws, labels, parameters, registry
 from simstudy.plugin.batching import sample_one
 from simstudy.plugin.contract import Generator, HypothesisTest, Method, Plugin, Skip
 from simstudy.plugin.functions import FunctionPlugin
@@ -22,7 +24,8 @@ from simstudy.plugin.streams import stream
 P = TypeVar("P", bound=Plugin)
 CellKey = tuple[str, str]
 # What a store keeps of a scenario or a method: `name`, `role`, `parameters` and `code`, and where
-# they apply `readable`, `given`, `function`, `parts`, `properties`, `truth`, `derived` and `null`.
+# they apply `readable`, `given`, `function`, `parts`, `properties`, `truth`, `derived`, `null`,
+# `same_draws` and `draws`, the labels of its random streams.
 PluginRecord = dict[str, Any]
 _NOTHING_HELD = Fingerprint("", {})
 
@@ -80,6 +83,10 @@ class Labelled(Generic[P]):
             record["parts"] = self.held.parts
         if isinstance(plugin, Generator):
             record.update(parameters.ask(plugin, _declarations))
+            if (streams := draws.draws_of(plugin, self.label)) != [self.label]:
+                record["draws"] = streams
+            if same := draws.same_draws_of(plugin):
+                record["same_draws"] = list(same)
         elif isinstance(plugin, HypothesisTest):
             record["null"] = plugin.null
         return record
@@ -97,7 +104,7 @@ def _declarations(generator: Generator) -> Any:
     )
     return {
         "properties": None if holds is None else sorted(holds),
-        "truth": {key: float(value) for key, value in generator.truth().items()},
+        "truth": {key: float(value) for key, value in flattened(generator.truth()).items()},
         "derived": {key: float(value) for key, value in generator.derived().items()},
     }
 
@@ -115,6 +122,8 @@ class Plan:
     # Likely slips in the study, and the cells that each bears on.
     cautions: dict[str, list[CellKey]] = field(default_factory=dict)
     skipped: dict[CellKey, str] = field(default_factory=dict)  # the reason for each
+    # By scenario and estimand. Once these truths are computed, they join `stated`.
+    simulated: dict[str, dict[str, Simulated]] = field(default_factory=dict)
 
     def keys(self) -> list[CellKey]:
         """Every (scenario, method) pair."""
@@ -169,10 +178,23 @@ def _add_cells(
     methods: list[Labelled[Method]],
     codes: dict[type, Fingerprint],
 ) -> list[CellKey]:
-    stated, of_data = statements.about(block, generator)
+    stated, still_open = statements.about(block, generator)
+    of_data = {name: each for name, each in still_open.items() if not isinstance(each, Simulated)}
+    to_simulate = {name: each for name, each in still_open.items() if name not in of_data}
     if of_data:
         generator = parameters.attached(generator, truths=of_data)
+    if statements.has_truths(generator):  # an estimate's truth is chosen from all of them
+        own = flattened(parameters.ask(generator, lambda plugin: plugin.truth()))
+        names = (*own, *stated.get("truth", ()), *to_simulate)
+        generator = parameters.attached(generator, truth_names=names)
+    generator = draws.with_same_draws(generator, block.same_draws)
     (scenario,) = _add([generator], plan.scenarios, codes)
+    require(
+        draws.same_draws_of(plan.scenarios[scenario].plugin) == draws.same_draws_of(generator),
+        f"Two blocks give {scenario} different same_draws. Make them agree.",
+    )
+    if to_simulate:
+        plan.simulated.setdefault(scenario, {}).update(to_simulate)
     earlier = plan.stated.setdefault(scenario, {})
     earlier_of_data = vars(plan.scenarios[scenario].plugin).get("_given_truths", {})
     require(

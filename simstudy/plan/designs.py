@@ -4,12 +4,15 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import yaml
 
 from simstudy.errors import UsageError, listing, require
 from simstudy.plugin.parameters import require_few
+from simstudy.rounding import as_written
 
 REPLICATES = "replicates"
 
@@ -23,10 +26,13 @@ class Row(dict[str, Any]):
         Whether they come from a file or the command line, and so are to be parsed.
     replicates : int or None
         The row's own number of replicates.
+    of_methods : dict
+        The values of its columns `test.NAME`.
     """
 
     is_text: bool = False
     replicates: Any = None
+    of_methods: Mapping[str, Any] = MappingProxyType({})
 
 
 def rows_of(design: Any, *, is_text: bool = False) -> list[Row]:
@@ -42,6 +48,9 @@ def rows_of(design: Any, *, is_text: bool = False) -> list[Row]:
     elif hasattr(design, "columns"):
         rows = _from_frame(design)
     elif isinstance(design, Mapping):
+        if is_text and isinstance(design.get("test"), Mapping):  # as Hydra reads design.test.NAME=
+            nested = {f"test.{key}": values for key, values in design["test"].items()}
+            design = {key: values for key, values in design.items() if key != "test"} | nested
         rows = _crossed(design)
     else:
         rows = list(design) if isinstance(design, Iterable) else [design]
@@ -61,6 +70,8 @@ def _row(values: Mapping[Any, Any], is_text: bool) -> Row:
     for key, value in values.items():
         if str(key).strip().lower() == REPLICATES:
             row.replicates = value
+        elif str(key).startswith("test."):
+            row.of_methods = {**row.of_methods, key.removeprefix("test."): value}
         else:
             row[str(key).removeprefix("generator.")] = value
     return row
@@ -91,6 +102,9 @@ def _from_file(path: str | Path) -> list[dict[str, Any]]:
     frame = table.frame.drop(
         columns=[c for c in table.frame.columns if str(c).startswith("unnamed")]
     )
+    for key in frame:
+        if frame[key].dtype == np.float32:  # Stata's usual type
+            frame[key] = as_written(frame[key].to_numpy())
     rows = _from_frame(frame)
     # A column of whole numbers is read as floats if it has an empty cell.
     with_gaps = [key for key in frame if frame[key].dtype.kind == "f" and frame[key].isna().any()]

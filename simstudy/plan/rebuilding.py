@@ -7,9 +7,10 @@ from typing import Any
 
 from simstudy.errors import UsageError
 from simstudy.plan.cells import Plan
-from simstudy.plugin import labels, parameters, registry
+from simstudy.plugin import chains, labels, parameters, registry
 from simstudy.plugin.coercion import checked
 from simstudy.plugin.contract import Parameter
+from simstudy.plugin.draws import with_same_draws
 from simstudy.plugin.functions import FunctionPlugin
 
 MOST_REMEMBERED = 256
@@ -58,7 +59,8 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
     known = _remembered.get(label)
     # An unregistered function may share its name with a registered plugin.
     is_own = cls is None and record.get("function") and isinstance(known, FunctionPlugin)
-    cls = cls or registry.available().get(record["name"])
+    with suppress(UsageError):
+        cls = cls or chains.lookup(record["name"])
     if known is not None and (is_own or cls in (None, type(known)) or "_given_name" in vars(known)):
         return known
     if cls is None:
@@ -84,4 +86,5 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
         for key, value in given.items()
     )
     plugin = parameters.attached(plugin, name=record["name"])
+    plugin = with_same_draws(plugin, record.get("same_draws", ()))
     return plugin if labels.label(plugin) == label and not described else None

@@ -4,12 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
 
+import numpy as np
+
 from simstudy.errors import UsageError
-from simstudy.outcome.truths import UNNAMED
+from simstudy.outcome.names import UNNAMED, flattened
 from simstudy.plan import conditions
+from simstudy.plan.simulated import Simulated, from_config
 from simstudy.plan.study import Block
 from simstudy.plugin import labels, parameters
 from simstudy.plugin.contract import Generator, Method
+from simstudy.rounding import as_written
 
 
 class Values(NamedTuple):
@@ -24,6 +28,15 @@ class NullAndTruth(TypedDict, total=False):
 
     null: bool
     truth: dict[str, float]
+    truth_se: dict[str, float]  # the Monte Carlo errors of those that were simulated
+
+
+def restated(earlier: NullAndTruth, later: NullAndTruth) -> NullAndTruth:
+    """What holds of a cell once a later run has stated something."""
+    found = earlier | later
+    if "truth" in later and "truth_se" not in later:
+        found.pop("truth_se", None)
+    return found
 
 
 def values_of_scenario(block: Block, generator: Generator) -> Values:
@@ -59,6 +72,8 @@ def _as_meant(value: Any, key: str, block: Block) -> Any:
         numbers = [other for other in others if isinstance(other, int | float)]
         if 0 not in numbers and max(map(abs, numbers)) > 1e-6:
             return 0.0
+    if 1e-30 < abs(value) < 1e30 and float(np.float32(value)) == value:  # as Stata saves 0.1
+        value = type(value)(as_written(np.asarray(value, np.float32)))
     short = float(f"{value:.8g}")
     return type(value)(short) if math.isclose(short, value, rel_tol=1e-12) else value
 
@@ -75,7 +90,10 @@ def not_excluded(block: Block, generator: Generator, methods: Sequence[Method]) 
 
 
 def about(block: Block, generator: Generator) -> tuple[NullAndTruth, dict[str, Any]]:
-    """The scenario's `null` and `truth` where they are given, and the truths that need the data."""
+    """The scenario's `null` and `truth` where they are given, and the truths that are still open.
+
+    Those need the data, or are to be simulated.
+    """
     if block.null is None and block.truth is None:
         return {}, {}
     return null_and_truth_of(block.null, block.truth, values_of_scenario(block, generator))
@@ -86,16 +104,25 @@ def null_and_truth_of(null: Any, truth: Any, values: Values) -> tuple[NullAndTru
     stated: NullAndTruth = {}
     if null is not None:
         stated["null"] = conditions.holds("null", null, *values)
+    truth = from_config(truth)
     truths = truth if isinstance(truth, Mapping) else {UNNAMED: truth}
-    of_data = {}
+    still_open = {}
     for name, formula in truths.items():
-        if callable(formula) and "data" in conditions.names_in(formula) - values.given.keys():
-            of_data[str(name)] = formula
+        formula = from_config(formula)
+        needs_data = (
+            callable(formula) and "data" in conditions.names_in(formula) - values.given.keys()
+        )
+        if needs_data or isinstance(formula, Simulated):
+            still_open[str(name)] = formula
         elif formula is not None:
             found = conditions.evaluate("truth", formula, *values)
-            for key, number in (found if isinstance(found, Mapping) else {name: found}).items():
-                stated.setdefault("truth", {})[str(key)] = _number(key, number)
-    return stated, of_data
+            if isinstance(found, list):  # as in a config, where each may be a formula
+                found = [conditions.evaluate("truth", each, *values) for each in found]
+            for key, number in flattened(
+                found if isinstance(found, Mapping) else {name: found}
+            ).items():
+                stated.setdefault("truth", {})[key] = _number(key, number)
+    return stated, still_open
 
 
 def disagreement(one: NullAndTruth, other: NullAndTruth) -> str | None:
@@ -108,13 +135,13 @@ def disagreement(one: NullAndTruth, other: NullAndTruth) -> str | None:
             for t in (one["truth"], other["truth"])
         )
         if before != after:
-            return f"the truth was {before} and is now {after}"
+            return f"the truth was {before:.200} and is now {after:.200}"
     return None
 
 
 def _number(name: str, value: Any) -> float:
     try:
-        return float(value)
+        return float(as_written(np.asarray(value)).item() if hasattr(value, "dtype") else value)
     except (TypeError, ValueError):
         raise UsageError(
             f"The truth of {name} must be a number, not {value!r:.60}. Write truth={{'mean': 0}}, or "
@@ -123,13 +150,13 @@ def _number(name: str, value: Any) -> float:
 
 
 def truths_of(generator: Generator, data: Any) -> dict[str, Any]:
-    """The true values that belong to this data set."""
+    """The true values that belong to this data set. Those of the whole scenario are None here."""
     found = dict(parameters.ask(generator, lambda plugin: plugin.truth_of(data)))
     for name, function in vars(generator).get("_given_truths", {}).items():
         values = parameters.values_of(generator) | {"data": data}
         value = conditions.called(function, values, parameters.normal_forms(generator))
         found |= value if isinstance(value, Mapping) else {name: value}
-    return found
+    return dict.fromkeys(vars(generator).get("_given_truth_names", ())) | flattened(found)
 
 
 def has_truths(generator: Generator) -> bool:

@@ -2,27 +2,24 @@
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 from simstudy.errors import UsageError, require, unknown
 from simstudy.identity.state import unchanging
-from simstudy.plan.designs import rows_of
-from simstudy.plan.sweeps import in_design
+from simstudy.plan.designs import Row, rows_of
+from simstudy.plan.sweeps import in_design, methods_from
+from simstudy.plugin import labels
 from simstudy.plugin.coercion import checked
 from simstudy.plugin.contract import Generator, Method
 from simstudy.plugin.parameters import declared
 
 MAX_REPLICATES = 10**9
-DESIGN_KEYS = (
-    "design",
-    "exclude",
-    "null",
-    "truth",
-)  # the keys that say what a block's scenarios are
+# The keys that say what a block's scenarios are.
+DESIGN_KEYS = ("design", "exclude", "null", "truth", "same_draws")
 
 
 @dataclass(frozen=True)
@@ -45,6 +42,7 @@ class Settings:
     shard: str | None = None
     max_time: float | None = None
     give_up: bool = True
+    timed: bool = False
 
     def __post_init__(self) -> None:
         for name, parameter in declared(Settings).items():
@@ -110,6 +108,7 @@ class Block:
     exclude: Any = None
     null: Any = None
     truth: Any = None
+    same_draws: Sequence[str] = ()
     # By the id of a generator: the parameters that the user had set, and the design set otherwise.
     overridden: Mapping[int, list[str]] = field(default_factory=dict)
     designed: frozenset[str] = frozenset()  # the design's columns
@@ -122,13 +121,41 @@ class Block:
 
 def blocks_of(
     generators: Any,
-    methods: Sequence[Method],
+    tests: Any,
     design: Any = None,
     replicates: Any = None,
+    same_draws: Any = None,
     **said: Any,
 ) -> list[Block]:
-    """The blocks of a design. Its column `replicates` gives a row a number of its own."""
-    rows = rows_of(design)
+    """The blocks of a design. Rows that set parameters of the methods get methods of their own."""
+    # An iterator would serve only the first group of rows.
+    generators, tests = (list(x) if isinstance(x, Iterator) else x for x in (generators, tests))
+    groups: dict[str, list[Row]] = {}
+    for row in rows_of(design):
+        groups.setdefault(repr(labels.plain(row.of_methods)) if row.of_methods else "", []).append(
+            row
+        )
+    blocks = []
+    for rows in groups.values():
+        blocks += _blocks_of_rows(generators, methods_from(tests, rows[0]), rows, replicates, said)
+    if not same_draws:
+        return blocks
+    names = [same_draws] if isinstance(same_draws, str) else list(same_draws)
+    names = [str(name).removeprefix("generator.") for name in names]
+    known = {key for block in blocks for cls in block.classes for key in declared(cls)}
+    if strange := [name for name in names if name not in known]:
+        raise unknown("parameter in same_draws", strange[0], known)
+    return [replace(block, same_draws=names) for block in blocks]
+
+
+def _blocks_of_rows(
+    generators: Any,
+    methods: Sequence[Method],
+    rows: list[Row],
+    replicates: Any,
+    said: dict[str, Any],
+) -> list[Block]:
+    """The design's column `replicates` gives a row a number of its own."""
     with unchanging():
         found = in_design(generators, rows)
     blocks = []

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from simstudy.errors import UsageError, require, unknown
 from simstudy.plan.designs import REPLICATES, Row
-from simstudy.plugin import functions, labels, parameters, registry
+from simstudy.plugin import chains, functions, labels, parameters, registry
 from simstudy.plugin.coercion import is_sweep
 from simstudy.plugin.contract import Generator, Method, Plugin
 from simstudy.plugin.parameters import One
@@ -44,9 +44,34 @@ def generators_from(spec: Any) -> list[Generator]:
     return plugins_from(spec, "generator")
 
 
-def methods_from(spec: Any) -> list[Method]:
-    """The tests and estimators that `spec` names; see `plugins_from`."""
-    return plugins_from(spec, *METHOD_ROLES)
+def methods_from(spec: Any, row: Row | None = None) -> list[Method]:
+    """The tests and estimators that `spec` names; see `plugins_from`.
+
+    Each gets those values of a design's row that it takes.
+    """
+    values = row.of_methods if row is not None else {}
+    requests = _told_apart(_requests(spec, METHOD_ROLES))
+    known = {key for request in requests for key in parameters.declared(request.cls)}
+    if strange := [key for key in values if key not in known]:
+        raise unknown("parameter in the design", f"test.{strange[0]}", [f"test.{k}" for k in known])
+    methods = []
+    for request in requests:
+        own = {key: v for key, v in values.items() if key in parameters.declared(request.cls)}
+        is_text = row is not None and row.is_text
+        methods += _expanded(_with_values(request, own, is_text, keeps_label=not own))
+    return methods
+
+
+def _with_values(
+    request: _Request, values: Mapping[str, Any], is_text: bool, *, keeps_label: bool
+) -> _Request:
+    """The request with values from a design."""
+    from_text = request.from_text - values.keys()
+    return request._replace(
+        values=request.values | {key: One(value) for key, value in values.items()},
+        label=request.label if keeps_label else None,
+        from_text=from_text.union(values) if is_text else from_text,
+    )
 
 
 def plugins_from(spec: Any, *roles: str) -> list[Any]:
@@ -85,13 +110,7 @@ def in_design(spec: Any, rows: Sequence[Row]) -> list[Scenarios]:
         for request in requests:
             declared = parameters.declared(request.cls)
             values = {str(names[key]): v for key, v in row.items() if names[key] in declared}
-            from_text = request.from_text - values.keys()
-            own = request._replace(
-                values=request.values | {key: One(value) for key, value in values.items()},
-                label=None if keys else request.label,
-                from_text=from_text.union(values) if row.is_text else from_text,
-            )
-            generators = _expanded(own)
+            generators = _expanded(_with_values(request, values, row.is_text, keeps_label=not keys))
             scenarios.generators.extend(generators)
             if overridden := [key for key in values if _overrides(request, key, values[key])]:
                 scenarios.overridden.extend((each, overridden) for each in generators)
@@ -187,7 +206,7 @@ def _of_mapping(
     if isinstance(spec.get("name"), str):
         values = {key: value for key, value in spec.items() if key != "name"}
         from_text = frozenset(values if isinstance(spec, FromText) else ())
-        return [_Request(registry.lookup(spec["name"], *roles), values, from_text=from_text)]
+        return [_Request(chains.lookup(spec["name"], *roles), values, from_text=from_text)]
     found = []
     for label, item in spec.items():
         require(

@@ -5,7 +5,7 @@ import functools
 import types
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -20,6 +20,12 @@ _FROM_PANDAS = (
     "missing values are not skipped, and std() divides by n. Have the generator return .to_numpy() "
     "to say that this is meant."
 )
+
+
+class BatchOfOne(NamedTuple):
+    """What a batched step returned for a single data set, in a chain whose other steps are plain."""
+
+    value: Any
 
 
 @overload

@@ -56,6 +56,13 @@ class Details(Mapping[str, Any]):
         return dict, (dict(self),)
 
 
+class NotGiven(float):
+    """The NaN of a number that was left out, unlike one that could not be computed."""
+
+
+NOT_GIVEN = NotGiven("nan")
+
+
 @dataclass(frozen=True)
 class Result:
     """What a test found.
@@ -64,10 +71,15 @@ class Result:
     ----------
     statistic : float, optional
         The test statistic. One that is missing or NaN costs nothing else.
-    pvalue : float
-        From 0 to 1. Any other value makes the replicate a failure.
+    pvalue : float, optional
+        From 0 to 1. Any other value makes the replicate a failure. A statistic without a p-value has
+        no rejection rate, but serves for critical values and adjusted power.
     details : mapping, optional
         Anything else, as numbers, text, arrays, pandas objects and mappings.
+    rejected : bool, optional
+        The test's own decision. It has a rate only at the level of the study that it ran in.
+    estimates : mapping, optional
+        An `Estimate` for each estimand that the test also estimates.
 
     Examples
     --------
@@ -76,28 +88,44 @@ class Result:
     """
 
     statistic: float = math.nan
-    pvalue: float = math.nan
+    pvalue: float = NOT_GIVEN
     details: Mapping[str, Any] = field(default_factory=dict)
+    rejected: bool | None = field(default=None, kw_only=True)
+    estimates: Mapping[str, Estimate] = field(default_factory=dict, kw_only=True)
+
+    def __repr__(self) -> str:
+        return _without_unused(self, always=("statistic", "pvalue", "details"))
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """One estimate. In a batched method, each field is an array with a value for each replicate.
+    """One estimate, or a vector of them.
+
+    Arrays give the estimands `beta[0]`, `beta[1]` and so on, and a Series gives its index's names. In
+    a batched method, each field has one more axis in front, which counts the replicates.
 
     Parameters
     ----------
-    value : float
-        The estimate.
+    value : float, optional
+        The estimate. Limits alone are enough for coverage.
     se : float, optional
         Its standard error.
     low, high : float, optional
-        Its confidence limits. Without them, an estimate with an SE gets Wald's 95% limits.
+        Its confidence limits. Without them, an estimate with an SE gets Wald's limits, whose
+        confidence is 1 − level.
     pvalue : float, optional
         Of a test on the same fit, so that one method gives both coverage and power.
     df : float, optional
         Degrees of freedom. Wald's limits then use Student's t.
     truth : float, optional
         The true value, where that changes from one data set to the next.
+    null : float, optional
+        The value against which the limits are tested, such as 1 for an odds ratio. By default it is
+        the truth of the null scenarios, or else 0.
+    confidence : float, optional
+        That of the limits, such as 0.95.
+    converged : bool, optional
+        Whether the fit converged.
 
     Examples
     --------
@@ -105,13 +133,20 @@ class Estimate:
     18
     """
 
-    value: float
+    value: float = NOT_GIVEN
     se: float | None = None
     low: float | None = None
     high: float | None = None
     pvalue: float | None = None
     df: float | None = None
     truth: float | None = None
+    null: float | None = None
+    confidence: float | None = None
+    converged: bool | None = None
+
+    def __repr__(self) -> str:
+        always = "value", "se", "low", "high", "pvalue", "df", "truth"
+        return _without_unused(self, always)
 
 
 @dataclass(frozen=True)
@@ -124,6 +159,8 @@ class Estimates:
         An `Estimate` for each estimand, by its name.
     details : mapping, optional
         Anything else, as in `Result`.
+    tests : mapping, optional
+        A `Result` for each of several tests, by its name. Each gets a cell of its own in the results.
 
     Examples
     --------
@@ -133,6 +170,20 @@ class Estimates:
 
     estimates: Mapping[str, Estimate]
     details: Mapping[str, Any] = field(default_factory=dict)
+    tests: Mapping[str, Result] = field(default_factory=dict, kw_only=True)
+
+    def __repr__(self) -> str:
+        return _without_unused(self, always=("estimates", "details"))
+
+
+def _without_unused(outcome: object, always: Sequence[str]) -> str:
+    """An outcome's text, without the rarer fields where they are empty."""
+    shown = [
+        f"{name}={value!r}"
+        for name, value in vars(outcome).items()
+        if name in always or not (value is None or (isinstance(value, dict) and not value))
+    ]
+    return f"{type(outcome).__name__}({', '.join(shown)})"
 
 
 class Skip(UsageError):

@@ -107,7 +107,8 @@ def unwrapped(function: Any) -> tuple[Any, dict[str, Any]]:
     return function, {}
 
 
-def _size_of(function: Any) -> int | None:
+def size_of(function: Any) -> int | None:
+    """The size of a function's batches, or None if it is plain."""
     while isinstance(function, functools.partial) and not hasattr(function, "batch_size"):
         function = function.func
     return getattr(function, "batch_size", None)
@@ -123,7 +124,7 @@ def _type_of(parameter: inspect.Parameter, hints: Mapping[str, Any]) -> Any:
 
 def _own_parameters(function: Any, role: str) -> tuple[list[inspect.Parameter], frozenset[str]]:
     """Those that are not filled by the engine, and those that are. A wrong signature is refused."""
-    found, is_batched = _signature(function), _size_of(function) is not None
+    found, is_batched = _signature(function), size_of(function) is not None
     names = [each.name for each in found]
 
     def require_form(condition: object, problem: str) -> None:
@@ -187,12 +188,13 @@ def _new_class(function: Any, role: str, keywords: tuple[str, ...]) -> type:
     for p in own:
         default = MISSING if p.default is p.empty else p.default
         parameters[p.name] = Parameter(_type_of(p, hints), default, described.get(p.name, ""))
+    parameters = getattr(function, "parameters_of_steps", parameters)  # of a chain
     members = {
         "function": staticmethod(function),
         "parameters": parameters,
         "asks_for": asks_for,
         "_made_with": (function, role, keywords),
-        "_batch_size": _size_of(function),
+        "_batch_size": size_of(function),
         "revision": getattr(function, "revision", 1),
         "__module__": getattr(function, "__module__", None) or "builtins",
         "__doc__": None if isinstance(function, functools.partial) else function.__doc__,

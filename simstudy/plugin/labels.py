@@ -7,7 +7,7 @@ import enum
 import inspect
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -96,11 +96,16 @@ def label(plugin: Plugin) -> str:
     """
     if given := vars(plugin).get("_given_label"):
         return str(given)
+    return spelt(name_of(plugin), plugin)
+
+
+def spelt(name: str, plugin: Plugin, without: Container[str] = ()) -> str:
+    """A name, followed by the plugin's parameters other than these."""
     parts, values = [], normal_values_of(plugin)
     for key, parameter in sorted(declared(type(plugin)).items()):
-        if values[key] is parameter.default:
+        if values[key] is parameter.default or key in without:
             continue
         text = spell(plain(values[key]))
         if parameter.default is REQUIRED or text != spell(plain(parameter.default)):
             parts.append(f"{key}={text}")
-    return name_of(plugin) + (f"({', '.join(parts)})" if parts else "")
+    return name + (f"({', '.join(parts)})" if parts else "")

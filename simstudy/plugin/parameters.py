@@ -24,9 +24,12 @@ from simstudy.plugin.functions import FunctionPlugin, missing_argument
 
 MAX_CELLS = 100_000
 REQUIRED = dataclasses.MISSING
-# A study may give a plugin another name and label, and a generator truths that depend on the data.
+# A study may give a plugin another name and label, and a generator its truths and `same_draws`.
 # A plugin also carries the normal forms of its values.
-ATTACHED = ("_given_name", "_given_label", "_given_truths", "_given_normal")
+ATTACHED = (
+    *("_given_name", "_given_label", "_given_normal"),
+    *("_given_truths", "_given_truth_names", "_given_same_draws"),
+)
 
 T = TypeVar("T")
 
@@ -256,10 +259,10 @@ def _new(cls: Any, values: dict[str, Any]) -> Any:
     return cls(values) if issubclass(cls, FunctionPlugin) else cls(**values)
 
 
-def varied(plugin: Any, key: str, value: Any) -> Any:
-    """A copy with another value for one parameter, which is taken as if it had been typed."""
-    values = {name: One(each) for name, each in set_values_of(plugin).items()}
-    (other,) = expand(type(plugin), values | {key: value}, from_text={key})
+def varied(plugin: Any, changed: Mapping[str, Any]) -> Any:
+    """A copy with other values for some parameters, which are taken as if they had been typed."""
+    values = {name: One(each) for name, each in {**set_values_of(plugin), **changed}.items()}
+    (other,) = expand(type(plugin), values, from_text=changed)
     for name in ("_given_name", "_given_truths"):
         if name in vars(plugin):
             vars(other)[name] = vars(plugin)[name]

@@ -43,7 +43,7 @@ class Replicate:
         The generator's parameters.
     """
 
-    __slots__ = ("data", "handed", "name", "rng", "scenario", "truths", "work")
+    __slots__ = ("borrowed_seconds", "data", "handed", "name", "rng", "scenario", "truths", "work")
 
     def __init__(
         self, data: Any, name: tuple[object, ...], scenario: Mapping[str, Any] = _NOTHING
@@ -54,7 +54,8 @@ class Replicate:
         self.truths = _NOTHING  # those that belong to this data set
         self.handed: Any = None  # the copy that the method at work has, and its stream
         self.rng: Any = None
-        self.work: dict[Hashable, tuple[Any, list[warnings.WarningMessage]]] = {}
+        self.work: dict[Hashable, Any] = {}
+        self.borrowed_seconds = 0.0  # that a method's steps took when another one ran them
 
     def hand_to(self, method: Callable[[Any, Any], Any], rng: Any) -> Any:
         """`method(data, rng)`, on a copy that it cannot spoil for the others."""
@@ -70,6 +71,11 @@ class Replicate:
             self.rng = None
             if before:  # an attribute that the method replaced gets its value back
                 vars(data).update({k: v for k, v in before.items() if not k.startswith("_")})
+
+
+def current_replicate() -> Replicate | None:
+    """The one that is being analysed."""
+    return _current.get()
 
 
 def current_scenario() -> Mapping[str, Any]:

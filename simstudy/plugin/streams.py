@@ -26,6 +26,7 @@ class _NamedSeed(ISpawnableSeedSequence):
     def __init__(self, name: str) -> None:
         self.name = name
         self.children = 0
+        self.has_followers = False
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         word = np.dtype(dtype)
@@ -57,10 +58,28 @@ def stream(*names: object) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(_NamedSeed("\0".join(map(str, names)))))  # type: ignore[arg-type]
 
 
+def following(rng: np.random.Generator, *names: str) -> np.random.Generator:
+    """The stream of a later step. It is the same whatever has been drawn from `rng`.
+
+    A generator of the user's own has no name to go by, and so serves all the steps.
+    """
+    seed = rng.bit_generator.seed_seq
+    if not isinstance(seed, _NamedSeed):
+        return rng
+    seed.has_followers = True
+    return stream(seed.name, "then", *names)
+
+
+def name_of(rng: np.random.Generator) -> str | None:
+    """The name of a stream, if it has one."""
+    return getattr(rng.bit_generator.seed_seq, "name", None)
+
+
 def is_unused(rng: np.random.Generator) -> bool:
-    """Whether a stream has given neither a number nor a child."""
+    """Whether a stream has given neither a number nor another stream."""
     bits: Any = rng.bit_generator
-    return bool(bits.state["state"]["state"][3] == _FIRST_COUNT and not bits.seed_seq.children)
+    has_offspring = bits.seed_seq.children or bits.seed_seq.has_followers
+    return bool(bits.state["state"]["state"][3] == _FIRST_COUNT and not has_offspring)
 
 
 class _Carrier:

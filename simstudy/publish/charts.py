@@ -23,6 +23,7 @@ from simstudy.summary.summarised import Summarised
 def null_pvalues(results: Summarised) -> Figures:
     """How far each size cell's distribution of p-values lies above the uniform one."""
     sizes, levels = results.sizes(), np.linspace(0, 1, 201)
+    sizes = sizes[sizes["ks_distance"].notna()]  # decisions have no p-values
     if sizes.empty:
         return
     groups = list(sizes.assign(name=side_names(sizes, "test", 36)).groupby("name", sort=False))

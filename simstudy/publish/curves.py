@@ -20,8 +20,8 @@ from simstudy.publish.drawing import (
     panels,
 )
 from simstudy.summary import text
+from simstudy.summary.nulls import effect_parameters
 from simstudy.summary.selection import column_of, select
-from simstudy.summary.sizes import effect_parameters
 from simstudy.summary.summarised import Summarised
 
 Panel = tuple[str, pd.DataFrame]  # a title, and cells with the name of their line

@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 
 from simstudy.errors import unknown
 from simstudy.intervals import Z95, wilson
-from simstudy.outcome.truths import UNNAMED
+from simstudy.outcome.names import UNNAMED
 from simstudy.publish import drawing
 from simstudy.publish.drawing import COLOURS, NOMINAL, Figure, Figures, fitted, pages, side_names
 from simstudy.summary import text
@@ -33,14 +33,13 @@ def values_of(results: Summarised, measures: Sequence[str]) -> pd.DataFrame:
             (found["estimate"].clip(0, 1) * found["replicates"]).round(), found["replicates"]
         )
         is_rate, half = found["measure"].isin(RATES), Z95 * found["mc_se"]
-        nominal = dict.fromkeys(_AROUND_ZERO, 0.0) | dict.fromkeys(RATES, 1 - results.level)
+        nominal = found["measure"].map(dict.fromkeys(_AROUND_ZERO, 0.0) | {"power": results.level})
+        nominal = nominal.mask(is_rate & (found["measure"] != "power"), found["confidence"])
         tables.append(
             found.assign(
                 ci_low=np.where(is_rate, low, found["estimate"] - half),
                 ci_high=np.where(is_rate, high, found["estimate"] + half),
-                nominal=found["measure"]
-                .map(nominal | {"power": results.level})
-                .mask(found["measure"].isin(["mean", "median"]), found["truth"]),
+                nominal=nominal.mask(found["measure"].isin(["mean", "median"]), found["truth"]),
             )
         )
     table = pd.concat([each for each in tables if len(each)] or tables, ignore_index=True)
@@ -54,7 +53,7 @@ def values_of(results: Summarised, measures: Sequence[str]) -> pd.DataFrame:
                 "measure or metric", name, {*table["measure"], *table["estimand"]} - {UNNAMED}
             )
         chosen.append(rows)
-    table = pd.concat(chosen)
+    table = pd.concat(chosen).replace({"estimate": {np.inf: np.nan, -np.inf: np.nan}})
     return table.assign(
         quantity=list(map(_quantity, table["measure"], table["estimand"])),
         down=side_names(table, "generator", 44),

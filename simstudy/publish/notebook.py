@@ -6,7 +6,6 @@ from html import escape
 from simstudy.publish import tables
 from simstudy.publish.formats import as_html
 from simstudy.summary import text
-from simstudy.summary.measures import MAIN
 from simstudy.summary.summarised import Summarised
 
 MOST_ROWS = 100
@@ -17,7 +16,7 @@ def as_tables(results: Summarised) -> str:
     summary, pieces = results.summary, []
     found = {"rates": tables.content(results, "rates")}
     if not results._is_too_large_to_measure:
-        found["measures"] = results.measures[results.measures["measure"].isin(MAIN)]
+        found["measures"] = results._main_measures
     for content, cells in found.items():
         if len(cells):
             sheet = tables.pivot(results, cells, content)

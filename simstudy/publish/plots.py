@@ -85,9 +85,10 @@ def figures(
 
 def with_cautions(results: Summarised, found: Figures) -> Figures:
     """The figures, each with the results' cautions above it."""
-    lines = [
-        f"{cautions.MARK} {line}" for line in cautions.in_words(results.cautions, results.cells)
-    ]
+    texts = [*cautions.in_words(results.cautions, results.cells), *results._without_rates.values()]
+    if not results._is_too_large_to_measure:
+        texts += list(results.measures["caution"].unique())
+    lines = [f"{cautions.MARK} {text}" for text in dict.fromkeys(texts) if text]
     for title, figure in found:
         if lines:
             headnote(figure, lines)

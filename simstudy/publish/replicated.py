@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.errors import unknown
 from simstudy.intervals import Z95, wilson
-from simstudy.outcome.truths import UNNAMED
+from simstudy.outcome.names import UNNAMED
 from simstudy.publish.drawing import (
     COLOURS,
     NOMINAL,
@@ -56,7 +56,7 @@ def zip_plots(results: Summarised) -> Figures:
                 sample = results._estimated[cell.scenario, cell.method][estimand]
                 usable = measures.usable(estimates.completed(sample, results.level), "coverage")
                 assert usable is not None
-                handles = _zip(axes, usable, 1 - results.level)
+                handles = _zip(axes, usable, cell.confidence)
                 axes.set_title(cell.title)
             figure.supylabel("rank of the distance from the truth (%)", fontsize="medium")
             for axes in grid[-_across(cells) :]:
@@ -137,7 +137,7 @@ def agreement(results: Summarised, versus: str | None) -> Figures:
 
 
 def _differences(axes: Any, first: np.ndarray, second: np.ndarray) -> dict[str, Any]:
-    both = ~np.isnan(first + second)
+    both = np.isfinite(first) & np.isfinite(second)
     gaps, means = (first - second)[both], (first + second)[both] / 2
     shown = _evenly(len(gaps))
     axes.plot(means[shown], gaps[shown], ".", color=COLOURS[0], markersize=2.5, alpha=0.4)

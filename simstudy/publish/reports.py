@@ -280,7 +280,7 @@ class _Report:
     def estimators(self) -> Iterator[str]:
         if len(measures := self.results.measures):
             is_main = measures["measure"].isin(MAIN)
-            yield self.table("measures", measures[is_main])
+            yield self.table("measures", self.results._main_measures)
             if not is_main.all():
                 yield _folded("Further measures", self.table("measures", measures[~is_main]))
             has_truth = measures["truth"].notna()
@@ -312,6 +312,8 @@ class _Report:
             self.results.timings.groupby("method")["seconds"].sum().sort_values(ascending=False)
         )
         counts = self.summary.groupby("method")["replicates"].sum()
+        for method in seconds.index.difference(counts.index):  # it gives several tests
+            counts[method] = counts[counts.index.str.startswith(f"{method}: ")].max()
         counts[""] = self.summary.groupby("scenario")["replicates"].max().sum()
         rows = [
             (

@@ -27,7 +27,11 @@ CONTENTS = {
         [],
         "No power cell has a matching null scenario with 5/level replicates or more",
     ),
-    "differences": ("difference", ["versus", "quantity"], "No two methods share a scenario"),
+    "differences": (
+        "difference",
+        ["versus", "quantity"],
+        "No two methods have the same estimand, or a rejection rate, in one scenario",
+    ),
     "measures": ("estimate", ["estimand", "measure"], "It has no results of estimators"),
 }
 MOST_COLUMNS = 10
@@ -57,7 +61,9 @@ def table(
     where: Mapping[str, Any] | None = None,
     level: float | Sequence[float] | None = None,
     null: Mapping[str, Any] | None = None,
-    versus: str | None = None,
+    tail: Literal["upper", "lower", "both"] = "upper",
+    versus: Any = None,
+    across: str | None = None,
     measure: str | Sequence[str] | None = None,
     format: Literal["text", "markdown", "csv", "latex"] = "text",
 ) -> str:
@@ -76,9 +82,9 @@ def table(
         Keep only the cells with these values, as in {"kind": "size"}.
     level : float or list of float, optional
         Another significance level, or several in one table.
-    null : mapping, optional
+    null, tail : optional
         For `Results.adjusted_power`.
-    versus : str, optional
+    versus, across : optional
         For `Results.differences`.
     measure : str or list of str, optional
         The measures or metrics to show or to compare, or "all".
@@ -106,11 +112,16 @@ def table(
     results = opened(source, levels[0])
     if not of:
         of = "measures" if measure or (results.summary["kind"] == "estimate").all() else "rates"
+        if across:
+            of = "differences"
+        elif of == "rates" and results._bare_statistics and not results.summary["pvalues"].any():
+            of = "adjusted_power"
     if of not in CONTENTS:
         raise unknown("content", of, CONTENTS)
     if of == "measures" and measure is None and "measure" not in (where or {}):
         measure = [name for name in MAIN if name in set(results.measures["measure"])]
     options: dict[str, Any] = {"null": null, "versus": versus, "measure": measure}
+    options |= {"tail": tail, "across": across}
     each_level = [results, *map(results.at_level, levels[1:])]
     cells = pd.concat(
         [content(each, of, **options).assign(level=each.level) for each in each_level],
@@ -119,7 +130,7 @@ def table(
     fix = f" Name one with {option('null')}." if of == "adjusted_power" else ""
     require(
         cells[CONTENTS[of][0]].notna().any(),
-        f"{results.path} gives no table of {of}. {_hopeless(results) or CONTENTS[of][2]}.{fix}",
+        f"{results.path} gives no table of {of}. {_why_not(results, of)}.{fix}",
     )
     for name, wanted in (where or {}).items():
         values = [text.show(value) or "null" for value in cells[column_of(cells, name)].unique()]
@@ -135,18 +146,20 @@ def content(
     of: str,
     *,
     null: Mapping[str, Any] | None = None,
-    versus: str | None = None,
+    tail: Any = "upper",
+    versus: Any = None,
+    across: str | None = None,
     measure: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """The long table behind a kind of content."""
     if of == "rates":
-        return results.summary[results.summary["kind"] != "estimate"].join(
-            results.sizes()["verdict"]
-        )
+        reasons = results._without_rates
+        rates = results.summary.assign(caution=[reasons.get(key, "") for key in results.cells])
+        return rates[rates["kind"] != "estimate"].join(results.sizes()["verdict"])
     if of == "adjusted_power":
-        return results.adjusted_power(null)
+        return results.adjusted_power(null, tail=tail).assign(tail=tail)
     if of == "differences":
-        return results.differences(versus, measure)
+        return results.differences(versus, measure, across=across)
     if of == "sizes":
         return results.sizes()
     found, wanted = results.measures, [measure] if isinstance(measure, str) else measure or ["all"]
@@ -159,6 +172,13 @@ def content(
         found["measure"] == "mean"
     )
     return found[found["measure"].isin(wanted) | is_metric]
+
+
+def _why_not(results: Summarised, of: str) -> str:
+    other_level = next(iter(results._without_rates.values()), "").removesuffix(".")
+    return (
+        _hopeless(results) or (other_level if of in ("rates", "sizes") else "") or CONTENTS[of][2]
+    )
 
 
 def _hopeless(results: Summarised) -> str:
@@ -235,45 +255,46 @@ def pivot(
     failed = {
         (c.scenario, c.method): c.failures for c in results.summary.itertuples() if c.failures
     }
-    parts_of = (
-        [
-            value,
-            "mc_se",
-        ]
-        if apart
-        else [value]
-    )
+    parts_of = [value, "mc_se"] if apart else [value]
     if apart and failed:
         parts_of.append("failures")
+    left_out = _left_out(results, cells, of)
+    is_undefined = left_out > [failed.get(key, 0) for key in _sides(cells)[0]]
+    if apart and is_undefined.any():
+        parts_of.append("left_out")
     shown = _cells_behind(cells)
     cautioned: dict[CellKey, list[str]] = defaultdict(list)
     for caution, keys in results.cautions.items():
         for key in shown.intersection(keys):
             cautioned[key].append(caution)
-    if apart and cautioned:
+    of_figures = list(cells["caution"]) if "caution" in cells else [""] * len(cells)
+    if apart and (cautioned or any(of_figures)):
         parts_of.append("caution")
-    entries = {}
-    for place, cell, number in zip(
-        zip(_keys(cells, down), _keys(cells, across), strict=True),
-        cells.itertuples(),
-        cells[value],
-        strict=True,
+    entries, sides = {}, _sides(cells)
+    for row, (place, cell) in enumerate(
+        zip(
+            zip(_keys(cells, down), _keys(cells, across), strict=True),
+            cells.itertuples(),
+            strict=True,
+        )
     ):
-        keys = [(cell.scenario, cell.method), (cell.scenario, getattr(cell, "versus", ""))]
+        number, keys = getattr(cell, value), [side[row] for side in sides]
         failures = sum(failed.get(key, 0) for key in keys)
-        own_cautions = dict.fromkeys(each for key in keys for each in cautioned.get(key, ()))
+        texts = [*(each for key in keys for each in cautioned.get(key, ())), of_figures[row]]
+        own_cautions = dict.fromkeys(filter(None, texts))
         places = text.decimals(cell.mc_se) if digits is None else digits
         if apart:
             parts = {
                 value: "" if np.isnan(number) else text.number(number, places),
                 "mc_se": "" if np.isnan(cell.mc_se) else text.number(cell.mc_se, places),
                 "failures": str(failures),
+                "left_out": str(left_out[row]),
                 "caution": " ".join(own_cautions),
             }
             entries[place] = [parts[name] for name in parts_of]
         else:
             marks = text.MARKS.get(getattr(cell, "verdict", ""), "")
-            marks += "†" if failures else ""
+            marks += "†" if failures or left_out[row] else ""
             marks += cautions.MARK if own_cautions else ""
             entries[place] = [text.with_error(number, cell.mc_se, places) + marks]
     tops, blank = _ordered(cells, across), [""] * len(parts_of)
@@ -289,22 +310,49 @@ def pivot(
         for line, name in enumerate(across)
     ]
     if apart or not across:
-        headings.append([*[""] * len(down), *parts_of * len(tops)])
+        titles = [_title(cells, value, apart), *parts_of[1:]]
+        headings.append([*[""] * len(down), *titles * len(tops)])
     headings[-1][: len(down)] = [names[name] for name in down]
     body = [
         [*key, *(part for top in tops for part in entries.get((key, top), blank))]
         for key in _ordered(cells, down)
     ]
     marked = "".join(entry[0] for entry in entries.values())
-    alerts = ["† Some replicates failed, and are left out."] if "†" in marked else []
+    what = "failed or leave the figure undefined" if is_undefined.any() else "failed"
+    alerts = [f"† Some replicates {what}, and are left out."] if "†" in marked else []
+    alerts += [f"{cautions.MARK} {line}" for line in dict.fromkeys(of_figures) if line]
     alerts += [f"{cautions.MARK} {line}" for line in cautions.in_words(results.cautions, shown)]
     return Sheet(headings, body, len(down), _notes(results, cells, of, marked), alerts)
 
 
+def _title(cells: pd.DataFrame, value: str, apart: bool) -> str:
+    """The heading of the column of values."""
+    is_one_measure = value == "estimate" and cells["measure"].nunique() == 1
+    return str(cells["measure"].iloc[0]) if is_one_measure and not apart else value
+
+
+def _sides(table: pd.DataFrame) -> list[list[CellKey]]:
+    """The cell of each row of a long table. For differences, also the cell that is subtracted."""
+    pairs = [("scenario", "method")]
+    if "versus_scenario" in table:
+        pairs.append(("versus_scenario", "versus_method"))
+    elif "versus" in table:
+        pairs.append(("scenario", "versus"))
+    return [list(zip(table[s], table[m], strict=True)) for s, m in pairs]
+
+
 def _cells_behind(table: pd.DataFrame) -> set[CellKey]:
-    """The cells on which a long table rests. A difference rests on two."""
-    methods = [column for column in ("method", "versus") if column in table]
-    return {key for column in methods for key in zip(table["scenario"], table[column], strict=True)}
+    return {key for side in _sides(table) for key in side}
+
+
+def _left_out(results: Summarised, table: pd.DataFrame, of: str) -> np.ndarray:
+    """For each row, how many of its cell's replicates do not count in it."""
+    totals = dict(zip(results.cells, results.summary["replicates"], strict=True))
+    had = np.min([[totals[key] for key in side] for side in _sides(table)], axis=0)
+    if CONTENTS[of][1]:
+        return np.asarray(had - table["replicates"].to_numpy())
+    # Without any p-value, a cell is either all failures, or no test at this level.
+    return np.asarray(np.where(table["pvalues"] > 0, had - table["pvalues"], table["failures"]))
 
 
 def _notes(results: Summarised, cells: pd.DataFrame, of: str, shown: str) -> list[str]:
@@ -317,10 +365,12 @@ def _notes(results: Summarised, cells: pd.DataFrame, of: str, shown: str) -> lis
         "differences": "Paired differences",
         "measures": "Estimators' measures",
     }[of]
+    if of == "measures" and cells["measure"].nunique() == 1:
+        what = f"Estimators' {cells['measure'].iloc[0]}"
     if of == "differences":
         quantities, others = cells["quantity"].unique(), cells["versus"].unique()
         what += f" in {quantities[0]}" if len(quantities) == 1 else ""
-        what += f" from {others[0] if len(others) == 1 else 'the method in the column versus'}"
+        what += f" from {others[0] if len(others) == 1 else 'what stands in the column versus'}"
     if (cells["kind"] != "estimate").any():
         levels = cells["level"].unique() if "level" in cells else [results.level]
         what += f" at level {', '.join(f'{level:g}' for level in levels)}"
@@ -339,6 +389,13 @@ def _notes(results: Summarised, cells: pd.DataFrame, of: str, shown: str) -> lis
         notes.append(
             f"Critical values come from {listing(nulls, 6)}. A dash means that no null matches."
         )
+        if "critical_statistic" in cells:
+            where = {"upper": "large", "lower": "small", "both": "large in size"}[
+                cells["tail"].iloc[0]
+            ]
+            notes.append(f"A statistic without a p-value rejects where it is {where}.")
+    if of == "measures":
+        notes += text.about_measures(cells)
     if hopeless := _hopeless(results):
         notes.append(f"{hopeless}.")
     notes += results.catalogue.missing_shares()

@@ -38,8 +38,10 @@ class Evidence:
 
     def __init__(self, results: Summarised, levels: Iterable[float] = ()) -> None:
         self.results, tables = results, []
-        for level in {results.level, *levels}:
-            own = results if level == results.level else results.at_level(level)
+        self._at_level = {level: results.at_level(level) for level in levels} | {
+            results.level: results
+        }
+        for own in self._at_level.values():
             rates = own.summary.assign(estimand="", measure=RATE)
             tables.append(rates.assign(estimate=rates["rejection_rate"], valid=rates["pvalues"]))
             if len(own.measures):
@@ -56,8 +58,8 @@ class Evidence:
         """By replicate, the values whose mean varies as this figure does."""
         key = row.scenario, row.method
         if row.measure == RATE:
-            cell = self.results.pvalues[key]
-            return pd.Series(cell.pvalue <= row.level, cell.replicate, float)
+            cell = self._at_level[row.level]._decisions[key]
+            return pd.Series(cell.rejected, cell.replicate, float)
         sample = estimates.completed(self.results._estimated[key][row.estimand], row.level)
         usable = measures.usable(sample, row.measure)
         value = usable and measures.value_of(usable, row.measure)
@@ -66,8 +68,11 @@ class Evidence:
     def variance(self, figures: pd.DataFrame, weights: np.ndarray) -> float:
         """The variance of Σ weight × (a figure's standardised error), from their correlations."""
         total = 0.0
-        for _, rows in figures.assign(weight=weights).groupby("scenario"):
-            groups = rows.groupby(["method", *FIGURE_KEYS], sort=False)
+        records = self.results.catalogue.scenarios
+        # Scenarios share random numbers through `same_draws`, or the first step of a chain.
+        draws = [records[label].get("draws", [label])[0] for label in figures["scenario"]]
+        for _, rows in figures.assign(weight=weights, draws=draws).groupby("draws"):
+            groups = rows.groupby(["scenario", "method", *FIGURE_KEYS], sort=False)
             weight = groups["weight"].sum().to_numpy()
             terms = pd.concat(
                 map(self._terms, groups.head(1).itertuples()), axis=1, ignore_index=True

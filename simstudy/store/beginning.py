@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from simstudy.errors import UsageError
-from simstudy.identity.changes import changed_parameters
+from simstudy.identity.changes import changed_parameters, of_draws
 from simstudy.plan import statements
 from simstudy.plan.cells import PluginRecord
 from simstudy.plugin.labels import has_digest
@@ -70,6 +70,8 @@ def _other_meaning(
     side: str, label: str, stored: dict[str, PluginRecord], current: dict[str, PluginRecord]
 ) -> str | None:
     before, after = stored[label], current[label]
+    if reason := of_draws(before, after):
+        return f"for {label}, {reason}"
     for key in changed_parameters(before, after):
         old, new = before["parameters"][key], after["parameters"][key]
         if has_digest(old) and has_digest(new):  # which also changes with harmless edits

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from simstudy.errors import listing
 from simstudy.plan.cells import CellKey, PluginRecord
-from simstudy.plan.statements import NullAndTruth
+from simstudy.plan.statements import NullAndTruth, restated
 from simstudy.plan.study import shard_numbers
 from simstudy.store import layout
 from simstudy.store.records import SIDES, RunRecord, plugin_key
@@ -35,6 +35,11 @@ class Catalogue:
     notes: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # their labels
     # By cell: the text of each caution, and whether it is lasting.
     cautions: dict[CellKey, dict[str, bool]] = field(default_factory=dict)
+    # By method: the names of its several tests. By scenario: those of the truths that need the data.
+    tests: dict[str, dict[str, None]] = field(default_factory=dict)
+    truths_of_data: dict[str, dict[str, None]] = field(default_factory=dict)
+    # By cell: the level of the study in which it was first run. Its own decisions are for that level.
+    levels: dict[CellKey, float] = field(default_factory=dict)
     _skipped: set[CellKey] = field(default_factory=set)
     _stated: dict[CellKey, NullAndTruth] = field(default_factory=dict)
     # Before format 3, what was stated of a scenario also held for its cells from other runs.
@@ -47,6 +52,11 @@ class Catalogue:
         for label, count in run.changed.items():
             self.sketches.pop(label, None)
             self.vouched[label] = count
+        if recomputed := {label for label, count in run.changed.items() if not count}:
+            self._forget(recomputed)
+        for known, found in ((self.tests, run.tests), (self.truths_of_data, run.truths_of_data)):
+            for label, names in found.items():
+                known[label] = known.get(label, {}) | dict.fromkeys(names)
         for scenario, sketches in run.sketches.items():
             self.sketches[scenario] = sketches | self.sketches.get(scenario, {})
         self.set_up.update(run.set_up)
@@ -63,8 +73,9 @@ class Catalogue:
                 self.cells[key] = None
             if run.config.get("verify", True) or key not in self.versions:
                 self.versions[key] = run.versions
+            self.levels.setdefault(key, run.config["level"])
             if key[0] in run.said:
-                self._stated[key] = self._stated.get(key, {}) | run.said[key[0]]
+                self._stated[key] = restated(self._stated.get(key, {}), run.said[key[0]])
         if run.format < 3:
             self._from_older_runs.update(keys)
             for scenario, stated in run.said.items():
@@ -74,16 +85,22 @@ class Catalogue:
             self._skipped.add(key)
         self._add_remarks(run, set(keys))
 
-    def _add_remarks(self, run: RunRecord, keys: set[CellKey]) -> None:
-        recomputed = {label for label, count in run.changed.items() if not count}
+    def _forget(self, recomputed: set[str]) -> None:
+        """What was known of results that have been set aside."""
         for labels in self.notes.values():
             labels -= recomputed
+        for label in recomputed:
+            self.tests.pop(label, None)
+            self.truths_of_data.pop(label, None)
+        for key in [key for key in self.levels if not recomputed.isdisjoint(key)]:
+            del self.levels[key]
+            self.cautions.pop(key, None)
+
+    def _add_remarks(self, run: RunRecord, keys: set[CellKey]) -> None:
         for text, about in run.notes.items():
             self.notes[text].update(about)
         for key, cautions in self.cautions.items():
-            if not recomputed.isdisjoint(key):
-                cautions.clear()
-            elif key in keys:
+            if key in keys:
                 self.cautions[key] = {text: True for text, lasts in cautions.items() if lasts}
         for caution in run.cautions:
             for key in caution.cells:
@@ -114,10 +131,17 @@ class Catalogue:
         """A cell's true values: the generator's own, and over them those that its study gave."""
         return dict(self.scenarios[key[0]]["truth"] | self.stated(key).get("truth", {}))
 
-    def may_estimate(self, key: CellKey) -> bool:
-        """Whether a cell's method is an estimator, or a function, which may be one."""
-        method = self.methods[key[1]]
-        return bool(method["role"] == "estimator" or method.get("function"))
+    def is_from_older_run(self, key: CellKey) -> bool:
+        """Whether release 0.1 or 0.2 has run this cell."""
+        return key in self._from_older_runs
+
+    def add_twin(self, key: CellKey, method: str) -> None:
+        """Have one more cell, of which the same is known as of this one."""
+        twin = key[0], method
+        self.cells[twin] = None
+        self._stated[twin], self.levels[twin] = self.stated(key), self.levels[key]
+        if key in self.cautions:
+            self.cautions[twin] = self.cautions[key]
 
     def missing_shares(self) -> list[str]:
         """A sentence for each division of a study of which some share has no run in this store."""

@@ -63,6 +63,11 @@ class RunRecord:
     sketches: Mapping[str, dict[str, list[float]]] = field(default_factory=dict)
     set_up: Mapping[str, float] = field(default_factory=dict)
     outputs: list[str] = field(default_factory=list)  # files that the plugins wrote
+    tests: Mapping[str, list[str]] = field(
+        default_factory=dict
+    )  # of each method that gives several
+    # By scenario: the names of the truths that each data set has for itself.
+    truths_of_data: Mapping[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plan: Plan) -> Self:

@@ -51,7 +51,8 @@ class Writer:
 
     def catch_up(self, *, with_estimates: bool = False) -> Iterator[tuple[CellKey, Outcomes]]:
         """Note the rows in files that this writer has not seen, and yield what decides when cells stop."""
-        columns = ["pvalue", "error", "failure", *(["estimates"] if with_estimates else [])]
+        columns = ["pvalue", "error", "failure"]
+        columns += ["estimates", "statistic", "rejected"] if with_estimates else []
         for path in parts.list_parts(self.root):
             if path not in self._seen:
                 for key, rows in parts.scan([path], columns, self.stored):

@@ -1,13 +1,17 @@
 """The warnings that bear on the numbers of some cells, and follow them into tables and plots."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
 from simstudy.errors import listing
+from simstudy.outcome.names import UNNAMED
 from simstudy.plan.cells import CellKey
+from simstudy.plugin.headings import meaning_of
 from simstudy.store.catalogue import Catalogue
+from simstudy.summary.estimates import Estimated, truth_names
 
 Cautions = dict[str, list[CellKey]]
 MARK = "‡"
@@ -33,15 +37,112 @@ def of_pvalues(cells: Sequence[CellKey], kinds: pd.Series, counts: pd.DataFrame)
     totals = table.groupby("method", sort=False).sum()
     # Zeros alone are what a strong effect gives, unless the null holds.
     is_suspect = (totals["ones"] > 0) | (totals["sizes"] > 0)
-    is_suspect &= totals["zeros"] + totals["ones"] == totals["pvalues"]
+    is_suspect &= totals["zeros"] + totals["ones"] == totals["tests"]
+    is_suspect &= totals["decisions"] == 0
     found = {}
-    for method in totals.index[is_suspect & (totals["pvalues"] >= FEWEST_PVALUES)]:
+    for method in totals.index[is_suspect & (totals["tests"] >= FEWEST_PVALUES)]:
         text = (
             f"Every p-value of {method} is 0 or 1, and 0 counts as a rejection. If it returns "
-            "decisions, as int(p < 0.05) is one, its rates are reversed: return the p-value itself."
+            "decisions, as int(p < 0.05) is one, its rates are reversed: return the p-value, or a bool."
         )
         found[text] = [key for key in cells if key[1] == method]
     return found
+
+
+def of_decisions(
+    cells: Sequence[CellKey],
+    counts: pd.DataFrame,
+    level: float,
+    own_levels: Mapping[CellKey, float],
+) -> dict[CellKey, str]:
+    """For each cell that has no rate at this level, since it made its decisions at another, why."""
+    return {
+        key: f"{key[1]} gives decisions, from a study at level {own_levels[key]:g}, and so has no rate "
+        "at any other."
+        for key in itertools.compress(cells, counts["decisions"])
+        if own_levels[key] != level
+    }
+
+
+def of_metrics(estimated: Estimated) -> Cautions:
+    """Metrics with names such as `se` and `pvalue` were probably meant as one estimate, or as a test."""
+    found: Cautions = defaultdict(list)
+    for key, samples in estimated.items():
+        bare = [
+            name for name, sample in samples.items() if not sample.keys() & {"se", "low", "pvalue"}
+        ]
+        fields = {meaning_of(name)[0]: name for name in bare}
+        has_error = "se" in fields or {"low", "high"} <= fields.keys()
+        is_pvalue = fields.get("pvalue", "p") not in ("p", "pt", "pz")  # those may well be shares
+        if is_pvalue or (has_error and "value" in fields):
+            names = listing([name for field, name in fields.items() if field not in (None, "term")])
+            text = (
+                f"{key[1]} returns {names} as metrics, which are only averaged. For coverage or a "
+                "rejection rate, return simstudy.Estimate(value, se, pvalue=…), a simstudy.Result, or "
+                "simstudy.from_fit(table)."
+            )
+            found[text].append(key)
+    return dict(found)
+
+
+def of_truths(
+    catalogue: Catalogue, cells: Sequence[CellKey], estimated: Estimated
+) -> tuple[Cautions, list[str]]:
+    """Cautions for the cells that find no truth although one is given; and notes on other unused ones.
+
+    `cells` are those that have some result.
+    """
+    by_scenario: dict[str, list[CellKey]] = defaultdict(list)
+    for key in cells:
+        if "truth" in catalogue.stated(key) or key[0] in catalogue.truths_of_data:
+            by_scenario[key[0]].append(key)
+    found: Cautions = defaultdict(list)
+    notes: dict[str, None] = {}
+    for scenario, keys in by_scenario.items():
+        given = [name for key in keys for name in catalogue.stated(key).get("truth", ())]
+        given = list(dict.fromkeys([*given, *catalogue.truths_of_data.get(scenario, ())]))
+        used = {
+            name
+            for key in keys
+            for name in truth_names(catalogue, key, estimated.get(key, {})).values()
+        }
+        unused = [name for name in given if name not in used]
+        is_told = False
+        for key in keys:
+            samples = estimated.get(key, {})
+            has_errors = any(sample.keys() & {"se", "low"} for sample in samples.values())
+            if samples:  # a method that gives only metrics needs no truth, if another uses it
+                is_lacking = not any("truth" in each for each in samples.values())
+                is_lacking &= has_errors or not used
+            else:  # and a test needs none, if the study says where its null holds
+                is_lacking = not used and catalogue.kind(key) == "unknown"
+            if is_lacking:
+                found[_without_truth(key[1], list(samples), given)].append(key)
+                is_told = True
+        if unused and not is_told:
+            notes[f"No estimand uses the truth{_of(unused)}."] = None
+    return dict(found), list(notes)
+
+
+def _of(names: list[str]) -> str:
+    return "" if names == [UNNAMED] else f" of {listing(names, 4)}"
+
+
+def _without_truth(method: str, estimands: list[str], truths: list[str]) -> str:
+    if not estimands:
+        return (
+            f"A truth is given, but what {method} returns is read as a test's result. If it is an "
+            "estimate, return simstudy.Estimate(value)."
+        )
+    if estimands == [UNNAMED]:
+        return (
+            f"The estimate of {method} has no name, and the truths of {listing(truths, 4)} all fit it, so "
+            f'none is used. Return it as {{"{truths[0]}": estimate}}.'
+        )
+    return (
+        f"{method} estimates {listing(estimands, 4)}, so the truth{_of(truths)} is not used. Give "
+        f'truths by these names, as in truth={{"{estimands[0]}": …}}.'
+    )
 
 
 def in_words(cautions: Mapping[str, Sequence[CellKey]], shown: Iterable[CellKey]) -> list[str]:

@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import special
 
+from simstudy.outcome.decisions import rejections
+from simstudy.outcome.names import UNNAMED, matched
 from simstudy.outcome.schema import FIELDS
-from simstudy.outcome.truths import truth_for
 from simstudy.plan.cells import CellKey
-from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue
+from simstudy.summary.nulls import nearest_null
+from simstudy.summary.rows import Rows
 
 # One estimand in one cell: `replicate`, in order, and those of `FIELDS` that some replicate has.
+# A simulated truth adds `truth_se`.
 Sample = dict[str, np.ndarray]
 Estimated = dict[CellKey, dict[str, Sample]]
 
@@ -27,15 +30,21 @@ def by_estimand(rows: pa.Table) -> Iterator[tuple[str, Sample]]:
     columns = {"replicate": rows["replicate"].take(pc.list_parent_indices(lists)).to_numpy()}
     for field in FIELDS:
         if field == "value" or flat.field(field).null_count < len(flat):
-            columns[field] = flat.field(field).to_numpy(zero_copy_only=False)
+            columns[field] = flat.field(field).cast(pa.float64()).to_numpy(zero_copy_only=False)
     names = flat.field("estimand").dictionary_encode()
-    for code, name in enumerate(names.dictionary.to_pylist()):
-        yield name, taken(columns, names.indices.to_numpy() == code)
+    codes = names.indices.to_numpy()
+    order, ends = np.argsort(codes, stable=True), np.cumsum(np.bincount(codes))
+    for name, own in zip(names.dictionary.to_pylist(), np.split(order, ends[:-1]), strict=False):
+        yield name, taken(columns, own)
 
 
 def taken(sample: Sample, index: np.ndarray) -> Sample:
-    """Some replicates of a sample."""
-    return {field: values[index] for field, values in sample.items()}
+    """Some replicates of a sample. A constant still takes no memory."""
+    count = int(index.sum()) if index.dtype == bool else len(index)
+    return {
+        field: np.broadcast_to(values[:1], count) if values.strides == (0,) else values[index]
+        for field, values in sample.items()
+    }
 
 
 def joined(pieces: list[Sample]) -> Sample:
@@ -56,46 +65,122 @@ def joined(pieces: list[Sample]) -> Sample:
     return whole
 
 
-def read_estimates(
-    files: Sequence[Path], catalogue: Catalogue, cells: Sequence[CellKey]
-) -> Estimated:
-    """All that these cells estimated. A scenario's truth stands in where a replicate has none."""
+def read_estimates(rows: Rows, catalogue: Catalogue, cells: Sequence[CellKey]) -> Estimated:
+    """All that these cells estimated, with the truths and null values that their scenarios give."""
     pieces: dict[CellKey, dict[str, list[Sample]]] = {key: defaultdict(list) for key in cells}
-    for key, rows in parts.scan(files, ["estimates"]) if pieces else ():
+    for key, table in rows.scan(["estimates"]) if pieces else ():
         if key in pieces:
-            for name, piece in by_estimand(rows):
+            for name, piece in by_estimand(table):
                 pieces[key][name].append(piece)
-    estimated: Estimated = {}
-    for key, found in pieces.items():
-        estimated[key] = {name: joined(each) for name, each in found.items()}
-        for name, sample in estimated[key].items():
-            truth = truth_for(name, catalogue.truth(key), alone=len(found) == 1)
-            if truth is not None and "truth" in sample:
-                sample["truth"][np.isnan(sample["truth"])] = truth
-            elif truth is not None:
-                sample["truth"] = np.broadcast_to(truth, len(sample["value"]))
+    estimated = {
+        key: {n: joined(each) for n, each in found.items()} for key, found in pieces.items()
+    }
+    for key, found in estimated.items():
+        truths, errors = catalogue.truth(key), catalogue.stated(key).get("truth_se", {})
+        for name, truth in truth_names(catalogue, key, found).items():
+            if truth in truths:
+                _fill(found[name], "truth", truths[truth])
+            if truth in errors:
+                _fill(found[name], "truth_se", errors[truth])
+    _fill_null_values(catalogue, estimated)
     return estimated
 
 
-def completed(sample: Sample, level: float) -> Sample:
-    """The sample with Wald's limits if it has an SE but no limits, and with the column `rejected`.
+def truth_names(catalogue: Catalogue, key: CellKey, found: dict[str, Sample]) -> dict[str, str]:
+    """For each of a cell's estimands that has a truth, that truth's name."""
+    names = {**catalogue.truth(key), **catalogue.truths_of_data.get(key[0], {})}
+    belongs = matched(tuple(found), tuple(names))
+    # Where some replicates lack a term, its place among the others is unknown.
+    is_by_position = len(belongs) > 1 and any(name != truth for name, truth in belongs.items())
+    if is_by_position and len({len(sample["replicate"]) for sample in found.values()}) > 1:
+        return {}
+    return belongs
 
-    A replicate rejects if its own p-value is at most `level`, or without one if its limits leave out 0.
+
+def _fill(sample: Sample, field: str, value: float) -> None:
+    """Give this value to the replicates that have none of their own."""
+    if field in sample:
+        sample[field] = np.where(np.isnan(sample[field]), value, sample[field])
+    else:
+        sample[field] = np.broadcast_to(value, len(sample["replicate"]))
+
+
+def _fill_null_values(catalogue: Catalogue, estimated: Estimated) -> None:
+    """Limits are tested against the truth of the nearest null scenario, unless they state a `null`."""
+    nulls: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key in catalogue.cells if estimated else ():
+        if catalogue.kind(key) == "size":
+            nulls[key[1]][key[0]] = catalogue.scenarios[key[0]]
+    for key, found in estimated.items():
+        tested = [n for n, s in found.items() if "pvalue" not in s and s.keys() & {"low", "se"}]
+        if not tested or not nulls[key[1]]:
+            continue
+        scenario = key[0]
+        if scenario not in nulls[key[1]]:
+            scenario = nearest_null(catalogue.scenarios[scenario], nulls[key[1]], None) or ""
+        null = scenario, key[1]
+        truths, belongs = catalogue.truth(null), truth_names(catalogue, null, found)
+        for name in tested:
+            stored = estimated.get(null, {}).get(name, {}).get("truth", np.empty(0))
+            if len(stored) and (stored == stored[0]).all():
+                _fill(found[name], "null", stored[0])
+            elif belongs.get(name) in truths:
+                _fill(found[name], "null", truths[belongs[name]])
+
+
+def completed(sample: Sample, level: float) -> Sample:
+    """The sample with the column `rejected`, and with Wald's limits where it has only an SE.
+
+    A replicate rejects if its own p-value is at most `level`, or without one if its limits leave out
+    its null value.
     """
     sample = {field: values for field, values in sample.items() if not np.isnan(values).all()}
-    if "low" not in sample and {"value", "se"} <= sample.keys():
-        critical = special.ndtri(1 - level / 2)
-        if "df" in sample:
-            df, index = np.unique(sample["df"], return_inverse=True)
-            critical = np.where(np.isnan(df), critical, special.stdtrit(df, 1 - level / 2))[index]
-        sample["low"] = sample["value"] - critical * sample["se"]
-        sample["high"] = sample["value"] + critical * sample["se"]
+    if {"value", "se"} <= sample.keys() and ("low" not in sample or np.isnan(sample["low"]).any()):
+        half = _critical_values(sample, level) * sample["se"]
+        with np.errstate(invalid="ignore"):  # both may be infinite
+            limits = {"low": sample["value"] - half, "high": sample["value"] + half}
+        is_halved = np.isnan(limits["low"]) | np.isnan(limits["high"])
+        for field, wald in limits.items():
+            wald[is_halved] = np.nan
+            sample[field] = (
+                np.where(np.isnan(sample[field]), wald, sample[field]) if field in sample else wald
+            )
     if "pvalue" in sample:
-        sample["rejected"] = np.where(np.isnan(sample["pvalue"]), np.nan, sample["pvalue"] <= level)
+        sample["rejected"] = rejections(sample["pvalue"], None, level)
     elif "low" in sample:
-        outside = (sample["low"] > 0) | (sample["high"] < 0)
+        null = np.nan_to_num(sample.get("null", 0.0))
+        outside = (sample["low"] > null) | (sample["high"] < null)
         sample["rejected"] = np.where(np.isnan(sample["low"]), np.nan, outside)
     return sample
+
+
+def _critical_values(sample: Sample, level: float) -> Any:
+    """Of the normal, or of Student's t where there are degrees of freedom."""
+    share: Any = 1 - level / 2
+    if "confidence" in sample:
+        share = np.where(np.isnan(sample["confidence"]), share, (1 + sample["confidence"]) / 2)
+    if "df" not in sample:
+        return special.ndtri(share)
+    if "confidence" in sample:
+        return np.where(
+            np.isnan(sample["df"]), special.ndtri(share), special.stdtrit(sample["df"], share)
+        )
+    df, index = np.unique(sample["df"], return_inverse=True)  # since Student's quantiles are slow
+    return np.where(np.isnan(df), special.ndtri(share), special.stdtrit(df, share))[index]
+
+
+def counterparts(first: dict[str, Sample], second: dict[str, Sample]) -> dict[str, tuple[str, str]]:
+    """The estimands that two cells have in common, each with its name in the first and the second.
+
+    An unnamed estimate goes with the one estimand of the other cell that has a truth.
+    """
+    found = {name: (name, name) for name in first if name in second}
+    with_truth = [[name for name, s in cell.items() if "truth" in s] for cell in (first, second)]
+    if not found and all(len(names) == 1 for names in with_truth):
+        (one,), (other,) = with_truth
+        if UNNAMED in (one, other):
+            return {other if one == UNNAMED else one: (one, other)}
+    return found
 
 
 def shared(first: Sample, second: Sample) -> tuple[Sample, Sample]:

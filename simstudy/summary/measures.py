@@ -1,6 +1,7 @@
 """How well estimators do, with Monte Carlo errors as in Morris, White and Crowther (2019)."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,13 @@ import pandas as pd
 
 from simstudy.errors import unknown
 from simstudy.intervals import Z95
+from simstudy.plan.cells import CellKey
 from simstudy.store.parts import KEYS
-from simstudy.summary.estimates import Estimated, Sample, completed, shared, taken
+from simstudy.summary.estimates import Estimated, Sample, completed, counterparts, shared, taken
 
 COLUMNS = [*KEYS, "estimand", "truth", "measure", "estimate", "mc_se", "replicates", "undefined"]
+COLUMNS += ["null", "confidence", "caution"]
+USUAL_LEVEL = 0.05
 
 
 class Value(NamedTuple):
@@ -28,7 +32,7 @@ class Value(NamedTuple):
 
 def average(values: np.ndarray) -> Value:
     """The mean and its standard error."""
-    if len(values) < 2:
+    if len(values) < 2 or not np.isfinite(values.sum()):
         error = np.nan
     elif np.ptp(values) <= 1e-14 * abs(values[0]):  # equal, but for rounding
         error = 0.0
@@ -62,14 +66,27 @@ def _deviations(sample: Sample) -> np.ndarray:
 def _empirical_se(sample: Sample) -> Value | None:
     """For normal estimates its error is the usual SD/√(2(n − 1)). It also holds for others."""
     n = len(sample["value"])
+    if np.isinf(sample["value"]).any():
+        return Value(np.inf, np.nan, sample["value"])
     return _root_mean(_deviations(sample) ** 2 * n / (n - 1)) if n > 1 else None
+
+
+def quantiles(values: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+    """As NumPy interpolates them, but also among infinite values."""
+    if np.isfinite(values).all():
+        return np.asarray(np.quantile(values, shares))
+    ordered, positions = np.sort(values), np.multiply(shares, len(values) - 1)
+    below, above = ordered[np.floor(positions).astype(int)], ordered[np.ceil(positions).astype(int)]
+    with np.errstate(invalid="ignore"):
+        between = below * (1 - positions % 1) + above * (positions % 1)
+    return np.asarray(np.where(below == above, below, between))
 
 
 def _median(sample: Sample) -> Value:
     """Its error is from the order statistics that give 95% limits (McKean and Schrader, 1984)."""
     values, n = sample["value"], len(sample["value"])
     reach = min(Z95 / (2 * n**0.5), 0.5)
-    low, median, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    low, median, high = quantiles(values, [0.5 - reach, 0.5, 0.5 + reach])
     slope = (high - low) / (2 * reach)
     error = slope / (2 * n**0.5) if n > 1 else np.nan
     return Value(float(median), float(error), slope * (values > median))
@@ -82,7 +99,7 @@ def _relative_bias(sample: Sample) -> Value | None:
 def _relative_se_error(sample: Sample) -> Value | None:
     """In percent. Its error is rsimsum's, which takes the estimates to be normal."""
     model, empirical = _root_mean(sample["se"] ** 2), _empirical_se(sample)
-    if empirical is None or not empirical.estimate or not model.estimate:
+    if empirical is None or not 0 < empirical.estimate < np.inf or not model.estimate:
         return None
     percent, n = 100 * model.estimate / empirical.estimate, len(sample["se"])
     error = percent * np.sqrt((model.mc_se / model.estimate) ** 2 + 1 / (2 * (n - 1)))
@@ -90,7 +107,9 @@ def _relative_se_error(sample: Sample) -> Value | None:
     return Value(percent - 100, float(error), terms)
 
 
-def _covers(sample: Sample, target: np.ndarray) -> Value:
+def _covers(sample: Sample, target: np.ndarray) -> Value | None:
+    if np.isnan(target).any():
+        return None
     return _rate((sample["low"] <= target) & (target <= sample["high"]))
 
 
@@ -100,7 +119,7 @@ MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
     "bias": (["value", "truth"], lambda s: average(_errors(s))),
     "empirical_se": (["value"], _empirical_se),
     "rmse": (["value", "truth"], lambda s: _root_mean(_errors(s) ** 2)),
-    "model_se": (["value", "se"], lambda s: _root_mean(s["se"] ** 2)),
+    "model_se": (["se"], lambda s: _root_mean(s["se"] ** 2)),
     "coverage": (["low", "truth"], lambda s: _covers(s, s["truth"])),
     "median": (["value"], _median),
     "relative_bias": (["value", "truth"], _relative_bias),
@@ -114,6 +133,7 @@ MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
     "power": (["rejected"], lambda s: _rate(s["rejected"])),
 }
 RATES = ("coverage", "bias_eliminated_coverage", "power")
+_OF_LIMITS = ("coverage", "bias_eliminated_coverage", "interval_width")
 # Those that a table shows unless others are asked for.
 MAIN = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power")
 
@@ -135,22 +155,55 @@ def value_of(sample: Sample, measure: str) -> Value | None:
         return MEASURES[measure][1](sample)
 
 
+def truth_error(sample: Sample, measure: str) -> float:
+    """How far a measure moves if its simulated truth is one Monte Carlo SE higher."""
+    if "truth_se" not in sample or "truth" not in MEASURES[measure][0]:
+        return 0.0
+    up, down = (
+        value_of(sample | {"truth": sample["truth"] + sign * sample["truth_se"]}, measure)
+        for sign in (1, -1)
+    )
+    return (up.estimate - down.estimate) / 2 if up and down else 0.0
+
+
 def performance(sample: Sample, level: float) -> Iterator[tuple[str, float, float, int]]:
     """Each measure that can be had: its name, estimate, Monte Carlo SE, and replicates used."""
     sample = completed(sample, level)
-    if "value" not in sample:
+    if not sample.keys() & {"value", "low"}:
         yield "mean", np.nan, np.nan, 0
     for measure in MEASURES:
         if (own := usable(sample, measure)) and (value := value_of(own, measure)):
-            yield measure, value.estimate, value.mc_se, len(own["replicate"])
+            error = math.hypot(value.mc_se, truth_error(own, measure))
+            yield measure, value.estimate, error, len(own["replicate"])
 
 
-def _truth(sample: Sample) -> float:
-    """The true value, or its mean if it varies."""
-    known = sample["truth"][~np.isnan(sample["truth"])] if "truth" in sample else np.empty(0)
+def _about_limits(method: str, sample: Sample, level: float, own_level: float) -> tuple[float, str]:
+    """The confidence of a sample's limits, and any caution about them."""
+    has_own = ~np.isnan(sample.get("low", np.nan))
+    confidence, remarks = 1 - level, []
+    if "confidence" in sample and not np.isnan(sample["confidence"]).all():
+        confidence = float(np.nanmean(sample["confidence"]).round(10))
+        if not math.isclose(confidence, 1 - level):
+            remarks.append(
+                f"The limits of {method} have the confidence {confidence:g}, not {1 - level:g}."
+            )
+    elif has_own.any() and not level == own_level == USUAL_LEVEL:
+        confidence = 1 - own_level
+        remarks.append(
+            f"The limits of {method} are its own, and do not follow the level. State their "
+            "`confidence`."
+        )
+    if has_own.any() and (~has_own & ~np.isnan(sample["value"] + sample.get("se", np.nan))).any():
+        remarks.append(f"Where {method} gave an SE but no limits, Wald's stand in.")
+    return confidence, " ".join(remarks)
+
+
+def _typical(sample: Sample, field: str) -> float:
+    """The true value or the null value, or its mean if it varies."""
+    known = sample[field][~np.isnan(sample[field])] if field in sample else np.empty(0)
     if not len(known):
         return np.nan
-    return float(np.mean(known) if np.ptp(known) else known[0])
+    return float(known[0] if (known == known[0]).all() else np.mean(known))
 
 
 def _table(design: pd.DataFrame, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
@@ -158,15 +211,34 @@ def _table(design: pd.DataFrame, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
     return design.merge(table, on=KEYS) if rows else table
 
 
-def measures(design: pd.DataFrame, estimated: Estimated, level: float) -> pd.DataFrame:
+def measures(
+    design: pd.DataFrame, estimated: Estimated, level: float, own_levels: Mapping[CellKey, float]
+) -> pd.DataFrame:
     """A row for each cell, estimand and measure."""
     rows = []
     for key, found in estimated.items():
         for name, sample in found.items():
-            truth, total = _truth(sample), len(sample["replicate"])
-            rows += [
-                (*key, name, truth, *row, total - row[-1]) for row in performance(sample, level)
-            ]
+            truth, total = _typical(sample, "truth"), len(sample["replicate"])
+            limits = _about_limits(key[1], sample, level, own_levels[key])
+            has_pvalues = not np.isnan(sample.get("pvalue", np.nan)).all()
+            for measure, estimate, error, count in performance(sample, level):
+                tests_limits = measure == "power" and not has_pvalues
+                null = np.nan_to_num(_typical(sample, "null")) if tests_limits else np.nan
+                about = limits if tests_limits or measure in _OF_LIMITS else (np.nan, "")
+                rows.append(
+                    (
+                        *key,
+                        name,
+                        truth,
+                        measure,
+                        estimate,
+                        error,
+                        count,
+                        total - count,
+                        null,
+                        *about,
+                    )
+                )
     return _table(design, rows)
 
 
@@ -179,13 +251,14 @@ def relative_precision(design: pd.DataFrame, estimated: Estimated, versus: str) 
         raise unknown("estimator", versus, {method for _, method in estimated})
     rows = []
     for (scenario, method), found in estimated.items():
-        for name, reference in estimated.get((scenario, versus), {}).items():
-            own, other = usable(found.get(name, {}), "mean"), usable(reference, "mean")
+        reference = estimated.get((scenario, versus), {})
+        for name, its_name in counterparts(found, reference).values():
+            own, other = usable(found[name], "mean"), usable(reference[its_name], "mean")
             if not own or not other:
                 continue
             own, other = shared(own, other)
             n = len(own["value"])
-            if n < 2 or not np.ptp(own["value"]) or not np.ptp(other["value"]):
+            if n < 2 or not all(0 < np.ptp(each["value"]) < np.inf for each in (own, other)):
                 continue
             covariance = np.cov(_deviations(own), _deviations(other))
             ratio = covariance[1, 1] / covariance[0, 0]
@@ -194,17 +267,6 @@ def relative_precision(design: pd.DataFrame, estimated: Estimated, versus: str) 
             if method == versus:
                 gain, error = 0.0, 0.0
             undefined = len(found[name]["value"]) - n
-            rows.append(
-                (
-                    scenario,
-                    method,
-                    name,
-                    _truth(own),
-                    "relative_precision",
-                    gain,
-                    error,
-                    n,
-                    undefined,
-                )
-            )
+            figures = "relative_precision", gain, error, n, undefined, np.nan, np.nan, ""
+            rows.append((scenario, method, name, _typical(own, "truth"), *figures))
     return _table(design, rows)

@@ -1,9 +1,9 @@
-"""Differences between methods on the data sets that they shared."""
+"""Paired differences between methods, or between the values of a parameter."""
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from simstudy.errors import require, unknown
 from simstudy.intervals import Z95
 from simstudy.plan.cells import CellKey
 from simstudy.summary import measures
-from simstudy.summary.estimates import Estimated, Sample, completed, shared
-from simstudy.summary.outcomes import Pvalues, aligned
+from simstudy.summary.estimates import Estimated, Sample, completed, counterparts, shared
+from simstudy.summary.outcomes import Decisions, aligned
+from simstudy.summary.selection import column_of, spellings
+from simstudy.summary.text import show
 
 MAX_PAIRS = 10**6
 RATE = "rejection_rate"
@@ -57,29 +59,18 @@ def _pairs(methods: Sequence[str], versus: str | None) -> list[tuple[int, int]]:
 
 
 def _of_tests(
-    scenario: str,
-    methods: list[str],
-    pvalues: Mapping[CellKey, Pvalues],
-    level: float,
-    versus: str | None,
+    keys: list[CellKey], pairs: list[tuple[int, int]], decisions: Mapping[CellKey, Decisions]
 ) -> Iterator[tuple[Any, ...]]:
-    if not (pairs := _pairs(methods, versus)):
-        return
-    rejected, valid = aligned([pvalues[scenario, method] for method in methods], level)
-    only, both = np.zeros((2, len(methods), len(methods)))
+    rejected, valid = aligned([decisions[key] for key in keys])
+    only, both = np.zeros((2, len(keys), len(keys)))
     for start in range(0, valid.shape[1], 50_000):
         r, v = (a[:, start : start + 50_000].astype(float) for a in (rejected, valid))
         only, both = only + r @ (v - r).T, both + v @ v.T
     if pairs := [pair for pair in pairs if both[pair]]:
         i, j = np.transpose(pairs)
-        for a, b, *figures in zip(
-            i,
-            j,
-            both[i, j].astype(int),
-            *paired_rates(only[i, j], only[j, i], both[i, j]),
-            strict=True,
-        ):
-            yield scenario, methods[a], methods[b], "rejection rate", *figures
+        figures = paired_rates(only[i, j], only[j, i], both[i, j])
+        for a, b, *own in zip(i, j, both[i, j].astype(int), *figures, strict=True):
+            yield keys[a], keys[b], "rejection rate", *own
 
 
 def paired_measure(first: Sample, second: Sample, measure: str) -> tuple[Any, ...] | None:
@@ -105,6 +96,10 @@ def paired_measure(first: Sample, second: Sample, measure: str) -> tuple[Any, ..
         a.estimate, b.estimate, 1e-12, 0
     ):
         difference, se = 0.0, 0.0  # one estimate computed in two ways
+    moves = [measures.truth_error(sample, measure) for sample in (one, two)]
+    if any(moves):  # the error of a simulated truth cancels, as far as both sides have the same one
+        is_common = one["truth"][0] == two["truth"][0]
+        se = math.hypot(se, moves[0] - moves[1]) if is_common else math.hypot(se, *moves)
     half = stats.t.isf(0.025, n - 1) * se
     pvalue = 2 * stats.t.sf(abs(difference) / se, n - 1) if se else float(not difference)
     return n, difference, se, difference - half, difference + half, pvalue
@@ -119,59 +114,89 @@ def _quantities(name: str, has_truth: bool, wanted: Sequence[str] | None) -> dic
 
 
 def _of_estimators(
-    scenario: str,
-    methods: list[str],
-    estimated: Estimated,
-    level: float,
-    versus: str | None,
-    wanted: Sequence[str] | None,
+    first: dict[str, Sample], second: dict[str, Sample], level: float, wanted: Sequence[str] | None
 ) -> Iterator[tuple[Any, ...]]:
-    for i, j in _pairs(methods, versus):
-        first, second = estimated[scenario, methods[i]], estimated[scenario, methods[j]]
-        for name in (name for name in first if name in second):
-            one, two = completed(first[name], level), completed(second[name], level)
-            for quantity, measure in _quantities(
-                name, "truth" in one and "truth" in two, wanted
-            ).items():
-                if figures := paired_measure(one, two, measure):
-                    yield scenario, methods[i], methods[j], quantity, *figures
+    for name, (in_first, in_second) in counterparts(first, second).items():
+        one, two = completed(first[in_first], level), completed(second[in_second], level)
+        has_truth = "truth" in one and "truth" in two
+        for quantity, measure in _quantities(name, has_truth, wanted).items():
+            if figures := paired_measure(one, two, measure):
+                yield quantity, *figures
 
 
-def _by_scenario(cells: Iterable[CellKey]) -> dict[str, list[str]]:
-    groups = defaultdict(list)
-    for scenario, method in cells:
-        groups[scenario].append(method)
-    return groups
+def _groups(design: pd.DataFrame, across: str | None) -> list[dict[CellKey, str]]:
+    """The cells that are compared with each other, each with what tells it from the rest."""
+    keys = list(zip(design["scenario"], design["method"], strict=True))
+    if across is None:
+        common, names = design[["scenario"]], design["method"]
+    else:
+        side = across.partition(".")[0]
+        others = [c for c in design if c.partition(".")[0] == side and c != across]
+        common = design[[*others, "method" if side == "generator" else "scenario"]]
+        names = design[across].map(show)
+    groups: dict[tuple[str, ...], dict[CellKey, str]] = defaultdict(dict)
+    for key, shared_by_all, name in zip(keys, common.itertuples(index=False), names, strict=True):
+        if name:
+            groups[tuple(map(show, shared_by_all))][key] = name
+    return list(groups.values())
 
 
 def differences(
     design: pd.DataFrame,
-    pvalues: Mapping[CellKey, Pvalues],
+    decisions: Mapping[CellKey, Decisions],
     estimated: Estimated,
     level: float,
-    versus: str | None,
+    *,
+    versus: Any,
     wanted: Sequence[str] | None,
+    across: str | None,
 ) -> pd.DataFrame:
-    """A row for each scenario, pair of methods and quantity: `method` less `versus`."""
-    if versus is not None and versus not in set(design["method"]):
-        raise unknown("method", versus, set(design["method"]))
+    """A row for each pair of cells and quantity: the first cell less the one that is `versus`."""
+    if across is not None:
+        across = column_of(design, across)
+        require(
+            across.startswith(("generator.", "test.")) or across == "generator",
+            f"across takes a parameter, such as shift, not {across}.",
+        )
+    groups = _groups(design, across)
+    names = {key: name for group in groups for key, name in group.items()}
+    if versus is not None:
+        found = (
+            spellings(versus) & set(names.values()) if across else {versus} & set(names.values())
+        )
+        if not found:
+            raise unknown(f"value of {across}" if across else "method", versus, set(names.values()))
+        versus = found.pop()
     known = [RATE, *measures.MEASURES, *{name for found in estimated.values() for name in found}]
     if wanted is not None and "all" in wanted:
         wanted = [RATE, *measures.MEASURES]
     if strange := [name for name in wanted or () if name not in known]:
         raise unknown("measure or metric", strange[0], known)
-    tests = _by_scenario(key for key, cell in pvalues.items() if len(cell.pvalue))
-    estimators = _by_scenario(estimated)
-    count = sum(math.comb(len(methods), 2) for methods in [*tests.values(), *estimators.values()])
+    count = sum(math.comb(len(group), 2) for group in groups)
     require(
         versus or count <= MAX_PAIRS,
         f"There are {count:,} pairs; the limit is {MAX_PAIRS:,}. Name one method to compare with.",
     )
+
+    def pairs_among(keys: list[CellKey]) -> list[tuple[int, int]]:
+        pairs = _pairs([names[key] for key in keys], versus)
+        # Along a parameter, the later value less the earlier one is the usual way round.
+        return [(j, i) for i, j in pairs] if across and versus is None else pairs
+
     rows: list[tuple[Any, ...]] = []
-    if wanted is None or RATE in wanted:
-        for scenario, methods in tests.items():
-            rows += _of_tests(scenario, methods, pvalues, level, versus)
-    for scenario, methods in estimators.items():
-        rows += _of_estimators(scenario, methods, estimated, level, versus, wanted)
-    table = pd.DataFrame(rows, columns=COLUMNS)
+    for group in groups if wanted is None or RATE in wanted else ():
+        tests = [key for key in group if len(decisions[key].replicate)]
+        if pairs := pairs_among(tests):
+            rows += _of_tests(tests, pairs, decisions)
+    for group in groups:
+        keys = [key for key in group if key in estimated]
+        for i, j in pairs_among(keys):
+            each = _of_estimators(estimated[keys[i]], estimated[keys[j]], level, wanted)
+            rows += [(keys[i], keys[j], *figures) for figures in each]
+    prefix = f"{across.rpartition('.')[2]}=" if across else ""
+    table = pd.DataFrame(
+        [(*one, prefix + names[other], *figures) for one, other, *figures in rows], columns=COLUMNS
+    )
+    if across:
+        table["versus_scenario"], table["versus_method"] = ([r[1][n] for r in rows] for n in (0, 1))
     return design.merge(table, on=COLUMNS[:2]) if rows else table

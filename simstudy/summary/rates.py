@@ -2,8 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.intervals import wilson
+from simstudy.outcome.decisions import rejections
+from simstudy.outcome.messages import NUMBER
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plugin.labels import spell
-from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue
 from simstudy.store.records import RunRecord
+from simstudy.summary.outcomes import decisions_in
+from simstudy.summary.rows import Rows
 
 
 def design(catalogue: Catalogue, cells: Sequence[CellKey]) -> pd.DataFrame:
@@ -71,21 +73,46 @@ def _column(values: list[Any]) -> Any:
     return [value if value is None or isinstance(value, str) else spell(value) for value in values]
 
 
-def counts(files: Sequence[Path], cells: Sequence[CellKey], level: float) -> pd.DataFrame:
-    """For each cell, how many of its replicates are of each sort. A test rejects where p ≤ level."""
-    names = ["replicates", "failures", "warnings", "pvalues", "rejections", "zeros", "ones"]
+def counts(
+    rows: Rows, cells: Sequence[CellKey], level: float, own_levels: Mapping[CellKey, float]
+) -> pd.DataFrame:
+    """For each cell, how many of its replicates are of each sort. `tests` are those that decide."""
     position = {key: index for index, key in enumerate(cells)}
-    totals = np.zeros((len(cells) + 1, len(names)), np.int64)  # the last row is for all other cells
-    for keys, starts, rows in parts.scan_whole(files, ["pvalue", "error", "warnings"]):
-        pvalue = rows["pvalue"].to_numpy()
-        marks = [_is_set(rows["error"]), _is_set(rows["warnings"])]
-        marks += [pvalue <= 1, pvalue <= level, pvalue == 0, pvalue == 1]
-        found = np.zeros((len(keys), len(names)), np.int64)
-        found[:, 0] = np.diff(starts, append=len(rows))
-        for column, mark in enumerate(marks, 1):
-            found[:, column] = np.diff(np.searchsorted(np.flatnonzero(mark), [*starts, len(rows)]))
-        np.add.at(totals, [position.get(key, -1) for key in keys], found)
-    return pd.DataFrame(totals[:-1], columns=names)
+    totals = np.zeros(
+        (len(cells) + 1, len(_COUNTED) + 1), np.int64
+    )  # the last row is for other cells
+    columns = ["statistic", "pvalue", "rejected", "error", "warnings"]
+    for keys, starts, table in rows.scan_whole(columns):
+        pvalue, decision = table["pvalue"].to_numpy(), decisions_in(table)
+        lengths = np.diff(starts, append=len(table))
+        rejected = pvalue <= level, pvalue <= 1
+        if decision is not None:
+            is_own_level = np.repeat([own_levels.get(key) == level for key in keys], lengths)
+            found = rejections(pvalue, decision, level, is_own_level=is_own_level)
+            rejected = found == 1, found <= 1
+        marks = [_is_set(table[name]) for name in ("error", "warnings", "rejected")]
+        is_bare = np.zeros(0, bool)
+        if table["pvalue"].null_count > table["statistic"].null_count:
+            is_bare = _is_set(table["statistic"]) & np.isnan(pvalue)
+        marks += [is_bare, *rejected, pvalue == 0, pvalue == 1]
+        ends = [*starts, len(table)]
+        counted = [np.diff(np.searchsorted(np.flatnonzero(mark), ends)) for mark in marks]
+        np.add.at(
+            totals, [position.get(key, -1) for key in keys], np.transpose([lengths, *counted])
+        )
+    return pd.DataFrame(totals[:-1], columns=["replicates", *_COUNTED])
+
+
+_COUNTED = (
+    "failures",
+    "warnings",
+    "decisions",
+    "statistics",
+    "rejections",
+    "tests",
+    "zeros",
+    "ones",
+)
 
 
 def _is_set(column: pa.ChunkedArray) -> np.ndarray:
@@ -98,25 +125,24 @@ def summarise(
     counted: pd.DataFrame, catalogue: Catalogue, cells: Sequence[CellKey], level: float
 ) -> pd.DataFrame:
     """The summary table, from `counts`. Failures count on neither side."""
-    total, failures, warned, tested, rejections = (
+    total, failures, warned, tested, rejecting = (
         counted[name].to_numpy()
-        for name in ("replicates", "failures", "warnings", "pvalues", "rejections")
+        for name in ("replicates", "failures", "warnings", "tests", "rejections")
     )
     table = design(catalogue, cells)
     # Only its results show whether a function is a test, and whether an estimator is one too.
-    table.loc[(tested == 0) & (total > failures), "kind"] = "estimate"
-    table.loc[tested > 0, "kind"] = [
-        catalogue.kind(key) for key in itertools.compress(cells, tested)
-    ]
+    is_test = (counted[["tests", "decisions", "statistics"]].sum(axis=1) > 0).to_numpy()
+    table.loc[~is_test & (total > failures), "kind"] = "estimate"
+    table.loc[is_test, "kind"] = [catalogue.kind(key) for key in itertools.compress(cells, is_test)]
     valid = np.where(tested > 0, tested, np.nan)
-    rate = rejections / valid
-    low, high = wilson(rejections, valid)
+    rate = rejecting / valid
+    low, high = wilson(rejecting, valid)
     return table.assign(
         level=level,
         replicates=total,
         failures=failures,
         warnings=warned,
-        rejections=rejections,
+        rejections=rejecting,
         rejection_rate=rate,
         mc_se=np.sqrt(rate * (1 - rate) / valid),
         ci_low=low,
@@ -125,24 +151,35 @@ def summarise(
     )
 
 
-def messages(files: Sequence[Path], cells: Sequence[CellKey], column: str) -> pd.DataFrame:
-    """Each distinct message in the column `error` or `warnings`, with its count and first case."""
+def messages(rows: Rows, cells: Sequence[CellKey], column: str) -> pd.DataFrame:
+    """Each distinct message in the column `error` or `warnings`, with its count and first case.
+
+    Warnings that differ only in their numbers count as one.
+    """
     wanted = set(cells)
     count: Counter[tuple[str, str, str]] = Counter()
-    first: dict[tuple[str, str, str], int] = {}
-    for key, rows in parts.scan(files, ["replicate", column]):
-        if key in wanted and rows[column].null_count < len(rows):
-            groups = (
-                rows.drop_null()
-                .group_by(column)
-                .aggregate([("replicate", "min"), ("replicate", "count")])
+    first: dict[tuple[str, str, str], tuple[int, str]] = {}
+    for key, table in rows.scan([column]):
+        if key in wanted and table[column].null_count < len(table):
+            table = table.drop_null().sort_by("replicate")
+            kinds = table[column]
+            if column == "warnings":
+                kinds = pc.replace_substring_regex(kinds, NUMBER, "#")
+            groups = table.append_column("kind", kinds).group_by("kind", use_threads=False)
+            found = groups.aggregate(
+                [("replicate", "min"), ("replicate", "count"), (column, "first")]
             )
-            for group in groups.to_pylist():
-                entry = (*key, group[column])
+            for group in found.to_pylist():
+                entry, case = (
+                    (*key, group["kind"]),
+                    (group["replicate_min"], group[f"{column}_first"]),
+                )
                 count[entry] += group["replicate_count"]
-                first[entry] = min(first.get(entry, group["replicate_min"]), group["replicate_min"])
-    rows = [
-        (*entry, count[entry], first[entry])
-        for entry in sorted(count, key=lambda e: (-count[e], first[e], e))
+                first[entry] = min(first.get(entry, case), case)
+    listed = [
+        (*entry[:2], first[entry][1], count[entry], first[entry][0])
+        for entry in sorted(count, key=lambda e: (-count[e], first[e][0], e))
     ]
-    return pd.DataFrame(rows, columns=["scenario", "method", "message", "count", "first_replicate"])
+    return pd.DataFrame(
+        listed, columns=["scenario", "method", "message", "count", "first_replicate"]
+    )

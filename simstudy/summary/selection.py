@@ -20,7 +20,8 @@ def column_of(table: pd.DataFrame, name: str) -> str:
     return str(found[0])
 
 
-def _spellings(value: Any) -> set[str]:
+def spellings(value: Any) -> set[str]:
+    """How a table may show the value that a user has given."""
     spellings = {show(value)}
     if isinstance(value, str):  # as typed on a command line
         with suppress(ValueError):
@@ -38,9 +39,9 @@ def select(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
     """
     keep = np.ones(len(table), bool)
     for name, wanted in where.items():
-        allowed = _spellings(wanted)
+        allowed = spellings(wanted)
         if isinstance(wanted, list):
             for choice in wanted:
-                allowed |= _spellings(choice)
+                allowed |= spellings(choice)
         keep &= np.array([show(value) in allowed for value in table[column_of(table, name)]], bool)
     return table[keep]

@@ -1,7 +1,6 @@
 """Whether tests hold their level, and their power once they are made to."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,19 @@ from scipy import stats
 
 from simstudy.errors import require
 from simstudy.intervals import Z95, wilson
-from simstudy.plan.cells import CellKey, PluginRecord
-from simstudy.plugin.labels import spell
+from simstudy.plan.cells import CellKey
 from simstudy.store.catalogue import Catalogue
+from simstudy.summary.nulls import effect_parameters, nearest_null
 from simstudy.summary.outcomes import Pvalues
 from simstudy.summary.selection import select
 
 # A critical value needs at least this many null replicates on each side of it.
 FEWEST_IN_TAIL = 5
+TAILS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "upper": np.negative,
+    "lower": np.positive,
+    "both": lambda statistics: -np.abs(statistics),
+}
 
 
 def verdicts(
@@ -37,59 +41,12 @@ def verdicts(
     for key in zip(table["scenario"], table["method"], strict=True):
         p = np.sort(pvalues[key].pvalue)
         gaps = np.arange(1, len(p) + 1) / len(p) - p
-        distances.append(max(gaps.max(), 1 / len(p) - gaps.min()))
+        # A method that gives only its decisions has no p-values.
+        distances.append(max(gaps.max(), 1 / len(p) - gaps.min()) if len(p) else np.nan)
     root = np.sqrt(table["pvalues"].to_numpy(float))
     # With Stephens's (1970) correction for a finite sample.
     uniform = stats.kstwobign.sf(np.array(distances) * (root + 0.12 + 0.11 / root))
     return table.assign(verdict=verdict, ks_distance=np.array(distances), ks_pvalue=uniform)
-
-
-def _differing(one: PluginRecord, other: PluginRecord) -> frozenset[str]:
-    a, b = one["parameters"], other["parameters"]
-    return frozenset(
-        key for key in a.keys() & b.keys() if a[key] != b[key] and spell(a[key]) != spell(b[key])
-    )
-
-
-def effect_parameters(catalogue: Catalogue, summary: pd.DataFrame) -> dict[str, set[str]]:
-    """For each generator, the parameters that turn one of its nulls into an alternative.
-
-    Each is, somewhere in the study, the only difference between an alternative and a null of one test.
-    """
-    found: dict[str, set[frozenset[str]]] = {}
-    groups: set[tuple[Any, ...]] = {
-        (name, *(tuple(rows["scenario"][rows["kind"] == kind][:300]) for kind in ("size", "power")))
-        for (name, _), rows in summary.groupby(["generator", "method"])
-    }
-    for name, nulls, others in groups:
-        pairs = itertools.product(nulls, others)
-        found.setdefault(name, set()).update(
-            _differing(catalogue.scenarios[a], catalogue.scenarios[b]) for a, b in pairs
-        )
-    return {name: {key for s in sets if len(s) == 1 for key in s} for name, sets in found.items()}
-
-
-def _nearest_null(
-    scenario: PluginRecord, nulls: Mapping[str, PluginRecord], free: set[str] | None
-) -> str | None:
-    """Among its generator's nulls that differ only in the parameters `free`; None allows any."""
-
-    def distance(label: str) -> tuple[bool, int, float]:
-        keys = _differing(scenario, nulls[label])
-        values = (scenario["parameters"], nulls[label]["parameters"])
-        gap = sum(
-            abs(values[0][k] - values[1][k])
-            for k in keys
-            if all(isinstance(v[k], int | float) for v in values)
-        )
-        return nulls[label]["name"] != scenario["name"], len(keys), gap
-
-    fitting = [
-        label
-        for label, null in nulls.items()
-        if free is None or (null["name"] == scenario["name"] and _differing(scenario, null) <= free)
-    ]
-    return min(fitting, key=distance, default=None)
 
 
 def _power_at(size: float, null: np.ndarray, alternative: np.ndarray) -> float:
@@ -135,13 +92,23 @@ def adjusted_power(
     catalogue: Catalogue,
     summary: pd.DataFrame,
     pvalues: Mapping[CellKey, Pvalues],
+    statistics: Mapping[CellKey, Pvalues],
     null: Mapping[str, Any] | None,
+    tail: str,
 ) -> pd.DataFrame:
-    """The power cells, each judged by the critical value of its matching null scenario."""
+    """The power cells, each judged by the critical value of its matching null scenario.
+
+    `statistics` are those of the cells that have no p-values, and `tail` says where they reject.
+    """
+    require(tail in TAILS, f'tail is "upper", "lower" or "both", not {tail!r}.')
+    # As with a p-value, the smallest are the most extreme.
+    scores = {key: cell.pvalue for key, cell in pvalues.items()}
+    scores |= {key: TAILS[tail](cell.pvalue) for key, cell in statistics.items()}
     nulls = summary[summary["kind"] == "size"] if null is None else select(summary, null)
     require(null is None or len(nulls), f"No cell has {null}. Check the null's parameters.")
+    keys = zip(summary["scenario"], summary["method"], strict=True)
     table = summary[
-        summary["rejection_rate"].notna()
+        np.array([len(scores[key]) > 0 for key in keys], bool)
         & summary["kind"].isin(["power"] if null is None else ["power", "unknown"])
     ]
     table = table.drop(nulls.index, errors="ignore")
@@ -154,22 +121,26 @@ def adjusted_power(
     rows = []
     for cell in table.itertuples():
         free = effects.get(cell.generator, set()) if null is None else None
-        match = _nearest_null(
+        match = nearest_null(
             catalogue.scenarios[cell.scenario], by_method.get(cell.method, {}), free
         )
         figures: tuple[float, ...] = (np.nan,) * 5
         if (
             match
-            and len(pvalues[match, cell.method].pvalue) * min(cell.level, 1 - cell.level)
-            >= FEWEST_IN_TAIL
+            and len(scores[match, cell.method]) * min(cell.level, 1 - cell.level) >= FEWEST_IN_TAIL
         ):
             if (match, cell.method) not in ordered:
-                ordered[match, cell.method] = np.sort(pvalues[match, cell.method].pvalue)
+                ordered[match, cell.method] = np.sort(scores[match, cell.method])
             figures = adjusted(
                 ordered[match, cell.method],
-                np.sort(pvalues[cell.scenario, cell.method].pvalue),
+                np.sort(scores[cell.scenario, cell.method]),
                 cell.level,
             )
-        rows.append((match, *figures))
+        if (cell.scenario, cell.method) in statistics:
+            critical = figures[0] if tail == "lower" else -figures[0]
+            rows.append((match, np.nan, *figures[1:], critical))
+        else:
+            rows.append((match, *figures, np.nan))
     columns = ["null_scenario", "critical_pvalue", "adjusted_power", "mc_se", "ci_low", "ci_high"]
-    return table.drop(columns=columns[3:]).join(pd.DataFrame(rows, table.index, columns))
+    found = pd.DataFrame(rows, table.index, [*columns, "critical_statistic"])
+    return table.drop(columns=columns[3:]).join(found if statistics else found[columns])

@@ -1,6 +1,7 @@
 """The tables that are computed from a store."""
 
 import copy
+import itertools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -16,7 +17,18 @@ from simstudy.plan.cells import CellKey
 from simstudy.plan.study import check_level
 from simstudy.store import layout, parts
 from simstudy.store.catalogue import read_catalogue, record_files
-from simstudy.summary import cautions, estimates, measures, outcomes, rates, text, tidying
+from simstudy.summary import (
+    cautions,
+    condensing,
+    estimates,
+    measures,
+    outcomes,
+    rates,
+    text,
+    tidying,
+)
+from simstudy.summary.cautions import Cautions
+from simstudy.summary.rows import Rows, WithTestsApart
 
 # Measures need all estimates in memory. Beyond this many rows, they are computed only on request.
 MOST_MEASURED = 20_000_000
@@ -35,9 +47,14 @@ class Summarised:
         self.files = parts.list_parts(path)  # before the records, which are written first
         self.catalogue = read_catalogue(path)
         self.is_temporary = False
+        self._rows = Rows(self.files)
+        self._stored_cells = list(self.catalogue.cells) if cells is None else list(cells)
+        if self.catalogue.tests:
+            self._rows = apart = WithTestsApart(self.files, self.catalogue)
+            cells = cells and [(s, each) for s, m in cells for each in apart.shown.get(m, [m])]
         known = self.catalogue.cells
         # Those asked for may include some that their method skips, whose notes say why.
-        self._labels = None if cells is None else {label for key in cells for label in key}
+        self._labels = None if cells is None else {x for key in self._stored_cells for x in key}
         self.cells = list(known) if cells is None else [key for key in cells if key in known]
         self.level = self.catalogue.level if level is None else level
         check_level(self.level)
@@ -49,7 +66,7 @@ class Summarised:
 
     @cached_property
     def _counts(self) -> pd.DataFrame:
-        return rates.counts(self.files, self.cells, self.level)
+        return rates.counts(self._rows, self.cells, self.level, self.catalogue.levels)
 
     @property
     def _design(self) -> pd.DataFrame:
@@ -59,7 +76,7 @@ class Summarised:
     def replicates(self) -> pd.DataFrame:
         """A row per replicate and method, as stored, and sorted. `tidy` adds the parameters."""
         wanted = set(self.cells)
-        pieces = [(key, rows) for key, rows in parts.scan(self.files) if key in wanted]
+        pieces = [(key, rows) for key, rows in self._rows.scan() if key in wanted]
         table = parts.joined(pieces).cast(SCHEMA) if pieces else SCHEMA.empty_table()
         return table.to_pandas().sort_values([*parts.KEYS, "replicate"], ignore_index=True)
 
@@ -71,11 +88,13 @@ class Summarised:
         DataFrame
             A row for each replicate, method and estimand. The columns are those that describe a cell
             in `summary`; then `replicate`, `estimand`, `estimate`, `se`, `low`, `high`, `pvalue`,
-            `df`, `truth`, `statistic` and `error`.
+            `df`, `truth`, `statistic`, `error`, `warnings` and `converged`. The limits are those that
+            the measures use. `null`, `confidence`, `rejected` and `seconds` follow, if any row has one.
         """
-        return tidying.tidy(
-            self._design, tidying.pieces_of(self.files, self.cells, self._estimated)
-        )
+        return self._tidier().table(self.cells)
+
+    def _tidier(self) -> tidying.Tidier:
+        return tidying.Tidier(self._rows, self._design, self._estimated, self.level)
 
     def summarise(
         self,
@@ -104,26 +123,30 @@ class Summarised:
         """
         require(by in ("cell", "scenario"), f'by is "cell" or "scenario", not {by!r}.')
         require(resamples >= 2, f"resamples must be at least 2, not {resamples}. Try 200.")
-        pieces = tidying.pieces_of(self.files, self.cells, self._estimated)
-        return tidying.summarised(
-            self._design, pieces, function, by, resamples, self.catalogue.seed
-        )
+        return tidying.summarised(self._tidier(), function, by, resamples, self.catalogue.seed)
 
     @cached_property
     def pvalues(self) -> dict[CellKey, outcomes.Pvalues]:
         """For each (scenario, method), the numbers and p-values of the replicates that did not fail."""
-        return outcomes.read_pvalues(self.files, self.cells)
+        return outcomes.read_column(self._rows, self.cells, "pvalue")
+
+    @cached_property
+    def _decisions(self) -> dict[CellKey, outcomes.Decisions]:
+        return outcomes.read_decisions(self._rows, self.cells, self.level, self.catalogue.levels)
+
+    @cached_property
+    def _bare_statistics(self) -> dict[CellKey, outcomes.Pvalues]:
+        """Those of the cells that have no p-values."""
+        cells = list(itertools.compress(self.cells, self._counts["statistics"]))
+        return outcomes.read_column(self._rows, cells, "statistic")
 
     @cached_property
     def _estimating(self) -> list[CellKey]:
         """The cells that gave estimates or metrics."""
-        wanted = {key for key in self.cells if self.catalogue.may_estimate(key)}
-        files = [path for path in self.files if parts.has_estimates(path)] if wanted else []
-        found = {
-            key
-            for key, rows in parts.scan(files, ["estimates"])
-            if rows["estimates"].null_count < len(rows)
-        }
+        if not any(map(parts.has_estimates, self.files)):
+            return []
+        scanned = self._rows.scan(["estimates"])
+        found = {key for key, rows in scanned if rows["estimates"].null_count < len(rows)}
         return [key for key in self.cells if key in found]
 
     @property
@@ -135,15 +158,22 @@ class Summarised:
 
     @cached_property
     def _estimated(self) -> estimates.Estimated:
-        return estimates.read_estimates(self.files, self.catalogue, self._estimating)
+        return estimates.read_estimates(self._rows, self.catalogue, self._estimating)
 
     @cached_property
     def measures(self) -> pd.DataFrame:
         """A row for each cell, estimand or metric, and measure, such as `bias` or `coverage`.
 
         Each has its `estimate`, its `mc_se`, and the number of `replicates` in which it is defined.
+        One that rests on limits also has their `confidence`, the `null` value that they are tested
+        against, and any `caution`.
         """
-        return measures.measures(self._design, self._estimated, self.level)
+        return measures.measures(self._design, self._estimated, self.level, self.catalogue.levels)
+
+    @property
+    def _main_measures(self) -> pd.DataFrame:
+        """Few enough to print."""
+        return condensing.condensed(self.measures, self._estimated, self.level)
 
     def relative_precision(self, versus: str) -> pd.DataFrame:
         """The percent gain in precision over one method, on the data sets that both analysed.
@@ -175,7 +205,7 @@ class Summarised:
         check_level(level)
         other = copy.copy(self)
         other.level = level
-        for table in ("_counts", "summary", "measures"):
+        for table in ("_counts", "summary", "measures", "_decisions"):
             vars(other).pop(table, None)
         vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
         return other
@@ -205,28 +235,44 @@ class Summarised:
 
         return sizes.verdicts(self.summary, self.pvalues, confidence)
 
-    def adjusted_power(self, null: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    def adjusted_power(
+        self,
+        null: Mapping[str, Any] | None = None,
+        *,
+        tail: Literal["upper", "lower", "both"] = "upper",
+    ) -> pd.DataFrame:
         """Power with each test's critical value taken from the matching null scenario.
 
         That is the nearest null which differs only in the effect, or the nearest among the cells that
         `null` picks, such as {"generator.shift": 0}. Without one, `adjusted_power` is NaN.
+        A statistic without a p-value rejects in the `tail` that is given: by default, where it is large.
         """
         from simstudy.summary import sizes
 
-        return sizes.adjusted_power(self.catalogue, self.summary, self.pvalues, null)
+        return sizes.adjusted_power(
+            self.catalogue, self.summary, self.pvalues, self._bare_statistics, null, tail
+        )
 
     def differences(
-        self, versus: str | None = None, measure: str | Sequence[str] | None = None
+        self,
+        versus: Any = None,
+        measure: str | Sequence[str] | None = None,
+        *,
+        across: str | None = None,
     ) -> pd.DataFrame:
-        """Differences between methods on the data sets that they shared.
+        """Differences between methods on the data sets that they shared, or between scenarios.
 
         Parameters
         ----------
         versus : str, optional
-            The method that is subtracted from each other one. By default all pairs are compared.
+            The method that is subtracted from each other one. With `across`, a value of that parameter.
+            By default all pairs are compared.
         measure : str or list of str, optional
             Measures such as "coverage", names of metrics, "rejection_rate", or "all". By default:
             the rejection rate, each estimand's squared error, and each metric's mean.
+        across : str, optional
+            A parameter, such as "shift". Cells that differ only in it are compared, replicate by
+            replicate. Their errors are much smaller if the study had it in `same_draws`.
 
         Returns
         -------
@@ -238,24 +284,30 @@ class Summarised:
 
         wanted = [measure] if isinstance(measure, str) else measure
         return pairs.differences(
-            self._design, self.pvalues, self._estimated, self.level, versus, wanted
+            self._design,
+            self._decisions,
+            self._estimated,
+            self.level,
+            versus=versus,
+            wanted=wanted,
+            across=across,
         )
 
     @cached_property
     def failures(self) -> pd.DataFrame:
         """Each distinct error of each cell, with its count and the first replicate that had it."""
-        return rates.messages(self.files, self.cells, "error")
+        return rates.messages(self._rows, self.cells, "error")
 
     @cached_property
     def warnings(self) -> pd.DataFrame:
-        """Like `failures`, for the warnings of each replicate."""
-        return rates.messages(self.files, self.cells, "warnings")
+        """Like `failures`, for warnings. Those that differ only in their numbers count as one."""
+        return rates.messages(self._rows, self.cells, "warnings")
 
     @cached_property
     def timings(self) -> pd.DataFrame:
         """Workers' seconds per cell. The method "" is the drawing of a scenario's data."""
         total: Counter[CellKey] = sum(map(parts.seconds_in, self.files), Counter())
-        wanted = {*self.cells, *((scenario, "") for scenario, _ in self.cells)}
+        wanted = {*self._stored_cells, *((scenario, "") for scenario, _ in self.cells)}
         rows = [(*key, seconds) for key, seconds in total.items() if key in wanted]
         return pd.DataFrame(rows, columns=["scenario", "method", "seconds"])
 
@@ -267,7 +319,26 @@ class Summarised:
     @cached_property
     def cautions_of_values(self) -> dict[str, list[CellKey]]:
         """Those of `cautions` that the stored values themselves give rise to."""
-        return cautions.of_pvalues(self.cells, self.summary["kind"], self._counts)
+        found = cautions.of_pvalues(self.cells, self.summary["kind"], self._counts)
+        if self._is_too_large_to_measure:
+            return found
+        return found | cautions.of_metrics(self._estimated) | self._of_truths[0]
+
+    @property
+    def unused_truths(self) -> list[str]:
+        """A note for each truth that no estimand uses, where no number is the worse for it."""
+        return [] if self._is_too_large_to_measure else self._of_truths[1]
+
+    @cached_property
+    def _of_truths(self) -> tuple[Cautions, list[str]]:
+        has_results = self.summary["replicates"] > self.summary["failures"]
+        cells = list(itertools.compress(self.cells, has_results))
+        return cautions.of_truths(self.catalogue, cells, self._estimated)
+
+    @property
+    def _without_rates(self) -> dict[CellKey, str]:
+        """The cells whose decisions were made at another level, each with a sentence."""
+        return cautions.of_decisions(self.cells, self._counts, self.level, self.catalogue.levels)
 
     @property
     def notes(self) -> list[str]:
@@ -277,6 +348,11 @@ class Summarised:
             for text, about in self.catalogue.notes.items()
             if about and (self._labels is None or about & self._labels)
         ]
+        notes += [*self.unused_truths, *self._without_rates.values()]
+        for method in dict.fromkeys(method for _, method in self._bare_statistics):
+            notes.append(
+                f"{method} gives a statistic alone. It has no rate, but has adjusted power."
+            )
         return list(dict.fromkeys([*notes, *self.catalogue.missing_shares(), *self.cautions]))
 
     def write_summary(self) -> None:
@@ -297,7 +373,11 @@ class Summarised:
                 layout.write_table(self.path / "measures.parquet", whole.measures)
 
     def __str__(self) -> str:
-        measured = _TOO_LARGE if self._is_too_large_to_measure else text.measures(self.measures)
+        measured = (
+            _TOO_LARGE
+            if self._is_too_large_to_measure
+            else text.measures(self._main_measures, self.summary)
+        )
         sections = [text.rates(self.summary), measured]
         if self.summary["failures"].any():
             sections.append(text.messages("Failures, left out of the rates", self.failures))

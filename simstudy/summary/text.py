@@ -4,9 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from simstudy.errors import listing
+from simstudy.outcome.messages import without_numbers
 from simstudy.plugin.labels import spell
+from simstudy.summary import condensing
 from simstudy.summary.measures import MAIN
 
 MESSAGES_SHOWN = 8
@@ -127,13 +131,14 @@ def with_error(value: float, se: float, digits: int | None = None) -> str:
     return "-" if math.isnan(value) else f"{number(value, digits)} ({number(se, digits)})"
 
 
-def measures(table: pd.DataFrame) -> str:
+def measures(table: pd.DataFrame, summary: pd.DataFrame) -> str:
     """The estimators' measures, each with its Monte Carlo error in brackets."""
     if table.empty:
         return ""
     keys, table = ["scenario", "method", "estimand"], table[table["measure"].isin(MAIN)]
     cells = table.drop_duplicates(keys)
     texts = table.assign(text=list(map(with_error, table["estimate"], table["mc_se"])))
+    texts.loc[texts["caution"] != "", "text"] += "‡"
     wide = texts.pivot(index=keys, columns="measure", values="text").reindex(
         pd.MultiIndex.from_frame(cells[keys])
     )
@@ -147,17 +152,38 @@ def measures(table: pd.DataFrame) -> str:
     columns |= {name: list(wide[name].fillna("")) for name in MAIN if name in wide}
     counts = table.groupby(keys, sort=False)["replicates"].agg(["min", "max"]).to_numpy()
     footer = "Monte Carlo standard errors are in brackets."
-    if (counts != counts[0, 0]).any() or table["undefined"].any():
+    if (counts != counts[0, 0]).any() or is_short(table, summary).any():
         columns["replicates"] = [f"{a} to {b}" if a < b else str(a) for a, b in counts]
         footer += " Each measure uses the replicates in which it is defined."
-    return f"{heading}\n\n{grid(columns)}\n{footer}"
+    lines = [heading, "", grid(columns), footer, *about_measures(table)]
+    return "\n".join([*lines, *(f"‡ {text}" for text in table["caution"].unique() if text)])
+
+
+def is_short(table: pd.DataFrame, summary: pd.DataFrame) -> np.ndarray:
+    """Which figures of a long table rest on fewer replicates than their cell has."""
+    totals = table[["scenario", "method"]].merge(summary, "left", ["scenario", "method"])[
+        "replicates"
+    ]
+    return np.asarray(table["replicates"].to_numpy() < totals.to_numpy())
+
+
+def about_measures(table: pd.DataFrame) -> list[str]:
+    """What a reader of these rows of `measures` must be told."""
+    lines = []
+    if nulls := [show(value) for value in np.unique(table["null"].dropna())]:
+        lines.append(
+            f"Without a p-value, power is how often the limits leave out {listing(nulls, 6)}."
+        )
+        if len(nulls) > 1:
+            lines[-1] += " The column `null` of the measures says which."
+    if table["estimand"].str.contains("[…]", regex=False).any():
+        lines.append(condensing.NOTE)
+    return lines
 
 
 def messages(title: str, table: pd.DataFrame) -> str:
     """The commonest errors or warnings, each with a case to look at."""
-    kinds = table["message"]
-    if kinds.nunique() > MESSAGES_SHOWN:  # those that differ only in their numbers count as one
-        kinds = kinds.str.replace(r"-?\d+(\.\d*)?(e[-+]?\d+)?", "#", regex=True)
+    kinds = table["message"].map(without_numbers)
     groups = table.assign(kind=kinds).groupby("kind", sort=False)
     counts = groups["count"].sum().sort_values(ascending=False, kind="stable")
     lines = [f"{title}:"]

@@ -1,107 +1,139 @@
 """The replicates as one long table, and any function of it with a bootstrap error."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from simstudy.errors import UsageError
-from simstudy.outcome.schema import FIELDS
 from simstudy.plan.cells import CellKey
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
-from simstudy.summary.estimates import Estimated, Sample, joined
+from simstudy.summary.estimates import Estimated, Sample, completed, joined, taken
+from simstudy.summary.rows import Rows
 
 # With more replicates than this, a resample takes this many, and its spread is scaled to match.
 MOST_RESAMPLED = 20_000
 
-# Rows of one cell that share an estimand, or an error, or are plain test results.
-Piece = tuple[CellKey, str | None, str | None, Sample]
+_OF_ROWS = ("statistic", "pvalue", "rejected", "seconds")
+_TEXTS = ("error", "warnings")
+_ALWAYS = ("value", "se", "low", "high", "pvalue", "df", "truth", "statistic")
+_IF_ANY = ("null", "confidence", "rejected", "seconds")
 
 
-def pieces_of(files: Sequence[Path], cells: Sequence[CellKey], estimated: Estimated) -> list[Piece]:
-    """All the rows of these cells, in the cells' order."""
-    found: dict[CellKey, dict[str | None, list[Sample]]] = {key: defaultdict(list) for key in cells}
-    for key, rows in parts.scan(files, ["statistic", "pvalue", "error"]):
-        if key not in found:
-            continue
-        numbers, errors = (
-            rows["replicate"].to_numpy(),
-            rows["error"].combine_chunks().dictionary_encode(),
-        )
-        codes = errors.indices.fill_null(-1).to_numpy()
-        for code, error in enumerate(errors.dictionary.to_pylist()):
-            found[key][error].append({"replicate": numbers[codes == code]})
-        tested = codes < 0
-        if estimated.get(key):
-            tested &= ~_has_estimates(numbers, estimated[key])
-        if tested.any():
-            names = ("replicate", "statistic", "pvalue")
-            found[key][None].append({name: rows[name].to_numpy()[tested] for name in names})
-    pieces: list[Piece] = []
-    for key in cells:
-        pieces += [(key, name, None, sample) for name, sample in estimated.get(key, {}).items()]
-        pieces += [(key, None, error, joined(samples)) for error, samples in found[key].items()]
-    return pieces
+class Tidier:
+    """Makes the long table of any of some cells. Text is categorical, which keeps that small."""
 
-
-def _has_estimates(numbers: np.ndarray, samples: Mapping[str, Sample]) -> np.ndarray:
-    found = np.zeros(len(numbers), bool)
-    for sample in samples.values():
-        have = sample["replicate"]
-        found |= have[np.searchsorted(have, numbers).clip(max=len(have) - 1)] == numbers
-    return found
-
-
-def tidy(design: pd.DataFrame, pieces: Sequence[Piece]) -> pd.DataFrame:
-    """A row for each replicate and estimand. Text is categorical, which keeps the table small."""
-    counts = [len(sample["replicate"]) for *_, sample in pieces]
-
-    def repeated(values: Any) -> Any:
-        values = pd.Series(values)
-        if values.dtype.kind in "fib":
-            return values.array.repeat(counts)
-        return pd.Categorical(values, values.dropna().unique()).repeat(counts)
-
-    def stacked(field: str, kind: type) -> np.ndarray:
-        arrays = [
-            sample.get(field, np.broadcast_to(np.nan, count))
-            for (*_, sample), count in zip(pieces, counts, strict=True)
+    def __init__(
+        self, rows: Rows, design: pd.DataFrame, estimated: Estimated, level: float
+    ) -> None:
+        self.design, self.estimated, self.level = design, estimated, level
+        self.positions = {
+            key: i for i, key in enumerate(zip(design["scenario"], design["method"], strict=True))
+        }
+        self._texts: dict[str, dict[str, int]] = {name: {} for name in _TEXTS}  # with their codes
+        pieces: dict[CellKey, list[Sample]] = {key: [] for key in self.positions}
+        for key, table in rows.scan([*_OF_ROWS, *_TEXTS]):
+            if key in pieces:
+                pieces[key].append(self._numbers_in(table))
+        self._rows = {key: joined(each) for key, each in pieces.items() if each}
+        samples = [
+            *self._rows.values(),
+            *(s for found in estimated.values() for s in found.values()),
         ]
-        return np.concatenate([np.empty(0, kind), *arrays])
+        self._fields = [*_ALWAYS, *(f for f in _IF_ANY if any(f in sample for sample in samples))]
 
-    position = {
-        key: i for i, key in enumerate(zip(design["scenario"], design["method"], strict=True))
-    }
-    cells = design.iloc[[position[key] for key, *_ in pieces]]
-    columns = {name: repeated(cells[name]) for name in cells}
-    columns["replicate"] = stacked("replicate", int)
-    columns["estimand"] = repeated([estimand for _, estimand, _, _ in pieces])
-    for field in (*FIELDS, "statistic"):
-        columns["estimate" if field == "value" else field] = stacked(field, float)
-    columns["error"] = repeated([error for _, _, error, _ in pieces])
-    return pd.DataFrame(columns, copy=False)
+    def _numbers_in(self, table: pa.Table) -> Sample:
+        """The columns that are not empty, with a code for each text."""
+        found = {"replicate": table["replicate"].to_numpy().astype(np.int32)}
+        for name in (*_OF_ROWS, *_TEXTS):
+            if table[name].null_count == len(table):
+                continue
+            if name in _OF_ROWS:
+                found[name] = table[name].cast(pa.float64()).to_numpy()
+                continue
+            texts, known = table[name].combine_chunks().dictionary_encode(), self._texts[name]
+            codes = [known.setdefault(text, len(known)) for text in texts.dictionary.to_pylist()]
+            found[name] = np.array([*codes, np.nan])[texts.indices.fill_null(-1).to_numpy()]
+        return found
+
+    def _pieces(self, key: CellKey) -> Iterator[tuple[str | None, np.ndarray]]:
+        """Each estimand, with the positions of its rows; and then None with the rows that have none."""
+        numbers = self._rows[key]["replicate"]
+        is_left = np.ones(len(numbers), bool)
+        for name, sample in self.estimated.get(key, {}).items():
+            positions = np.searchsorted(numbers, sample["replicate"]).astype(np.int32)
+            is_left[positions] = False
+            yield name, positions
+        if is_left.any():
+            yield None, np.flatnonzero(is_left)
+
+    def table(self, cells: Iterable[CellKey]) -> pd.DataFrame:
+        """A row for each replicate and estimand of these cells."""
+        pieces = [
+            (key, *piece) for key in cells if key in self._rows for piece in self._pieces(key)
+        ]
+        counts = [len(positions) for *_, positions in pieces]
+        total = sum(counts)
+        numbers = {field: np.full(total, np.nan) for field in self._fields}
+        numbers["replicate"] = np.empty(total, int)
+        codes = {name: np.full(total, -1, np.int32) for name in _TEXTS}
+        codes["converged"] = np.full(total, -1, np.int8)
+        start = 0
+        for key, name, positions in pieces:
+            sample, span = taken(self._rows[key], positions), slice(start, start + len(positions))
+            if name is not None:  # with the limits that the measures use, and its own p-value
+                own = completed(self.estimated[key][name], self.level)
+                sample.pop("pvalue", None)
+                sample |= {field: values for field, values in own.items() if field != "rejected"}
+            for field, values in sample.items():
+                if field in numbers:
+                    numbers[field][span] = values
+                elif field in codes:
+                    codes[field][span] = np.nan_to_num(values, nan=-1)
+            start = span.stop
+
+        described = self.design.iloc[[self.positions[key] for key, *_ in pieces]]
+        columns = {name: _repeated(described[name], counts) for name in described}
+        columns["replicate"] = numbers["replicate"]
+        columns["estimand"] = _repeated([name for _, name, _ in pieces], counts)
+        columns |= {"estimate" if field == "value" else field: numbers[field] for field in _ALWAYS}
+        for name in _TEXTS:
+            columns[name] = pd.Categorical.from_codes(codes[name], list(self._texts[name]))
+        columns["converged"] = pd.arrays.BooleanArray(
+            codes["converged"] == 1, codes["converged"] < 0
+        )
+        columns |= {field: numbers[field] for field in self._fields if field in _IF_ANY}
+        if "rejected" in columns:
+            columns["rejected"] = pd.array(columns["rejected"], "boolean")
+        return pd.DataFrame(columns, copy=False)
+
+
+def _repeated(values: Any, counts: list[int]) -> Any:
+    values = pd.Series(values)
+    if values.dtype.kind in "fib":
+        return values.array.repeat(counts)
+    return pd.Categorical(values, values.dropna().unique()).repeat(counts)
 
 
 def summarised(
-    design: pd.DataFrame,
-    pieces: Sequence[Piece],
-    function: Callable[[pd.DataFrame], Any],
-    by: str,
-    resamples: int,
-    seed: int,
+    tidier: Tidier, function: Callable[[pd.DataFrame], Any], by: str, resamples: int, seed: int
 ) -> pd.DataFrame:
     """`function` of the rows of each cell or scenario, without failures, and its bootstrap SE."""
-    groups: dict[tuple[str, ...], list[Piece]] = defaultdict(list)
-    for piece in pieces:
-        if piece[2] is None:
-            groups[piece[0] if by == "cell" else piece[0][:1]].append(piece)
+    design = tidier.design
+    groups: dict[tuple[str, ...], list[CellKey]] = defaultdict(list)
+    for cell in tidier.positions:
+        groups[cell if by == "cell" else cell[:1]].append(cell)
     rows = []
     for key, own in groups.items():
-        frame = tidy(design, own)
+        frame = tidier.table(own)
+        if (failed := frame["error"].notna()).any():
+            frame = frame[~failed].reset_index(drop=True)
+        if frame.empty:
+            continue
         whole = _numbers(function, frame.copy(deep=False))
         count, draws = _resampled(frame, resamples, stream(seed, key[0], "summarise"))
         again = pd.DataFrame([_numbers(function, draw) for draw in draws], columns=list(whole))

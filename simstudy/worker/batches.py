@@ -4,12 +4,13 @@ A batch that raises, warns or crashes is done again in parts, so that each repli
 and the warnings that it would have had alone.
 """
 
+import time
 from typing import Any
 
 import numpy as np
 
-from simstudy.outcome.collecting import Collector, outcome_of_one
-from simstudy.outcome.reading import Unreadable, read
+from simstudy.outcome.collecting import Collector, outcome_in_batch
+from simstudy.outcome.terms import Unreadable
 from simstudy.plugin import batching
 from simstudy.plugin.fallback import AS_GIVEN, Older
 from simstudy.plugin.sharing import Replicate
@@ -135,16 +136,19 @@ class BatchedMethod(MethodAdapter):
     def _attempt(self, numbers: np.ndarray, collector: Collector, older: Older) -> Older:
         self.guard.start_over(self, int(numbers[0]))
         batch = self.source.batch(numbers, keep_lists=LISTS not in older)
+        began = time.perf_counter()
         returned = self.run_on(batch, older)
+        if self.guard.task.timed:
+            collector.time(numbers.tolist(), time.perf_counter() - began + batch.borrowed_seconds)
         collector.add_batch(numbers, returned, batch.truths)
         if collector is self.collector and self.shown is not None and self.shown in numbers:
             position = numbers.tolist().index(self.shown)
-            self.shown_outcome = outcome_of_one(read(self.plugin, returned), position, len(numbers))
+            self.shown_outcome = outcome_in_batch(self.plugin, returned, position, len(numbers))
         return older
 
     def run_on(self, batch: Replicate, older: Older) -> Any:
         """What the method returns for a batch, whose name gives it its stream."""
-        self.rng = stream(*batch.name, "method", self.label)
+        self.rng = stream(*batch.name, "method", self.stream_label)
         return batch.hand_to(self.call_with(older), self.rng)
 
     def _locate_warnings(self, numbers: np.ndarray, messages: tuple[str, ...]) -> None:

@@ -62,6 +62,8 @@ def examine(guard: Guard, source: Source, methods: list[MethodAdapter]) -> None:
     examines_data = "0" in guard.findings.sketches and (is_examined(source) or is_suspect)
     if not examines_data and not any(map(is_examined, methods)):
         return
+    if source.first and guard.shared_steps:
+        source.first.work.clear()  # so that shared steps are repeated too
     with guard.examining():
         of_data = check(source, _slip_of_generator) if examines_data else []
         for method in methods:

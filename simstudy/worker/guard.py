@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from simstudy.errors import Caution, describe
 from simstudy.identity import files
 from simstudy.outcome.schema import Failure
-from simstudy.plugin import parameters
+from simstudy.plugin import draws, parameters
 from simstudy.plugin.contract import Skip
 from simstudy.plugin.streams import Streams
 from simstudy.worker import randomness
@@ -49,6 +49,7 @@ class Adapter:
         self.is_shipped = ticket.is_shipped
         self.guard = guard
         self.seconds = 0.0
+        self.stream_label = draws.stream_label(plugin, ticket.label)
         # The files that the user's own plugins open are noted under this key.
         self.reader = None if ticket.is_shipped else (self.side, ticket.label)
 
@@ -60,6 +61,13 @@ class Adapter:
     def stream_name(self, number: int) -> tuple[object, ...]:
         """The name of the stream of the step that begins with this replicate."""
         raise NotImplementedError
+
+    def function_of(self, plugin: Any) -> tuple[Callable[..., Any], dict[str, Any]]:
+        """What to call for a plugin that is a function, and the values to give it."""
+        if chain := draws.chain_of(plugin):
+            chain.before_step, chain.shared = self.guard.seed_step, self.guard.shared_steps
+            return chain, {}
+        return type(plugin).function, dict(plugin.arguments)
 
     def remark(self, text: str) -> Remark:
         """A note or a caution about this plugin."""
@@ -86,6 +94,7 @@ class Guard:
     ) -> None:
         self.task, self.watch, self.raised, self.seeded = task, watch, raised, seeded
         self.findings = Findings()
+        self.shared_steps: set[Hashable] = set()  # the keys of those that several methods have
         self.data_streams: Streams | None = None  # if they were prepared with those of other tasks
         tickets = [task.scenario, *task.methods]
         self.tracker = files.Tracker() if all(t.is_shipped for t in tickets) else files.tracker()
@@ -144,6 +153,11 @@ class Guard:
             return _trouble_of(error, adapter)
         finally:
             self.tracker.reader = None
+
+    def seed_step(self, *name: object) -> None:
+        """Before a later step of a chain, whose earlier ones another method may have run."""
+        if self.seeded:
+            randomness.seed_globals(*name)
 
     def start_over(self, adapter: Adapter, first: int) -> None:
         """Within a step, undo what a failed call has left."""

@@ -1,6 +1,7 @@
 """A method as the loop sees it: a function or a class behind `analyse`. `batches` has the batched kind."""
 
 import functools
+import time
 from collections.abc import Callable
 from types import MappingProxyType
 from typing import Any, ClassVar
@@ -60,7 +61,7 @@ class MethodAdapter(Adapter):
         return range(number, number + 1)
 
     def stream_name(self, number: int) -> tuple[object, ...]:
-        return self.source.seed, self.source.label, number, "method", self.label
+        return self.source.seed, self.source.scenario_label, number, "method", self.stream_label
 
     def call_with(self, older: Older) -> Call:
         """The method as a function of the data and its stream, with these values in their older form."""
@@ -77,7 +78,7 @@ class MethodAdapter(Adapter):
             scenario = MappingProxyType({**scenario, **changed})
         if not isinstance(plugin, FunctionPlugin):
             return plugin.run  # type: ignore[no-any-return]
-        function, arguments = type(plugin).function, dict(plugin.arguments)
+        function, arguments = self.function_of(plugin)
         if "scenario" in self.asks_for:
             arguments["scenario"] = scenario
         if "rng" in self.asks_for:
@@ -101,7 +102,7 @@ class PlainMethod(MethodAdapter):
         super().__init__(plugin, ticket, guard, source)
         self.call = self.call_with(AS_GIVEN)
         if "rng" in self.asks_for:
-            before, after = (source.seed, source.label), ("method", self.label)
+            before, after = (source.seed, source.scenario_label), ("method", self.stream_label)
             self.streams = Streams(before, after, guard.task.stop)
 
     def analyse(self, data: Replicate | None, start: int, stop: int) -> None:
@@ -114,10 +115,13 @@ class PlainMethod(MethodAdapter):
         """Run the method on one data set, and keep its result."""
         number: Any = data.name[-1]
         streams = self.streams
+        began, data.borrowed_seconds = time.perf_counter(), 0.0
         try:
             returned = data.hand_to(self.call, streams.at(number) if streams else None)
         except Exception as error:
             returned = self.fallback.after(error, functools.partial(self._attempt, data, number))
+        if self.guard.task.timed:
+            self.collector.time([number], time.perf_counter() - began + data.borrowed_seconds)
         if number == self.shown:
             self.shown_outcome = returned
         self.collector.add(number, returned, data.truths)

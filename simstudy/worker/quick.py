@@ -24,7 +24,7 @@ class ShortCut:
         self.methods = [method for method in methods if isinstance(method, PlainMethod)]
         self._start = guard.task.start
         is_plain = len(self.methods) == len(methods) and not source.has_truths
-        self._is_possible = is_plain and not (guard.seeded or guard.is_watched)
+        self._is_possible = is_plain and not (guard.seeded or guard.is_watched or guard.task.timed)
         # The replicates before this one show the pace. After trouble, it waits longer each time.
         self._from = self._start + source.sketched
         self._pause = 1
@@ -64,7 +64,7 @@ class ShortCut:
                     replicate.data = data = sample(data_stream(number))
                     if isinstance(data, Data):  # which needs more care between methods
                         return number
-                    replicate.name = source.seed, source.label, number
+                    replicate.name = source.seed, source.scenario_label, number
                     replicate.work = {}
                     for method in self.methods:
                         tracker.reader = method.reader

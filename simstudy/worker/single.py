@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from simstudy.errors import UsageError
-from simstudy.outcome.collecting import Collector, outcome_of_one
-from simstudy.outcome.reading import read
+from simstudy.outcome.collecting import Collector, outcome_in_batch, outcome_of
+from simstudy.outcome.numbers import with_single_estimands
 from simstudy.plugin import batching, parameters
 from simstudy.plugin.contract import Estimates, Method, Result
+from simstudy.plugin.draws import stream_label
 from simstudy.plugin.fallback import Fallback, Older
-from simstudy.plugin.labels import label
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.streams import stream
 from simstudy.worker.batches import LISTS
@@ -27,10 +27,10 @@ def analysed(
         plugin = parameters.in_older_form(method, older)
         given = batching.stacked([data], keep_lists=LISTS not in older) if is_batched else data
         replicate = Replicate(given, name, scenario or {})
-        outcome = read(
-            method, replicate.hand_to(plugin.run, stream(*name, "method", label(method)))
-        )
-        return outcome_of_one(outcome, 0, 1) if is_batched else outcome
+        returned = replicate.hand_to(plugin.run, stream(*name, "method", stream_label(method)))
+        if is_batched:
+            return outcome_in_batch(method, returned, 0, 1)
+        return with_single_estimands(outcome_of(method, returned))
 
     outcome = Fallback(names).call(attempt)
     if error := as_row(method, outcome)["error"]:

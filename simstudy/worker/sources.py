@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.identity.evidence import sketch
 from simstudy.plan import statements
-from simstudy.plugin import batching, parameters
+from simstudy.plugin import batching, draws, parameters
 from simstudy.plugin.fallback import AS_GIVEN, Fallback, Older
 from simstudy.plugin.functions import FunctionPlugin
 from simstudy.plugin.protecting import protected
@@ -39,6 +39,7 @@ class Source(Adapter):
     def __init__(self, plugin: Any, ticket: Ticket, guard: Guard) -> None:
         super().__init__(plugin, ticket, guard)
         self.seed = guard.task.seed
+        self.scenario_label = draws.scenario_label(plugin, ticket.label)  # in its methods' streams
         self.scenario = MappingProxyType(parameters.values_of(plugin))
         self.troubles: dict[int, Trouble] = {}
         self.first: Replicate | None = None
@@ -49,6 +50,8 @@ class Source(Adapter):
         self.ignores_its_stream = False  # in replicate 0
         self.call = self._sampler(AS_GIVEN)
         self._samplers = {AS_GIVEN: self.call}
+        self._worked_on = range(0)  # the latest batch
+        self._work: dict[tuple[bytes, bool], Any] = {}  # on that batch, and on each of its parts
 
     def draw(self, number: int) -> Replicate | None:
         """This replicate's data set, or None if drawing it failed."""
@@ -92,7 +95,7 @@ class Source(Adapter):
         plugin = parameters.in_older_form(self.plugin, older) if older else self.plugin
         if not isinstance(plugin, FunctionPlugin):
             return plugin.sample  # type: ignore[no-any-return]
-        function, arguments = type(plugin).function, plugin.arguments
+        function, arguments = self.function_of(plugin)
         if self.is_batched:
             return lambda rng, batch: function(rng=rng, batch=batch, **arguments)
         if not arguments:
@@ -100,16 +103,26 @@ class Source(Adapter):
         return lambda rng: function(rng=rng, **arguments)
 
     def _replicate(self, data: Any, number: int) -> Replicate:
-        replicate = Replicate(data, (self.seed, self.label, number), self.scenario)
+        replicate = Replicate(data, (self.seed, self.scenario_label, number), self.scenario)
         if self.has_truths:
             replicate.truths = statements.truths_of(self.plugin, data)
+            own = (name for name, value in replicate.truths.items() if value is not None)
+            self.guard.findings.truths |= dict.fromkeys(own)
         return replicate
 
     def _batch_of(
-        self, data: Any, numbers: np.ndarray, truths: list[Mapping[str, Any]]
+        self,
+        data: Any,
+        numbers: np.ndarray,
+        truths: list[Mapping[str, Any]],
+        keep_lists: bool = True,
     ) -> Replicate:
-        name = self.seed, self.label, f"replicates {numbers[0]} to {numbers[-1]}"
+        name = self.seed, self.scenario_label, f"replicates {numbers[0]} to {numbers[-1]}"
         batch = Replicate(data, name, self.scenario)
+        # The methods take a batch in turn, and share their work on it.
+        if int(numbers[0]) not in self._worked_on:
+            self._worked_on, self._work = range(numbers[0], numbers[-1] + 1), {}
+        batch.work = self._work.setdefault((numbers.tobytes(), keep_lists), {})
         keys = dict.fromkeys(key for each in truths for key in each)
         batch.truths = {key: [each.get(key) for each in truths] for key in keys}
         return batch
@@ -131,13 +144,14 @@ class PlainSource(Source):
 
     def __init__(self, plugin: Any, ticket: Ticket, guard: Guard) -> None:
         super().__init__(plugin, ticket, guard)
-        self.streams = guard.data_streams or data_streams(guard.task)
+        prepared = guard.data_streams if self.stream_label == self.label else None
+        self.streams = prepared or data_streams(guard.task, self.stream_label)
         self._drawn: Replicate | None = None
         self._kept: dict[int, Replicate] = {}
         self._kept_from: dict[str, int] = {}  # by method
 
     def stream_name(self, number: int) -> tuple[object, ...]:
-        return self.seed, self.label, number, "data"
+        return self.seed, self.stream_label, number, "data"
 
     def draw(self, number: int) -> Replicate | None:
         self._drawn = None
@@ -169,7 +183,7 @@ class PlainSource(Source):
     def batch(self, numbers: np.ndarray, *, keep_lists: bool = True) -> Replicate:
         sets = [self._kept[number] for number in numbers.tolist()]
         data = batching.stacked([each.data for each in sets], keep_lists=keep_lists)
-        return self._batch_of(data, numbers, [each.truths for each in sets])
+        return self._batch_of(data, numbers, [each.truths for each in sets], keep_lists)
 
     def layout(self, number: int) -> Any:
         return self._kept[number].data
@@ -188,7 +202,7 @@ class BatchedSource(Source):
         self._block: Any = None
 
     def stream_name(self, number: int) -> tuple[object, ...]:
-        return self.seed, self.label, f"block {number // self.size}", "data"
+        return self.seed, self.stream_label, f"block {number // self.size}", "data"
 
     def draw(self, number: int) -> Replicate | None:
         if number not in self._span:
@@ -224,7 +238,7 @@ class BatchedSource(Source):
         for number in range(start, min(self.sketched, self._span.stop)):
             data = protected(batching.taken(block, number - start))
             self._note_early(
-                Replicate(data, (self.seed, self.label, number), self.scenario), number
+                Replicate(data, (self.seed, self.scenario_label, number), self.scenario), number
             )
 
     def _one(self, number: int) -> Replicate:
@@ -244,9 +258,9 @@ class BatchedSource(Source):
         return batching.taken(self._block, 0)
 
 
-def data_streams(task: Task) -> Streams:
+def data_streams(task: Task, label: str) -> Streams:
     """Those of a plain generator."""
-    return Streams((task.seed, task.scenario.label), ("data",), task.stop)
+    return Streams((task.seed, label), ("data",), task.stop)
 
 
 def source_of(plugin: Any, ticket: Ticket, guard: Guard) -> Source:

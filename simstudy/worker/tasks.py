@@ -46,6 +46,7 @@ class Task:
     # Steps that have ended a worker. They fail in this way without being tried again.
     fatal: dict[Step, Failure] = field(default_factory=dict)
     give_up_after: int | None = None  # so many errors from replicate 0 on
+    timed: bool = False  # whether the seconds of each fit are stored
     libraries: LibraryState | None = None  # those of the script, for another process
 
 
@@ -74,6 +75,8 @@ class Findings:
     # By plugin: the files that it read, with their digests.
     read: dict[tuple[Side, str], dict[str, str]] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
+    tests: dict[str, list[str]] = field(default_factory=dict)  # of each method that gives several
+    truths: dict[str, None] = field(default_factory=dict)  # the names of those that need the data
     versions: dict[str, str] = field(default_factory=dict)
 
 

@@ -3,6 +3,7 @@
 import functools
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.identity import files, packages
-from simstudy.plugin import parameters
+from simstudy.plugin import draws, parameters
 from simstudy.plugin.batching import batch_size
 from simstudy.plugin.streams import prepare_together
 from simstudy.plugin.threads import one_blas_thread, threads_are_loose
@@ -61,7 +62,7 @@ def work(bundle: Bundle, trail: str | None = None) -> list[Done]:
                 new.findings.set_up_warnings += old.findings.set_up_warnings
     if any(not t.is_shipped for _, task in bundle for t in (task.scenario, *task.methods)):
         done[0].findings.read, done[0].findings.written = files.tracker().take()
-    done[0].findings.versions = _versions(len(sys.modules))
+    done[0].findings.versions = _versions(len(sys.modules)) | packages.of_r
     return done
 
 
@@ -69,7 +70,7 @@ def _attempt(bundle: Bundle, trail: str | None, seeded: bool) -> tuple[list[Done
     """The tasks' results; whether they used the global states; and whether threads were loose."""
     began, done = time.perf_counter(), list[Done]()
     short = {number: task for number, task in bundle if task.stop - task.start < SHORT_TASK}
-    streams = {number: data_streams(task) for number, task in short.items()}
+    streams = {number: data_streams(task, task.scenario.label) for number, task in short.items()}
     prepare_together([(streams[n], range(task.start, task.stop)) for n, task in short.items()])
     with (
         one_blas_thread(),
@@ -101,6 +102,7 @@ def _do(number: int, task: Task, guard: Guard) -> Done:
         if adapter.streams:
             adapter.streams.close()
     outcomes = [outcomes_of(source, method, span) for method in methods]
+    guard.findings.tests = {m.label: list(m.collector.tests) for m in methods if m.collector.tests}
     seconds = [method.seconds for method in methods]
     return Done(number, span.stop, outcomes, seconds, source.seconds, guard.findings)
 
@@ -111,6 +113,10 @@ def adapters_of(
     """The generator and the methods of the guard's task, as the loop needs them."""
     source = source_of(generator, guard.task.scenario, guard)
     methods: list[MethodAdapter] = []
+    if len(plugins) > 1:
+        chains = filter(None, map(draws.chain_of, plugins))
+        uses = Counter((chain.is_batched, step.key) for chain in chains for step in chain.steps)
+        guard.shared_steps = {key for (_, key), count in uses.items() if count > 1}
     for plugin, ticket in zip(plugins, guard.task.methods, strict=True):
         kind = PlainMethod if batch_size(plugin) is None else BatchedMethod
         methods.append(kind(plugin, ticket, guard, source))

@@ -112,7 +112,7 @@ def test_a_wrong_signature_shows_the_right_one(generator, method, words):
         toy.run(generator, method)
 
 
-@pytest.mark.parametrize("value", [None, True, (1.0, 0.5), "0.5", np.array([0.1, 0.2]), {"a": "b"}])
+@pytest.mark.parametrize("value", [None, (1.0, 0.5), "0.5", np.array([0.1, 0.2]), {"a": "b"}])
 def test_a_wrong_return_value_shows_the_right_ones(value):
     results = toy.run(normals, lambda data: value, replicates=3)
     assert "Return a p-value" in results.failures["message"].item()

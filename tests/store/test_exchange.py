@@ -46,6 +46,8 @@ def test_a_store_of_format_1_opens_whole():
             ours = ours[ours["measure"].isin(written["measure"])].reset_index(drop=True)
         assert_frame_equal(ours[written.columns], written, check_dtype=False)
     assert results.replicates.count().to_dict() == {
+        "rejected": 0,
+        "seconds": 0,
         "scenario": 160,
         "method": 160,
         "replicate": 160,
@@ -96,6 +98,18 @@ def test_a_store_of_format_2_opens_whole():
     }
 
 
+def test_a_store_of_format_3_opens_whole():
+    source = FORMAT_1.with_name("format_3")
+    results = simstudy.load(shutil.copytree(source, "old"))
+    for name in ("summary", "measures"):
+        written, ours = pd.read_parquet(source / f"{name}.parquet"), getattr(results, name)
+        ours = ours[ours["measure"].isin(written["measure"])] if name == "measures" else ours
+        assert_frame_equal(ours[written.columns].reset_index(drop=True), written, check_dtype=False)
+    counts = results.tidy()[["null", "confidence", "converged", "rejected", "error"]].count()
+    assert list(counts) == [40, 40, 40, 40, 20]
+    assert results.tidy()["seconds"].count() == 120
+
+
 def test_format_1_is_migrated_once_rows_need_the_newer_fields():
     before = simstudy.load(shutil.copytree(FORMAT_1, "old"))
     rows, seed = before.replicates, before.catalogue.seed
@@ -110,3 +124,8 @@ def test_format_1_is_migrated_once_rows_need_the_newer_fields():
     after = simstudy.load("old")
     assert_frame_equal(after.replicates.query("scenario != 'lambda'").reset_index(drop=True), rows)
     assert list(after.tidy()["df"].dropna()) == [4, 4, 4]
+    assert add("with_null", null=1) == 3
+    assert_frame_equal(
+        simstudy.load("old").replicates.query("method != 'with_null'").reset_index(drop=True),
+        after.replicates,
+    )

@@ -201,6 +201,14 @@ def test_a_store_of_release_0_2_resumes_with_the_numbers_of_that_release(recorde
     assert stored["warnings"][is_plain].equals(expected["warnings"][is_plain])
 
 
+def test_in_release_0_2_a_truth_also_held_for_the_cells_of_other_runs(recorded_study):
+    catalogue = simstudy.load("store").catalogue
+    run = catalogue.runs[0]
+    scenario = next(label for label, stated in run.said.items() if "truth" in stated)
+    catalogue.add(run.replace(cells={scenario: ["later"]}, said={}, methods={}))
+    assert catalogue.stated((scenario, "later")) == run.said[scenario]
+
+
 def test_a_store_of_release_0_2_opens_with_the_tables_that_it_wrote(recorded_study):
     results = simstudy.load("store")
     for name in ("summary", "measures"):

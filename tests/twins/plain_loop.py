@@ -3,10 +3,12 @@
 import copy
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 import simstudy
+from simstudy.plugin.contract import NotGiven
 
 
 def plain_loop(scenarios, methods, replicates, seed):
@@ -50,7 +52,8 @@ def keep(found, error, messages):
     if error is None:
         numbers = {name: float(x) for name, x in numbers_in(found).items() if x is not None}
         numbers = {name: x for name, x in numbers.items() if not math.isnan(x)}
-        if not numbers.keys() - {"statistic"} or numbers.get("pvalue", 0) > 1:
+        is_bare = isinstance(getattr(found, "pvalue", None), NotGiven)
+        if not (numbers.keys() - {"statistic"} or is_bare) or numbers.get("pvalue", 0) > 1:
             numbers, error = {}, "invalid"
     return {"numbers": numbers, "error": error, "warnings": set(messages)}
 
@@ -58,6 +61,10 @@ def keep(found, error, messages):
 def numbers_in(found):
     if isinstance(found, simstudy.Estimates):
         found = found.estimates
+    if isinstance(found, bool | np.bool_):
+        return {"rejected": found}
+    if isinstance(found, simstudy.Estimate) and np.ndim(found.value):
+        found = {f"beta[{i}]": replace(found, value=x) for i, x in enumerate(found.value)}
     if isinstance(found, simstudy.Estimate):
         found = {"estimate": found}
     if hasattr(found, "items"):
@@ -102,7 +109,7 @@ def rows_of(results):
             name: None if value is np.nan or _is_nan(value) else value
             for name, value in row.items()
         }
-        numbers = {"statistic": row["statistic"], "pvalue": row["pvalue"]}
+        numbers = {name: row[name] for name in ("statistic", "pvalue", "rejected")}
         for entry in row["estimates"] if row["estimates"] is not None else ():
             name = entry["estimand"]
             numbers |= {

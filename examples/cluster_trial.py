@@ -1,0 +1,37 @@
+"""A cluster-randomised trial. The methods return statsmodels' fits as they are."""
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+import simstudy
+
+
+def trial(rng, clusters=10, size=10, icc=0.1, effect=0.3):
+    cluster = np.repeat(np.arange(clusters), size)
+    treated = cluster % 2
+    noise = rng.normal(0, icc**0.5, clusters)[cluster] + rng.normal(
+        0, (1 - icc) ** 0.5, len(cluster)
+    )
+    return pd.DataFrame(
+        {"y": effect * treated + noise, "const": 1, "trt": treated, "cluster": cluster}
+    )
+
+
+def mixed(data):
+    return sm.MixedLM(data.y, data[["const", "trt"]], data.cluster).fit()
+
+
+def gee(data):
+    exchangeable = sm.cov_struct.Exchangeable()
+    return sm.GEE(data.y, data[["const", "trt"]], data.cluster, cov_struct=exchangeable).fit()
+
+
+results = simstudy.run(
+    trial,
+    {"mixed model": mixed, "GEE": gee},
+    design={"clusters": [6, 24]},
+    truth={"trt": "effect"},
+    replicates=100,
+)
+print(simstudy.table(results, measure=["bias", "coverage"], where={"estimand": "trt"}))

@@ -1,0 +1,11 @@
+"""Errors and warnings that differ only in their numbers count as one."""
+
+import re
+
+# Not the digit in a name such as x1. Arrow's regular expressions read this in the same way.
+NUMBER = r"-?\b\d+(\.\d*)?([eE][-+]?\d+)?"
+
+
+def without_numbers(message: str) -> str:
+    """What all the messages of one kind have in common."""
+    return re.sub(NUMBER, "#", message)

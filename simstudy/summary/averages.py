@@ -1,0 +1,56 @@
+"""Means of several figures, with Monte Carlo errors that allow for the data sets that they share."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from simstudy.summary import measures
+from simstudy.summary.estimates import Sample
+
+
+class Mean:
+    """The mean of one measure over some samples, which are added one at a time.
+
+    To first order, its error is a sum with one term for each replicate number. Those terms are
+    independent, whether or not the samples share data sets.
+    """
+
+    def __init__(self, measure: str) -> None:
+        self.measure = measure
+        self.values: list[float] = []
+        self.fewest = 0  # replicates, in any of the samples
+        self._terms = np.zeros(0)
+        self._of_truths: dict[float, float] = defaultdict(
+            float
+        )  # the error from each simulated one
+
+    def add(self, sample: Sample) -> None:
+        """Take in a completed sample, if the measure is defined for it."""
+        own = measures.usable(sample, self.measure)
+        if not own or not (value := measures.value_of(own, self.measure)):
+            return
+        numbers = own["replicate"]
+        self.values.append(value.estimate)
+        self.fewest = min(self.fewest or len(numbers), len(numbers))
+        if (lacking := numbers.max() + 1 - len(self._terms)) > 0:
+            self._terms = np.append(self._terms, np.zeros(lacking))
+        with np.errstate(invalid="ignore"):
+            deviations = value.terms - value.terms.mean()
+            # Scaled so that the mean of one sample has that sample's own error.
+            size = math.sqrt(deviations @ deviations)
+            self._terms[numbers] += deviations * (value.mc_se / size if size else value.mc_se)
+        if error := measures.truth_error(own, self.measure):
+            self._of_truths[own["truth"][0]] += error
+
+    @property
+    def estimate(self) -> float:
+        """The mean itself."""
+        return sum(self.values) / len(self.values)
+
+    @property
+    def mc_se(self) -> float:
+        """Its Monte Carlo SE."""
+        return math.hypot(math.sqrt(self._terms @ self._terms), *self._of_truths.values()) / len(
+            self.values
+        )
