@@ -36,13 +36,35 @@ blocks:
       - {<<: *stations, time: ar, rho: 0.95}
       - {<<: *stations, times: 48}
     test: cov_isotropy
+  # Unequal instruments, at 40 stations on the plane and on the sphere.
+  - generator: &network {name: hard_field, sites: [plane, stations], stations: 40, times: 240, design_seed: 1}
+    design: &instruments
+      - {noise: 0.3}
+      - {gain: 0.1}
+      - {noise: 0.3, gain: 0.1, gaps: 0.1}
+      - {time: ar, rho: 0.5, drift: 0.2}
+    test: {name: cov_isotropy, instruments: any}
+  - {generator: *network, design: {noise: 0.3}, test: {name: cov_isotropy, instruments: noise}}
+  - {generator: *network, design: *instruments, test: cov_isotropy, replicates: 200}
+  - generator: *network
+    design: {stretch: 1.2}
+    test: {name: cov_isotropy, instruments: [same, any]}
+    replicates: 500
 claims:
+  - says: With `instruments`, the size is from 2.5% to 8% at stations that differ, and where the field drifts
+    where: {instruments: [noise, any], kind: size}
+    at_least: 0.025
+    at_most: 0.08
+  - says: Without it, unequal noise is nearly always rejected
+    where: {instruments: same, noise: 0.3}
+    at_least: 0.9
+    quick: false
   - says: The tests of the covariance have a size from 3% to 8% on every isotropic field
-    where: {test: [cov_isotropy, cov_axial], kind: size, stretch: 1}
+    where: {test: [cov_isotropy, cov_axial], kind: size, stretch: 1, design_seed: 0}
     at_least: 0.03
     at_most: 0.08
   - says: On average their size is at most 6.5%
-    where: {test: [cov_isotropy, cov_axial], kind: size}
+    where: {test: [cov_isotropy, cov_axial], kind: size, design_seed: 0}
     mean: true
     at_most: 0.065
   - says: sh_omnibus rejects most isotropic fields that have heavy tails or look like rain
@@ -52,14 +74,14 @@ claims:
     where: {test: [sh_omnibus, sh_axial], kind: size, time: two_scales}
     at_least: 0.5
   - says: cov_isotropy nearly always sees a polar stretch of 1.2 in a Gaussian field
-    where: {test: cov_isotropy, kind: power, marginal: gaussian, generator.axis: polar}
+    where: {test: cov_isotropy, kind: power, marginal: gaussian, generator.axis: polar, design_seed: 0}
     at_least: 0.8
   - says: With heavy tails or rain it has less power, but still some
     where: {test: cov_isotropy, kind: power, marginal: [t, rain]}
     at_least: 0.05
     clearly: true
 readings:
-  - These are this project's own claims. Those on power describe the full run, and were written after it.
+  - These are this project's own claims. Those on `instruments` were written before the run. Those on power describe the full run, and were written after it.
   - cov_axial on the log-normal field has a size just below 3%, though not by more than Monte Carlo error.
 quick:
   replicates: 100
@@ -70,3 +92,4 @@ quick:
       test: cov_isotropy
     - generator: {<<: *stations, marginal: [t, rain], time: two_scales}
       test: cov_isotropy
+    - {generator: *network, design: {noise: 0.3, gain: 0.1}, test: {name: cov_isotropy, instruments: any}}

@@ -5,9 +5,11 @@ After Santi, Arbia, Bee and Espa, A frequency domain test for isotropy in spatia
 
 from simstudy_areal.areas import ArealData, Areas
 from simstudy_areal.generators import LatticeSar, VoronoiSar
+from simstudy_areal.hard import HardAreas
 from simstudy_areal.io import conversions
 from simstudy_areal.io.reader import ArealReader
 from simstudy_areal.methods.isotropy import Fd, FdCoefficients, Qabe
+from simstudy_areal.methods.robust import ArealIsotropy
 from simstudy_areal.numerics.directions import StepApproximation, bump, step, step_approximation
 from simstudy_areal.numerics.fitting import Fit
 from simstudy_spatial.moved import keep_flat_paths
@@ -16,11 +18,13 @@ ArealData.formats = conversions
 
 __all__ = [
     "ArealData",
+    "ArealIsotropy",
     "ArealReader",
     "Areas",
     "Fd",
     "FdCoefficients",
     "Fit",
+    "HardAreas",
     "LatticeSar",
     "Qabe",
     "StepApproximation",

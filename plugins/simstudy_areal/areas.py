@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -69,6 +70,11 @@ class Areas(_Remembering):
     geographic: bool = False
     polygons: Any = None
 
+    @property
+    def source(self) -> tuple[np.ndarray, int] | None:
+        """For areas from a table: the row of each, and the table's length. Labels leave this out."""
+        return vars(self).get("_source")
+
     def __post_init__(self) -> None:
         freeze((self.coords, self.x, self.weights.data))
 
@@ -76,7 +82,8 @@ class Areas(_Remembering):
         return len(self.coords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Areas, tuple(getattr(self, field.name) for field in fields(self))
+        state = {"_source": self.source} if self.source else None
+        return Areas, tuple(getattr(self, field.name) for field in fields(self)), state
 
     @cached_property
     def links(self) -> tuple[np.ndarray, np.ndarray]:
@@ -135,6 +142,9 @@ class ArealData(_Remembering, simstudy.Data):
         The response in each area.
     areas : Areas
         The weights, positions and regressors.
+    order : {"rows", "areas"}, optional
+        Areas from a table stand in an order of their own. Say whether `y` follows the table's rows, or
+        `areas.ids` as `data.y` does. By default it is the latter, with a warning if the two differ.
 
     Examples
     --------
@@ -147,15 +157,29 @@ class ArealData(_Remembering, simstudy.Data):
     # The package sets this to `io.conversions`, so that what computes need not import any format.
     formats: ClassVar[Any]
 
-    def __init__(self, y: ArrayLike, areas: Areas) -> None:
-        self.y: np.ndarray = freeze(np.array(y, float))
+    def __init__(self, y: ArrayLike, areas: Areas, order: str | None = None) -> None:
+        require(order in (None, "rows", "areas"), f'order is "rows" or "areas", not {order!r}.')
+        values = np.array(y, float)
+        if areas.source and order == "rows":
+            rows, count = areas.source
+            require(
+                values.shape == (count,), f"y needs one value for each of the table's {count} rows."
+            )
+            values = values[rows]
+        elif areas.source and order is None and (np.diff(areas.source[0]) < 0).any():
+            warnings.warn(
+                "These areas are not in the order of the table that they came from, and y is taken in "
+                'theirs. If y follows the table, add order="rows". Otherwise add order="areas".',
+                stacklevel=2,
+            )
+        self.y: np.ndarray = freeze(values)
         self.areas = areas
         require(
             self.y.shape == (len(areas),), f"y needs one value for each of the {len(areas)} areas."
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ArealData, (self.y, self.areas)
+        return ArealData, (self.y, self.areas, "areas")
 
     @staticmethod
     def from_frame(frame: Any, formula: str, weights: Any = "queen", **options: Any) -> ArealData:

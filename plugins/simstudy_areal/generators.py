@@ -34,12 +34,16 @@ def lattice(rows: int, columns: int, seed: int) -> Areas:
 @functools.lru_cache(maxsize=2)
 def tessellation(cells: int, seed: int) -> Areas:
     """Section 4.2: Voronoi cells of the unit square, with neighbours weighted by their areas."""
+    rng = simstudy.stream("voronoi", seed)
+    return cells_around(rng.random((cells, 2)), rng)
+
+
+def cells_around(points: np.ndarray, rng: np.random.Generator) -> Areas:
+    """The Voronoi cells of points in the unit square, with a constant and one normal regressor."""
     import shapely
 
-    rng, square = simstudy.stream("voronoi", seed), shapely.box(0, 0, 1, 1)
-    diagram = shapely.voronoi_polygons(
-        shapely.multipoints(rng.random((cells, 2))), extend_to=square
-    )
+    cells, square = len(points), shapely.box(0, 0, 1, 1)
+    diagram = shapely.voronoi_polygons(shapely.multipoints(points), extend_to=square)
     polygons = shapely.intersection(shapely.get_parts(diagram), square)
     # Rounded, so that two cells have the very same vertex where the square cuts their edge.
     polygons = shapely.transform(polygons, lambda points: points.round(10))
@@ -53,7 +57,8 @@ def tessellation(cells: int, seed: int) -> Areas:
     )
 
 
-def _response(solve: Any, mean: np.ndarray, errors: np.ndarray, process: str) -> np.ndarray:
+def response(solve: Any, mean: np.ndarray, errors: np.ndarray, process: str) -> np.ndarray:
+    """y, where the dependence acts on the errors, or else on the response."""
     return np.asarray(mean + solve(errors) if process == "error" else solve(mean + errors))
 
 
@@ -137,7 +142,7 @@ class _Sar(simstudy.Generator):
             noise = rng.standard_exponential(len(areas)) - 1
         else:
             noise = rng.standard_normal(len(areas))
-        return ArealData(_response(solve, mean, self.sigma * noise, self.process), areas)
+        return ArealData(response(solve, mean, self.sigma * noise, self.process), areas)
 
     def properties(self) -> set[str]:
         """Which of isotropy, symmetry and no_dependence hold."""
@@ -262,7 +267,38 @@ class FittedSar(simstudy.Generator):
     def sample(self, rng: np.random.Generator) -> ArealData:
         """One response."""
         errors = self.sigma * rng.standard_normal(len(self.areas))
-        return ArealData(_response(self._solve, self.mean, errors, self.process), self.areas)
+        return ArealData(
+            response(self._solve, self.mean, errors, self.process), self.areas, order="areas"
+        )
+
+    def properties(self) -> set[str]:
+        """The hypothesis under which it was fitted."""
+        return {self.holds}
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSigns(simstudy.Generator):
+    """A fitted null model in which each area keeps its own residual, with a random sign."""
+
+    makes = ArealData
+
+    areas: Areas
+    f: np.ndarray  # on each link
+    mean: np.ndarray
+    errors: np.ndarray
+    process: str
+    holds: str
+
+    @cached_property
+    def _solve(self) -> Any:
+        return self.areas.solver(self.f)
+
+    def sample(self, rng: np.random.Generator) -> ArealData:
+        """One response."""
+        errors = rng.choice([-1.0, 1.0], len(self.areas)) * self.errors
+        return ArealData(
+            response(self._solve, self.mean, errors, self.process), self.areas, order="areas"
+        )
 
     def properties(self) -> set[str]:
         """The hypothesis under which it was fitted."""

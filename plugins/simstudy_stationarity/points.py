@@ -11,7 +11,9 @@ from simstudy.toolkit import require
 from simstudy_spatial.data.points import PointDesign, PointField
 from simstudy_spatial.numerics import gaussian
 from simstudy_spatial.numerics.covariances import Family, correlation
+from simstudy_spatial.numerics.scores import normal_scores
 from simstudy_stationarity.generators import PlaneStationary
+from simstudy_stationarity.numerics import matern
 
 
 @simstudy.register("plane_scattered", replaceable=True)
@@ -138,6 +140,53 @@ class FittedPoints(simstudy.Generator):
         values = np.sqrt(self.sill) * self._root(rng, 1)[:, 0]
         values += np.sqrt(1 - self.sill) * rng.standard_normal(len(values))
         return PointField(values, self.points[:, 1], self.points[:, 0], spherical=False)
+
+    def properties(self) -> frozenset[str]:
+        """Isotropy."""
+        return frozenset({"isotropy"})
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMatern(simstudy.Generator):
+    """The best isotropic field at a user's sites, with the data's trend and their very values."""
+
+    makes = PointField
+    points: np.ndarray
+    values: np.ndarray
+    covariates: np.ndarray
+    model: matern.Model
+
+    @cached_property
+    def patch(self) -> matern.Patch:
+        """All its sites."""
+        gaussian.require_dense(len(self.values))
+        return matern.Patch(self.points, self.covariates)
+
+    @cached_property
+    def _law(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of the normal scores, and a root of their covariance."""
+        covariance = matern.correlation(
+            self.patch.distance / self.model.range, self.model.smoothness
+        )
+        # Unlike a pivoted factor, Cholesky's own does not jump with the last digits of the matrix.
+        root = np.linalg.cholesky(covariance + self.model.nugget * np.eye(len(covariance)))
+        columns = np.column_stack([normal_scores(self.values), self.patch.regressors])
+        white = scipy.linalg.solve_triangular(root, columns, lower=True)
+        beta, squares, *_ = np.linalg.lstsq(white[:, 1:], white[:, 0])
+        return self.patch.regressors @ beta, root * np.sqrt(
+            squares.sum() / (len(white) - len(beta))
+        )
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """The data's values, in the order of a simulated field's."""
+        mean, root = self._law
+        ranks = np.argsort(np.argsort(mean + root @ rng.standard_normal(len(mean))))
+        return np.asarray(np.sort(self.values)[ranks])
+
+    def sample(self, rng: np.random.Generator) -> PointField:
+        """One field."""
+        x, y = self.points.T
+        return PointField(self.draw(rng), y, x, spherical=False, covariates=self.covariates.T)
 
     def properties(self) -> frozenset[str]:
         """Isotropy."""

@@ -178,7 +178,9 @@ def size_under_null(subject: _Subject) -> None:
     said = statements.about(Block([generator], [], null=subject.settings.get("null")), generator)[0]
     if "null" in said and not said["null"]:
         raise unittest.SkipTest(f"the null does not hold for {label(generator)}")
-    if "null" not in said and null not in (generator.properties() or ()):
+    if "null" not in said and {null, *subject.plugin.implied_by}.isdisjoint(
+        generator.properties() or ()
+    ):
         raise unittest.SkipTest(
             f"{null} does not hold for {label(generator)}" if null else "it declares no null"
         )

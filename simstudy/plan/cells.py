@@ -89,6 +89,8 @@ class Labelled(Generic[P]):
                 record["same_draws"] = list(same)
         elif isinstance(plugin, HypothesisTest):
             record["null"] = plugin.null
+            if plugin.implied_by:
+                record["implied_by"] = list(plugin.implied_by)
         return record
 
 

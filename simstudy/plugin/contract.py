@@ -349,6 +349,8 @@ class HypothesisTest(Method):
     """
 
     role: ClassVar[str] = "test"
+    # Stronger hypotheses from which its null follows. A generator may declare any one of them.
+    implied_by: ClassVar[tuple[str, ...]] = ()
 
     @property
     def null(self) -> str | None:

@@ -122,7 +122,9 @@ class Catalogue:
         scenario, method = self.scenarios[key[0]], self.methods[key[1]]
         holds = self.stated(key).get("null")
         if holds is None and scenario["properties"] is not None and method.get("null") is not None:
-            holds = method["null"] in scenario["properties"]
+            holds = not {method["null"], *method.get("implied_by", ())}.isdisjoint(
+                scenario["properties"]
+            )
         if holds is None:
             return "unknown"
         return "size" if holds else "power"

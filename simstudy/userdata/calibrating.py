@@ -86,7 +86,7 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
         _require_simulable(generator)
     holds = generator.properties()
     require(
-        holds is None or method.null is None or method.null in holds,
+        holds is None or method.null is None or {method.null, *method.implied_by} & set(holds),
         f"The null model does not have {method.null}, so it cannot show this test's size. See the "
         f"warning above, or choose other parameters.",
     )

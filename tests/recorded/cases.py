@@ -29,6 +29,8 @@ GROUPS = {"name": "normal_groups", "sizes": (4, 8, 10), "sds": (1, 2, 3), "shift
 TRIAL = {"name": "survival_trial", "gamma": 1.5}
 SCATTERED = {"name": "plane_scattered", "sites": 150, "anisotropy": 2, "nugget": 0.1}
 HARD = {"name": "hard_field", "sites": "stations", "stations": 20}
+AREAS = {"name": "hard_areas", "cells": 64}
+SITES = {"name": "hard_plane", "sites": 49, "nugget": 0.1}
 
 GENERATORS = [
     SPHERE | {"ar1": [False, True], "spectrum": ["power_law", "legendre_matern", "multiquadric"]},
@@ -45,6 +47,11 @@ GENERATORS = [
     HARD
     | {"marginal": ["gaussian", "t", "lognormal", "rain"], "time": ["independent", "two_scales"]},
     HARD | {"time": ["ar", "changing_variance"], "stretch": 2, "seasons": 1, "gaps": 0.1},
+    HARD | {"sites": "plane", "noise": 0.3, "gain": 0.1, "time": "ar", "drift": [0, 0.2]},
+    AREAS | {"process": ["lag", "error", "car", "distance"], "spread": 1, "trend": 1, "omitted": 1},
+    AREAS | {"layout": ["uneven", "lattice"], "errors": ["heavy_tailed", "poisson"], "even": 0.2},
+    SITES
+    | {"layout": ["even", "clustered", "corner", "band", "grid"], "stretch": 2, "patchy": 0.3},
 ]
 _HARMONIC = ("sh_eigenvalue", "sh_correlation", "sh_variance", "sh_omnibus", "sh_axial")
 _VARIANCES = ["cosine", "blocks", "overlapping_blocks"]
@@ -65,6 +72,10 @@ METHODS = [
     (VORONOI, {"name": "fd", "hypothesis": ["symmetry", "no_dependence"]}),
     (VORONOI, {"name": "fd", "shift_invariant": True}),
     (VORONOI, {"name": "fd", "bootstrap": 19}),
+    (VORONOI, {"name": "fd", "bootstrap": 19, "resample": "wild"}),
+    (VORONOI, {"name": "areal_isotropy", "odd": [False, True]}),
+    (SITES | {"smoothness": [0.5, 2.5], "covariate": 1}, {"name": "planar_isotropy"}),
+    (HARD | {"noise": 0.3}, {"name": "cov_isotropy", "instruments": ["noise", "any"]}),
     (VORONOI, {"name": "qabe", "sectors": [2, 4], "angle": 30}),
     (VORONOI, {"name": "fd_coefficients", "model": _MODELS[:2]}),
     (PRODUCT | {"sites": 80}, {"name": "kriging", "train": 60, "held_out": 20}),
@@ -75,7 +86,7 @@ METHODS = [
 ]
 CALCULATIONS = [
     {"name": "sh_fit_degree"},
-    {"name": "sh_accurate_degree", "rule": ["by_degree", "pooled"]},
+    {"name": "sh_accurate_degree", "rule": ["by_degree", "pooled"], "overflow": [False, True]},
     {"name": "kl_variogram_error", "realisations": 20},
     {"name": "kl_convergence_rate", "n_lat": 20, "realisations": 3},
 ]

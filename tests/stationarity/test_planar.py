@@ -13,16 +13,17 @@ import toy
 from simstudy_spatial import GridField, PointField
 from simstudy_stationarity.numerics import bootstrap, scattered
 
+REFERENCE = toy.ROOT / "tests" / "data" / "planar"
 LAGS = ((1, 0), (0, 1), (1, 1), (-1, 1))
 
 
 @pytest.fixture
-def cases(real_data):
+def cases():
     def of(test):
-        reference = json.loads((real_data / "planar" / "sptest_reference.json").read_text())
+        reference = json.loads((REFERENCE / "sptest_reference.json").read_text())
         for case in next(value for value in reference.values() if isinstance(value, list)):
             if case["test"] == test:
-                yield case, case["arguments"], pd.read_csv(real_data / "planar" / case["data"])
+                yield case, case["arguments"], pd.read_csv(REFERENCE / case["data"])
 
     return of
 
@@ -64,12 +65,12 @@ def test_guan_at_points(cases):
         assert_allclose(ours, [case["statistic"], case["p_finite"], case["n_subblocks"]], 1e-9)
 
 
-def test_maity_with_the_same_draws(cases, real_data):
+def test_maity_with_the_same_draws(cases):
     for case, given, frame in cases("MaityTest"):
         points, z, lags = frame[["x", "y"]].to_numpy(), frame["z"].to_numpy(), np.array(LAGS, float)
         extent = given["xlims"][1], given["ylims"][1]
         windows = scattered.Windows(*np.array([(0, 0), extent, given["block.dims"], (1, 1)], float))
-        draws = np.loadtxt(real_data / "planar" / case["draws"], int, delimiter=",")
+        draws = np.loadtxt(REFERENCE / case["draws"], int, delimiter=",")
         assert_allclose(bootstrap.covariances(points, z, lags), case["estimate"], 1e-9)
         again = bootstrap.Blocks(points, windows).resampled(z, lags, draws)
         assert_allclose(np.cov(again.T), case["sigma_hat"], 1e-8)

@@ -24,7 +24,17 @@ RSIMSUM = {
 }
 
 
-def test_every_measure_is_rsimsums(real_data):
+def test_every_measure_is_rsimsums():
+    folder = toy.ROOT / "tests" / "data"
+    columns = {"scenario": "n", "method": "how", "replicate": "rep", "estimate": "b", "se": "s"}
+    results = simstudy.from_frame(folder / "synthetic_estimates.csv", truth=2, **columns)
+    theirs = pd.read_csv(folder / "synthetic_rsimsum.csv")
+    assert_as_rsimsum(
+        results, "plain", theirs.rename(columns={"how": "method", "n": "generator.n"})
+    )
+
+
+def test_the_measures_of_morris_white_and_crowther_are_rsimsums(real_data):
     folder = real_data / "estimates"
     results = simstudy.from_frame(
         folder / "morris2019_estimates.csv",
@@ -33,12 +43,16 @@ def test_every_measure_is_rsimsums(real_data):
         se="se",
         truth=-0.5,
     )
-    ours = pd.concat([results.measures, results.relative_precision("Weibull")])
     theirs = pd.read_csv(folder / "morris2019_rsimsum.csv").rename(
         columns={"gamma": "generator.gamma"}
     )
+    assert_as_rsimsum(results, "Weibull", theirs)
+
+
+def assert_as_rsimsum(results, versus, theirs):
+    ours = pd.concat([results.measures, results.relative_precision(versus)])
     both = ours.merge(theirs.assign(measure=theirs["stat"].map(RSIMSUM)))
-    assert len(both) == 6 * len(RSIMSUM)
+    assert len(both) == len(results.cells) * len(RSIMSUM)
     assert_allclose(both["estimate"], both["est"], rtol=1e-6, atol=1e-7)
     errors = both.dropna(subset="mcse").query("measure != 'empirical_se'")
     assert_allclose(errors["mc_se"], errors["mcse"], rtol=1e-6, atol=1e-7)

@@ -167,6 +167,7 @@ def from_frame(
         geographic,
         None if polygons is None else polygons[rows],
     )
+    vars(areas)["_source"] = rows, len(frame)
     pieces = networkx.number_connected_components(networkx.from_scipy_sparse_array(matrix))
     source = rule or (
         Path(weights).name if isinstance(weights, str | Path) else type(weights).__name__
@@ -180,7 +181,7 @@ def from_frame(
         f"Weights: {source}; {len(rows):,} areas, {matrix.nnz:,} links{groups}.",
         f"Directions: {'local bearings' if geographic else 'planar angles'} between {origin}.",
     ]
-    return Reading(ArealData(y, areas), notes, cautions)
+    return Reading(ArealData(y, areas, order="areas"), notes, cautions)
 
 
 def _ids(

@@ -13,8 +13,9 @@ import scipy
 import simstudy
 from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData, Areas
-from simstudy_areal.generators import FittedSar
-from simstudy_areal.methods import display
+from simstudy_areal.generators import FittedSar, FittedSigns
+from simstudy_areal.methods import assumptions, display
+from simstudy_areal.methods.robust import ArealIsotropy
 from simstudy_areal.numerics.directions import Basis, Harmonics, Sectors
 from simstudy_areal.numerics.fitting import Fit, score_statistic
 from simstudy_areal.numerics.likelihood import TOLERANCE, Likelihood, NotConverged, Point
@@ -23,6 +24,7 @@ from simstudy_areal.numerics.model import Kind, Model
 CONSTANT, NOTHING = Harmonics(("rho",)), Harmonics(())
 # For coefficients that are reported, where a test needs the likelihood alone.
 FINE_TOLERANCE = 1e-12
+WILD_RESAMPLES = 999
 
 
 def _fit_from(smaller: Fit, model: Model, y: np.ndarray, tolerance: float = TOLERANCE) -> Fit:
@@ -52,6 +54,9 @@ class DirectionalTest(simstudy.HypothesisTest):
         χ².
     shift_invariant : bool
         Make the lag test the same when a constant is added to the response, at some cost in power.
+    resample : str
+        The bootstrap's errors are normal, or wild: each area's own residual with a random sign. That
+        allows for unequal variances and heavy tails, and has 999 resamples unless `bootstrap` is set.
     """
 
     takes = ArealData
@@ -61,6 +66,7 @@ class DirectionalTest(simstudy.HypothesisTest):
     statistic: Literal["lr", "score"] = "lr"
     bootstrap: int = 0
     shift_invariant: bool = False
+    resample: Literal["normal", "wild"] = "normal"
 
     def __post_init__(self) -> None:
         require(
@@ -136,10 +142,22 @@ class DirectionalTest(simstudy.HypothesisTest):
         full = self._fit(data, self.basis)
         return max(2 * (full.log_likelihood - null.log_likelihood), 0.0), null
 
-    def null_model(self, data: ArealData) -> FittedSar:
-        """The restricted fit, as a generator."""
+    def null_model(self, data: ArealData) -> FittedSigns:
+        """The restricted fit, in which each area keeps its own residual."""
+        fit = self._fit(data, self._null_basis)
+        return FittedSigns(
+            data.areas, fit.on_links, fit.mean, fit.errors, self.model, self.hypothesis
+        )
+
+    def _resampler(self, data: ArealData) -> FittedSar | FittedSigns:
+        if self.resample == "wild":
+            return self.null_model(data)
         fit = self._fit(data, self._null_basis)
         return FittedSar(data.areas, fit.on_links, fit.mean, fit.sigma, self.model, self.hypothesis)
+
+    @property
+    def _resamples(self) -> int:
+        return self.bootstrap or (WILD_RESAMPLES if self.resample == "wild" else 0)
 
     def run(self, data: ArealData, rng: np.random.Generator) -> simstudy.Result:
         """Test one data set."""
@@ -147,7 +165,7 @@ class DirectionalTest(simstudy.HypothesisTest):
         statistic, null = self._statistic(data)
         pvalue = float(scipy.special.chdtrc(df, statistic))
         stored: dict[str, Any] = {"df": df}
-        if self.bootstrap:
+        if self._resamples:
             stored["chi_squared_pvalue"] = pvalue
             pvalue = self._bootstrap(data, statistic, rng)
 
@@ -165,6 +183,7 @@ class DirectionalTest(simstudy.HypothesisTest):
         on_demand = {name: of_fit(name) for name in names} if self.statistic == "lr" else {}
         if self.model != "error" and not self.shift_invariant:
             on_demand["shift_invariant"] = lambda: self._invariant(data)
+        on_demand["areal_isotropy"] = lambda: self._second_opinion(data)
         details = simstudy.Details(
             stored,
             null_log_likelihood=lambda: null.log_likelihood,
@@ -174,7 +193,7 @@ class DirectionalTest(simstudy.HypothesisTest):
         return simstudy.Result(statistic, pvalue, details)
 
     def _invariant(self, data: ArealData) -> dict[str, Any]:
-        test = dataclasses.replace(self, shift_invariant=True, bootstrap=0)
+        test = dataclasses.replace(self, shift_invariant=True, bootstrap=0, resample="normal")
         try:
             statistic = test._statistic(data)[0]
         except simstudy.UsageError as error:
@@ -185,19 +204,48 @@ class DirectionalTest(simstudy.HypothesisTest):
         }
 
     def _bootstrap(self, data: ArealData, statistic: float, rng: np.random.Generator) -> float:
-        generator, reached, failed = self.null_model(data), 0, 0
-        for _ in range(self.bootstrap):
+        generator, reached, failed = self._resampler(data), 0, 0
+        for _ in range(self._resamples):
             try:
                 reached += self._statistic(generator.sample(rng))[0] >= statistic
             except NotConverged:
                 failed += 1
-        if failed > self.bootstrap / 10:
+        if failed > self._resamples / 10:
             raise NotConverged("it failed in more than a tenth of the bootstrap resamples")
         if failed:
             warnings.warn(
                 "Some bootstrap fits did not converge. They count against rejection.", stacklevel=2
             )
-        return (reached + failed + 1) / (self.bootstrap + 1)
+        return (reached + failed + 1) / (self._resamples + 1)
+
+    def _broken(self, data: ArealData) -> list[str]:
+        def find() -> list[str]:
+            try:
+                fit = self._fit(data, self.basis)
+            except NotConverged:  # the score test does not need it
+                fit = self._fit(data, self._null_basis)
+            return assumptions.broken(data, fit.errors, is_wild=self.resample == "wild")
+
+        return data.once(("assumptions", self), find)
+
+    def _second_opinion(self, data: ArealData) -> dict[str, float] | None:
+        """The result of `areal_isotropy`, where this test's assumptions fail."""
+        if self.hypothesis != "isotropy" or not self._broken(data):
+            return None
+        try:
+            found = simstudy.apply(ArealIsotropy(), data)
+        except simstudy.UsageError:
+            return None
+        return {"statistic": found.statistic, "pvalue": found.pvalue}
+
+    def check_assumptions(self, data: ArealData) -> list[str]:
+        """Look for unequal variances, heavy tails, a trend and elongated cells."""
+        if not (found := self._broken(data)):
+            return []
+        text = f"This test can reject far too often here: {'; '.join(found)}."
+        if other := self._second_opinion(data):
+            return [f"{text} areal_isotropy allows for that, and gives p = {other['pvalue']:.3g}."]
+        return [f"{text} resample=wild allows for unequal variances and heavy tails."]
 
     def nested(self) -> dict[str, Basis]:
         """The models to show side by side."""
@@ -206,7 +254,13 @@ class DirectionalTest(simstudy.HypothesisTest):
     def explain(self, data: ArealData, result: simstudy.Result) -> str:
         """A table like the paper's Table 1, and the caveats."""
         fits = {heading: self.fit(data, basis) for heading, basis in self.nested().items()}
-        return f"{display.table(fits)}\n\n{display.caveats(data, result, list(fits.values())[-1])}"
+        parts = [display.table(fits), display.caveats(data, result, list(fits.values())[-1])]
+        if other := result.details.get("areal_isotropy"):
+            parts.append(
+                f"These data break this test's assumptions. areal_isotropy does not need them, and gives\n"
+                f"statistic {other['statistic']:.4g}, p = {other['pvalue']:.3g}."
+            )
+        return "\n\n".join(filter(None, parts))
 
     def plot(self, data: ArealData, result: simstudy.Result, figure: Any) -> None:
         """The estimate of f with its band, in Cartesian and polar form (Figure 11)."""

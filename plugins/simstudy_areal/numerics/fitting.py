@@ -60,9 +60,14 @@ class Fit:
         return dict(zip(self.coefficients, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
 
     @property
+    def errors(self) -> np.ndarray:
+        """Each area's residual."""
+        return np.asarray(self.likelihood.regression(self.maximum.theta).errors)
+
+    @property
     def sigma(self) -> float:
         """The errors' standard deviation."""
-        return float(np.sqrt(np.mean(self.likelihood.regression(self.maximum.theta).errors ** 2)))
+        return float(np.sqrt(np.mean(self.errors**2)))
 
     @property
     def regressors(self) -> dict[str, tuple[float, float]]:

@@ -11,7 +11,7 @@ import simstudy
 from simstudy.toolkit import require
 from simstudy_spatial.data.field import Field, GridDesign, GridField, require_fits
 from simstudy_spatial.data.grid import Grid, require_global_size, unit_vectors
-from simstudy_spatial.data.hypotheses import AXIAL, ISOTROPIC
+from simstudy_spatial.data.hypotheses import AXIAL, INSTRUMENT_NULLS, ISOTROPIC
 from simstudy_spatial.data.points import PointDesign, PointField, random_sites
 from simstudy_spatial.data.removal import remove
 from simstudy_spatial.numerics import gaussian
@@ -51,8 +51,8 @@ class HardField(simstudy.Generator):
     rho: float = _about(0.9, "the AR(1) coefficient, for time=ar and time=two_scales")
     seasons: float = _about(0.0, "the size of a cycle of 12 steps that differs from site to site")
     anomalies: bool = _about(False, "take the cycle out again, as --remove seasonal does")
-    sites: Literal["grid", "ocean", "stations"] = _about(
-        "grid", "a global grid, its ocean, or stations"
+    sites: Literal["grid", "ocean", "stations", "plane"] = _about(
+        "grid", "a global grid, its ocean, or stations on the globe or in a square of side 2"
     )
     stretch: float = _about(1.0, "how many times faster the correlation falls along `axis`")
     axis: Literal["polar", "equatorial"] = _about("polar", "a polar stretch keeps axial symmetry")
@@ -64,6 +64,9 @@ class HardField(simstudy.Generator):
     stations: int = _about(60, "their number, for sites=stations")
     design_seed: int = _about(0, "fixes where the stations lie")
     times: int = _about(300, "the number of time steps")
+    noise: float = _about(0.0, "each site adds white noise of this SD times its own exp(0.5Z)")
+    gain: float = _about(0.0, "the SD of the log of each site's own gain")
+    drift: float = _about(0.0, "for time=ar, how far the field moves east in a step, in radii")
 
     def __post_init__(self) -> None:
         require_global_size(self.n_lat, self.n_lon)
@@ -75,14 +78,26 @@ class HardField(simstudy.Generator):
             "stretch, range and smoothness must be positive, and smoothness at most 20.",
         )
         require(np.isfinite(self.seasons), "seasons must be finite.")
-        count = self.stations if self.sites == "stations" else self.n_lat * self.n_lon
+        require(
+            0 <= self.noise < np.inf and 0 <= self.gain <= 3,
+            "noise and gain must not be negative, and gain at most 3.",
+        )
+        require(
+            not self.drift or (self.time == "ar" and self._has_stations and self.marginal != "t"),
+            "drift needs stations, time=ar, and another marginal than t.",
+        )
+        count = self.stations if self._has_stations else self.n_lat * self.n_lon
         require_fits(self.times, count, 1)
         gaussian.require_dense(count)
 
     @property
+    def _has_stations(self) -> bool:
+        return self.sites in ("stations", "plane")
+
+    @property
     def makes(self) -> type:
         """Scattered values for stations, and otherwise a grid."""
-        return PointField if self.sites == "stations" else GridField
+        return PointField if self._has_stations else GridField
 
     @cached_property
     def grid(self) -> Grid:
@@ -91,24 +106,38 @@ class HardField(simstudy.Generator):
 
     @cached_property
     def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.sites == "plane":
+            y, x = simstudy.stream("sites", self.design_seed).uniform(-1, 1, (2, self.stations))
+            return y, x
         if self.sites == "stations":
             return random_sites(self.stations, simstudy.stream("sites", self.design_seed))
         return self.grid.lat.repeat(self.n_lon), np.tile(self.grid.lon, self.n_lat)
 
     def design(self) -> GridDesign | PointDesign:
         """The sites, and the number of time steps."""
-        if self.sites == "stations":
-            return PointDesign(self.stations, self.times)
+        if self._has_stations:
+            return PointDesign(self.stations, self.times, self.sites != "plane")
         masked = int(land.is_land(self.grid).sum()) if self.sites == "ocean" else 0
         return GridDesign(
             self.grid, self.times, 1, self.n_lat * self.n_lon if self.gaps else masked
         )
 
-    def correlations(self, scale: float = 1.0) -> np.ndarray:
-        """Of Z at one time step, with this multiple of the range: (site, site)."""
-        points = unit_vectors(*self._places)
-        points[:, 2 if self.axis == "polar" else 0] *= self.stretch
-        chords = scipy.spatial.distance.cdist(points, points)
+    def _points(self, shift: float = 0.0) -> np.ndarray:
+        """The sites in three dimensions, moved so far to the west."""
+        lat, lon = self._places
+        if self.sites == "plane":
+            return np.column_stack([lon - shift, np.zeros(len(lon)), lat])
+        return unit_vectors(lat, lon - np.degrees(shift))
+
+    def correlations(self, scale: float = 1.0, lag: int = 0) -> np.ndarray:
+        """Of Z at one time step, with this multiple of the range: (site, site).
+
+        With a `lag`, the first site is moved back by as far as the field drifts in so many steps.
+        """
+        stretch = [1, 1, self.stretch] if self.axis == "polar" else [self.stretch, 1, 1]
+        chords = scipy.spatial.distance.cdist(
+            self._points(lag * self.drift) * stretch, self._points() * stretch
+        )
         return correlation("matern", chords / (scale * self.range), self.smoothness)
 
     @cached_property
@@ -116,8 +145,32 @@ class HardField(simstudy.Generator):
         matrices = map(self.correlations, (1.0, 0.5) if self.time == "two_scales" else (1.0,))
         return [gaussian.DenseRoot(len(matrix), matrix.__getitem__) for matrix in matrices]
 
+    @cached_property
+    def _drifting_roots(self) -> np.ndarray:
+        """The record as part of a periodic one: a root of the sites' covariance at each frequency."""
+        memory = int(np.log(1e-9) / np.log(max(abs(self.rho), 1e-9)))  # in steps
+        period = 2 * scipy.fft.next_fast_len(max(self.times, memory))
+        gaussian.require_memory(
+            "a drifting field", 3 * period * self.stations**2, "Use fewer stations."
+        )
+        lagged = np.zeros((period, self.stations, self.stations))
+        for lag in range(min(memory + 1, period // 2)):
+            lagged[lag] = self.rho**lag * self.correlations(lag=lag)
+            lagged[-lag] = lagged[lag].T
+        sizes, vectors = np.linalg.eigh(np.fft.fft(lagged, axis=0))
+        return np.asarray(vectors * np.sqrt(np.maximum(sizes, 0))[:, None] @ vectors.conj().mT)
+
+    def _drifting(self, rng: np.random.Generator) -> np.ndarray:
+        roots = self._drifting_roots
+        white = np.fft.fft(rng.standard_normal(roots.shape[:2]), axis=0)
+        return np.asarray(
+            np.fft.ifft((roots @ white[..., None])[..., 0], axis=0).real[: self.times].T
+        )
+
     def _latent(self, rng: np.random.Generator) -> np.ndarray:
         """Z as (site, time), with the scales of t in its innovations."""
+        if self.drift:
+            return self._drifting(rng)
         rho = self.rho if self.time in ("ar", "two_scales") else 0.0
         scales = np.sqrt(3 / rng.chisquare(5, self.times)) if self.marginal == "t" else None
         z = gaussian.in_time(self._roots[0](rng, self.times), rho, scales) * np.sqrt(1 - rho**2)
@@ -143,14 +196,18 @@ class HardField(simstudy.Generator):
             values = values * (1 + 0.5 * np.sin(3 * np.pi * steps / self.times))
         lat, lon = self._places
         if self.seasons:
-            x, _, z = unit_vectors(lat, lon).T
+            x, _, z = self._points().T
             angle = 2 * np.pi * steps / PERIOD
             values = values + self.seasons * (z * np.cos(angle) + x * np.sin(angle) / 2)
+        if self.noise or self.gain:
+            own = simstudy.stream("instruments", self.design_seed).standard_normal((2, len(lat)))
+            values = values * np.exp(self.gain * own[0])
+            values = values + self.noise * np.exp(0.5 * own[1]) * rng.standard_normal(values.shape)
         if self.gaps:
             values = np.where(rng.random(values.shape) < self.gaps, np.nan, values)
         drawn: Field
-        if self.sites == "stations":
-            drawn = PointField(values, lat, lon)
+        if self._has_stations:
+            drawn = PointField(values, lat, lon, spherical=self.sites != "plane")
         else:
             values = np.ascontiguousarray(values).reshape(self.times, *self.grid.shape)
             if self.sites == "ocean":
@@ -162,4 +219,10 @@ class HardField(simstudy.Generator):
         """Those of the covariance. Seasons change only the mean."""
         holds = AXIAL if self.axis == "polar" else frozenset({"stationary_in_time"})
         holds = ISOTROPIC if self.stretch == 1 else holds
+        if (
+            self.noise or self.gain
+        ):  # what is measured is then not isotropic, though the field may be
+            allowed = ("any",) if self.gain else ("noise", "any")
+            behind = {INSTRUMENT_NULLS[each] for each in allowed if self.stretch == 1}
+            holds = frozenset({"stationary_in_time", *behind})
         return holds - {"stationary_in_time"} if self.time == "changing_variance" else holds

@@ -54,6 +54,11 @@ def explain(result: simstudy.Result, record: Record, *, axial: bool) -> str:
             sentences.append("Yet most of the departure is local, and has no such broad pattern.")
     elif result.pvalue <= 0.05:
         sentences.append("It follows no broad pattern of direction or place.")
+    if (other := details.get("pvalue_with_any_instruments")) is not None:
+        sentences.append(
+            f"Unequal instruments {'would' if other > 0.05 else 'would not'} explain it: with "
+            f"test.instruments=any, p = {other:.2g}."
+        )
     table = [
         f"{name:10} p = {pvalue:<9.3g} share = {details['shares'][name]:.3f}"
         for name, pvalue in details["parts"].items()
@@ -67,7 +72,7 @@ def explain(result: simstudy.Result, record: Record, *, axial: bool) -> str:
         done.append(f"{record.dropped:,} were dropped, for gaps in time or for not varying.")
     if np.isnan(record.values.sum()):
         done.append("Gaps that depend on the values, as under ice or cloud, can cause a rejection.")
-    if details["of"] == "covariance":
+    if details["of"] == "covariance" and "place" in details["parts"]:
         done.append("Variances that differ by site count too; of=correlation leaves them out.")
     if "seasons" not in details["removed"]:
         done.append("So does a seasonal cycle, unless you give its --period.")

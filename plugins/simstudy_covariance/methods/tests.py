@@ -4,6 +4,7 @@ The method is this project's own. It builds on the mean test of Chen and Qin (20
 test for high-dimensional data with applications to gene-set testing, Annals of Statistics.
 """
 
+import dataclasses
 import functools
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -17,10 +18,16 @@ from simstudy_covariance.generators.fitted import FittedSites
 from simstudy_covariance.methods import display, records
 from simstudy_covariance.numerics import blocks, flips, folds, geometry
 from simstudy_covariance.numerics.axial import Axial
+from simstudy_covariance.numerics.drift import drift_pvalue
+from simstudy_covariance.numerics.instruments import Instruments
 from simstudy_covariance.numerics.isotropic import Isotropic
 from simstudy_spatial.data.cautions import CycleLeft, TrendLeft, UnevenScale
 from simstudy_spatial.data.field import Field, GridDesign, GridField
-from simstudy_spatial.data.points import PointDesign
+from simstudy_spatial.data.hypotheses import INSTRUMENT_NULLS
+from simstudy_spatial.data.points import PointDesign, PointField
+
+FEWEST_INSTRUMENTS = 8
+DRIFT_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,12 @@ class _CovarianceTest(simstudy.HypothesisTest):
     def _record(self, data: Any, cut: folds.Folds, correlation: bool) -> records.Record: ...
 
     @abstractmethod
-    def _model(self, record: records.Record, contrasts: bool) -> Isotropic | Axial: ...
+    def _model(
+        self, record: records.Record, contrasts: bool
+    ) -> Isotropic | Instruments | Axial: ...
+
+    def _is_filtered(self, record: records.Record, cut: folds.Folds) -> bool:
+        return True
 
     def _cut(self, times: int, data: Field | None = None) -> tuple[folds.Folds, bool]:
         """The folds, and whether the correlation is tested. What `remove` did to `data` counts too."""
@@ -80,7 +92,12 @@ class _CovarianceTest(simstudy.HypothesisTest):
         record, cut, correlation = self.prepared(data)
         model = self._model(record, "space_mean" in data.removed)
         sums, rho = blocks.sums_of_squares(
-            record.values, model.patterns, cut, model.rough_whitening, correlation=correlation
+            record.values,
+            model.patterns,
+            cut,
+            model.rough_whitening,
+            correlation=correlation,
+            is_filtered=self._is_filtered(record, cut),
         )
         products, apart = model.products(sums), cut.of_blocks[:, None] != cut.of_blocks
         parts = {name: part * apart for name, part in products.items()}
@@ -132,6 +149,15 @@ def _isotropic(y: bytes, x: bytes, spherical: bool, contrasts: bool) -> Isotropi
     return Isotropic.of(geometry.Sites(points), contrasts=contrasts)
 
 
+@functools.lru_cache(maxsize=4)
+def _instruments(
+    y: bytes, x: bytes, spherical: bool, contrasts: bool, with_gains: bool
+) -> Instruments:
+    points = geometry.positions(np.frombuffer(y), np.frombuffer(x), spherical=spherical)
+    isotropic = _isotropic(y, x, spherical, contrasts)
+    return Instruments.of(isotropic, geometry.Sites(points), with_gains=with_gains)
+
+
 @simstudy.register("cov_isotropy", replaceable=True)
 @dataclass(frozen=True)
 class CovIsotropy(_CovarianceTest):
@@ -143,6 +169,9 @@ class CovIsotropy(_CovarianceTest):
     `trend`. `anisotropic_share` in the details says how much of the covariance is not isotropic, and
     `parts` whether it changes with direction or with place.
 
+    Real stations differ in their noise and gain, which the default rejects. For them, set
+    `instruments`.
+
     Examples
     --------
     >>> field = simstudy.create("hard_field", marginal="rain", stretch=2).sample(simstudy.stream(0))
@@ -152,13 +181,64 @@ class CovIsotropy(_CovarianceTest):
 
     revision = 1
     takes = Field
-    null = "isotropy"
+    implied_by = ("isotropy",)
+
+    instruments: Literal["same", "noise", "any"] = field(
+        default="same",
+        metadata={"help": "noise lets each site add its own; any also allows a gain"},
+    )
+
+    @property
+    def null(self) -> str:
+        """Isotropy of what is measured, or of the field behind the instruments."""
+        return INSTRUMENT_NULLS[self.instruments]
 
     def _record(self, data: Field, cut: folds.Folds, correlation: bool) -> records.Record:
         return records.on_any_sites(data, cut, correlation=correlation)
 
-    def _model(self, record: records.Record, contrasts: bool) -> Isotropic:
-        return _isotropic(record.y.tobytes(), record.x.tobytes(), record.spherical, contrasts)
+    def _model(self, record: records.Record, contrasts: bool) -> Isotropic | Instruments:
+        place = record.y.tobytes(), record.x.tobytes(), record.spherical, contrasts
+        if self.instruments == "same":
+            return _isotropic(*place)
+        require(
+            len(record.y) >= FEWEST_INSTRUMENTS,
+            f"unequal instruments need at least {FEWEST_INSTRUMENTS} sites, and there are {len(record.y)}.",
+        )
+        return _instruments(*place, self.instruments == "any")
+
+    def _is_filtered(self, record: records.Record, cut: folds.Folds) -> bool:
+        """The filter mixes in the lagged covariance, which has a direction if the field drifts."""
+        return (
+            self.instruments == "same"
+            or drift_pvalue(record.values, record.sites, cut) > DRIFT_CHANCE
+        )
+
+    def run(self, data: Field, rng: np.random.Generator) -> simstudy.Result:
+        """Test one field. No random numbers are used."""
+        result = super().run(data, rng)
+        if self.instruments != "same" or not isinstance(data, PointField) or result.pvalue > 0.05:
+            return result
+
+        def with_any() -> float | None:
+            try:
+                return dataclasses.replace(self, instruments="any").run(data, rng).pvalue
+            except simstudy.UsageError:
+                return None
+
+        details = simstudy.Details(result.details, pvalue_with_any_instruments=with_any)
+        return dataclasses.replace(result, details=details)
+
+    def check_assumptions(self, data: Field) -> list[str]:
+        """Look for a drift."""
+        record, cut, _ = self.prepared(data)
+        if (pvalue := drift_pvalue(record.values, record.sites, cut)) > DRIFT_CHANCE:
+            return []
+        text = f"The field drifts: its patterns move in one direction over time (p = {pvalue:.2g})."
+        if self.instruments != "same":
+            return [
+                f"{text} The test allows for that, but is liberal if the field also changes slowly."
+            ]
+        return [f"{text} That alone can cause a rejection. instruments=noise is less affected."]
 
 
 @functools.lru_cache(maxsize=4)

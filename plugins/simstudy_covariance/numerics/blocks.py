@@ -60,6 +60,7 @@ def sums_of_squares(
     whitening: Callable[[np.ndarray], np.ndarray],
     *,
     correlation: bool,
+    is_filtered: bool = True,
 ) -> tuple[np.ndarray, float]:
     """(block, pattern, pattern) after one AR(1) filter for all sites, and that filter's coefficient.
 
@@ -82,6 +83,7 @@ def sums_of_squares(
     matrix = whitening(covariance)
     white = [fold @ matrix for fold in series]
     rho = float(sum(np.vdot(z[1:], z[:-1]) for z in white) / sum(np.vdot(z, z) for z in white))
+    rho = rho if is_filtered else 0.0
     sums: list[np.ndarray] = []
     for fold in residuals(rho):
         blocks = np.array_split(seen(fold) if complete else fold, folds.blocks_in_each)

@@ -6,6 +6,7 @@ All is seen through at most about 100 smooth patterns, so each matrix is (patter
 import functools
 import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,20 +38,25 @@ def smooth_patterns(sites: Sites, *, contrasts: bool) -> np.ndarray:
     return np.ascontiguousarray(vectors[:, leading(sizes)] * root[:, None])
 
 
-def null_space(sites: Sites, patterns: np.ndarray, most: int = 40) -> list[np.ndarray]:
-    """A nugget, and cubic B-splines of √distance on evenly spaced knots."""
+def splines_of(sites: Sites, most: int = 40) -> Any:
+    """Cubic B-splines of √distance on evenly spaced knots, as a sparse (pair, spline), for pairs i < j."""
     from scipy.interpolate import BSpline
 
-    size = len(patterns)
+    size = len(sites.points)
     # With fewer splines, their misfit to a smooth covariance passes for anisotropy.
     count = min(most, max(10, size // 3), size * (size - 1) // 4)
-    first, second = np.triu_indices(size, 1)
-    roots = np.sqrt(sites.distance[first, second])
+    roots = np.sqrt(sites.distance[np.triu_indices(size, 1)])
     roots = (roots - roots.min()) / (np.ptp(roots) or 1)
     knots = np.r_[0, 0, 0, np.linspace(0, 1, count - 2), 1, 1, 1]
-    splines = BSpline.design_matrix(roots, knots, 3).tocsc()
+    return BSpline.design_matrix(roots, knots, 3).tocsc()
+
+
+def null_space(sites: Sites, patterns: np.ndarray, most: int = 40) -> list[np.ndarray]:
+    """A nugget, and the splines."""
+    size, splines = len(patterns), splines_of(sites, most)
+    first, second = np.triu_indices(size, 1)
     found = [patterns.T @ patterns]
-    for k in range(count):
+    for k in range(splines.shape[1]):
         span, upper = slice(*splines.indptr[k : k + 2]), np.zeros((size, size))
         upper[first[splines.indices[span]], second[splines.indices[span]]] = splines.data[span]
         half = patterns.T @ upper @ patterns

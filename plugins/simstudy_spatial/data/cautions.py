@@ -13,3 +13,7 @@ class CycleLeft(str):
 
 class UnevenScale(str):
     """The scale of the field's map projection varies with place and direction."""
+
+
+class CovariatesUnused(str):
+    """The field has covariates, which most tests do not look at."""

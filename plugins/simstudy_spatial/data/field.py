@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -83,6 +83,7 @@ class Field(simstudy.Data, ABC):
     removed: tuple[str, ...] = ()  # the steps of `remove` that led to these values
     periods: tuple[float, ...] = ()  # of the seasons among them
     raw: Field | None = None  # the field before those steps
+    covariates: tuple[Field, ...] = ()  # each is one field on the same places
     # For a grid on a map projection: each cell's latitude and longitude, row by row.
     located: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -122,6 +123,8 @@ class GridField(Field):
         If false, `lat` and `lon` are y and x on a plane.
     second : array, optional
         A second variable on the same grid, for cross-covariances.
+    covariates : list of arrays, optional
+        For `planar_isotropy`. Each has the shape (row, column).
 
     Examples
     --------
@@ -141,6 +144,7 @@ class GridField(Field):
         *,
         spherical: bool = True,
         second: ArrayLike | None = None,
+        covariates: Iterable[ArrayLike] = (),
     ) -> None:
         array: np.ndarray = np.array(filled(values), ndmin=3)
         layout = arrange(np.asarray(lat), np.asarray(lon), spherical=spherical)
@@ -156,6 +160,8 @@ class GridField(Field):
         if second is not None:
             require(np.shape(second) == np.shape(values), "The two variables differ in shape.")
             self.second = GridField(second, lat, lon, spherical=spherical)
+        if others := tuple(GridField(each, lat, lon, spherical=spherical) for each in covariates):
+            self.covariates = others
 
     @staticmethod
     def on(grid: Grid, values: np.ndarray, second: np.ndarray | None = None) -> GridField:

@@ -12,3 +12,9 @@ STATIONARY = frozenset(
         "translation_invariance",
     }
 )
+# By what may differ between the instruments that measure an isotropic field.
+INSTRUMENT_NULLS = {
+    "same": "isotropy",
+    "noise": "isotropy_but_for_noise",
+    "any": "isotropy_but_for_instruments",
+}

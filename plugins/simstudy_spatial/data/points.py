@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +53,8 @@ class PointField(Field):
         Each place's position in degrees, or its y and x.
     spherical : bool
         False if the positions are y and x on a plane.
+    covariates : list of arrays, or DataFrame, optional
+        For `planar_isotropy`. Each has a value for each place.
 
     Examples
     --------
@@ -60,7 +63,13 @@ class PointField(Field):
     """
 
     def __init__(
-        self, values: ArrayLike, lat: ArrayLike, lon: ArrayLike, *, spherical: bool = True
+        self,
+        values: ArrayLike,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        *,
+        spherical: bool = True,
+        covariates: Any = (),
     ) -> None:
         self.lat, self.lon = freeze(checked_sites(lat, lon, spherical=spherical))
         self.values: np.ndarray = freeze(np.array(filled(values), ndmin=2))
@@ -72,6 +81,13 @@ class PointField(Field):
         require(
             not np.isinf(self.values).any(), "Some values are infinite. Mark missing ones with NaN."
         )
+        if len(covariates):
+            columns = np.array(filled(covariates), ndmin=2)
+            if hasattr(covariates, "columns") or columns.shape[1] != len(self.lat):
+                columns = columns.T  # a column for each
+            self.covariates = tuple(
+                PointField(each, lat, lon, spherical=spherical) for each in columns
+            )
 
     @property
     def is_spherical(self) -> bool:

@@ -76,6 +76,8 @@ def remove(field: F, steps: str | Sequence[str], *, period: float | Sequence[flo
     result.removed = (*source.removed, *parse_steps(steps))
     result.periods = (*source.periods, *np.atleast_1d(period).astype(float).tolist())
     result.raw, result.located = source.raw or source, source.located
+    if source.covariates:
+        result.covariates = source.covariates
     return result  # type: ignore[no-any-return]
 
 

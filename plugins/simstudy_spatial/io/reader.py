@@ -13,7 +13,8 @@ import simstudy
 from simstudy import toolkit
 from simstudy.toolkit import require
 from simstudy_spatial.data import removal
-from simstudy_spatial.data.field import GridField
+from simstudy_spatial.data.cautions import CovariatesUnused
+from simstudy_spatial.data.field import Field, GridField
 from simstudy_spatial.io import diagnosis, formats, selecting
 from simstudy_spatial.io.netcdf import Found, Wanted, field_in
 
@@ -55,6 +56,9 @@ class GridReader(simstudy.Reader):
     layer: str | None = flag("the group, layer or sheet, if the file has several")
     stations: str | None = flag("a file with the stations' positions, if the table has none")
     crs: str | None = flag("the coordinate system, if the file lacks it; EPSG:4326 is degrees")
+    covariates: str | None = flag(
+        "variables whose effects planar_isotropy takes out, such as elev,dist"
+    )
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The field, after the steps in `remove`."""
@@ -75,6 +79,14 @@ class GridReader(simstudy.Reader):
                 f"{self.second} has another grid, or other times.",
             )
             data.second, notes = other, [*notes, second.notes[-1]]
+        if self.covariates:
+            data.covariates = tuple(
+                self._covariate(paths, n.strip(), data) for n in self.covariates.split(",")
+            )
+            notes.append(f"Covariates: {self.covariates}.")
+            cautions.append(
+                CovariatesUnused("This test ignores the covariates. planar_isotropy uses them.")
+            )
         missing = data.places()[2]
         require(missing.min() < data.times, "The field has no values: all are missing.")
         if incomplete := np.count_nonzero(missing):
@@ -94,6 +106,14 @@ class GridReader(simstudy.Reader):
         cautions += diagnosis.cautions(data)
         return simstudy.Reading(data, notes, cautions, self._alternatives(data, found))
 
+    def _covariate(self, paths: Sequence[Path], name: str, data: Field) -> Field:
+        other: Field = self._field(paths, name).data
+        require(
+            other.times == 1 and all(map(np.array_equal, other.places()[:2], data.places()[:2])),
+            f"The covariate {name} must be one field on the same places. Leave out rows that lack it.",
+        )
+        return other
+
     def _selecting_also(self, more: str) -> str:
         return ",".join(
             f"{k}={v}" for k, v in (selecting.parse(self.select) | selecting.parse(more)).items()
@@ -106,7 +126,7 @@ class GridReader(simstudy.Reader):
         elif len(data.places()[0]) > 200_000:  # the tests of scattered sites would take minutes
             tests = ["guan_isotropy", "split_domain"]
         else:
-            tests = ["guan_isotropy", "guan_scattered", "maity_isotropy", "split_domain"]
+            tests = ["planar_isotropy", "guan_isotropy", "maity_isotropy", "split_domain"]
         changes = [{"test": name} for name in tests]
         if found.are_polygons and not self.var:
             changes.insert(0, {"test": "fd"})

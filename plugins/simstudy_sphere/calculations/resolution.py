@@ -12,6 +12,15 @@ from simstudy_sphere.generators.harmonic import SphereIsotropic
 from simstudy_sphere.numerics import harmonics
 
 MIN_CORRELATION = 0.999
+LARGEST_FACTORIAL = 170  # that a double holds
+
+
+class _Overflowing(SphereIsotropic):
+    """The field of code that normalises by √((l − m)!/(l + m)!), which is zero where that overflows."""
+
+    def _loadings(self, m: int) -> np.ndarray:
+        degrees = np.arange(m, self.max_degree + 1)
+        return np.asarray(super()._loadings(m) * (degrees + m <= LARGEST_FACTORIAL))
 
 
 def fitted_variances(field: SphereIsotropic, fit_degree: int) -> np.ndarray:
@@ -50,6 +59,8 @@ class ShFitDegree(simstudy.Calculation):
     ----------
     n_lat, n_lon : int
         The numbers of latitudes and longitudes of the global grid.
+    overflow : bool
+        Set the harmonics with l + m > 170 to zero, as an overflow of factorials would.
 
     Examples
     --------
@@ -61,10 +72,13 @@ class ShFitDegree(simstudy.Calculation):
 
     n_lat: int = 20
     n_lon: int = 50
+    overflow: bool = False
 
     def compute(self) -> float:
         """The largest degree at which S'WS has an eigenvalue ratio above 0.001."""
-        return harmonics.fit_degree_rule(Grid.with_poles(self.n_lat, self.n_lon))
+        degree = harmonics.fit_degree_rule(Grid.with_poles(self.n_lat, self.n_lon))
+        # A harmonic that is zero makes the matrix singular. The first has l = m = 86.
+        return min(degree, LARGEST_FACTORIAL // 2) if self.overflow else degree
 
 
 @simstudy.register("sh_accurate_degree")
@@ -82,6 +96,8 @@ class ShAccurateDegree(simstudy.Calculation):
         The highest degree that is fitted; by default the highest stable one.
     rule : str
         Whether accuracy is judged for each degree alone, or pooled over all degrees up to it.
+    overflow : bool
+        Simulate without the harmonics with l + m > 170, as an overflow of factorials would.
 
     Examples
     --------
@@ -96,10 +112,13 @@ class ShAccurateDegree(simstudy.Calculation):
     decay: float = 2.0
     fit_degree: int | None = None
     rule: Literal["by_degree", "pooled"] = "by_degree"
+    overflow: bool = False
 
     def compute(self) -> float:
         """The largest l with r_l > 0.999, or −1 if there is none."""
-        field = SphereIsotropic(self.n_lat, self.n_lon, decay=self.decay)
+        field = (_Overflowing if self.overflow else SphereIsotropic)(
+            self.n_lat, self.n_lon, decay=self.decay
+        )
         fit_degree = harmonics.checked_fit_degree(field.grid, self.fit_degree)
         accurate = accuracy(field, fit_degree, pooled=self.rule == "pooled") > MIN_CORRELATION
         return int(np.flatnonzero(accurate).max(initial=-1))

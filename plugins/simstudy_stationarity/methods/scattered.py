@@ -1,6 +1,7 @@
 """Two tests of isotropy for one field at scattered sites."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -24,7 +25,17 @@ _UNIT_LAGS = np.array([[1.0, 0], [0, 1], [1, 1], [-1, 1]])
 
 def on_plane(data: Field) -> tuple[np.ndarray, np.ndarray]:
     """The sites (x, y) that have a value, and those values. A region of the sphere is mapped in km."""
+    points, values, _ = with_covariates(data, ())
+    return points, values
+
+
+def with_covariates(
+    data: Field, covariates: Sequence[Field] | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Like `on_plane`, with the covariates (site, covariate). A site that lacks one is left out."""
     y, x, missing = data.places()
+    covariates = data.covariates if covariates is None else covariates
+    missing = missing + sum(each.places()[2] for each in covariates)
     spherical = data.is_spherical
     if isinstance(data, GridField) and not data.grid.spherical:
         x, y = (axis.ravel() for axis in np.meshgrid(data.grid.lon, data.grid.lat))
@@ -37,7 +48,16 @@ def on_plane(data: Field) -> tuple[np.ndarray, np.ndarray]:
     points = _mapped(y[index], x[index]) if spherical else np.column_stack([x[index], y[index]])
     values = data.series(index)[0]
     order = np.lexsort((values, *points.T))
-    return points[order], values[order]
+    columns = np.reshape([each.series(index)[0] for each in covariates], (-1, len(index))).T
+    return points[order], values[order], columns[order]
+
+
+def require_one_field(design: GridDesign | PointDesign) -> None:
+    """Refuse several time steps."""
+    require(
+        design.times == 1,
+        f"it takes one field, and there are {design.times} time steps. Pick one, or use cov_isotropy.",
+    )
 
 
 def _mapped(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -130,10 +150,7 @@ class _ScatteredTest(simstudy.HypothesisTest):
 
     def check(self, design: GridDesign | PointDesign) -> None:
         """Refuse several time steps."""
-        require(
-            design.times == 1,
-            f"it takes one field, and there are {design.times} time steps. Pick one, or use cov_isotropy.",
-        )
+        require_one_field(design)
 
     @abstractmethod
     def _unit(self, points: np.ndarray) -> float:

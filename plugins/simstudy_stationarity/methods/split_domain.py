@@ -11,6 +11,7 @@ import simstudy
 from simstudy.toolkit import option, require
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import Grid, is_even
+from simstudy_spatial.generators import traits
 from simstudy_stationarity.fitted import FittedExponential
 from simstudy_stationarity.methods import display
 from simstudy_stationarity.numerics import moments, planar, products, splits, variances
@@ -19,6 +20,7 @@ from simstudy_stationarity.numerics.splits import Usable
 
 DEFAULT_SPLITS = 130
 MAX_SPLITS = 100_000
+MOST_PERSISTENCE = 1.12  # as for an AR(1) coefficient of 0.9 over 240 steps, where the size is 0.09
 
 
 @simstudy.register("split_domain")
@@ -331,6 +333,18 @@ class SplitDomain(simstudy.HypothesisTest):
             np.arange(data.grid.shape[self._axis]) < np.array(cuts)[:, :1],
             block,
         )
+
+    def check_assumptions(self, data: GridField) -> list[str]:
+        """Warn of a record that is too persistent for its length."""
+        if data.times < traits.FEWEST_STEPS:
+            return []
+        excess = variances.persistence(traits.some_series(data), self._length(data.times))
+        if excess < MOST_PERSISTENCE:
+            return []
+        return [
+            "The field changes too slowly for a record of this length, so the test may reject too often. Use "
+            "a longer record, or the p-value of `simstudy calibrate`."
+        ]
 
     def null_model(self, data: GridField) -> simstudy.Generator:
         """An isotropic exponential field with the data's short-range dependence."""

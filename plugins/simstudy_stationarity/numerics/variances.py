@@ -50,6 +50,24 @@ def cosines(length: int, terms: int) -> np.ndarray:
     return freeze(np.asarray(basis))
 
 
+def persistence(series: np.ndarray, length: int) -> float:
+    """About how many times the cosines underrate the variance of a mean of products over `length` steps.
+
+    `series` are (site, time), and centred. A product's autocorrelation is taken as the square of theirs.
+    """
+    series = np.nan_to_num(series)
+    series = series / np.maximum(np.linalg.norm(series, axis=1, keepdims=True), 1e-300)
+    lags = np.arange(1, length // 2)
+    power = np.mean(np.abs(np.fft.rfft(series, 2 * series.shape[1])) ** 2, axis=0)
+    covariances = np.fft.irfft(power)
+    # Only the lags before the first zero count. Later ones show noise, and the mean's removal.
+    correlations = covariances[lags] / max(covariances[0], 1e-300)
+    squares = correlations**2 * np.cumprod(correlations > 0)
+    frequencies = np.pi * np.arange(cosine_terms(length) + 1) / length
+    spectrum = 1 + 2 * np.cos(np.outer(frequencies, lags)) @ squares
+    return float(spectrum[0] / np.mean(spectrum[1:]))
+
+
 def by_cosines(contrasts: Sequence[Contrast]) -> tuple[np.ndarray, np.ndarray]:
     """Each split's statistic and p-value, with the long-run variance from the lowest frequencies."""
     length = min(contrast.series.shape[1] for contrast in contrasts)

@@ -1,0 +1,112 @@
+"""A test of isotropy for areas that holds on real maps. The method is this project's own."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+import simstudy
+from simstudy_areal.areas import ArealData, Areas
+from simstudy_areal.generators import FittedSigns
+from simstudy_areal.numerics.robust import RobustScore
+from simstudy_spatial.numerics.scores import compass, sandwich_statistic
+
+SECTORS = 8
+
+
+@simstudy.register("areal_isotropy", replaceable=True)
+@dataclass(frozen=True)
+class ArealIsotropy(simstudy.HypothesisTest):
+    """Isotropy of areal data, also with unequal variances, heavy tails, a trend or elongated cells.
+
+    It asks whether neighbours' residuals are more alike along one axis than across it. The areas may
+    lie on the plane or on the sphere. `angle` in the details is the axis of the strongest dependence,
+    in degrees anticlockwise from east.
+
+    Parameters
+    ----------
+    odd : bool
+        Also test whether dependence differs between opposite directions. That rests on the regressors,
+        and is liberal where they are smooth.
+
+    Examples
+    --------
+    >>> data = simstudy.create("hard_areas", even=0.5).sample(simstudy.stream(0))
+    >>> simstudy.apply(ArealIsotropy(), data).pvalue < 0.05
+    True
+    """
+
+    revision = 1
+    takes = ArealData
+    null = "isotropy"
+
+    odd: bool = False
+
+    def _design(self, areas: Areas) -> RobustScore:
+        return areas.once((RobustScore, self.odd), lambda: RobustScore(areas, odd=self.odd))
+
+    def check(self, design: Areas) -> None:
+        """Refuse too few areas, and links that show no direction."""
+        self._design(design)
+
+    def run(self, data: ArealData, rng: np.random.Generator) -> simstudy.Result:
+        """Test one data set. No random numbers are used."""
+        design = self._design(data.areas)
+        fit = design.fit(data.y)
+        score, variance = design.score(fit)
+        statistic, df = sandwich_statistic(score, variance)
+
+        def angle() -> float:
+            cosine, sine = np.linalg.lstsq(variance, score, 1e-9)[0][:2]
+            return float(np.degrees(np.arctan2(sine, cosine)) / 2 % 180)
+
+        details = simstudy.Details(
+            {"df": df}, rho=lambda: float(fit.rho / design.scale), angle=angle
+        )
+        return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
+
+    def null_model(self, data: ArealData) -> FittedSigns:
+        """The isotropic fit, in which each area keeps its own residual."""
+        design = self._design(data.areas)
+        fit = design.fit(data.y)
+        mean = data.y - fit.rho * (design.weights @ data.y) - fit.errors
+        on_links = np.full(len(data.areas.angles), fit.rho / design.scale)
+        return FittedSigns(data.areas, on_links, mean, fit.errors, "lag", "isotropy")
+
+    def explain(self, data: ArealData, result: simstudy.Result) -> str:
+        """The axis of the strongest dependence."""
+        angle = result.details["angle"]
+        text = (
+            f"Neighbours are most alike along the axis {compass(angle)} ({angle:.0f}° from east). "
+        )
+        if result.pvalue > 0.05:
+            text += "Chance can explain that. "
+        text += "The test allows for a linear trend, unequal variances, heavy tails and the cells' shapes."
+        return textwrap.fill(text, 100)
+
+    def plot(self, data: ArealData, result: simstudy.Result, figure: Any) -> None:
+        """A map of the residuals, and how alike neighbours are in each direction."""
+        design = self._design(data.areas)
+        u, products = design.products(design.fit(data.y))
+        figure.set_size_inches(11, 4.2)
+        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+        size = float(np.clip(15_000 / len(u), 1, 80))
+        dots = left.scatter(
+            *data.areas.coords.T, size, u, cmap="RdBu_r", vmin=-2.5, vmax=2.5, linewidths=0
+        )
+        figure.colorbar(dots, label="residual, as a normal score", shrink=0.85)
+        latitude = np.radians(data.areas.coords[:, 1].mean()) if data.areas.geographic else 0
+        left.set(aspect=1 / max(np.cos(latitude), 0.3), title="What the isotropic fit leaves")
+        sectors = np.round(design.links.angle * SECTORS / np.pi).astype(int) % SECTORS
+        for sector in np.unique(sectors):
+            own = products[sectors == sector]
+            half = 1.96 * np.linalg.norm(own) / len(own)
+            right.errorbar(180 * sector / SECTORS, own.mean(), half, fmt="o", color="#0072B2")
+        right.axhline(0, color="k", linestyle="--", linewidth=1)
+        right.set_xticks([0, 45, 90, 135], ["E–W", "NE–SW", "N–S", "NW–SE"])
+        right.set(
+            title=f"By direction, with 95% intervals (p = {result.pvalue:.2g})",
+            ylabel="neighbours' correlation, less that under isotropy",
+        )
