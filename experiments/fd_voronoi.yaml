@@ -88,5 +88,8 @@ readings:
     harmonics give p = 0.105, 0.126 and 0.028 (printed 0.079, 0.123 and 0.024). Dropping the three
     raises ρ to 0.763.
   - >-
+    The soybean map does not show anisotropy. Its residuals have heavy tails and unequal variances, under which fd
+    rejects a true null far too often, as `simstudy calibrate` shows on that map. areal_isotropy gives p = 0.11.
+  - >-
     The lag test changes when a constant is added to the response, which the paper does not mention.
     shift_invariant=true does not.

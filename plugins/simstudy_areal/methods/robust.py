@@ -91,6 +91,7 @@ class ArealIsotropy(simstudy.HypothesisTest):
         design = self._design(data.areas)
         u, products = design.products(design.fit(data.y))
         figure.set_size_inches(11, 4.2)
+        figure.set_layout_engine("constrained")
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
         size = float(np.clip(15_000 / len(u), 1, 80))
         dots = left.scatter(

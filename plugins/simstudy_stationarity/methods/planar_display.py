@@ -105,4 +105,4 @@ def plot(
         panel.plot(x, seen[index], "o-", color="#0072B2", markersize=4, label="the data")
         panel.set(title=compass(45 * index), xlim=0, ylim=(0, 1.05 * np.nanmax([upper, seen])))
         panel.set(xlabel="distance" * (index > 1), ylabel="semivariogram" * (index % 2 == 0))
-    axes["a"].legend(frameon=False, loc="lower right", fontsize="small")
+    axes["a"].legend(frameon=False, loc="upper left", fontsize="small")
