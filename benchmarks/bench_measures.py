@@ -21,6 +21,10 @@ USES = {
     "differences in every measure": "r.differences(measure='all')",
     "tidy": "r.tidy()",
     "summarise": "r.summarise(lambda rows: rows['estimate'].quantile(0.9))",
+    "without and fallback": "r.without('estimate > 3').fallback('a', to='b').measures",
+    "average and importance": "r.average('method'), r.importance('bias')",
+    "own measure": "simstudy.table(r, measure={'left': lambda rows: rows.high < rows.truth})",
+    "describe and plots": "simstudy.describe(r), r.plot('distribution')",
     "report": "simstudy.report(r)",
 }
 

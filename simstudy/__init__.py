@@ -36,10 +36,11 @@ from simstudy.plugin.sharing import shared, shared_rng
 from simstudy.plugin.streams import stream
 
 if TYPE_CHECKING:
-    from simstudy.api import dry_run, load, merge, run
+    from simstudy.api import drop, dry_run, load, merge, run
     from simstudy.debugging.contract import checks
     from simstudy.debugging.replaying import replay
     from simstudy.importing.frames import from_frame
+    from simstudy.publish.describing import describe
     from simstudy.publish.reports import report
     from simstudy.publish.tables import table
     from simstudy.results import Results
@@ -82,6 +83,8 @@ __all__ = [
     "chain",
     "checks",
     "create",
+    "describe",
+    "drop",
     "dry_run",
     "freeze",
     "from_fit",
@@ -115,6 +118,8 @@ _LAZY = {
     "run": "api",
     "dry_run": "api",
     "merge": "api",
+    "drop": "api",
+    "describe": "publish.describing",
     "checks": "debugging.contract",
     "replay": "debugging.replaying",
     "report": "publish.reports",

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -13,15 +13,18 @@ import pandas as pd
 from simstudy.engine.execute import execute
 from simstudy.engine.forecast import forecast
 from simstudy.engine.recording import warn
-from simstudy.errors import UsageError
-from simstudy.plan.cells import Plan, make_plan
+from simstudy.errors import UsageError, listing, require, writing
+from simstudy.plan.cells import CellKey, Plan, make_plan
 from simstudy.plan.conditions import Formula
 from simstudy.plan.study import DESIGN_KEYS, Study, blocks_of, make_settings
 from simstudy.plan.truth_studies import truth_studies
 from simstudy.plugin import registry
 from simstudy.results import Results
-from simstudy.store import layout
+from simstudy.store import dropping, layout
+from simstudy.store.catalogue import read_catalogue
 from simstudy.store.merging import merge_into
+from simstudy.summary import rates
+from simstudy.summary.selection import select
 
 
 def run(
@@ -288,3 +291,45 @@ def merge(sources: Iterable[str | Path], out: str | Path) -> Results:
     for text in results.catalogue.missing_shares():
         warn(text)
     return results
+
+
+def drop(path: str | Path, where: Mapping[str, Any], *, undo: bool = False) -> list[CellKey]:
+    """Set aside stored cells that are no longer wanted. Nothing is deleted.
+
+    Tables, plots and reports leave them out, until `undo` or a run asks for them again.
+
+    Parameters
+    ----------
+    path : str or Path
+        The store's folder.
+    where : mapping
+        The cells with these values, as in {"method": "old"} or {"n": [10, 20]}.
+    undo : bool
+        Bring such cells back.
+
+    Returns
+    -------
+    list of (scenario, method)
+        The cells concerned.
+
+    Examples
+    --------
+    >>> _ = run("normal_groups", ["anova_f", "james"], replicates=20, n_jobs=1, progress=False, out="b")
+    >>> drop("b", {"method": "james"})
+    [('normal_groups', 'james')]
+    """
+    root = Path(path).expanduser().absolute()
+    require(where or undo, "Say which cells to set aside, by their method, scenario or parameters.")
+    catalogue = read_catalogue(root)
+    aside = dropping.dropped(root, catalogue)
+    among = [key for key in catalogue.cells if (key in aside) == undo]
+    require(among, "No cell is set aside." if undo else "The store has no cells.")
+    found = select(rates.design(catalogue, among), where)
+    methods = listing(list(dict.fromkeys(method for _, method in among)))
+    require(len(found), f"No cell has {dict(where)}. Check the values; the methods are {methods}.")
+    require(undo or len(found) < len(among), "That is every cell of the store. Choose fewer.")
+    cells = list(zip(found["scenario"], found["method"], strict=True))
+    with writing(root):
+        dropping.record(root, catalogue, cells, undo=undo)
+    load(root).write_summary()
+    return cells

@@ -1,7 +1,5 @@
 """P-values that are put together from others, or from resamples, follow their formulas exactly."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -35,11 +33,13 @@ def test_splits_are_combined_by_bonferroni():
     assert np.log(result.pvalue) == pytest.approx(np.log(7 * min(result.details["pvalues"])))
 
 
+@pytest.mark.parametrize("resample", ["normal", "wild"])
 @pytest.mark.parametrize("alpha", [0, 0.8])
-def test_the_bootstrap_counts_the_data_as_one_resample(alpha):
-    data, test = sample("voronoi_sar", cells=150, alpha=alpha), simstudy.create("fd", bootstrap=19)
+def test_the_bootstrap_counts_the_data_as_one_resample(alpha, resample):
+    data = sample("voronoi_sar", cells=150, alpha=alpha)
+    test = simstudy.create("fd", bootstrap=19, resample=resample)
     result, rng = test.run(data, simstudy.stream("b")), simstudy.stream("b")
-    plain, null = dataclasses.replace(test, bootstrap=0), test.null_model(data)
+    plain, null = simstudy.create("fd"), test._resampler(data)
     reached = sum(plain.run(null.sample(rng), rng).statistic >= result.statistic for _ in range(19))
     assert result.pvalue == (reached + 1) / 20
 

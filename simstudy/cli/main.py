@@ -20,6 +20,8 @@ COMMANDS = {
     "plot": "Draw one figure from stored results",
     "import": "Make a store from results that were computed elsewhere",
     "report": "Write an HTML report of stored results",
+    "describe": "Write a study's description for a methods section",
+    "drop": "Set aside stored cells that are no longer wanted",
     "solve": "Find the parameter value at which power reaches a target",
     "list": "Show the plugins and experiments",
     "check": "Test that a plugin keeps its contract",

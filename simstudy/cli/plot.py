@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from simstudy.cli.arguments import Parser, conditions
+from simstudy.cli.stored import add_treatments, measures_in, treated
 from simstudy.errors import note, require, writing
 from simstudy.publish.plots import KINDS, plot, styled
 from simstudy.publish.tables import opened
@@ -14,7 +15,15 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("store", metavar="DIR")
     parser.add_argument("kind", metavar="KIND", help=", ".join(KINDS))
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="by default KIND.pdf")
-    parser.add_argument("--measure", metavar="NAMES", help="for heatmap, lollipop and nested_loop")
+    parser.add_argument(
+        "--measure", metavar="NAMES", help="for curve, heatmap, lollipop and nested_loop"
+    )
+    parser.add_argument("--x", metavar="NAME", help="the parameter along which a curve runs")
+    for side in ("rows", "columns"):
+        parser.add_argument(
+            f"--{side}", metavar="NAMES", help="of panels, for curve and distribution"
+        )
+    add_treatments(parser)
     parser.add_argument(
         "--where", action="append", default=[], metavar="NAME=VALUES", help="keep only such cells"
     )
@@ -28,12 +37,15 @@ def main(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     output = options.output or Path(f"{options.kind}.pdf")
     figure = plot(
-        opened(options.store, options.level),
+        opened(treated(options), options.level),
         options.kind,
-        measure=options.measure and options.measure.split(","),
+        measure=measures_in(options.measure),
         where=conditions(options.where),
         versus=options.versus,
         page=options.page,
+        x=options.x,
+        rows=options.rows.split(",") if options.rows else (),
+        columns=options.columns.split(",") if options.columns else (),
     )
     require(
         output.suffix[1:].lower() in figure.canvas.get_supported_filetypes(),

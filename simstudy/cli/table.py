@@ -4,9 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli.arguments import Parser, conditions
-from simstudy.errors import note, writing
+from simstudy.cli.stored import add_treatments, emit, measures_in, treated
+from simstudy.errors import require
 from simstudy.publish.formats import FORMATS
-from simstudy.publish.tables import CONTENTS, table
+from simstudy.publish.pivoting import CONTENTS
+from simstudy.publish.styles import Style
+from simstudy.publish.tables import long_table, table
+from simstudy.results import Results
+from simstudy.summary.selection import of_measures, select
 
 _SUFFIXES = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 
@@ -15,7 +20,9 @@ def main(arguments: list[str]) -> int:
     """Print the table, or write it."""
     parser = Parser("table", __doc__)
     parser.add_argument("store", metavar="DIR")
-    parser.add_argument("--of", choices=list(CONTENTS), help="what to show (default: rates)")
+    parser.add_argument(
+        "--of", choices=[*CONTENTS, "average", "importance"], help="what to show (default: rates)"
+    )
     parser.add_argument("--rows", metavar="NAMES", help="such as generator.psi,generator.n_lat")
     parser.add_argument("--columns", "--cols", metavar="NAMES", help="such as test.degree")
     parser.add_argument(
@@ -32,7 +39,9 @@ def main(arguments: list[str]) -> int:
         help="another significance level, or several: 0.01,0.05",
     )
     parser.add_argument(
-        "--measure", metavar="NAMES", help="the measures or metrics to show or to compare, or all"
+        "--measure",
+        metavar="NAMES",
+        help="the measures or metrics to show or to compare, FILE.py:FUNCTION, or all",
     )
     parser.add_argument(
         "--null",
@@ -59,7 +68,22 @@ def main(arguments: list[str]) -> int:
         "--format", choices=list(FORMATS), help="by default text, or what the suffix of -o says"
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE")
+    parser.add_argument("--over", metavar="NAMES", help="for average: parameters, or estimand")
+    parser.add_argument("--digits", type=int, help="the decimals; by default they follow the SEs")
+    parser.add_argument("--percent", action="store_true", help="show rates in percent")
+    parser.add_argument(
+        "--label",
+        "--labels",
+        action="append",
+        default=[],
+        metavar="NAME=WORDS",
+        help="other words for a method, measure or parameter; for a value, as in n=10=small",
+    )
+    add_treatments(parser)
     options = parser.parse_args(arguments)
+    require(all("=" in label for label in options.label), "Write a label like gee=GEE.")
+    style = Style(options.digits, options.percent, dict(x.rsplit("=", 1) for x in options.label))
+    results = treated(options)
     rows, columns = (
         None if names is None else [n.strip() for n in names.split(",") if n]
         for names in (options.rows, options.columns)
@@ -67,8 +91,11 @@ def main(arguments: list[str]) -> int:
     chosen: Any = options.format or _SUFFIXES.get(
         options.output.suffix if options.output else "", "text"
     )
+    if options.over or options.of in ("average", "importance"):
+        emit(_across_cells(results, options, chosen, style), options.output)
+        return 0
     shown = table(
-        options.store,
+        results,
         options.of,
         rows=rows,
         columns=columns,
@@ -78,16 +105,34 @@ def main(arguments: list[str]) -> int:
         tail=options.tail,
         versus=options.versus,
         across=options.across,
-        measure=options.measure and options.measure.split(","),
+        measure=measures_in(options.measure),
         format=chosen,
+        **vars(style),
     )
-    if not options.output:
-        print(shown)
-        return 0
-    with writing(options.output):
-        options.output.write_text(shown + "\n", encoding="utf-8")
-    note(f"Wrote {options.output}.")
+    emit(shown, options.output)
     return 0
+
+
+def _across_cells(results: Results, options: Any, chosen: str, style: Style) -> str:
+    require(len(options.level or ()) < 2, "Give one level for an average or an importance.")
+    results = results.at_level(options.level[0]) if options.level else results
+    where = conditions(options.where)
+    of_rows: dict[str, Any] = {
+        name: where.pop(name) for name in ("estimand", "measure") if name in where
+    }
+    cells = select(results.summary, where)
+    require(len(cells), "No cell has those values. Check --where.")
+    results = results._view(list(zip(cells["scenario"], cells["method"], strict=True)))
+    if options.of == "importance":
+        require(options.measure, "Name a measure, as in --measure bias.")
+        found = results.importance(options.measure)
+    else:
+        require(options.over, "Say what to average over, as in --over n.")
+        found = results.average(options.over.split(","))
+        if options.measure:
+            with_estimand = found if "estimand" in found else found.assign(estimand="")
+            found = of_measures(with_estimand, options.measure.split(","))
+    return long_table(results, select(found, of_rows), chosen, style)
 
 
 def _numbers(text: str) -> list[float]:

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -42,6 +42,8 @@ class Table:
         What a message calls a row: "line", "row" or "feature".
     notes : list of str
         What was assumed in reading it.
+    spellings : dict
+        Each column, as it was written, in which two quoted texts such as 1.1 and 1.10 became one number.
 
     Examples
     --------
@@ -53,6 +55,7 @@ class Table:
     frame: Any
     row_word: str
     notes: list[str] = field(default_factory=list)
+    spellings: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def counting(cls, frame: Any, row_word: str) -> "Table":
@@ -147,11 +150,12 @@ def _large_text(path: Path, missing: Sequence[str]) -> Table | None:
     try:
         first = _text(path, head, missing).frame
         marks = [form for mark in missing for form in (mark, mark.upper(), "NaN")]
+        options = pyarrow.csv.ParseOptions(
+            delimiter=max(",;\t|", key=head.partition("\n")[0].count)
+        )
         table = pyarrow.csv.read_csv(
             path,
-            parse_options=pyarrow.csv.ParseOptions(
-                delimiter=max(",;\t|", key=head.partition("\n")[0].count)
-            ),
+            parse_options=options,
             convert_options=pyarrow.csv.ConvertOptions(null_values=marks, strings_can_be_null=True),
         )
     except (UsageError, pyarrow.ArrowException):
@@ -167,10 +171,32 @@ def _large_text(path: Path, missing: Sequence[str]) -> Table | None:
         for _, column in frame.select_dtypes(exclude="number").items()
     )
     return (
-        Table(frame, "line")
+        Table(frame, "line", spellings=_spellings_in(path, frame, options, head))
         if same and all(_tidied(t.astype(str)).equals(t) for t in texts)
         else None
     )
+
+
+def _as_texts(path: Path, frame: Any, names: list[str], options: Any) -> Any:
+    """Some columns of a large file again, as they are written."""
+    read = pyarrow.csv.ReadOptions(column_names=list(frame), skip_rows=1)
+    types = dict.fromkeys(names, pyarrow.dictionary(pyarrow.int32(), pyarrow.string()))
+    convert = pyarrow.csv.ConvertOptions(include_columns=names, column_types=types)
+    return pyarrow.csv.read_csv(path, read, options, convert).to_pandas().set_axis(frame.index)
+
+
+def _spellings_in(path: Path, frame: Any, options: Any, head: str) -> dict[str, Any]:
+    """Only a column in quotes, with few values, can be one of labels."""
+    if not re.search(r'"[-+]?\d+\.\d*"', head):
+        return {}
+    names = [
+        name
+        for name, column in frame.items()
+        if column.dtype.kind == "f" and column.iloc[:: len(column) // 2000 + 1].nunique() < 200
+    ]
+    if not names or not frame.columns.is_unique:
+        return {}
+    return _merged_spellings(_as_texts(path, frame, names, options), frame[names])
 
 
 def _tidied(cells: Any) -> Any:
@@ -225,7 +251,12 @@ def _text(path: Path, text: str, missing: Sequence[str]) -> Table:
         scores[delimiter],
         f"{path} is not a table: no commas, semicolons or tabs divide it into columns.",
     )
-    return _from_cells(path, list(_split(text, delimiter)), "line", missing)
+    table = _from_cells(path, list(_split(text, delimiter)), "line", missing)
+    # Only quotes show that 1.1 and 1.10 were meant as two labels.
+    quoted = {
+        name: own for name, own in table.spellings.items() if f'"{own.dropna().iloc[0]}"' in text
+    }
+    return replace(table, spellings=quoted)
 
 
 def _from_cells(path: Path, rows: Rows, word: str, missing: Sequence[str]) -> Table:
@@ -281,7 +312,18 @@ def _from_cells(path: Path, rows: Rows, word: str, missing: Sequence[str]) -> Ta
     frame = frame.set_axis(
         [name or f"unnamed{i + 1}" for i, name in enumerate(header[: frame.shape[1]])], axis=1
     )
-    return Table(_with_numbers(frame, notes), word, notes)
+    texts = frame.copy()
+    frame = _with_numbers(frame, notes)
+    return Table(frame, word, notes, _merged_spellings(texts, frame))
+
+
+def _merged_spellings(texts: Any, numbers: Any) -> dict[str, Any]:
+    found = {}
+    for (name, text), (_, number) in zip(texts.items(), numbers.items(), strict=True):
+        is_known = number.notna()
+        if number.dtype.kind == "f" and text[is_known].nunique() > number.nunique():
+            found[name] = text.where(is_known)
+    return found
 
 
 def _with_numbers(frame: Any, notes: list[str]) -> Any:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +10,29 @@ from simstudy.identity import packages
 from simstudy.outcome.outcomes import Outcomes
 from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
-from simstudy.store.records import RunRecord
+from simstudy.store.records import CautionRecord, RunRecord
 from simstudy.store.writer import FLUSH_ROWS
 
 
+@dataclass
+class Contents:
+    """The outcomes of each cell in pieces, and what is known of the scenarios and methods by label."""
+
+    pieces: Iterable[tuple[CellKey, Outcomes]]
+    scenarios: Mapping[str, Mapping[str, Any]]
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    said: Mapping[str, Any] = field(default_factory=dict)
+    cautions: list[CautionRecord] = field(default_factory=list)
+
+
 def write_store(
-    root: Path,
-    pieces: Iterable[tuple[CellKey, Outcomes]],
-    scenarios: Mapping[str, Mapping[str, Any]],
-    said: Mapping[str, Any],
-    level: float,
-    origin: str,
-    notes: Sequence[str],
+    root: Path, contents: Contents, level: float, origin: str, notes: Sequence[str]
 ) -> None:
     """The header comes last, so that an import which is cut short cannot pass for a whole one."""
     cells: dict[str, dict[str, None]] = {}
     waiting: list[tuple[CellKey, Outcomes]] = []
     rows_waiting = 0
-    for key, rows in pieces:
+    for key, rows in contents.pieces:
         cells.setdefault(key[0], {})[key[1]] = None
         waiting.append((key, rows))
         rows_waiting += len(rows)
@@ -45,13 +51,16 @@ def write_store(
         config={"level": level, "experiment": None},
         versions=packages.versions(["simstudy"]),
         cells={scenario: list(found) for scenario, found in cells.items()},
-        said=said,
+        said=contents.said,
+        cautions=contents.cautions,
         notes=dict.fromkeys([first_note, *notes], methods),
         scenarios={
-            label: {"name": "imported", "role": "generator", "parameters": values, **unknown}
-            for label, values in scenarios.items()
+            label: {"name": "imported", "role": "generator", **unknown, **record}
+            for label, record in contents.scenarios.items()
         },
-        methods={name: {"name": name, **of_methods} for name in methods},
+        methods={
+            name: {"name": name, **of_methods, **contents.methods.get(name, {})} for name in methods
+        },
     )
     run.save(root)
     layout.create(root, seed=0)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -118,15 +119,32 @@ def _from_file(path: str | Path) -> list[dict[str, Any]]:
     return rows
 
 
+def _from_list(node: Any, where: str) -> Any:
+    if isinstance(node, yaml.SequenceNode):
+        return [_from_list(item, where) for item in node.value]
+    if isinstance(node, yaml.MappingNode):
+        return {_from_list(key, where): _from_list(item, where) for key, item in node.value}
+    if node.style:  # in quotes
+        return node.value
+    require(
+        not re.fullmatch(r"[-+]?(0\d+|\d+(:\d+)+)", node.value),
+        f"{where} has {node.value}, which is not plainly a number. Write it like 10, or in quotes.",
+    )
+    words = {"null": None, "None": None, "~": None, ".inf": np.inf, "-.inf": -np.inf}
+    return words[node.value] if node.value in words else _from_text(node.value, where)
+
+
 def _from_text(cell: str, where: str) -> Any:
     """A cell of a column that is not all numbers."""
     if cell.lower() in ("true", "false"):
         return cell.lower() == "true"
     if cell.startswith(("[", "(")):
         try:
-            return yaml.safe_load(cell.replace("(", "[").replace(")", "]"))
+            # As text, since YAML's own rules read 1e-3 as a word, 010 as 8 and 1:30 as 90.
+            found = yaml.compose(cell.replace("(", "[").replace(")", "]"), yaml.BaseLoader)
         except yaml.YAMLError:
             raise UsageError(f"Cannot read {where}. Write a list like [4, 8, 10].") from None
+        return _from_list(found, where)
     try:
         return int(cell) if cell.lstrip("+-").isdigit() else float(cell)
     except ValueError:

@@ -15,7 +15,9 @@ from simstudy.publish.drawing import (
     NOMINAL,
     Figure,
     legend_below,
+    mark_short,
     names_of,
+    note_gaps,
     pages,
     panels,
 )
@@ -29,7 +31,9 @@ Panel = tuple[str, pd.DataFrame]  # a title, and cells with the name of their li
 
 def power_curves(results: Summarised) -> Iterator[tuple[str, Figure]]:
     """Each figure with its title."""
-    cells = results.summary.dropna(subset="rejection_rate")
+    # The failed cells of a test stay, as gaps.
+    tests = results.summary.dropna(subset="rejection_rate")["method"]
+    cells = results.summary[results.summary["method"].isin(tests)]
     wishes = [run.presentation.get("figures") for run in results.catalogue.runs]
     for wish in next((w for w in reversed(wishes) if w), []):
         try:
@@ -48,9 +52,10 @@ def power_curves(results: Summarised) -> Iterator[tuple[str, Figure]]:
             [c for c in others if c not in lines] or "generator", dropna=False
         )["method"].nunique().max() > len(COLOURS):
             lines = lines[1:]
-        groups = _panels(rows, [c for c in others if c not in lines], lines)
+        by = [c for c in others if c not in lines]
+        groups = _panels(rows, by, lines)
         for title, (page,) in pages(f"Rejection rate on {name}", _pages(groups), 1):
-            yield title, _draw(page, x, results.level)
+            yield title, _draw(page, x, results.level, by)
 
 
 def _pages(groups: list[Panel]) -> list[list[Panel]]:
@@ -105,16 +110,26 @@ def _panels(rows: pd.DataFrame, by: Sequence[str], lines: Sequence[str]) -> list
     return found
 
 
-def _draw(groups: list[Panel], x: str, level: float) -> Figure:
-    figure, grid = panels(
-        len(groups), 6.5 if len(groups) == 1 else 3.6, 4 if len(groups) == 1 else 3
-    )
+def _across(groups: list[Panel], by: Sequence[str]) -> int:
+    """So many panels to a row that each column has one value of the last factor, where they fit."""
+    values = [text.show(rows[by[-1]].iloc[0]) for _, rows in groups] if by else []
+    count = len(set(values))
+    is_grid = 0 < count <= 6 and values == values[:count] * (len(values) // count)
+    return count if is_grid else 3
+
+
+def _draw(groups: list[Panel], x: str, level: float, by: Sequence[str] = ()) -> Figure:
+    size = (6.5, 4) if len(groups) == 1 else (3.6, 3)
+    figure, grid = panels(len(groups), *size, across=_across(groups, by))
     everything = list(dict.fromkeys(name for _, rows in groups for name in rows["line"]))
     handles = {}
     for axes, (title, rows) in zip(grid, groups, strict=True):
         for name, line in rows.groupby("line", sort=False):
             index = everything.index(name)
             sums = line.assign(valid=line["pvalues"]).groupby(x)[["rejections", "valid"]].sum()
+            rates = sums["rejections"] / sums["valid"]
+            is_short = sums["valid"] < line.groupby(x)["replicates"].sum()
+            mark_short(axes, rates[is_short].dropna(), index)
             if len(line) > len(sums):  # the line is the mean of cells with the same x
                 axes.scatter(
                     line[x], line["rejection_rate"], 5, COLOURS[index], alpha=0.35, linewidths=0
@@ -128,7 +143,7 @@ def _draw(groups: list[Panel], x: str, level: float) -> Figure:
                 linewidth=0,
             )
             (handles[name],) = axes.plot(
-                sums["rejections"] / sums["valid"],
+                rates.reindex(np.unique(rows[x].dropna())),
                 color=COLOURS[index],
                 marker=MARKERS[index],
                 linestyle=DASHES[index],
@@ -144,4 +159,9 @@ def _draw(groups: list[Panel], x: str, level: float) -> Figure:
     figure.supylabel("rejection rate", fontsize="medium")
     if everything != [""]:
         legend_below(figure, handles)
+    cells = pd.concat([rows for _, rows in groups])
+    has_rate = cells["rejection_rate"].notna()
+    note_gaps(
+        figure, (has_rate & (cells["pvalues"] < cells["replicates"])).any(), not has_rate.all()
+    )
     return figure

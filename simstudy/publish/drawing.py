@@ -94,6 +94,23 @@ def headnote(figure: Figure, sentences: Sequence[str]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.13 * len(lines))
 
 
+def mark_short(axes: Any, values: pd.Series, index: int) -> None:
+    """Make these points of a line hollow, since they leave out some replicates."""
+    if len(values):
+        style = {"marker": MARKERS[index], "edgecolors": COLOURS[index], "zorder": 3}
+        axes.scatter(values.index, values, 36, "white", **style)
+
+
+def note_gaps(figure: Figure, has_short: bool, has_gaps: bool) -> None:
+    """Say what hollow points and gaps mean."""
+    lines = ["† A hollow point leaves out replicates that failed or are undefined."] * int(
+        has_short
+    )
+    lines += ["A gap is a cell without a result, as where every replicate failed."] * int(has_gaps)
+    if lines:
+        headnote(figure, lines)
+
+
 def fitted(name: str, width: int) -> str:
     """A name on at most two lines of this width."""
     return "\n".join(textwrap.wrap(one_line(name), width, max_lines=2, placeholder="…"))

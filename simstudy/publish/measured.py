@@ -1,59 +1,54 @@
 """Figures of one number for each cell: lollipops, sizes, nested loops and heat maps."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.patches import Rectangle
 
-from simstudy.errors import unknown
 from simstudy.intervals import Z95, wilson
 from simstudy.outcome.names import UNNAMED
 from simstudy.publish import drawing
 from simstudy.publish.drawing import COLOURS, NOMINAL, Figure, Figures, fitted, pages, side_names
-from simstudy.summary import text
+from simstudy.summary import custom, text
+from simstudy.summary.custom import Wanted
 from simstudy.summary.measures import RATES
 from simstudy.summary.pairs import RATE
+from simstudy.summary.selection import of_measures
 from simstudy.summary.summarised import Summarised
 
 MAP_ROWS, MAP_COLUMNS = 50, 16
-_AROUND_ZERO = ("bias", "relative_bias", "relative_se_error")
+_AROUND_ZERO = ("bias", "relative_bias", "relative_se_error", "median_bias")
+_COVERAGES = ("coverage", "bias_eliminated_coverage")
 _WORDS = {"rmse": "RMSE", "mse": "MSE", "relative_se_error": "relative error of the SE (%)"}
 
 
-def values_of(results: Summarised, measures: Sequence[str]) -> pd.DataFrame:
-    """Rates, measures and metrics alike: each `quantity` with its 95% limits and `nominal` value."""
-    rates = results.summary.dropna(subset=RATE)
-    tables = [
-        rates.assign(estimand=UNNAMED, measure=RATE, estimate=rates[RATE], nominal=results.level)
-    ]
-    if len(found := results.measures):
-        low, high = wilson(
-            (found["estimate"].clip(0, 1) * found["replicates"]).round(), found["replicates"]
+def values_of(results: Summarised, measures: Wanted, *, with_gaps: bool = False) -> pd.DataFrame:
+    """Rates, measures and metrics alike: each `quantity` with its 95% limits and `nominal` value.
+
+    `is_short` marks those that leave out replicates. `with_gaps` adds the cells that have no figure.
+    """
+    found = of_measures(results._figures(measures), custom.parted(measures)[0])
+    low, high = wilson(
+        (found["estimate"].clip(0, 1) * found["replicates"]).round(), found["replicates"].clip(1)
+    )
+    is_rate, half = found["measure"].isin([RATE, *RATES]), Z95 * found["mc_se"]
+    nominal = found["measure"].map(
+        dict.fromkeys(_AROUND_ZERO, 0.0) | dict.fromkeys([RATE, "power"], results.level)
+    )
+    nominal = nominal.mask(found["measure"].isin(_COVERAGES), found["confidence"])
+    table = found.assign(
+        ci_low=np.where(is_rate, low, found["estimate"] - half),
+        ci_high=np.where(is_rate, high, found["estimate"] + half),
+        nominal=nominal.mask(found["measure"].isin(["mean", "median"]), found["truth"]),
+        is_short=text.is_short(found, results.summary),
+    ).replace({"estimate": {np.inf: np.nan, -np.inf: np.nan}})
+    if with_gaps:
+        keys = ["estimand", "measure", "method"]
+        every = table[keys].drop_duplicates().merge(results._design, on="method")
+        table = pd.concat([table, every.assign(is_short=False)]).drop_duplicates(
+            [*keys, "scenario"]
         )
-        is_rate, half = found["measure"].isin(RATES), Z95 * found["mc_se"]
-        nominal = found["measure"].map(dict.fromkeys(_AROUND_ZERO, 0.0) | {"power": results.level})
-        nominal = nominal.mask(is_rate & (found["measure"] != "power"), found["confidence"])
-        tables.append(
-            found.assign(
-                ci_low=np.where(is_rate, low, found["estimate"] - half),
-                ci_high=np.where(is_rate, high, found["estimate"] + half),
-                nominal=nominal.mask(found["measure"].isin(["mean", "median"]), found["truth"]),
-            )
-        )
-    table = pd.concat([each for each in tables if len(each)] or tables, ignore_index=True)
-    chosen = []
-    for name in measures:
-        rows = table[table["measure"] == name]
-        if rows.empty:  # the name of a metric
-            rows = table[(table["estimand"] == name) & (table["measure"] == "mean")]
-        if rows.empty:
-            raise unknown(
-                "measure or metric", name, {*table["measure"], *table["estimand"]} - {UNNAMED}
-            )
-        chosen.append(rows)
-    table = pd.concat(chosen).replace({"estimate": {np.inf: np.nan, -np.inf: np.nan}})
     return table.assign(
         quantity=list(map(_quantity, table["measure"], table["estimand"])),
         down=side_names(table, "generator", 44),
@@ -109,7 +104,7 @@ def sizes(results: Summarised) -> Figures:
         yield from by_scenario(values_of(results, [RATE]).query("kind == 'size'"), "Sizes")
 
 
-def lollipop(results: Summarised, measures: Sequence[str]) -> Figures:
+def lollipop(results: Summarised, measures: Wanted) -> Figures:
     """Scenarios down and measures across, with a row for each method in each panel."""
     for estimand, cells in values_of(results, measures).groupby("estimand", sort=False):
         title = "Performance" if estimand == UNNAMED else f"Estimates of {estimand}"
@@ -136,7 +131,7 @@ def lollipop(results: Summarised, measures: Sequence[str]) -> Figures:
             yield own, figure
 
 
-def nested_loop(results: Summarised, measures: Sequence[str]) -> Figures:
+def nested_loop(results: Summarised, measures: Wanted) -> Figures:
     """All scenarios along one axis, over steps that show their parameters (Rücker and Schwarzer, 2014)."""
     for quantity, cells in values_of(results, measures).groupby("quantity", sort=False):
         factors = [name for name in text.varying(cells) if name.startswith("generator")]
@@ -190,7 +185,7 @@ def _factors(axes: Any, scenarios: pd.DataFrame, factors: list[str]) -> None:
     axes.set_axis_off()
 
 
-def heatmap(results: Summarised, measures: Sequence[str]) -> Figures:
+def heatmap(results: Summarised, measures: Wanted) -> Figures:
     """Scenarios down and methods across, in pages that keep each number legible."""
     verdicts = results.sizes().set_index(["scenario", "method"])["verdict"]
     for quantity, cells in values_of(results, measures).groupby("quantity", sort=False):

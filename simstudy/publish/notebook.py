@@ -3,7 +3,7 @@
 import dataclasses
 from html import escape
 
-from simstudy.publish import tables
+from simstudy.publish import pivoting, tables
 from simstudy.publish.formats import as_html
 from simstudy.summary import text
 from simstudy.summary.summarised import Summarised
@@ -19,7 +19,7 @@ def as_tables(results: Summarised) -> str:
         found["measures"] = results._main_measures
     for content, cells in found.items():
         if len(cells):
-            sheet = tables.pivot(results, cells, content)
+            sheet = pivoting.pivot(results, cells, content)
             if len(sheet.rows) > MOST_ROWS:
                 notes = [f"The first {MOST_ROWS} of {len(sheet.rows):,} rows.", *sheet.notes]
                 sheet = dataclasses.replace(sheet, rows=sheet.rows[:MOST_ROWS], notes=notes)

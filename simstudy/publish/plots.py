@@ -9,9 +9,11 @@ import matplotlib
 from matplotlib.text import Text
 
 from simstudy.errors import note, require, unknown
-from simstudy.publish import charts, curves, measured, replicated
+from simstudy.publish import charts, curves, grids, measured, replicated
 from simstudy.publish.drawing import STYLE, Figure, Figures, headnote
+from simstudy.publish.grids import Layout
 from simstudy.summary import cautions
+from simstudy.summary.custom import Wanted
 from simstudy.summary.pairs import RATE
 from simstudy.summary.selection import select
 from simstudy.summary.summarised import Summarised
@@ -19,7 +21,15 @@ from simstudy.summary.summarised import Summarised
 _NULL = "a scenario in which the null holds. Say which with null=, as in null='shift == 0'"
 
 
-def _power(results: Summarised, measures: list[str], versus: str | None) -> Figures:
+class Wishes(NamedTuple):
+    """What the user has asked of a figure."""
+
+    measures: Wanted = None
+    versus: str | None = None
+    layout: Layout = Layout()
+
+
+def _power(results: Summarised, _: Wishes) -> Figures:
     is_drawn = False
     for figure in curves.power_curves(results):
         is_drawn = True
@@ -32,28 +42,33 @@ class Kind(NamedTuple):
     """One kind of figure."""
 
     needs: str  # for the message where there is nothing to draw
-    draw: Callable[[Summarised, list[str], str | None], Figures]  # from the measures and `versus`
+    draw: Callable[[Summarised, Wishes], Figures]
     main_measures: int = 0  # how many it shows unasked. Without any, it takes none
+    has_layout: bool = False
 
 
 KINDS = {
     "power": Kind("p-values", _power),
-    "sizes": Kind(_NULL, lambda results, *_: measured.sizes(results)),
-    "pvalues": Kind(_NULL, lambda results, *_: charts.null_pvalues(results)),
-    "heatmap": Kind("some results", lambda results, names, _: measured.heatmap(results, names), 1),
+    "sizes": Kind(_NULL, lambda results, _: measured.sizes(results)),
+    "pvalues": Kind(_NULL, lambda results, _: charts.null_pvalues(results)),
+    "heatmap": Kind("some results", lambda results, w: measured.heatmap(results, w.measures), 1),
     "zip": Kind(
         "estimates with an SE or limits, and their truth",
-        lambda results, *_: replicated.zip_plots(results),
+        lambda results, _: replicated.zip_plots(results),
     ),
-    "lollipop": Kind(
-        "some results", lambda results, names, _: measured.lollipop(results, names), 3
-    ),
+    "lollipop": Kind("some results", lambda results, w: measured.lollipop(results, w.measures), 3),
     "nested_loop": Kind(
-        "some results", lambda results, names, _: measured.nested_loop(results, names), 1
+        "some results", lambda results, w: measured.nested_loop(results, w.measures), 1
     ),
     "agreement": Kind(
         "two methods that analysed the same data sets",
-        lambda results, _, versus: replicated.agreement(results, versus),
+        lambda results, w: replicated.agreement(results, w.versus),
+    ),
+    "curve": Kind(
+        "some results", lambda results, w: grids.curve(results, w.measures, w.layout), 1, True
+    ),
+    "distribution": Kind(
+        "estimates or p-values", lambda results, w: grids.distribution(results, w.layout), 0, True
     ),
 }
 
@@ -71,16 +86,17 @@ def styled() -> Iterator[None]:
 def figures(
     results: Summarised,
     kind: str,
-    measure: str | Sequence[str] | None = None,
+    measure: Wanted = None,
     versus: str | None = None,
+    layout: Layout | None = None,
 ) -> Figures:
     """All the figures of one kind. Each is drawn when it is asked for."""
     if not (results.summary["replicates"] > results.summary["failures"]).any():
         return
-    measures = [measure] if isinstance(measure, str) else list(measure or ())
-    if KINDS[kind].main_measures and not measures:
-        measures = measured.main_measures(results)[: KINDS[kind].main_measures]
-    yield from with_cautions(results, KINDS[kind].draw(results, measures, versus))
+    if KINDS[kind].main_measures and not measure:
+        measure = measured.main_measures(results)[: KINDS[kind].main_measures]
+    wishes = Wishes(measure, versus, layout or Layout())
+    yield from with_cautions(results, KINDS[kind].draw(results, wishes))
 
 
 def with_cautions(results: Summarised, found: Figures) -> Figures:
@@ -98,10 +114,14 @@ def with_cautions(results: Summarised, found: Figures) -> Figures:
 def plot(
     results: Summarised,
     kind: str,
-    measure: str | Sequence[str] | None,
+    measure: Wanted,
     where: Mapping[str, Any] | None,
     versus: str | None,
     page: int,
+    *,
+    x: str | None = None,
+    rows: str | Sequence[str] = (),
+    columns: str | Sequence[str] = (),
 ) -> Figure:
     """See `Results.plot`."""
     if kind not in KINDS:
@@ -112,13 +132,14 @@ def plot(
         f"A {kind} plot takes no measure. These do: "
         f"{', '.join(name for name, each in KINDS.items() if each.main_measures)}.",
     )
+    require(
+        KINDS[kind].has_layout or not (x or rows or columns),
+        f"A {kind} plot lays itself out. For x, rows and columns, ask for a curve.",
+    )
     if where:
-        cells = select(results.summary, where)
-        require(len(cells), f"No cell has {dict(where)}. Check the values.")
-        keys = list(zip(cells["scenario"], cells["method"], strict=True))
-        results = Summarised(results.path, keys, results.level)
+        results = _only(results, dict(where))
     with styled():
-        found, count = figures(results, kind, measure, versus), 0
+        found, count = figures(results, kind, measure, versus, Layout(x, rows, columns)), 0
         for count, (_, figure) in enumerate(found, 1):
             if count == page:
                 if following := next(found, None):
@@ -130,3 +151,22 @@ def plot(
                 return figure
     require(count, f"There is nothing to draw: a {kind} plot needs {KINDS[kind].needs}.")
     raise unknown("page", str(page), map(str, range(1, count + 1)))
+
+
+def _only(results: Summarised, where: dict[str, Any]) -> Summarised:
+    """The cells with these values, and only the estimands that are named."""
+    wanted = where.pop("estimand", None)
+    cells = select(results.summary, where)
+    require(len(cells), f"No cell has {where}. Check the values.")
+    view = results._view(list(zip(cells["scenario"], cells["method"], strict=True)))
+    if wanted is not None:
+        names = [wanted] if isinstance(wanted, str) else wanted
+        known = {name for found in view._estimated.values() for name in found}
+        if known.isdisjoint(names):
+            raise unknown("estimand", names[0], known)
+        vars(view)["cautions"] = view.cautions  # as they are for all the estimands
+        vars(view)["_estimated"] = {
+            key: {name: sample for name, sample in found.items() if name in names}
+            for key, found in view._estimated.items()
+        }
+    return view

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from simstudy.errors import listing, require, writing
-from simstudy.publish import charts, curves, measured, plots, tables, verdicts
+from simstudy.publish import charts, curves, explorer, measured, pivoting, plots, tables, verdicts
 from simstudy.publish.drawing import Figures
 from simstudy.publish.formats import Sheet, as_html
 from simstudy.summary import text
@@ -34,6 +34,7 @@ def report(
     level: float | None = None,
     figures: str | Path | None = None,
     figure_format: Literal["pdf", "png"] = "pdf",
+    interactive: bool = False,
 ) -> Path:
     """Write the report of a store or of `Results`, by default to report.html in the store.
 
@@ -49,6 +50,9 @@ def report(
         A folder in which each figure is also saved.
     figure_format : {"pdf", "png"}
         The format of those files.
+    interactive : bool
+        Write an explorer of all the cells instead, by default to explore.html. It needs the extra
+        `explore`.
 
     Returns
     -------
@@ -70,12 +74,21 @@ def report(
     lasting = (
         tempfile.mkdtemp(prefix="simstudy-report-") if results.is_temporary and not path else None
     )
-    target = Path(path).expanduser() if path else Path(lasting or results.path, "report.html")
+    name = "explore.html" if interactive else "report.html"
+    target = Path(path).expanduser() if path else Path(lasting or results.path, name)
+    require(not (interactive and figures), "An interactive report saves no figures. Leave one out.")
     folder = Path(figures).expanduser() if figures else None
     with writing(target), plots.styled():
-        content = _Report(results, folder, figure_format).html()
+        if interactive:
+            content = explorer.html(results, _title(results))
+        else:
+            content = _Report(results, folder, figure_format).html()
         target.write_text(content, encoding="utf-8", errors="replace")
     return target
+
+
+def _title(results: Summarised) -> str:
+    return str(results.catalogue.runs[-1].config["experiment"] or results.path.name)
 
 
 def _paragraph(words: str, kind: str = "") -> str:
@@ -132,7 +145,7 @@ class _Report:
             title: body for title, section in sections.items() if (body := "\n".join(section()))
         }
         anchors = {title: title.lower().replace(" ", "-") for title in bodies}
-        title = escape(self.runs[-1].config["experiment"] or self.results.path.name)
+        title = escape(_title(self.results))
         alerts = []
         if self.runs[-1].seconds is None:
             alerts.append("The latest run has not finished: it is still going, or was stopped.")
@@ -184,7 +197,7 @@ class _Report:
             yield _paragraph(note, "note")
 
     def table(self, of: str, cells: pd.DataFrame) -> str:
-        return _shown(tables.pivot(self.results, cells, of))
+        return _shown(pivoting.pivot(self.results, cells, of))
 
     def design(self) -> Iterator[str]:
         summary, rows = self.summary, []
@@ -230,7 +243,8 @@ class _Report:
             yield _paragraph(
                 f"Of {len(sizes)} cells with a true null, {counts.get('holds', 0)} hold their "
                 f"level, {counts.get('liberal', 0)} are liberal and "
-                f"{counts.get('conservative', 0)} conservative."
+                f"{counts.get('conservative', 0)} conservative. "
+                f"{counts.get('too few replicates', 0)} have too few replicates to tell."
             )
             yield self.table("sizes", sizes)
             yield from self.figures(itertools.islice(plots.figures(self.results, "sizes"), 2))

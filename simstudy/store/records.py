@@ -11,7 +11,7 @@ from simstudy.identity import packages
 from simstudy.outcome.schema import FORMAT
 from simstudy.plan.cells import CellKey, Plan, PluginRecord
 from simstudy.plan.statements import NullAndTruth
-from simstudy.plugin import registry
+from simstudy.plugin import describing, registry
 from simstudy.store import layout
 
 SIDES = ("scenarios", "methods")
@@ -68,13 +68,18 @@ class RunRecord:
     )  # of each method that gives several
     # By scenario: the names of the truths that each data set has for itself.
     truths_of_data: Mapping[str, list[str]] = field(default_factory=dict)
+    # By "generator:NAME" or "test:NAME": the first paragraph of its docstring.
+    docs: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
         """The record of a run that is about to begin."""
-        code = {}
-        for side in SIDES:
+        code, docs = {}, {}
+        for side, role in zip(SIDES, ("generator", "test"), strict=True):
             for entry in getattr(plan, side).values():
+                if (name := f"{role}:{entry.record['name']}") not in docs:
+                    doc = describing.summary(type(entry.plugin)).partition("\n\n")[0]
+                    docs[name] = " ".join(doc.split())
                 code[plugin_key(side, entry.record)] = entry.code.parts
         notes: dict[str, list[str]] = {}
         for (scenario, method), reason in plan.skipped.items():
@@ -93,6 +98,7 @@ class RunRecord:
             scenarios={label: entry.record for label, entry in plan.scenarios.items()},
             methods={label: entry.record for label, entry in plan.methods.items()},
             code=code,
+            docs=docs,
             notes=notes,
             cautions=[CautionRecord(text, cells, False) for text, cells in plan.cautions.items()],
         )

@@ -2,11 +2,32 @@
 
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.summary import measures
 from simstudy.summary.estimates import Sample
+
+
+class Influence(NamedTuple):
+    """A measure, and what each replicate adds to its error. The terms' squares sum to its variance."""
+
+    estimate: float
+    replicate: np.ndarray
+    terms: np.ndarray
+
+
+def influence(sample: Sample, measure: str) -> Influence | None:
+    """Of a completed sample, if the measure is defined for it."""
+    own = measures.usable(sample, measure)
+    if not own or not (value := measures.value_of(own, measure)):
+        return None
+    with np.errstate(invalid="ignore"):
+        deviations = value.terms - value.terms.mean()
+        size = math.sqrt(deviations @ deviations)
+        terms = deviations * (value.mc_se / size if size else value.mc_se)
+    return Influence(value.estimate, own["replicate"], terms)
 
 
 class Mean:
@@ -21,26 +42,21 @@ class Mean:
         self.values: list[float] = []
         self.fewest = 0  # replicates, in any of the samples
         self._terms = np.zeros(0)
-        self._of_truths: dict[float, float] = defaultdict(
-            float
-        )  # the error from each simulated one
+        # The error from each simulated truth.
+        self._of_truths: dict[float, float] = defaultdict(float)
 
     def add(self, sample: Sample) -> None:
         """Take in a completed sample, if the measure is defined for it."""
-        own = measures.usable(sample, self.measure)
-        if not own or not (value := measures.value_of(own, self.measure)):
+        if (found := influence(sample, self.measure)) is None:
             return
-        numbers = own["replicate"]
-        self.values.append(value.estimate)
+        numbers = found.replicate
+        self.values.append(found.estimate)
         self.fewest = min(self.fewest or len(numbers), len(numbers))
         if (lacking := numbers.max() + 1 - len(self._terms)) > 0:
             self._terms = np.append(self._terms, np.zeros(lacking))
-        with np.errstate(invalid="ignore"):
-            deviations = value.terms - value.terms.mean()
-            # Scaled so that the mean of one sample has that sample's own error.
-            size = math.sqrt(deviations @ deviations)
-            self._terms[numbers] += deviations * (value.mc_se / size if size else value.mc_se)
-        if error := measures.truth_error(own, self.measure):
+        self._terms[numbers] += found.terms
+        own = measures.usable(sample, self.measure)
+        if own and (error := measures.truth_error(own, self.measure)):
             self._of_truths[own["truth"][0]] += error
 
     @property

@@ -1,6 +1,7 @@
 """How well estimators do, with Monte Carlo errors as in Morris, White and Crowther (2019)."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from simstudy.errors import unknown
 from simstudy.intervals import Z95
+from simstudy.outcome.names import UNNAMED
 from simstudy.plan.cells import CellKey
 from simstudy.store.parts import KEYS
 from simstudy.summary.estimates import Estimated, Sample, completed, counterparts, shared, taken
@@ -92,6 +94,10 @@ def _median(sample: Sample) -> Value:
     return Value(float(median), float(error), slope * (values > median))
 
 
+def _median_bias(sample: Sample) -> Value:
+    return _median({"value": _errors(sample)})
+
+
 def _relative_bias(sample: Sample) -> Value | None:
     return average(_errors(sample) / sample["truth"]) if sample["truth"].all() else None
 
@@ -131,8 +137,15 @@ MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
     ),
     "interval_width": (["low"], lambda s: average(s["high"] - s["low"])),
     "power": (["rejected"], lambda s: _rate(s["rejected"])),
+    "median_bias": (["value", "truth"], _median_bias),
+    "failure_rate": (["failed"], lambda s: _rate(s["failed"])),
+    "warning_rate": (["warned"], lambda s: _rate(s["warned"])),
+    "nonconvergence_rate": (["unconverged"], lambda s: _rate(s["unconverged"])),
+    "seconds": (["seconds"], lambda s: average(s["seconds"])),
 }
-RATES = ("coverage", "bias_eliminated_coverage", "power")
+# These are of a cell's incidents, and so the same for all its estimands. A test has them too.
+OF_CELLS = ("failure_rate", "warning_rate", "nonconvergence_rate", "seconds")
+RATES = ("coverage", "bias_eliminated_coverage", "power", *OF_CELLS[:3])
 _OF_LIMITS = ("coverage", "bias_eliminated_coverage", "interval_width")
 # Those that a table shows unless others are asked for.
 MAIN = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power")
@@ -206,40 +219,51 @@ def _typical(sample: Sample, field: str) -> float:
     return float(known[0] if (known == known[0]).all() else np.mean(known))
 
 
-def _table(design: pd.DataFrame, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+def as_table(design: pd.DataFrame, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    """Rows in the order of `COLUMNS`, with what describes their cells."""
     table = pd.DataFrame(rows, columns=COLUMNS)
     return design.merge(table, on=KEYS) if rows else table
 
 
 def measures(
-    design: pd.DataFrame, estimated: Estimated, level: float, own_levels: Mapping[CellKey, float]
+    design: pd.DataFrame,
+    estimated: Estimated,
+    incidents: Mapping[CellKey, Sample],
+    level: float,
+    own_levels: Mapping[CellKey, float],
 ) -> pd.DataFrame:
-    """A row for each cell, estimand and measure."""
+    """A row for each cell, estimand and measure. A cell without estimates has those of its incidents."""
+    estimands: dict[str, dict[str, None]] = defaultdict(dict)
+    for (_, method), found in estimated.items():
+        estimands[method] |= dict.fromkeys(found)
     rows = []
-    for key, found in estimated.items():
-        for name, sample in found.items():
-            truth, total = _typical(sample, "truth"), len(sample["replicate"])
-            limits = _about_limits(key[1], sample, level, own_levels[key])
-            has_pvalues = not np.isnan(sample.get("pvalue", np.nan)).all()
-            for measure, estimate, error, count in performance(sample, level):
-                tests_limits = measure == "power" and not has_pvalues
-                null = np.nan_to_num(_typical(sample, "null")) if tests_limits else np.nan
-                about = limits if tests_limits or measure in _OF_LIMITS else (np.nan, "")
-                rows.append(
-                    (
-                        *key,
-                        name,
-                        truth,
-                        measure,
-                        estimate,
-                        error,
-                        count,
-                        total - count,
-                        null,
-                        *about,
-                    )
-                )
-    return _table(design, rows)
+    for key, happened in incidents.items():
+        of_cell = [(*figure, 0, np.nan, np.nan, "") for figure in _of_incidents(happened)]
+        found = estimated.get(key, {})
+        for name in found or estimands[key[1]] or [UNNAMED]:
+            own = list(_of_estimand(key[1], found[name], level, own_levels[key])) if found else []
+            truth = _typical(found.get(name, {}), "truth")
+            rows += [(*key, name, truth, *figure) for figure in (*own, *of_cell)]
+    return as_table(design, rows)
+
+
+def _of_incidents(sample: Sample) -> Iterator[tuple[str, float, float, int]]:
+    for measure in OF_CELLS:
+        if (own := usable(sample, measure)) and (value := value_of(own, measure)):
+            yield measure, value.estimate, value.mc_se, len(own["replicate"])
+
+
+def _of_estimand(
+    method: str, sample: Sample, level: float, own_level: float
+) -> Iterator[tuple[Any, ...]]:
+    """The columns from `measure` on."""
+    limits = _about_limits(method, sample, level, own_level)
+    has_pvalues = not np.isnan(sample.get("pvalue", np.nan)).all()
+    for measure, estimate, error, count in performance(sample, level):
+        tests_limits = measure == "power" and not has_pvalues
+        null = np.nan_to_num(_typical(sample, "null")) if tests_limits else np.nan
+        about = limits if tests_limits or measure in _OF_LIMITS else (np.nan, "")
+        yield measure, estimate, error, count, len(sample["replicate"]) - count, null, *about
 
 
 def relative_precision(design: pd.DataFrame, estimated: Estimated, versus: str) -> pd.DataFrame:
@@ -269,4 +293,4 @@ def relative_precision(design: pd.DataFrame, estimated: Estimated, versus: str) 
             undefined = len(found[name]["value"]) - n
             figures = "relative_precision", gain, error, n, undefined, np.nan, np.nan, ""
             rows.append((scenario, method, name, _typical(own, "truth"), *figures))
-    return _table(design, rows)
+    return as_table(design, rows)

@@ -14,6 +14,7 @@ from simstudy.errors import require, unknown
 from simstudy.intervals import Z95
 from simstudy.plan.cells import CellKey
 from simstudy.summary import measures
+from simstudy.summary.custom import OwnMeasures
 from simstudy.summary.estimates import Estimated, Sample, completed, counterparts, shared
 from simstudy.summary.outcomes import Decisions, aligned
 from simstudy.summary.selection import column_of, spellings
@@ -150,6 +151,8 @@ def differences(
     versus: Any,
     wanted: Sequence[str] | None,
     across: str | None,
+    incidents: Mapping[CellKey, Sample],
+    own: OwnMeasures | None,
 ) -> pd.DataFrame:
     """A row for each pair of cells and quantity: the first cell less the one that is `versus`."""
     if across is not None:
@@ -168,6 +171,7 @@ def differences(
             raise unknown(f"value of {across}" if across else "method", versus, set(names.values()))
         versus = found.pop()
     known = [RATE, *measures.MEASURES, *{name for found in estimated.values() for name in found}]
+    known += own.functions if own else ()
     if wanted is not None and "all" in wanted:
         wanted = [RATE, *measures.MEASURES]
     if strange := [name for name in wanted or () if name not in known]:
@@ -192,7 +196,16 @@ def differences(
         keys = [key for key in group if key in estimated]
         for i, j in pairs_among(keys):
             each = _of_estimators(estimated[keys[i]], estimated[keys[j]], level, wanted)
-            rows += [(keys[i], keys[j], *figures) for figures in each]
+            rows += [(keys[i], keys[j], *found) for found in each]
+    for group in groups:
+        keys = list(group)
+        for first, second in ((keys[i], keys[j]) for i, j in pairs_among(keys)) if wanted else ():
+            for name in [name for name in wanted or () if name in measures.OF_CELLS]:
+                pair = incidents.get(first, {}), incidents.get(second, {})
+                if figures := paired_measure(*pair, name):
+                    rows.append((first, second, name, *figures))
+            if own:
+                rows += [(first, second, *each) for each in own.differences(first, second)]
     prefix = f"{across.rpartition('.')[2]}=" if across else ""
     table = pd.DataFrame(
         [(*one, prefix + names[other], *figures) for one, other, *figures in rows], columns=COLUMNS

@@ -1,6 +1,6 @@
 """Picking a table's cells by their parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import require, unknown
+from simstudy.outcome.names import UNNAMED
 from simstudy.summary.text import show
 
 
@@ -45,3 +46,17 @@ def select(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
                 allowed |= spellings(choice)
         keep &= np.array([show(value) in allowed for value in table[column_of(table, name)]], bool)
     return table[keep]
+
+
+def of_measures(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The rows of these measures, in this order. The name of a metric stands for its mean."""
+    chosen = []
+    for name in dict.fromkeys(names):
+        rows = table[table["measure"] == name]
+        if rows.empty:
+            rows = table[(table["estimand"] == name) & (table["measure"] == "mean")]
+        if rows.empty:
+            known = {*table["measure"], *table["estimand"]} - {UNNAMED}
+            raise unknown("measure or metric", name, known)
+        chosen.append(rows)
+    return pd.concat(chosen)

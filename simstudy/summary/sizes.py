@@ -24,6 +24,11 @@ TAILS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
+def is_near_level(low: Any, high: Any, level: Any) -> Any:
+    """Whether a size's 95% interval lies within a fifth and twice the level. Only then does it hold."""
+    return (level / 5 <= low) & (high <= 2 * level)
+
+
 def verdicts(
     summary: pd.DataFrame, pvalues: Mapping[CellKey, Pvalues], confidence: float = 0.99
 ) -> pd.DataFrame:
@@ -33,9 +38,13 @@ def verdicts(
     law = stats.binom(table["pvalues"], table["level"])
     tail = (1 - confidence) / 2
     verdict = np.select(
-        [law.sf(table["rejections"] - 1) <= tail, law.cdf(table["rejections"]) <= tail],
-        ["liberal", "conservative"],
-        "holds",
+        [
+            law.sf(table["rejections"] - 1) <= tail,
+            law.cdf(table["rejections"]) <= tail,
+            is_near_level(table["ci_low"], table["ci_high"], table["level"]),
+        ],
+        ["liberal", "conservative", "holds"],
+        "too few replicates",
     )
     distances = []
     for key in zip(table["scenario"], table["method"], strict=True):

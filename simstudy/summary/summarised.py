@@ -8,19 +8,23 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 
 from simstudy.console import printable
 from simstudy.errors import note, require
+from simstudy.outcome.names import UNNAMED
 from simstudy.outcome.schema import SCHEMA
 from simstudy.plan.cells import CellKey
 from simstudy.plan.study import check_level
-from simstudy.store import layout, parts
+from simstudy.store import dropping, layout, parts
 from simstudy.store.catalogue import read_catalogue, record_files
 from simstudy.summary import (
     cautions,
     condensing,
+    custom,
     estimates,
+    incidents,
     measures,
     outcomes,
     rates,
@@ -48,6 +52,10 @@ class Summarised:
         self.catalogue = read_catalogue(path)
         self.is_temporary = False
         self._rows = Rows(self.files)
+        self._treatments: Cautions = {}  # what `without` and `fallback` have done
+        self._dropped = dropping.dropped(path, self.catalogue).difference(cells or ())
+        for key in self._dropped:
+            self.catalogue.cells.pop(key, None)
         self._stored_cells = list(self.catalogue.cells) if cells is None else list(cells)
         if self.catalogue.tests:
             self._rows = apart = WithTestsApart(self.files, self.catalogue)
@@ -63,6 +71,12 @@ class Summarised:
     def summary(self) -> pd.DataFrame:
         """A row per cell: its parameters, kind, counts, and rejection rate with its error."""
         return rates.summarise(self._counts, self.catalogue, self.cells, self.level)
+
+    @property
+    def _has_no_tests(self) -> bool:
+        """Whether all the results are estimates. A cell whose replicates all failed shows nothing."""
+        kinds = self.summary.query("failures < replicates")["kind"]
+        return bool(((kinds if len(kinds) else self.summary["kind"]) == "estimate").all())
 
     @cached_property
     def _counts(self) -> pd.DataFrame:
@@ -88,8 +102,9 @@ class Summarised:
         DataFrame
             A row for each replicate, method and estimand. The columns are those that describe a cell
             in `summary`; then `replicate`, `estimand`, `estimate`, `se`, `low`, `high`, `pvalue`,
-            `df`, `truth`, `statistic`, `error`, `warnings` and `converged`. The limits are those that
-            the measures use. `null`, `confidence`, `rejected` and `seconds` follow, if any row has one.
+            `df`, `truth`, `statistic`, `error`, `warnings`, `converged` and `wild`. The limits are
+            those that the measures use.
+            `null`, `confidence`, `rejected` and `seconds` follow, if any row has one.
         """
         return self._tidier().table(self.cells)
 
@@ -168,7 +183,65 @@ class Summarised:
         One that rests on limits also has their `confidence`, the `null` value that they are tested
         against, and any `caution`.
         """
-        return measures.measures(self._design, self._estimated, self.level, self.catalogue.levels)
+        methods = {method for _, method in self._estimated}
+        return self._measures_of([key for key in self.cells if key[1] in methods])
+
+    def _measures_of(self, cells: Sequence[CellKey]) -> pd.DataFrame:
+        happened = {key: self._incidents[key] for key in cells if key in self._incidents}
+        return measures.measures(
+            self._design, self._estimated, happened, self.level, self.catalogue.levels
+        )
+
+    @cached_property
+    def _incidents(self) -> dict[CellKey, estimates.Sample]:
+        return incidents.read_incidents(self._rows, self.cells, self._estimated)
+
+    def _own_measures(self, wanted: custom.Wanted) -> custom.OwnMeasures | None:
+        if functions := custom.parted(wanted)[1]:
+            return custom.OwnMeasures(functions, self._tidier(), self.catalogue.seed)
+        return None
+
+    def _figures(self, wanted: custom.Wanted = None) -> pd.DataFrame:
+        """Like `measures`, with the rejection rates; and with whatever else is wanted, also of tests."""
+        names = custom.parted(wanted)[0]
+        require(
+            "seconds" not in names or any("seconds" in each for each in self._incidents.values()),
+            "The measure seconds needs a study that ran with `timed`. `timings` has each cell's total.",
+        )
+        tested = self.summary.dropna(subset="rejection_rate")
+        rows = [
+            (
+                *(cell.scenario, cell.method, UNNAMED, np.nan, "rejection_rate"),
+                *(cell.rejection_rate, cell.mc_se, cell.pvalues, 0, np.nan, np.nan, ""),
+            )
+            for cell in tested.itertuples()
+        ]
+        tables = [measures.as_table(self._design, rows), self.measures]
+        if not set(names).isdisjoint(measures.OF_CELLS):
+            methods = set(self.measures["method"])
+            tables.append(self._measures_of([key for key in self.cells if key[1] not in methods]))
+        if own := self._own_measures(wanted):
+            tables.append(own.table())
+        return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
+
+    def _sample(self, key: CellKey, estimand: str, measure: str) -> tuple[estimates.Sample, str]:
+        """What is behind one row of `_figures`, and the measure that is taken of it."""
+        if measure == "rejection_rate":
+            return self._decisions[key]._asdict(), "power"
+        if measure in measures.OF_CELLS:
+            return self._incidents[key], measure
+        return estimates.completed(self._estimated[key][estimand], self.level), measure
+
+    def _view(self, cells: Sequence[CellKey] | None = None) -> Self:
+        """A copy in which no table has been computed yet, with only these cells."""
+        other = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(other)[name]
+        vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
+        if cells is not None:
+            other.cells = list(cells)
+        return other
 
     @property
     def _main_measures(self) -> pd.DataFrame:
@@ -229,7 +302,8 @@ class Summarised:
     def sizes(self, confidence: float = 0.99) -> pd.DataFrame:
         """The size cells with a `verdict`, and the distance of their p-values from uniformity.
 
-        A cell is liberal or conservative if its exact interval of this confidence misses the level.
+        A cell is liberal or conservative if its exact interval of this confidence misses the level. It
+        holds if its 95% interval lies within a fifth and twice the level, and else has too few replicates.
         """
         from simstudy.summary import sizes
 
@@ -256,7 +330,7 @@ class Summarised:
     def differences(
         self,
         versus: Any = None,
-        measure: str | Sequence[str] | None = None,
+        measure: custom.Wanted = None,
         *,
         across: str | None = None,
     ) -> pd.DataFrame:
@@ -267,8 +341,9 @@ class Summarised:
         versus : str, optional
             The method that is subtracted from each other one. With `across`, a value of that parameter.
             By default all pairs are compared.
-        measure : str or list of str, optional
-            Measures such as "coverage", names of metrics, "rejection_rate", or "all". By default:
+        measure : str, list or mapping, optional
+            Measures such as "coverage", names of metrics, "rejection_rate", "all", or your own as
+            {"name": function}. By default:
             the rejection rate, each estimand's squared error, and each metric's mean.
         across : str, optional
             A parameter, such as "shift". Cells that differ only in it are compared, replicate by
@@ -282,7 +357,7 @@ class Summarised:
         """
         from simstudy.summary import pairs
 
-        wanted = [measure] if isinstance(measure, str) else measure
+        wanted = None if measure is None else custom.parted(measure)[0]
         return pairs.differences(
             self._design,
             self._decisions,
@@ -291,6 +366,8 @@ class Summarised:
             versus=versus,
             wanted=wanted,
             across=across,
+            incidents=self._incidents if {"all", *measures.OF_CELLS} & set(wanted or ()) else {},
+            own=self._own_measures(measure),
         )
 
     @cached_property
@@ -314,7 +391,8 @@ class Summarised:
     @cached_property
     def cautions(self) -> dict[str, list[CellKey]]:
         """Each warning that bears on the numbers, with its cells. Tables and plots mark those with ‡."""
-        return cautions.recorded(self.catalogue, self.cells) | self.cautions_of_values
+        recorded = cautions.recorded(self.catalogue, self.cells)
+        return self._treatments | recorded | self.cautions_of_values
 
     @cached_property
     def cautions_of_values(self) -> dict[str, list[CellKey]]:
@@ -322,7 +400,8 @@ class Summarised:
         found = cautions.of_pvalues(self.cells, self.summary["kind"], self._counts)
         if self._is_too_large_to_measure:
             return found
-        return found | cautions.of_metrics(self._estimated) | self._of_truths[0]
+        found |= cautions.of_metrics(self._estimated) | incidents.cautions_of(self._estimated)
+        return found | self._of_truths[0]
 
     @property
     def unused_truths(self) -> list[str]:
@@ -349,6 +428,10 @@ class Summarised:
             if about and (self._labels is None or about & self._labels)
         ]
         notes += [*self.unused_truths, *self._without_rates.values()]
+        if self._dropped and self._labels is None:
+            notes.append(
+                f"`simstudy drop` has set aside {len(self._dropped):,} of the store's cells."
+            )
         for method in dict.fromkeys(method for _, method in self._bare_statistics):
             notes.append(
                 f"{method} gives a statistic alone. It has no rate, but has adjusted power."
@@ -358,7 +441,7 @@ class Summarised:
     def write_summary(self) -> None:
         """Bring `summary.parquet`, and `measures.parquet` for estimators, up to date with the store."""
         with layout.locked(self.path):
-            is_whole = self.cells == list(self.catalogue.cells)
+            is_whole = self.cells == list(self.catalogue.cells) and not self._treatments
             runs = [run.id for run in self.catalogue.runs]
             is_current = self.files == parts.list_parts(self.path) and runs == [
                 path.stem for path in record_files(self.path)

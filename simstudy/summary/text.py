@@ -14,6 +14,7 @@ from simstudy.summary import condensing
 from simstudy.summary.measures import MAIN
 
 MESSAGES_SHOWN = 8
+_WORDS = ("generator", "test", "method", "kind", "estimand")
 MARKS = {"liberal": "↑", "conservative": "↓"}  # of a size's verdict
 
 
@@ -32,7 +33,7 @@ def ruled(lines: Sequence[Sequence[str]], headings: int, left: Sequence[bool]) -
 def grid(columns: Mapping[str, Sequence[str]]) -> str:
     """Columns under their headings: words to the left, and numbers to the right."""
     lines = [list(columns), *zip(*columns.values(), strict=True)]
-    return ruled(lines, 1, [name in ("generator", "test", "kind", "estimand") for name in columns])
+    return ruled(lines, 1, [name in _WORDS for name in columns])
 
 
 def show(value: Any) -> str:
@@ -77,8 +78,11 @@ def short_names(columns: Sequence[str]) -> dict[str, str]:
     }
 
 
-def describe_cells(table: pd.DataFrame) -> tuple[str, dict[str, list[str]]]:
-    """A heading with what all rows share, and a column for each thing that they do not."""
+def describe_cells(table: pd.DataFrame, methods: str = "test") -> tuple[str, dict[str, list[str]]]:
+    """A heading with what all rows share, and a column for each thing that they do not.
+
+    `methods` is the word for the methods.
+    """
     differing = varying(table)
     lines = []
     for side in ("generator", "test"):
@@ -90,8 +94,11 @@ def describe_cells(table: pd.DataFrame) -> tuple[str, dict[str, list[str]]]:
                 and column not in differing
                 and rows[column].notna().all()
             ]
-            lines.append(f"{side + ':':10} {name}" + (f" ({', '.join(fixed)})" if fixed else ""))
+            word = methods if side == "test" else side
+            lines.append(f"{word + ':':10} {name}" + (f" ({', '.join(fixed)})" if fixed else ""))
     names = short_names(differing)
+    if methods not in names.values():
+        names["test"] = methods
     return "\n".join(lines), {names[c]: [show(value) for value in table[c]] for c in differing}
 
 
@@ -142,7 +149,7 @@ def measures(table: pd.DataFrame, summary: pd.DataFrame) -> str:
     wide = texts.pivot(index=keys, columns="measure", values="text").reindex(
         pd.MultiIndex.from_frame(cells[keys])
     )
-    heading, columns = describe_cells(cells)
+    heading, columns = describe_cells(cells, methods="method")
     columns |= {
         "estimand": list(cells["estimand"]),
         "truth": [show(truth) for truth in cells["truth"]],

@@ -1,5 +1,6 @@
 """The replicates as one long table, and any function of it with a bootstrap error."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -13,9 +14,10 @@ from simstudy.plan.cells import CellKey
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
 from simstudy.summary.estimates import Estimated, Sample, completed, joined, taken
+from simstudy.summary.incidents import is_wild
 from simstudy.summary.rows import Rows
 
-# With more replicates than this, a resample takes this many, and its spread is scaled to match.
+# With more replicates than this, a resample takes this many where its spread can be scaled to match.
 MOST_RESAMPLED = 20_000
 
 _OF_ROWS = ("statistic", "pvalue", "rejected", "seconds")
@@ -82,11 +84,13 @@ class Tidier:
         numbers["replicate"] = np.empty(total, int)
         codes = {name: np.full(total, -1, np.int32) for name in _TEXTS}
         codes["converged"] = np.full(total, -1, np.int8)
+        wild = np.zeros(total, bool)
         start = 0
         for key, name, positions in pieces:
             sample, span = taken(self._rows[key], positions), slice(start, start + len(positions))
             if name is not None:  # with the limits that the measures use, and its own p-value
                 own = completed(self.estimated[key][name], self.level)
+                wild[span] = is_wild(self.estimated[key][name])
                 sample.pop("pvalue", None)
                 sample |= {field: values for field, values in own.items() if field != "rejected"}
             for field, values in sample.items():
@@ -106,6 +110,7 @@ class Tidier:
         columns["converged"] = pd.arrays.BooleanArray(
             codes["converged"] == 1, codes["converged"] < 0
         )
+        columns["wild"] = wild
         columns |= {field: numbers[field] for field in self._fields if field in _IF_ANY}
         if "rejected" in columns:
             columns["rejected"] = pd.array(columns["rejected"], "boolean")
@@ -135,9 +140,10 @@ def summarised(
         if frame.empty:
             continue
         whole = _numbers(function, frame.copy(deep=False))
-        count, draws = _resampled(frame, resamples, stream(seed, key[0], "summarise"))
-        again = pd.DataFrame([_numbers(function, draw) for draw in draws], columns=list(whole))
-        errors = again.std() * np.sqrt(min(count, MOST_RESAMPLED) / count)
+        rng = stream(seed, key[0], "summarise")
+        errors, count = bootstrap_errors(
+            functools.partial(_numbers, function), frame, whole, resamples, rng
+        )
         rows += [(*key, name, value, errors[name], count) for name, value in whole.items()]
     keys = parts.KEYS if by == "cell" else parts.KEYS[:1]
     if by != "cell":
@@ -160,20 +166,35 @@ def _numbers(function: Callable[[pd.DataFrame], Any], rows: pd.DataFrame) -> dic
         ) from None
 
 
-def _resampled(
-    frame: pd.DataFrame, resamples: int, rng: np.random.Generator
-) -> tuple[int, Iterator[pd.DataFrame]]:
-    """The number of replicates, and resamples of whole replicates, each numbered anew."""
+def bootstrap_errors(
+    function: Callable[[pd.DataFrame], dict[str, float]],
+    frame: pd.DataFrame,
+    whole: dict[str, float],
+    resamples: int,
+    rng: np.random.Generator,
+) -> tuple[pd.Series, int]:
+    """The SE of each number in `whole`, from resamples of whole replicates; and their count."""
     numbers = frame["replicate"].to_numpy()
     order = np.argsort(numbers, kind="stable")
     starts = np.flatnonzero(np.diff(numbers[order], prepend=-1))
-    lengths = np.diff(starts, append=len(order))
+    lengths, count = np.diff(starts, append=len(order)), len(starts)
 
-    def draw() -> pd.DataFrame:
-        chosen = rng.integers(len(starts), size=min(len(starts), MOST_RESAMPLED))
+    def of_replicates(chosen: np.ndarray) -> dict[str, float]:
         number = np.repeat(np.arange(len(chosen)), lengths[chosen])
         within = np.arange(len(number)) - (np.cumsum(lengths[chosen]) - lengths[chosen])[number]
         rows = order[starts[chosen][number] + within]
-        return frame.take(rows).assign(replicate=number).reset_index(drop=True)
+        return function(frame.take(rows).assign(replicate=number).reset_index(drop=True))
 
-    return len(starts), (draw() for _ in range(resamples))
+    def of_samples(samples: Iterable[np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame(map(of_replicates, samples), columns=list(whole))
+
+    if count > MOST_RESAMPLED:
+        small = of_samples(rng.integers(count, size=MOST_RESAMPLED) for _ in range(resamples))
+        # The spread shrinks as that of a mean only if the number does not depend on how many rows
+        # there are. A count or a sum changes when each row stands twice, and a maximum with fewer rows.
+        trials = rng.integers(count, size=(3, MOST_RESAMPLED))
+        change = (of_samples(np.tile(trials, 2)) - of_samples(trials)).abs().max()
+        shift = (small.mean() - pd.Series(whole)).abs()
+        if not ((change > small.std() / 4) | (shift > small.std())).any():
+            return small.std() * np.sqrt(MOST_RESAMPLED / count), count
+    return of_samples(rng.integers(count, size=count) for _ in range(resamples)).std(), count

@@ -16,6 +16,7 @@ from simstudy.plugin.parameters import ask, copied
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.results import Results
+from simstudy.summary.sizes import is_near_level
 from simstudy.userdata.applying import adopted, apply
 from simstudy.wording import option
 
@@ -124,7 +125,7 @@ def verdict_of(low: float, high: float, level: float) -> str:
         return "liberal"
     if high < level:
         return "conservative"
-    return "holds" if level / 5 <= low and high <= 2 * level else "too few replicates"
+    return "holds" if is_near_level(low, high, level) else "too few replicates"
 
 
 def _require_simulable(generator: Generator) -> None:

@@ -59,7 +59,7 @@ def followed(cli, *words):
         ("region.nc", ["test=fd"], "test=cov_isotropy"),
         ("two fields.nc", [], "--var a test=cov_isotropy"),
         ("levels.nc", ["test=sh_omnibus"], "--select level=500 test=cov_isotropy"),
-        ("points.csv", [], "--var zinc test=guan_scattered"),
+        ("points.csv", [], "--var zinc test=planar_isotropy"),
         ("points.csv", ["test=fd"], "--formula 'zinc ~ 1'"),
         ("globe.csv", [], "--select lat="),
     ],

@@ -115,6 +115,8 @@ class Slow(simstudy.Generator):
 def test_max_time_leaves_some_of_every_cell_and_the_same_call_continues(
     monkeypatch, capsys, set_up
 ):
+    # Earlier tests may have grown this process, which would then keep fewer scenarios.
+    monkeypatch.setattr("simstudy.worker.keeping.SPARE_BYTES", float("inf"))
     clock, scenarios = Clock(monkeypatch), [Slow(number, set_up) for number in range(4)]
     study = {"replicates": 1500, "out": "o", "verify": False}
     counts = toy.run(scenarios, max_time=30, **study).summary["replicates"]

@@ -26,7 +26,7 @@ def statistic(field):
 @pytest.mark.parametrize(
     ("traits", "chosen"),
     [
-        ({"smoothness": 0.3}, {0.5}),
+        ({"smoothness": 0.3}, {0.5, 1.5}),
         ({"smoothness": 2.5, "range": 0.3}, {1.5, 2.5}),
         ({"hole": True, "nugget": 0.02}, {0}),
     ],

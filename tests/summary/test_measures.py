@@ -68,7 +68,7 @@ def pair(seed, n=400):
 def test_the_errors_of_differences_are_the_spread_between_studies():
     found = pd.concat([pair(seed).differences(measure="all") for seed in range(150)])
     groups = found.groupby("quantity")
-    assert len(groups) == 12  # there is no relative bias from a truth of 0
+    assert len(groups) == 15  # there is no relative bias from a truth of 0
     spread, claimed = groups["difference"].std(), groups["mc_se"].mean()
     assert_allclose(claimed, spread, rtol=toy.Z / np.sqrt(300), atol=1e-12)
     coverage = groups.get_group("coverage of estimate")["difference"]

@@ -24,7 +24,10 @@ def test_columbus(cli, columbus):
         "n_jobs=1",
     ]
     found = cli("calibrate", columbus[0], *command, "--json").json
-    toy.assert_rate([found["size"], found["simulated_pvalue"]], [0.075, 0.056], 3000)
+    # These are from 4,000 data sets with random signs, fitted by dense matrices and a general optimiser.
+    for name, expected in (("size", 0.150), ("simulated_pvalue", 0.1165)):
+        error = (expected * (1 - expected) * (1 / 3000 + 1 / 4000)) ** 0.5
+        assert abs(found[name] - expected) < 3.5 * error
     assert (found["verdict"], round(found["pvalue"], 3)) == ("liberal", 0.036)
 
 

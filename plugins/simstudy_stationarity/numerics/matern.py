@@ -105,7 +105,7 @@ class Patch:
     def steps(self) -> np.ndarray:
         """From each site to each other one, as complex numbers."""
         places = self.points @ [1, 1j]
-        return np.subtract.outer(places, places)
+        return np.asarray(np.subtract.outer(places, places))
 
     @cached_property
     def distance(self) -> np.ndarray:
@@ -163,7 +163,8 @@ class Candidates:
         table = np.array([sum(map(Spectrum.deviance, spectra, values)) for spectra in self.spectra])
         table[-WAVE_RANGES:] += WAVE_HANDICAP
         shape, nugget = np.unravel_index(np.argmin(table), table.shape)
-        return Model(*self.shapes[shape], float(NUGGETS[nugget]))
+        smoothness, reach = self.shapes[shape]
+        return Model(smoothness, reach, float(NUGGETS[nugget]))
 
 
 class Score:
