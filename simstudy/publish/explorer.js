@@ -96,7 +96,7 @@ function draw() {
     `${count} of ${cells} cells. ${isCut ? "More panels or lines do not fit: filter to see them. " : ""}` +
     "Point at a cell for its value and SE. Bars are 95% Monte Carlo intervals. " +
     "A hollow point leaves out some replicates (†), or has a caution (‡).";
-  return Plotly.react("plot", traces, layout, { responsive: true, displaylogo: false });
+  return Plotly.react("plot", traces, layout, { responsive: true, displaylogo: false, showSendToCloud: false });
 }
 
 function addPanel(layout, id, quantity, x, panelFactors, found) {
