@@ -11,12 +11,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow.csv
 
-from simstudy.errors import UsageError, listing, optional, require, unknown
+from simstudy.errors import UsageError, listing, require, unknown
 from simstudy.files.archives import unpacked
+from simstudy.files.statistical import from_r, from_stata
 from simstudy.files.text import read_text
 
 MAX_BYTES = 2 * 10**9
@@ -101,11 +101,12 @@ def read_table(
         with warnings.catch_warnings(action="ignore"):  # about styles and metadata
             if suffix in (".xlsx", ".xlsm"):
                 return _from_cells(path, _sheet(path, layer), "row", missing)
-            if suffix in (".parquet", ".pq", ".dta"):
-                frame = pd.read_stata(path) if suffix == ".dta" else pd.read_parquet(path)
+            if suffix in (".parquet", ".pq"):
+                frame = pd.read_parquet(path)
                 return Table.counting(frame.reset_index(drop=frame.index.names == [None]), "row")
-            if suffix in (".rds", ".rda", ".rdata"):
-                return Table.counting(_from_r(path, layer), "row")
+            if suffix in (".dta", ".rds", ".rda", ".rdata"):
+                frame, notes = from_stata(path) if suffix == ".dta" else from_r(path, layer)
+                return replace(Table.counting(frame, "row"), notes=notes)
             if size > LARGE and (table := _large_text(path, missing)):
                 return table
             return _text(path, read_text(path), missing)
@@ -204,31 +205,6 @@ def _tidied(cells: Any) -> Any:
     return cells.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True).str.strip()
 
 
-def _from_r(path: Path, layer: str | None) -> Any:
-    """The file is parsed, and R is not started, so no code in it can run."""
-    rdata = optional("rdata", "R's files")
-    found = rdata.conversion.convert(rdata.parser.parse_file(path), default_encoding="utf-8")
-    objects = found if isinstance(found, dict) else {path.stem: found}
-    frames = {
-        str(name): value for name, value in objects.items() if isinstance(value, pd.DataFrame)
-    }
-    require(
-        frames, f"{path} holds no data frame. In R, save one with saveRDS(as.data.frame(x), FILE)."
-    )
-    if layer is not None and layer not in frames:
-        raise unknown("data frame", layer, frames)
-    require(
-        layer or len(frames) == 1,
-        f"The file has several data frames: {listing(list(frames))}. Choose one with --layer.",
-        {"layer": next(iter(frames))},
-    )
-    frame = frames[layer or next(iter(frames))].rename(columns=str)
-    for name, column in frame.items():  # pandas' masked numbers become plain ones
-        if column.dtype.kind in "iuf" and not isinstance(column.dtype, np.dtype):
-            frame[name] = column.astype(float if column.hasnans else column.dtype.numpy_dtype)
-    return frame
-
-
 def _text(path: Path, text: str, missing: Sequence[str]) -> Table:
     text = text.rstrip("\x1a")
 
@@ -259,12 +235,29 @@ def _text(path: Path, text: str, missing: Sequence[str]) -> Table:
     return replace(table, spellings=quoted)
 
 
+def _uncommented(rows: Rows) -> Rows:
+    """np.savetxt writes the headings as a comment, right above rows of numbers."""
+    first = next(
+        (i for i, (_, cells) in enumerate(rows) if cells and not cells[0].startswith("#")), 0
+    )
+    if not first or not rows[first - 1][1]:
+        return rows
+    number, (start, *rest) = rows[first - 1]
+    names, values = [name for name in (start.lstrip("# "), *rest) if name], rows[first][1]
+    is_number = [bool(re.fullmatch(_POINT, cell.strip())) for cell in (*names, *values)]
+    if len(names) > 1 and is_number == [False] * len(values) + [True] * len(names):
+        return [(number, names), *rows[first:]]
+    return rows
+
+
 def _from_cells(path: Path, rows: Rows, word: str, missing: Sequence[str]) -> Table:
     def filled(cells: Sequence[str]) -> int:
         return sum(bool(cell.strip()) for cell in cells)
 
     rows = [
-        row for row in rows if "".join(row[1]).strip() and not re.match(r"#(\s|$)|sep=", row[1][0])
+        row
+        for row in _uncommented(rows)
+        if "".join(row[1]).strip() and not re.match(r"#(\s|$)|sep=", row[1][0])
     ]
     require(len(rows) > 1, f"{path} has no rows of data.")
     usual = Counter(filled(cells) for _, cells in rows[:200]).most_common(1)[0][0]

@@ -28,8 +28,13 @@ def _variables(frame: Any, formula: str, labels: np.ndarray) -> pd.DataFrame:
         names = sorted(map(str, formulaic.Formula(formula).required_variables))
     except Exception as error:
         raise UsageError(f"Cannot read the formula '{formula}': {_first_line(error)}") from error
+    # formulaic leaves out what stands inside poly() and the like, and a column named as a function is.
+    words = re.findall(r"`([^`]+)`|(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*(?:\(|=[^=]|\.\w))", formula)
+    used = {
+        word for pair in words for word in pair if word and columns.find(frame, word) is not None
+    }
     table = {}
-    for name in names:
+    for name in sorted({*names, *used}):
         column = columns.named(frame, name)
         # A column of numbers with one stray word must not quietly become a factor.
         factor = re.search(rf"\bC\(\s*`?{re.escape(name)}\b", formula) or not columns.is_numeric(

@@ -3,16 +3,21 @@
 Fronts lie row by row in one array. Indices are unsigned, so that the loops can be vectorised.
 """
 
-import numba
+import functools
+
 import numpy as np
+
+from simstudy_spatial.numerics import compiling
 
 SMALLEST_PIVOT = 1e-8
 ONE = np.uint64(1)
 
-compiled = numba.njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+compiled = functools.partial(
+    compiling.compiled, fastmath={"reassoc", "contract"}, error_model="numpy"
+)
 
 
-@compiled  # type: ignore[untyped-decorator]
+@compiled
 def _factorise(tree: np.ndarray, upward: np.ndarray, work: np.ndarray) -> float:
     total, product = 0.0, 1.0
     for offset, side, pivots, start, parent, parent_side in tree:
@@ -38,7 +43,7 @@ def _factorise(tree: np.ndarray, upward: np.ndarray, work: np.ndarray) -> float:
     return float(total + np.log(product))
 
 
-@compiled  # type: ignore[untyped-decorator]
+@compiled
 def _invert(tree: np.ndarray, upward: np.ndarray, work: np.ndarray) -> None:
     lower, sums = np.empty((2, tree[:, 1].max()))
     for offset, side, pivots, start, parent, parent_side in tree[::-1]:
@@ -64,7 +69,7 @@ def _invert(tree: np.ndarray, upward: np.ndarray, work: np.ndarray) -> None:
             work[top + k] = corner * reciprocal
 
 
-@compiled  # type: ignore[untyped-decorator]
+@compiled
 def log_det_and_inverse(
     tree: np.ndarray,
     upward: np.ndarray,

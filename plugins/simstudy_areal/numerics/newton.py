@@ -5,7 +5,7 @@ import numpy as np
 from simstudy_areal.numerics.elimination import compiled
 
 
-@compiled  # type: ignore[untyped-decorator]
+@compiled
 def lag_squares(z: np.ndarray, theta: np.ndarray) -> tuple[float, np.ndarray]:
     """S and −S′/2 of the lag model, from the residuals z of y and its spatial lags."""
     errors, pull, total = z[0].copy(), np.empty(len(theta)), 0.0
@@ -22,7 +22,7 @@ def lag_squares(z: np.ndarray, theta: np.ndarray) -> tuple[float, np.ndarray]:
     return total, pull
 
 
-@compiled  # type: ignore[untyped-decorator]
+@compiled
 def derivatives(
     n: int, total: float, pull: np.ndarray, gram: np.ndarray, traces: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +35,7 @@ def derivatives(
     return gradient, curvature
 
 
-@compiled  # type: ignore[untyped-decorator]
+@compiled
 def newton_step(
     curvature: np.ndarray, learnt: np.ndarray, gradient: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -57,7 +57,7 @@ def newton_step(
     return step, gain
 
 
-@compiled  # type: ignore[untyped-decorator]
+@compiled
 def learn(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     """The symmetric rank-one update for a step over which the gradient changed by so much."""
     surprise, updated, along, lengths = change.copy(), hessian.copy(), 0.0, np.zeros(2)

@@ -37,8 +37,8 @@ def without_fill(values: np.ndarray, fills: Sequence[float], where: str = "") ->
     for fill in fills:
         values[np.isclose(values, fill, 1e-5, 0)] = np.nan
     ends = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
-    if np.abs(ends).max() >= 0.999e20:  # never written, which no attribute need declare
-        values[np.abs(values) >= 0.999e20] = np.nan
+    if np.abs(ends).max() >= 0.999e20 and (unwritten := _unwritten(values)).any():
+        values[unwritten] = np.nan
         return without_fill(values, fills, where)
     usual = np.isclose(np.abs(ends)[:, None], USUAL_FILLS, 1e-6, 0).any(axis=1)
     for end in ends[usual & ~np.isnan(fills).any()]:
@@ -49,6 +49,17 @@ def without_fill(values: np.ndarray, fills: Sequence[float], where: str = "") ->
             if np.abs(others - end).min() > spread / 2:
                 raise UndeclaredFill(end, fills, where)
     return values
+
+
+def _unwritten(values: np.ndarray) -> np.ndarray:
+    """Huge values mark what was never written, unless the data are that large, as counts of molecules are."""
+    sizes = np.abs(values)
+    if len(np.unique(sizes[sizes > 1e17][:100_000])) <= 20:
+        return np.asarray(sizes >= 0.999e20)
+    return np.asarray(
+        np.isin(sizes, [1e20, float(np.float32(1e20)), np.inf])
+        | np.isclose(sizes, 9.96921e36, 1e-6)
+    )
 
 
 def cautions(data: GridField | PointField) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from simstudy import UsageError
 from simstudy.toolkit import listing, optional, require, unknown
-from simstudy_spatial.io import axes, classic, rasters
+from simstudy_spatial.io import axes, classic, grib, rasters
 
 _UNDECODED = {"decode_times": False, "decode_timedelta": False, "cache": False}
 
@@ -73,9 +73,11 @@ def _groups(path: Path, kind: str) -> dict[str, Any]:
                 not any(map(_names_pickle, path.rglob(name))),
                 f"{path} holds pickles, which could run code. Save it again with arrays of numbers.",
             )
-        return dict(xarray.open_groups(path, engine="zarr", chunks=None, **_UNDECODED))
+        groups = dict(xarray.open_groups(path, engine="zarr", chunks=None, **_UNDECODED))
+        _note_fills(path, groups)
+        return groups
     if kind == "GRIB":
-        return _of_grib(path)
+        return grib.groups_in(path, _UNDECODED)
     return {"": rasters.of_healpix(path) if kind == "FITS" else rasters.of_raster(path, kind)}
 
 
@@ -85,15 +87,25 @@ def _names_pickle(path: Path) -> bool:
     )
 
 
-def _of_grib(path: Path) -> dict[str, Any]:
-    optional("pyproj", "GRIB files")  # first, since ecCodes brings its own copies of its libraries
-    # No index file is read or written: those are pickles.
-    options = {"indexpath": "", "errors": "raise"}
-    groups: dict[str, Any] = {}
-    for dataset in optional("cfgrib", "GRIB files").open_datasets(path, options, **_UNDECODED):
-        level = next(iter(dataset.data_vars.values())).attrs.get("GRIB_typeOfLevel", "part")
-        groups[level if level not in groups else f"{level}{len(groups)}"] = dataset
-    return groups
+def _note_fills(path: Path, groups: dict[str, Any]) -> None:
+    """In Zarr, fill_value is what an absent chunk holds. Only xarray's format 2 also makes it a mark."""
+    root = optional("zarr", "Zarr stores").open_group(path, mode="r")
+    for group, dataset in groups.items():
+        for name, variable in dataset.data_vars.items():
+            array, mark = root[f"{group}/{name}".strip("/")], variable.encoding.get("_FillValue")
+            cautions = variable.encoding["cautions"] = []
+            if array.metadata.zarr_format == 2 and mark == 0:
+                cautions.append(
+                    f"Every 0 in {name} counts as missing, since that is its fill_value. If zeros are "
+                    "data, save it with fill_value NaN."
+                )
+            fill = array.fill_value
+            is_marked = fill is None or fill != fill or fill == mark
+            if not is_marked and (absent := array.nchunks - array.nchunks_initialized) > 0:
+                cautions.append(
+                    f"{absent} of the {array.nchunks} chunks of {name} are absent, and are read as its "
+                    f"fill_value, {fill}. If they were lost, copy the store again."
+                )
 
 
 def _chosen(groups: dict[str, Any], var: str | None, layer: str | None) -> Any:

@@ -30,7 +30,7 @@ class Mask:
         self.slack = abs(self.scale) / 2 if self.stored.kind in "iu" else 0.0
         self.limits, self.marks = (-np.inf, np.inf), list[float]()
         self.notes: list[str] = []
-        self.cautions: list[str] = []
+        self.cautions: list[str] = list(self.packing.get("cautions", ()))
         self._decided = False
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

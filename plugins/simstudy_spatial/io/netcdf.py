@@ -108,7 +108,12 @@ def _time_of(dataset: Any, variable: Any, places: Places, given: str | None) -> 
 
 def _stored(dataset: Any, wanted: Wanted) -> _Stored:
     name = axes.chosen_field(dataset, wanted.var).name
-    dataset, ranges = selecting.selected(dataset, name, wanted.select)
+    if refusal := dataset[name].encoding.get("refusal"):
+        raise UsageError(refusal)
+    centred = timeaxis.within_their_months(dataset)
+    dataset, ranges = selecting.selected(
+        dataset if centred is None else centred, name, wanted.select
+    )
     variable = dataset[name]
     places = places_of(dataset, variable, wanted.crs)
     time = _time_of(dataset, variable, places, wanted.time)
@@ -129,7 +134,12 @@ def _stored(dataset: Any, wanted: Wanted) -> _Stored:
     if ranges:
         require(places.lat is not None, f"{name} has no latitude and longitude. Select by y and x.")
         places = Places(places.dimensions, None, places.lat, places.lon)
-    return _Stored(variable, time, places, Mask(variable, wanted.fills), ranges)
+    mask = Mask(variable, wanted.fills)
+    if centred is not None:
+        mask.notes.append(
+            "Each time stamp ends its period, so the middle of its bounds is used instead."
+        )
+    return _Stored(variable, time, places, mask, ranges)
 
 
 def _require_alike(first: _Stored, other: _Stored) -> None:

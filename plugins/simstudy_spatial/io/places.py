@@ -1,5 +1,6 @@
 """Where a variable's values lie: on a grid of the sphere or of a plane, or at a list of sites."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,11 @@ from simstudy_spatial.io import axes, rasters
 
 # A plane serves for a part of the sphere if its scale varies by no more than this factor.
 MOST_STRETCH = 1.1
+_LENGTHS = {
+    "m|met(er|re)s?": 1.0,
+    "km|kilom.*": 1000.0,
+}
+_OFFSETS = ("false_easting", "false_northing")
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,10 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
         require(axes.is_healpix(mapping), "--select cannot pick a single latitude or longitude.")
         return _of_healpix(variable, mapping)
     y, x = found["y"], found["x"]
-    system = crs_of(crs) if crs else _declared(mapping)
+    system = crs_of(crs) if crs else _declared(mapping, x)
     if system and system.is_geographic and not system.is_derived and not pair:
+        if system.axis_info[0].unit_name.startswith("grad") and "units" not in x.attrs:
+            y, x = 0.9 * y, 0.9 * x
         return _on_sphere(y, x)
     dimensions = [y.dims[0], x.dims[0]]
     if pair and system and not all((abs(each) <= 720).any() for each in pair):
@@ -72,7 +80,7 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
     if pair and set(pair[0].dims) == set(dimensions):
         lat, lon = (degrees(each.transpose(*dimensions)) for each in pair)
     elif system and system.geodetic_crs:
-        lat, lon = _unprojected(system, y, x)
+        lat, lon = _unprojected(system, y, x, mapping)
     elif all(str(axis.attrs.get("units")).startswith("deg") for axis in (y, x)):
         return _on_sphere(y, x)  # about whatever pole
     else:
@@ -119,10 +127,28 @@ def _of_healpix(variable: Any, mapping: dict[str, Any]) -> Places:
     return Places([dimension], None, *rasters.healpix_centres(pixels, nside, order))
 
 
-def _declared(mapping: dict[str, Any]) -> Any:
+def _metres_in(axis: Any) -> float | None:
+    """Those in the unit of a map's axis, such as "km" or "100 km". None if that is no length."""
+    unit = re.fullmatch(
+        r"([\d.]+(?:e[-+]?\d+)?)?[ *]*(\D+)", str(axis.attrs.get("units", "")).lower().strip()
+    )
+    for pattern, metres in _LENGTHS.items() if unit else ():
+        if unit and re.fullmatch(pattern, unit[2]):
+            return float(unit[1] or 1) * metres
+    return None
+
+
+def _declared(mapping: dict[str, Any], x: Any) -> Any:
     if not mapping:
         return None
     import pyproj
+
+    # CF gives these in the unit of the axes, and pyproj takes them as metres. Many files give metres
+    # all the same, which shows where they would otherwise reach further than round the earth.
+    metres = _metres_in(x) or 1
+    offsets = {k: metres * float(np.ravel(mapping[k])[0]) for k in _OFFSETS if k in mapping}
+    if all(abs(offset) < 6.5e7 for offset in offsets.values()):
+        mapping = mapping | offsets
 
     try:
         return pyproj.CRS.from_cf(mapping)
@@ -130,14 +156,21 @@ def _declared(mapping: dict[str, Any]) -> Any:
         return None
 
 
-def _unprojected(system: Any, y: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
+def _unprojected(
+    system: Any, y: Any, x: Any, mapping: dict[str, Any]
+) -> tuple[np.ndarray, np.ndarray]:
     import pyproj
 
     ground = (
         system.source_crs if system.is_geographic and system.is_derived else system.geodetic_crs
     )
-    in_km = str(x.attrs.get("units")).lower().startswith(("km", "kilom"))
-    scale = 1000 / system.axis_info[0].unit_conversion_factor if in_km else 1
+    metres, unit = _metres_in(x), str(x.attrs.get("units")).lower()
+    if "perspective_point_height" in mapping and unit.startswith(("rad", "microrad")):
+        # A geostationary grid's axes are the angles at which the satellite scans.
+        metres = float(mapping["perspective_point_height"]) * (1e-6 if "micro" in unit else 1)
+    scale = (
+        metres / system.axis_info[0].unit_conversion_factor if metres and system.is_projected else 1
+    )
     east, north = np.meshgrid(scale * x.values.astype(float), scale * y.values.astype(float))
     lon, lat = pyproj.Transformer.from_crs(system, ground, always_xy=True).transform(east, north)
     return lat, lon

@@ -63,11 +63,27 @@ def of_healpix(path: Path) -> Any:
         require(tables, f"{path} is a FITS file without a HEALPix map. Convert it to NetCDF.")
         header = tables[0].header
         columns = {name: np.ravel(tables[0].data[name]) for name in tables[0].columns.names}
-    is_partial = header.get("INDXSCHM") == "EXPLICIT"
-    pixels = (
-        columns.pop(next(iter(columns))) if is_partial else np.arange(12 * header["NSIDE"] ** 2)
+        # An integer column's mark for a missing value is given as it is stored, before any scaling.
+        marks = {
+            each.name: each.null * (each.bscale or 1) + (each.bzero or 0)
+            for each in tables[0].columns
+            if each.null is not None
+        }
+    scheme = header.get("INDXSCHM", "EXPLICIT" if header.get("OBJECT") == "PARTIAL" else "")
+    if scheme == "EXPLICIT":
+        pixels = columns.pop(next(iter(columns)))
+    else:
+        count = len(next(iter(columns.values())))
+        is_whole = count == 12 * header["NSIDE"] ** 2
+        require(
+            is_whole or header.get("LASTPIX", -1) - header.get("FIRSTPIX", 0) + 1 == count,
+            f"{path} has {count:,} pixels, which fits neither its NSIDE nor FIRSTPIX and LASTPIX.",
+        )
+        pixels = np.arange(count) + (0 if is_whole else header.get("FIRSTPIX", 0))
+    values = np.array(
+        [np.where(own == marks.get(name, np.nan), np.nan, own) for name, own in columns.items()],
+        float,
     )
-    values = np.array(list(columns.values()), float).reshape(len(columns), len(pixels))
     values[np.isclose(values, header.get("BAD_DATA", _UNSEEN), 1e-5, 0)] = np.nan
     lat, lon = healpix_centres(pixels.astype(int), header["NSIDE"], header.get("ORDERING", ""))
     coordinates = {"map": list(columns), "lat": ("pixel", lat), "lon": ("pixel", lon)}

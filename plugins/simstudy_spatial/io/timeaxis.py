@@ -163,3 +163,24 @@ def as_dates(axis: Any) -> list[str]:
         return _packed_dates(axis) or [date.isoformat() for date in _dates(axis)]
     except (ValueError, TypeError, OverflowError, AttributeError):
         return []
+
+
+def within_their_months(dataset: Any) -> Any:
+    """The dataset with its times in the middle of their bounds, or None if they need not move.
+
+    Some models stamp July's mean with the first moment of August.
+    """
+    for name, axis in dataset.coords.items():
+        bounds = dataset.variables.get(axis.attrs.get("bounds", axis.encoding.get("bounds")))
+        if (
+            bounds is None
+            or bounds.shape != (*axis.shape, 2)
+            or " since " not in str(axis.attrs.get("units"))
+        ):
+            continue
+        if np.array_equal(axis.values, bounds.values.max(axis=-1)):
+            middle = axis.variable.to_base_variable().copy(data=bounds.values.mean(axis=-1))
+            months = [[date[:7] for date in as_dates(each)] for each in (axis, middle)]
+            if months[0] and all(one != other for one, other in zip(*months, strict=True)):
+                return dataset.assign_coords({name: middle})
+    return None

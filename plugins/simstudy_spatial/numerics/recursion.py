@@ -1,10 +1,11 @@
 """The AR(1) recursion, compiled. Import it where it is used: numba is slow to load."""
 
-import numba
 import numpy as np
 
+from simstudy_spatial.numerics.compiling import compiled
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+
+@compiled
 def autoregress(series: np.ndarray, rho: np.ndarray) -> None:
     """Turn innovations (copy, i, time) into x_t = rho[i]·x_{t−1} + e_t, in place."""
     for copy in range(series.shape[0]):

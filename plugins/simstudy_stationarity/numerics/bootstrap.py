@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.toolkit import require
+from simstudy_spatial.numerics.compiling import compiled
 from simstudy_stationarity.numerics.scattered import Windows
 
 
@@ -54,9 +55,7 @@ def _covariances(
 
 @functools.cache
 def _compiled() -> Callable[..., Any]:
-    import numba
-
-    return numba.njit(cache=True)(_covariances)  # type: ignore[no-any-return]
+    return compiled(_covariances)  # type: ignore[no-any-return]
 
 
 def bandwidths(points: np.ndarray, pairs: int) -> np.ndarray:
