@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from simstudy.errors import require
-from simstudy.summary import factors, treatments
+from simstudy.summary import factors, outcomes, treatments
 from simstudy.summary.custom import Wanted
 from simstudy.summary.selection import of_measures
 from simstudy.summary.summarised import Summarised
@@ -127,6 +128,39 @@ class Results(Summarised):
         """
         require(isinstance(measure, str), 'Name one measure, such as "bias" or "rejection_rate".')
         return factors.importance(of_measures(self._figures(measure), [measure]), self._sample)
+
+    def critical_values(
+        self, levels: float | Sequence[float], *, limit_in: str | None = None
+    ) -> pd.DataFrame:
+        """The quantiles of the statistic in each cell whose null holds.
+
+        Parameters
+        ----------
+        levels : float or list of float
+            The probabilities below the values: 0.05 for a lower tail, and 0.95 for an upper one.
+        limit_in : str, optional
+            A parameter such as "n". A weighted fit in 1/n then adds rows at n = ∞. Their `fit_pvalue` is
+            small if that curve fits badly. The scenarios must not share their draws.
+
+        Returns
+        -------
+        DataFrame
+            For each cell and `level`: the `value` and its `mc_se`. Both are NaN with fewer than five
+            replicates beyond it.
+        """
+        from simstudy.summary import critical
+
+        cells = [key for key in self.cells if self.catalogue.kind(key) == "size"]
+        statistics = outcomes.read_column(self._rows, cells, "statistic")
+        table = critical.critical_values(self._design, statistics, np.ravel(levels).tolist())
+        if limit_in is None:
+            return table
+        name = limit_in.removeprefix("generator.")
+        require(
+            not any(name in self.catalogue.scenarios[s].get("same_draws", ()) for s, _ in cells),
+            f"The limit's SE needs independent scenarios. Run the study without {name} in same_draws.",
+        )
+        return critical.with_limits(table, limit_in)
 
     def plot(
         self,

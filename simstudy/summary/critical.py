@@ -1,0 +1,75 @@
+"""Critical values: the quantiles of a statistic under the null, and their limit as a sample grows."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from simstudy.errors import require
+from simstudy.intervals import Z95
+from simstudy.plan.cells import CellKey
+from simstudy.summary import text
+from simstudy.summary.measures import quantiles
+from simstudy.summary.outcomes import Pvalues
+from simstudy.summary.selection import column_of
+from simstudy.summary.sizes import FEWEST_IN_TAIL
+
+
+def critical_values(
+    design: pd.DataFrame, statistics: Mapping[CellKey, Pvalues], levels: Sequence[float]
+) -> pd.DataFrame:
+    """A row for each cell and level. Its SE is from the order statistics that give 95% limits."""
+    require(
+        len(levels) and all(0 < level < 1 for level in levels),
+        "Give levels between 0 and 1, such as [0.05] for the lower tail or [0.95] for the upper.",
+    )
+    rows = []
+    for key, (_, values) in statistics.items():
+        for level in levels if len(values) else ():
+            figures = np.nan, np.nan
+            if len(values) * min(level, 1 - level) >= FEWEST_IN_TAIL:
+                reach = Z95 * np.sqrt(level * (1 - level) / len(values))
+                low, value, high = quantiles(values, [level - reach, level, level + reach])
+                figures = value, (high - low) / (2 * Z95)
+            rows.append((*key, level, *figures, len(values)))
+    require(
+        rows,
+        "Critical values need a statistic in a scenario whose null holds. Return "
+        "simstudy.Result(statistic=…), and say where it holds with null=.",
+    )
+    columns = ["scenario", "method", "level", "value", "mc_se", "replicates"]
+    return design.merge(pd.DataFrame(rows, columns=columns), on=columns[:2])
+
+
+def with_limits(table: pd.DataFrame, size: str) -> pd.DataFrame:
+    """Add a row at n = ∞ to each series: β₀ in a weighted fit of β₀ + β₁/n + β₂/n², as MacKinnon has it."""
+    size = column_of(table, size)
+    require(
+        table[size].dtype.kind in "fi" and (table[size] > 0).all(),
+        f"{size} must be a positive number in every cell, such as a sample size.",
+    )
+    others = [name for name in text.varying(table) if name != size]
+    limits = []
+    for _, rows in table.groupby([*others, "level"], sort=False, dropna=False):
+        rows = rows[rows["mc_se"] > 0]
+        require(
+            rows[size].nunique() >= 3,
+            f"A limit needs three or more values of {size} whose critical values have an SE. Add values "
+            "or replicates. That of a discrete statistic may have none.",
+        )
+        errors = rows["mc_se"].to_numpy()
+        terms = np.vander(rows[size].min() / rows[size].to_numpy(), 3, increasing=True)
+        weights = np.linalg.pinv(terms / errors[:, None]) / errors
+        fit = weights @ rows["value"].to_numpy()
+        misfit = np.sum(((rows["value"] - terms @ fit) / errors) ** 2)
+        limit = {
+            size: np.inf,
+            "scenario": "the limit",
+            "value": fit[0],
+            "mc_se": np.linalg.norm(weights[0] * errors),
+            "replicates": rows["replicates"].sum(),
+            "fit_pvalue": stats.chi2.sf(misfit, len(rows) - 3),
+        }
+        limits.append(rows.iloc[:1].assign(**limit))
+    return pd.concat([table, *limits], ignore_index=True)
