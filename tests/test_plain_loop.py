@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 
 import simstudy
@@ -66,4 +67,7 @@ def test_a_random_study(way, number):
     assert stored.keys() == expected.keys()
     for key, row in expected.items():
         assert stored[key] == row, key
-    assert [text for text in results.cautions if "given up" not in text] == []
+    others = [text for text in results.cautions if "given up" not in text]
+    if np.isinf(results.tidy()[["estimate", "se"]]).any(axis=None):
+        others = [text for text in others if "Wild estimates" not in text]
+    assert others == []

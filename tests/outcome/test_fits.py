@@ -126,7 +126,10 @@ def test_a_bootstrap_gives_coverage_without_an_estimate(is_batched):
         toy.Normals(n=60), simstudy.batched(boot) if is_batched else boot, replicates=200
     )
     found, rows = results.measures.set_index("measure")["estimate"], results.tidy()
-    assert set(found.index) == {"model_se", "coverage", "interval_width", "power"}
+    assert set(found.index) == {"model_se", "coverage", "interval_width", "power"} | {
+        "failure_rate",
+        "warning_rate",
+    }
     assert found["coverage"] == ((rows.low <= 0) & (rows.high >= 0)).mean()
     assert found["model_se"] == pytest.approx(60**-0.5, 0.05)
 

@@ -196,7 +196,9 @@ def test_metrics_are_shown():
         simstudy.report(results).read_text("utf-8"),
     ):
         assert "above" in shown
-        assert "7.000 (0.000)" in shown
+        assert (
+            "7.000 (0.000)" in shown or "7.00 (0.00)" in shown
+        )  # a table's column shares its digits
 
 
 def test_failures_that_differ_only_in_their_numbers_are_shown_as_one():

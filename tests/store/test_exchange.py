@@ -90,7 +90,10 @@ def test_a_store_of_format_2_opens_whole():
     results = simstudy.load(shutil.copytree(source, "old"))
     for name in ("summary", "measures"):
         written = pd.read_parquet(source / f"{name}.parquet")
-        assert_frame_equal(getattr(results, name)[written.columns], written, check_dtype=False)
+        found = getattr(results, name)
+        if name == "measures":  # later releases have further ones
+            found = found[found["measure"].isin(written["measure"])].reset_index(drop=True)
+        assert_frame_equal(found[written.columns], written, check_dtype=False)
     assert results.tidy()[["pvalue", "df", "truth"]].count().to_dict() == {
         "pvalue": 40,
         "df": 20,
