@@ -122,7 +122,7 @@ def _across_cells(results: Results, options: Any, chosen: str, style: Style) -> 
     }
     cells = select(results.summary, where)
     require(len(cells), "No cell has those values. Check --where.")
-    results = results._view(list(zip(cells["scenario"], cells["method"], strict=True)))
+    results = results._view(cells)
     if options.of == "importance":
         require(options.measure, "Name a measure, as in --measure bias.")
         found = results.importance(options.measure)

@@ -158,7 +158,7 @@ def _only(results: Summarised, where: dict[str, Any]) -> Summarised:
     wanted = where.pop("estimand", None)
     cells = select(results.summary, where)
     require(len(cells), f"No cell has {where}. Check the values.")
-    view = results._view(list(zip(cells["scenario"], cells["method"], strict=True)))
+    view = results._view(cells)
     if wanted is not None:
         names = [wanted] if isinstance(wanted, str) else wanted
         known = {name for found in view._estimated.values() for name in found}

@@ -232,15 +232,15 @@ class Summarised:
             return self._incidents[key], measure
         return estimates.completed(self._estimated[key][estimand], self.level), measure
 
-    def _view(self, cells: Sequence[CellKey] | None = None) -> Self:
-        """A copy in which no table has been computed yet, with only these cells."""
+    def _view(self, cells: pd.DataFrame | None = None) -> Self:
+        """A copy in which no table has been computed yet, with only these rows of `summary`."""
         other = copy.copy(self)
         for name in vars(self):
             if isinstance(getattr(type(self), name, None), cached_property):
                 del vars(other)[name]
         vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
         if cells is not None:
-            other.cells = list(cells)
+            other.cells = list(zip(cells["scenario"], cells["method"], strict=True))
         return other
 
     @property

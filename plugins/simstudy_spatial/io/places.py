@@ -132,8 +132,10 @@ def _metres_in(axis: Any) -> float | None:
     unit = re.fullmatch(
         r"([\d.]+(?:e[-+]?\d+)?)?[ *]*(\D+)", str(axis.attrs.get("units", "")).lower().strip()
     )
-    for pattern, metres in _LENGTHS.items() if unit else ():
-        if unit and re.fullmatch(pattern, unit[2]):
+    if not unit:
+        return None
+    for pattern, metres in _LENGTHS.items():
+        if re.fullmatch(pattern, unit[2]):
             return float(unit[1] or 1) * metres
     return None
 
