@@ -26,7 +26,7 @@ verify: true         # replay a few stored results before they are reused
 progress: true
 out: null            # the store's folder; by default results/EXPERIMENT or results/study
 plugins: []          # Python files to load plugins from
-# Also design, exclude, null, truth and same_draws, which have no defaults.
+# Also design, points, exclude, null, truth and same_draws, which have no defaults.
 
 hydra:
   # The store records the config, so Hydra keeps no output folder of its own.

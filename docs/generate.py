@@ -18,6 +18,8 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 PACKAGES = ["spatial", "sphere", "areal", "stationarity", "covariance"]
 GALLERY = {
     "two_groups": "Three tests of two groups",
+    "worst_case": "The worst size of a test",
+    "tiny_level": "A size at the level 5·10⁻⁸",
     "false_discoveries": "The false discovery rate",
     "robust_errors": "Classical and robust standard errors",
     "cluster_trial": "A cluster trial, with fits from statsmodels",

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from simstudy import toolkit
 from simstudy.errors import UsageError
 from simstudy.outcome.fits import from_fit
+from simstudy.plan.regions import between
 from simstudy.plan.simulated import simulated
 from simstudy.plugin.batching import batched
 from simstudy.plugin.chains import chain
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
     from simstudy.publish.reports import report
     from simstudy.publish.tables import table
     from simstudy.results import Results
+    from simstudy.searching.tail import tail_size
+    from simstudy.searching.worst import worst_case
     from simstudy.solving import solve
     from simstudy.toolkit import (
         Table,
@@ -79,6 +82,7 @@ __all__ = [
     "UsageError",
     "apply",
     "batched",
+    "between",
     "calibrate",
     "chain",
     "checks",
@@ -108,8 +112,10 @@ __all__ = [
     "solve",
     "stream",
     "table",
+    "tail_size",
     "unknown",
     "unpacked",
+    "worst_case",
 ]
 
 # These need pandas. They are imported on first use, so that loading a plugin stays quick.
@@ -125,6 +131,8 @@ _LAZY = {
     "report": "publish.reports",
     "table": "publish.tables",
     "solve": "solving",
+    "tail_size": "searching.tail",
+    "worst_case": "searching.worst",
     "calibrate": "userdata.calibrating",
     "Results": "results",
     "from_frame": "importing.frames",

@@ -3,8 +3,8 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,7 +16,8 @@ from simstudy.engine.recording import warn
 from simstudy.errors import UsageError, listing, require, writing
 from simstudy.plan.cells import CellKey, Plan, make_plan
 from simstudy.plan.conditions import Formula
-from simstudy.plan.study import DESIGN_KEYS, Study, blocks_of, make_settings
+from simstudy.plan.outlines import Outline
+from simstudy.plan.study import DESIGN_KEYS, Settings, Study, make_settings
 from simstudy.plan.truth_studies import truth_studies
 from simstudy.plugin import registry
 from simstudy.results import Results
@@ -32,6 +33,7 @@ def run(
     tests: Any,
     *,
     design: Any = None,
+    points: int | None = None,
     exclude: Formula | Sequence[Formula] | None = None,
     null: Formula | bool | None = None,
     truth: Any = None,
@@ -70,6 +72,10 @@ def run(
     design : mapping, DataFrame, list of mappings or path, optional
         The generator's parameters: lists that are crossed, or chosen rows. A column `replicates` gives
         a row a number of its own, and `test.NAME` sets that parameter of each method that has it.
+        A mapping may also hold ranges from `between`.
+    points : int, optional
+        For a design with ranges: how many scenarios are spread over it and its lists; by default 64.
+        More of them extend the stored design.
     exclude : str or callable, optional
         The cells to leave out, such as "n1 > n2" or "method == 'Welch' and n1 < 5".
     null : str or callable, optional
@@ -160,7 +166,7 @@ def run(
         "timed": timed,
         "same_draws": same_draws,
     }
-    said = {"design": design, "exclude": exclude, "null": null, "truth": truth}
+    said = {"design": design, "points": points, "exclude": exclude, "null": null, "truth": truth}
     study = make_study(generators, tests, plugins=plugins, **said, **settings, **others)
     return run_plan(make_plan(study))
 
@@ -189,24 +195,36 @@ def dry_run(generators: Any, tests: Any, **settings: Any) -> pd.DataFrame:
     return forecast(make_plan(study), study.settings.out)
 
 
-def make_study(
+def outline_of(
     generators: Any, tests: Any, *, plugins: Iterable[str | Path] = (), **settings: Any
-) -> Study:
-    """The study that the arguments of `run` describe."""
+) -> tuple[Outline, Settings]:
+    """What the arguments of `run` describe, with the design still open."""
     for path in [plugins] if isinstance(plugins, str | Path) else plugins:
         registry.load_file(path)
     said = {key: settings.pop(key) for key in DESIGN_KEYS if key in settings}
-    return Study(blocks_of(generators, tests, **said), make_settings(settings))
+    return Outline.of(generators, tests, **said), make_settings(settings)
+
+
+def make_study(generators: Any, tests: Any, **settings: Any) -> Study:
+    """The study that the arguments of `run` describe."""
+    outline, own = outline_of(generators, tests, **settings)
+    return Study(outline.blocks(), own)
 
 
 def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
     """Compute a plan's missing replicates, and bring the store's summary up to date."""
     settings = plan.study.settings
+    with store_for(settings) as root:
+        fill(plan, root, isolate=isolate)
+    return finished(Results(root, plan.keys(), settings.level), settings)
+
+
+@contextmanager
+def store_for(settings: Settings) -> Iterator[Path]:
+    """The folder to compute into. If that goes wrong, a temporary one is removed."""
     root = (settings.out or Path(tempfile.mkdtemp(prefix="simstudy-"))).absolute()
     try:
-        if plan.simulated:
-            _simulate_truths(plan, root / "truths", isolate)
-        execute(plan, root, isolate=isolate)
+        yield root
     except BaseException as error:
         if settings.out is None:
             shutil.rmtree(root, ignore_errors=True)
@@ -214,10 +232,20 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
             with suppress(UsageError):
                 Results(root).write_summary()
         raise
-    results = Results(root, plan.keys(), settings.level)
+
+
+def fill(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -> None:
+    """Compute a plan's simulated truths, and its missing replicates. See `execute`."""
+    if plan.simulated:
+        _simulate_truths(plan, root / "truths", isolate)
+    execute(plan, root, isolate=isolate, bar=bar)
+
+
+def finished(results: Results, settings: Settings) -> Results:
+    """Write the summary, and warn of what the values show. A temporary store goes with these results."""
     if settings.out is None:
         results.is_temporary = True
-        weakref.finalize(results, shutil.rmtree, root, ignore_errors=True)
+        weakref.finalize(results, shutil.rmtree, results.path, ignore_errors=True)
     else:
         results.write_summary()
     for text in results.cautions_of_values:

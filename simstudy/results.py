@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import require
-from simstudy.summary import factors, outcomes, treatments
+from simstudy.summary import factors, treatments
 from simstudy.summary.custom import Wanted
 from simstudy.summary.selection import of_measures
 from simstudy.summary.summarised import Summarised
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from simstudy.publish.answers import AnswerTable
+    from simstudy.publish.surfaces import Surface
 
 
 class Results(Summarised):
@@ -131,7 +134,7 @@ class Results(Summarised):
 
     def critical_values(
         self, levels: float | Sequence[float], *, limit_in: str | None = None
-    ) -> pd.DataFrame:
+    ) -> "AnswerTable":
         """The quantiles of the statistic in each cell whose null holds.
 
         Parameters
@@ -146,21 +149,28 @@ class Results(Summarised):
         -------
         DataFrame
             For each cell and `level`: the `value` and its `mc_se`. Both are NaN with fewer than five
-            replicates beyond it.
+            replicates beyond it. Its `figure()` draws them.
         """
-        from simstudy.summary import critical
+        from simstudy.publish.critical import critical_table
 
-        cells = [key for key in self.cells if self.catalogue.kind(key) == "size"]
-        statistics = outcomes.read_column(self._rows, cells, "statistic")
-        table = critical.critical_values(self._design, statistics, np.ravel(levels).tolist())
-        if limit_in is None:
-            return table
-        name = limit_in.removeprefix("generator.")
-        require(
-            not any(name in self.catalogue.scenarios[s].get("same_draws", ()) for s, _ in cells),
-            f"The limit's SE needs independent scenarios. Run the study without {name} in same_draws.",
-        )
-        return critical.with_limits(table, limit_in)
+        return critical_table(self, np.ravel(levels).tolist(), limit_in)
+
+    def surface(self, measure: str = "rejection_rate") -> "Surface":
+        """A smooth fit to a measure, over the parameters that vary.
+
+        Parameters
+        ----------
+        measure : str
+            Such as "rejection_rate", "size" or "coverage", or the name of a metric.
+
+        Returns
+        -------
+        Surface
+            Its `predict` gives the fit with a 95% band at any values, and its `plot` draws it.
+        """
+        from simstudy.publish.surfaces import Surface
+
+        return Surface(self, measure)
 
     def plot(
         self,
@@ -180,7 +190,7 @@ class Results(Summarised):
         ----------
         kind : str
             "power", "sizes", "pvalues", "heatmap", "zip", "lollipop", "nested_loop", "agreement",
-            "curve" or "distribution".
+            "curve", "distribution" or "surface".
         measure : str, list or mapping, optional
             The measures or metrics of a curve, a heat map, a lollipop plot or a nested loop. Give your
             own as {"name": function}.

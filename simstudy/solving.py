@@ -1,186 +1,177 @@
-"""The value of one parameter at which a test's power reaches a target.
+"""Solving for the value, the level or the cheapest design at which a measure reaches a target."""
 
-Bisection on small runs finds the neighbourhood. A straight line through the probits of five rates
-there gives the value, and Fieller's theorem its interval.
-"""
-
-import dataclasses
-import inspect
-import math
-import tempfile
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy import special
+from simstudy.api import outline_of
+from simstudy.engine.recording import warn
+from simstudy.errors import UsageError, require
+from simstudy.plan import regions
+from simstudy.plan.conditions import Formula
+from simstudy.plan.designs import Row
+from simstudy.plan.outlines import Outline
+from simstudy.plan.study import Block, Settings
+from simstudy.plugin.coercion import checked
+from simstudy.searching.cheapest import Cheapest, Saver
+from simstudy.searching.crossing import Crossing, Solver
+from simstudy.searching.curves import Curve, curves_of, range_of
+from simstudy.searching.figures import Measure, Part, Worse
+from simstudy.searching.levels import level_for
+from simstudy.searching.rounds import Search, searching
+from simstudy.searching.solutions import Answer, Design, Solution, as_table, solution_of
 
-from simstudy.api import make_study, run_plan
-from simstudy.errors import UsageError, note, require, unknown
-from simstudy.intervals import Z95
-from simstudy.plan.cells import make_plan
-from simstudy.plan.study import Block, Study
-from simstudy.plugin import coercion, parameters, registry
-from simstudy.plugin.batching import sample_one
-from simstudy.plugin.coercion import UNTYPED
-from simstudy.plugin.streams import stream
-from simstudy.summary.outcomes import aligned
+__all__ = ["Design", "Question", "Solution", "curves_for", "solve", "solve_outlines"]
 
-PILOT = 200
-# The final rates lie within this many probits of the target, where the curve is nearly straight.
-WINDOW = 0.35
-# Gives the cells for these values of the parameter, in their order.
-Vary = Callable[[Sequence[float]], Sequence[Block]]
+LEVEL = "level"
+USUAL_POWER = 0.8
+BUDGET, SMALLEST_BUDGET = 50_000, 1000
+ROUNDS_OF_A_CURVE = 8  # about so many times `replicates` are simulated; for the progress bar
 
 
 @dataclass(frozen=True)
-class Solution:
-    """The value with its 95% Monte Carlo interval, and the summary of the cells that gave it.
+class Question:
+    """What `solve` is asked; see there.
 
-    For a whole-number parameter it is the first value at which the target is reached.
+    Attributes
+    ----------
+    ranges : mapping
+        The ends of each parameter's range, by its full name.
     """
 
-    parameter: str
-    power: float
-    value: float
-    ci_low: float
-    ci_high: float
-    points: pd.DataFrame = dataclasses.field(repr=False)
+    ranges: Mapping[str, tuple[float, float]]
+    measure: Measure
+    target: float | None = None
+    power: float | None = None
+    cost: Formula | None = None
+    budget: int | None = None
 
-
-class _Curve:
-    """Power as a function of the parameter, by ordinary runs into one store."""
-
-    def __init__(
-        self, study: Study, parameter: str, between: Sequence[float], out: Path, vary: Vary | None
-    ) -> None:
-        self.vary = vary or self._varied
-        (self.side, _, self.key), self.study, self.out = parameter.partition("."), study, out
+    @classmethod
+    def of(
+        cls,
+        parameter: str | Sequence[str],
+        between: Any = None,
+        measure: str | None = None,
+        estimand: str | None = None,
+        worse: Worse | None = None,
+        **others: Any,
+    ) -> "Question":
+        """From the arguments of `solve`, which are checked."""
+        names = [parameter] if isinstance(parameter, str) else list(parameter)
+        ranges = [between] if isinstance(parameter, str) else list(between or ())
+        if names == [LEVEL]:
+            ranges, measure = [ranges[0] or (0, 1)], measure or "size"
+            require(measure in ("size", "power"), "A level is solved for a size or a power.")
         require(
-            self.side in ("generator", "test") and self.key,
-            f"Name the parameter in full, such as generator.shift, not '{parameter}'.",
+            len(set(names)) == len(names) == len(ranges) > 0,
+            "Give each parameter once, and a range for each, as in [(4, 100), (2, 50)].",
         )
-        generators, methods = (
-            [p for block in study.blocks for p in getattr(block, name)]
-            for name in ("generators", "methods")
+        if others.get("cost") is not None:  # its formula has short names, so the list may too
+            names = [name if "." in name else f"generator.{name}" for name in names]
+        for name in names:
+            require(
+                names == [LEVEL] or name.startswith(("generator.", "test.")),
+                f"Name the parameter in full, such as generator.shift, not '{name}'.",
+            )
+        ends = dict(zip(names, map(_ends, ranges), strict=True))
+        return cls(ends, Measure(measure or "power", estimand, worse), **others)
+
+    def __post_init__(self) -> None:
+        require(self.power is None or self.target is None, "Give `power` or `target`, not both.")
+        require(
+            self.power is None or self.measure.name == "power",
+            f"Give the target of the {self.measure.words} as `target`, not as `power`.",
         )
         require(
-            len(generators) == len(methods) == 1,
-            "solve takes one generator and one test. Give one value for each other parameter.",
+            self.target is not None or self.measure.name in ("size", "power"),
+            f"Say which {self.measure.words} is wanted, with `target`.",
         )
-        require(methods[0].role == "test", "An estimator has no power. Give a test.")
-        self.plugins = {"generator": generators[0], "test": methods[0]}
-        cls: Any = type(self.plugins[self.side])
-        if self.key not in parameters.declared(cls):
-            raise unknown(
-                f"parameter of {registry.name_of(cls)}", self.key, parameters.declared(cls)
-            )
-        kind = parameters.declared(cls)[self.key].type
-        untyped = kind in (UNTYPED, float | Any)
-        self.whole = kind in (int, int | None) or (kind == UNTYPED and self._counts(between))
         require(
-            self.whole or untyped or kind in (float, float | None, Any),
-            f"{parameter} is {coercion.type_name(kind)}, not a number to solve for.",
+            len(self.ranges) == 1 or self.cost is not None,
+            'Many designs reach the target. Say which is best with a cost, such as "k * (20 + m)".',
         )
-
-    def _counts(self, between: Sequence[float]) -> bool:
-        """Whether a function's parameter without an annotation is a whole number, as n is."""
-        plugin = self.plugins[self.side]
-        if not all(float(end).is_integer() for end in between):
-            return False
-        if parameters.values_of(plugin)[self.key] and between[1] - between[0] >= 10:
-            return True
-        try:
-            halfway = parameters.replaced(plugin, **{self.key: between[0] + 0.5})
-            sample_one(
-                halfway if self.side == "generator" else self.plugins["generator"], stream("trial")
-            )
-        except (TypeError, ValueError):
-            return True
-        return False
-
-    def snap(self, value: float) -> float:
-        return round(value) if self.whole else float(f"{value:.8g}")
-
-    def _varied(self, values: Sequence[float]) -> Sequence[Block]:
-        plugin = self.plugins[self.side]
-        varied = [parameters.varied(plugin, {self.key: value}) for value in values]
-        sides = {side: [one] for side, one in self.plugins.items()} | {self.side: varied}
-        block = self.study.blocks[0]
-        return [Block(sides["generator"], sides["test"], null=block.null, truth=block.truth)]
-
-    def at(
-        self, values: Sequence[float], replicates: int
-    ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
-        """The probits of the rates, their covariance, and their summary."""
-        settings = dataclasses.replace(
-            self.study.settings, replicates=replicates, out=self.out, progress=False, precision=None
-        )
-        settings.require_whole("solve")
-        results = run_plan(make_plan(Study(self.vary(values), settings)))
-        summary = results.summary
-        if (summary["failures"] > 0.01 * summary["replicates"]).any():
-            worst = results.failures.iloc[0]
-            raise UsageError(
-                f"{worst.method} on {worst.scenario} often fails: {worst.message}. Narrow the range."
-            )
         require(
-            len(summary) == len(values) and summary["rejection_rate"].notna().all(),
-            "solve needs a p-value or a decision at every value. Give one test that skips none.",
+            self.budget is None or self.cost is not None,
+            "budget is for the cheapest design. For one parameter, set `replicates`.",
         )
-        if self.study.settings.progress:
-            note(
-                "  ".join(
-                    f"{v:.5g}: {r:.3f}"
-                    for v, r in zip(values, summary["rejection_rate"], strict=True)
-                )
-                + f"  ({replicates} replicates)"
-            )
-        n = (summary["replicates"] - summary["failures"]).to_numpy()
-        rates = (summary["rejections"].to_numpy() + 0.5) / (n + 1)
-        probits = special.ndtri(rates)
-        errors = np.sqrt(2 * np.pi * rates * (1 - rates) / n) * np.exp(probits**2 / 2)
-        correlation = np.eye(len(values))
-        if summary["scenario"].nunique() == 1:  # the tests saw the same data sets
-            rejected, valid = aligned(list(results._decisions.values()))
-            correlation = np.maximum(
-                pd.DataFrame(rejected[:, valid.all(axis=0)].T).corr().fillna(0).to_numpy(),
-                correlation,
-            )
-        return probits, correlation * np.outer(errors, errors), summary
+        require(
+            self.budget is None or checked("budget", self.budget, int) >= SMALLEST_BUDGET,
+            f"budget must be at least {SMALLEST_BUDGET}, not {self.budget}.",
+        )
+
+    def target_at(self, level: float) -> float:
+        """By default a size is to be the study's level."""
+        default = level if self.measure.name == "size" else USUAL_POWER
+        given = next(each for each in (self.target, self.power, default) if each is not None)
+        target: float = checked("The target", given, float)
+        require(
+            not self.measure.is_rate or 0 < target < 1,
+            f"The target {self.measure.words} must lie between 0 and 1, not {target}. For 80% write 0.8.",
+        )
+        return target
+
+
+def _ends(between: Any) -> tuple[float, float]:
+    if not isinstance(between, regions.Between):
+        require(
+            hasattr(between, "__len__") and len(between) == 2,
+            f"Give the range to search as two numbers, such as (0, 1), not {between!r}.",
+        )
+        between = regions.between(*between)
+    return between.low, between.high
 
 
 def solve(
     generator: Any,
     test: Any,
-    parameter: str,
-    between: tuple[float, float],
+    parameter: str | Sequence[str],
+    between: Any = None,
     *,
-    power: float = 0.8,
+    power: float | None = None,
+    measure: str | None = None,
+    target: float | None = None,
+    estimand: str | None = None,
+    worse: Worse | None = None,
+    cost: Formula | None = None,
+    budget: int | None = None,
     **settings: Any,
-) -> Solution:
-    """Find the value of a parameter at which a test has a given power.
+) -> Any:
+    """Find the value of a parameter, or the cheapest design, at which a measure reaches a target.
 
     Parameters
     ----------
     generator, test
-        One of each, in any form that `run` takes.
-    parameter : str
-        Its full name, such as "generator.shift".
-    between : (float, float)
-        The range to search. Power must rise or fall steadily over it.
-    power : float
-        The target.
+        One or several of each, in any form that `run` takes.
+    parameter : str or list of str
+        A full name, such as "generator.n"; or "level"; or several names, with a `cost`.
+    between : (float, float), or a list of these
+        The range of each. A level needs none.
+    power : float, optional
+        The target of a power, by default 0.8. With more than about 2,000 replicates, give it as
+        `target`: the fit then narrows as they grow, which keeps its interval honest.
+    measure : str, optional
+        "power", "size", a measure such as "interval_width", or the name of a metric. By default it is
+        the power; for a level, the size.
+    target : float, optional
+        The value that the measure is to have. That of a size is by default the study's level.
+    estimand : str, optional
+        By default each estimand gets its own answer.
+    worse : {"larger", "smaller", "farther"}, optional
+        The side on which the target is missed; see `worst_case`.
+    cost : str or callable, optional
+        A design's cost, from its parameters, such as "k * (20 + m)".
+    budget : int, optional
+        The data sets for each cheapest design; by default 50,000.
     **settings
-        The options of `run`. `replicates` counts for each of the five final rates.
+        The options of `run`, such as `design`. `replicates` counts for each of the five final figures.
 
     Returns
     -------
-    Solution
-        The `value`, with a 95% Monte Carlo interval.
+    Solution, Design or DataFrame
+        For one cell, the `value` with a 95% Monte Carlo interval; with a `cost`, the `value` maps each
+        name to its number. For several cells, a row for each, with its parameters, `method`, `value`,
+        `ci_low`, `ci_high` and any `remark`. Print any of them for the answer in words.
 
     Examples
     --------
@@ -191,129 +182,99 @@ def solve(
     >>> round(found.value, 1)  # exactly, 1.645 + 0.842
     2.5
     """
-    key = parameter.removeprefix("generator.")
-    design = (
-        settings.get("design") or {} if not hasattr(settings.get("design"), "columns") else None
-    )
-    if callable(generator) and key != parameter and isinstance(design, dict):
-        found = inspect.signature(generator).parameters.get(key)
-        if found and found.default is found.empty:  # it needs some value to start from
-            settings["design"] = {key: between[1]} | design
-    return solve_study(make_study(generator, test, **settings), parameter, between, power)
+    asked = {"target": target, "power": power, "cost": cost, "budget": budget}
+    question = Question.of(parameter, between, measure, estimand, worse, **asked)
+    outline, own = outline_of(generator, test, **settings)
+    return solve_outlines([outline], own, question)
 
 
-def solve_study(
-    study: Study,
-    parameter: str,
-    between: tuple[float, float],
-    power: float,
-    vary: Vary | None = None,
-) -> Solution:
-    """See `solve`. `vary` is for a study in which other parameters follow this one."""
-    require(
-        0 < power < 1, f"The target power must lie between 0 and 1, not {power}. For 80% write 0.8."
-    )
-    require(
-        -math.inf < between[0] < between[1] < math.inf,
-        f"The range must rise, not run from {between[0]} to {between[1]}.",
-    )
-    replicates, target = study.settings.replicates, float(special.ndtri(power))
-    fewest = math.ceil(10 / min(power, 1 - power) - 1e-9)
-    require(replicates >= fewest, f"A target of {power:g} needs replicates={fewest} or more.")
-    with tempfile.TemporaryDirectory() as folder:
-        curve = _Curve(study, parameter, between, study.settings.out or Path(folder), vary)
-        ends = [curve.snap(end) for end in between]
-        require(ends[0] < ends[1], "The range holds only one value. Widen it.")
-        pilot = min(replicates, max(PILOT, fewest))
-        for count in (pilot, replicates):
-            probits, _, summary = curve.at(ends, count)
-            if probits.min() < target < probits.max():
-                break
-        else:
-            rates = summary["rejection_rate"]
-            fix = " If power dips in between, search one side alone." if rates.min() > power else ""
-            raise UsageError(
-                f"Power is {rates[0]:.3f} at {parameter}={ends[0]:g} and {rates[1]:.3f} at "
-                f"{ends[1]:g}, so the target {power:g} is outside the range, or at its very end. "
-                f"Widen the range, or change the target.{fix}"
-            )
-        rising = bool(probits[1] > probits[0])
-        centre, slope = _bisect(curve, ends, probits - target, target, pilot)
-        for count in (pilot, replicates, replicates, replicates):
-            half = max(WINDOW / abs(slope), curve.whole)
-            values = sorted(
-                {
-                    curve.snap(v)
-                    for v in np.linspace(
-                        max(centre - half, ends[0]), min(centre + half, ends[1]), 5
-                    )
-                }
-            )
-            probits, covariance, summary = curve.at(values, count)
-            root, low, high, fitted = _crossing(
-                np.array(values, float), probits - target, covariance
-            )
-            if (
-                count == replicates
-                and values[0] <= root <= values[-1]
-                and high - low < math.inf
-                and (fitted > 0) == rising
-            ):
-                break
-            steady = high - low < math.inf and (fitted > 0) == rising
-            centre, slope = (
-                (float(np.clip(root, ends[0], ends[1])), fitted) if steady else (centre, slope / 2)
-            )
-        else:
-            raise UsageError(
-                f"Power does not cross {power:g} clearly near {parameter}={centre:.4g}. Raise "
-                f"replicates, or widen the range if that is near its end."
-            )
-    if _misfit(np.array(values, float), probits, covariance) < 0.001:
-        warnings.warn(
-            f"Power does not change smoothly near {parameter}={root:.4g}, as with a discrete test. "
-            f"Distrust the interval, and run a sweep.",
-            stacklevel=3,
+def curves_for(outlines: Sequence[Outline], settings: Settings, question: Question) -> list[Curve]:
+    """The cells that get an answer. They are tried at the ranges' ends, the upper ones first."""
+    ends = {
+        name: [int(end) if float(end).is_integer() else end for end in reversed(both)]
+        for name, both in question.ranges.items()
+        if name != LEVEL
+    }
+    corners = [dict(zip(ends, each, strict=True)) for each in itertools.product(*ends.values())]
+    return curves_of(outlines, settings, corners)
+
+
+def solve_outlines(
+    outlines: Sequence[Outline], settings: Settings, question: Question, *, as_rows: bool = False
+) -> Any:
+    """See `solve`. With `as_rows`, even one cell gives a table."""
+    target = question.target_at(settings.level)
+    curves = curves_for(outlines, settings, question)
+    if question.cost is not None:
+        expected = (question.budget or BUDGET) * len(curves)
+    else:
+        expected = sum(curve.replicates for curve in curves) * (
+            1 if LEVEL in question.ranges else ROUNDS_OF_A_CURVE
         )
-    if not curve.whole:
-        return Solution(parameter, power, float(root), float(low), float(high), summary)
-    whole = math.ceil if rising else math.floor  # towards more power
-    return Solution(parameter, power, whole(root), whole(low), whole(high), summary)
+    with searching("solve", settings, expected) as search:
+        answers = []
+        for curve, found in zip(curves, _answers(search, curves, question, target), strict=True):
+            if isinstance(found, UsageError):
+                answers.append(Answer(curve, Part(), found))
+            else:
+                answers += [Answer(curve, part, each) for part, each in found.items()]
+        failures = [answer.found for answer in answers if isinstance(answer.found, UsageError)]
+        if len(failures) == len(answers):
+            raise failures[0]
+        results = search.results()
+
+    for answer in answers:
+        for text in answer.remarks:
+            warn(text if len(answers) == 1 else f"{answer.name}: {text}", UserWarning)
+    if len(answers) == 1 and not as_rows:
+        return solution_of(answers[0], list(question.ranges), question.measure, target, results)
+    return as_table(answers, list(question.ranges), question.measure, target, results)
 
 
-def _bisect(
-    curve: _Curve, ends: list[float], gaps: np.ndarray, target: float, replicates: int
-) -> tuple[float, float]:
-    """A first guess of the value, and of the probits' slope there."""
-    ends, gaps = list(ends), gaps.copy()
-    for _ in range(40):
-        middle = curve.snap(sum(ends) / 2)
-        if abs(gaps[1] - gaps[0]) < 1.5 or middle in ends:
-            break
-        gap = curve.at([middle], replicates)[0][0] - target
-        side = int((gap > 0) == (gaps[1] > 0))
-        ends[side], gaps[side] = middle, gap
-    slope = float(gaps[1] - gaps[0]) / (ends[1] - ends[0])
-    return float(ends[0] - gaps[0] / slope), slope
+def _answers(
+    search: Search, curves: list[Curve], question: Question, target: float
+) -> Sequence[Mapping[Part, Crossing | Cheapest | UsageError] | UsageError]:
+    """For each curve, the answer for each of its method's tests or estimands."""
+    measure = question.measure
+    if LEVEL in question.ranges:
+        within = regions.Between(*question.ranges[LEVEL])
+        return search.together([level_for(curve, within, measure, target) for curve in curves])
 
+    ranges = [
+        {name: range_of(curve, name, ends) for name, ends in question.ranges.items()}
+        for curve in curves
+    ]
+    if question.cost is not None:
+        budget, seed = int(question.budget or BUDGET), search.settings.seed
+        savers = [
+            Saver(c, r, measure, target, question.cost) for c, r in zip(curves, ranges, strict=True)
+        ]
+        return search.together([saver.solved(budget, seed) for saver in savers])
 
-def _crossing(
-    x: np.ndarray, y: np.ndarray, covariance: np.ndarray
-) -> tuple[float, float, float, float]:
-    """Where the least-squares line is zero, Fieller's 95% limits for that, and the slope."""
-    fit = np.linalg.pinv(np.column_stack([np.ones(len(x)), x - x.mean()]))
-    (a, b), v = fit @ y, Z95**2 * fit @ covariance @ fit.T
-    if b**2 <= v[1, 1]:
-        return float(x.mean()), -math.inf, math.inf, float(b)
-    low, high = (
-        np.sort(np.roots([b**2 - v[1, 1], 2 * (a * b - v[0, 1]), a**2 - v[0, 0]]).real) + x.mean()
+    (name,) = question.ranges
+    # One power, asked for as `power`, must give the numbers of earlier releases: from a wide window and,
+    # in Python, from scenarios that do not share their draws.
+    is_narrow = len(curves) > 1 or question.target is not None or measure.name != "power"
+    if not is_narrow and not curves[0].outline.is_text:
+        curves = [_without_same_draws(curves[0])]
+
+    def solver(number: int, part: Part | None = None) -> Solver:
+        within = ranges[number][name]
+        return Solver(curves[number], name, within, measure, target, is_narrow=is_narrow, part=part)
+
+    parts = search.together([solver(number).parts() for number in range(len(curves))])
+    wanted = [(n, part) for n, own in enumerate(parts) if isinstance(own, list) for part in own]
+    solved = dict(
+        zip(wanted, search.together([solver(*each).solved() for each in wanted]), strict=True)
     )
-    return float(x.mean() - a / b), float(low), float(high), float(b)
+    return [
+        {part: solved[number, part] for part in own} if isinstance(own, list) else own
+        for number, own in enumerate(parts)
+    ]
 
 
-def _misfit(x: np.ndarray, y: np.ndarray, covariance: np.ndarray) -> float:
-    """The p-value of a χ² test that the points lie on a line."""
-    contrasts = np.linalg.svd(np.vstack([np.ones(len(x)), x - x.mean()]))[2][2:]
-    gaps = contrasts @ y
-    statistic = gaps @ np.linalg.pinv(contrasts @ covariance @ contrasts.T) @ gaps
-    return float(special.chdtrc(len(gaps), statistic)) if len(gaps) else 1.0
+def _without_same_draws(curve: Curve) -> Curve:
+    def blocks_for(rows: list[Row]) -> list[Block]:
+        return [replace(block, same_draws=()) for block in curve.outline.blocks_for(rows)]
+
+    return replace(curve, outline=replace(curve.outline, blocks_for=blocks_for))

@@ -1,12 +1,16 @@
 """A study gives what the user's own plain loop gives. Each new way to run a study joins this test."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import simstudy
 from random_studies import random_study
+from simstudy.api import outline_of
+from simstudy.plan.outlines import cells_of
+from simstudy.searching.rounds import searching
 from twins.plain_loop import plain_loop, rows_of
 
 
@@ -39,11 +43,31 @@ def in_shares(study):
     return simstudy.merge(["share2", "share3", "share1"], "o")
 
 
+def in_rounds(study):
+    """As a search asks for its cells: one by one, and some of them twice."""
+    outline, settings = outline_of(
+        study.generator,
+        study.methods,
+        design=study.design,
+        seed=study.seed,
+        n_jobs=1,
+        progress=False,
+    )
+    cells = cells_of(outline.blocks())
+    with warnings.catch_warnings(record=True), searching("test", settings, 1) as search:
+        search.run(
+            [replace(cell, replicates=max(study.replicates // 3, 1)) for cell in cells[:5:2]]
+        )
+        search.run([replace(cell, replicates=study.replicates) for cell in cells])
+        return search.results()
+
+
 WAYS = {
     run: range(60),
     on_two_workers: range(60, 66),
     resumed: range(70, 90),
     in_shares: range(90, 105),
+    in_rounds: range(105, 120),
 }
 
 

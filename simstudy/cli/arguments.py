@@ -3,10 +3,13 @@
 import argparse
 import dataclasses
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from simstudy.errors import UsageError, require
 from simstudy.plan.study import Study
+
+if TYPE_CHECKING:
+    from simstudy.config.resolve import Outlined
 
 
 class Parser(argparse.ArgumentParser):
@@ -30,16 +33,21 @@ def load_plugins(words: Sequence[str]) -> list[str]:
     return [word for word in words if word not in given]
 
 
-def study_of(overrides: Sequence[str]) -> Study:
-    """The one study that these overrides describe. It has a store only if they give `out`."""
+def outlines_of(overrides: Sequence[str]) -> "Outlined":
+    """What these overrides describe. It has a store only if they give `out`."""
     from simstudy.config.overrides import prepare
-    from simstudy.config.resolve import to_study
+    from simstudy.config.resolve import to_outlines
 
     (config,) = prepare(overrides).jobs(multirun=False)
-    study = to_study(config)
+    found = to_outlines(config)
     if config.out:
-        return study
-    return dataclasses.replace(study, settings=dataclasses.replace(study.settings, out=None))
+        return found
+    return found._replace(settings=dataclasses.replace(found.settings, out=None))
+
+
+def study_of(overrides: Sequence[str]) -> Study:
+    """The one study that these overrides describe."""
+    return outlines_of(overrides).study()
 
 
 def conditions(words: list[str]) -> dict[str, list[str]]:

@@ -22,7 +22,11 @@ COMMANDS = {
     "report": "Write an HTML report of stored results",
     "describe": "Write a study's description for a methods section",
     "drop": "Set aside stored cells that are no longer wanted",
-    "solve": "Find the parameter value at which power reaches a target",
+    "solve": "Find the value, or the cheapest design, at which a measure reaches a target",
+    "worst-case": "Search a region for the scenario in which a method does worst",
+    "tail-size": "Find a test's size at a tiny level",
+    "critical-values": "Give the quantiles of a statistic under the null",
+    "surface": "Fit a smooth surface to a measure over a region",
     "list": "Show the plugins and experiments",
     "check": "Test that a plugin keeps its contract",
     "replay": "Rerun one stored replicate in the foreground",
@@ -31,7 +35,7 @@ COMMANDS = {
 
 
 def _usage() -> str:
-    lines = [f"  {name:10} {job}" for name, job in COMMANDS.items()]
+    lines = [f"  {name:16} {job}" for name, job in COMMANDS.items()]
     return "\n".join(
         [
             "usage: simstudy COMMAND ...\n\nMonte Carlo studies of statistical tests.\n",
@@ -58,9 +62,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         if command in ("-sc", "--shell-completion"):
             return int(importlib.import_module("simstudy.cli.completion").main(arguments))
+        command = command.replace("_", "-")  # as the functions are spelt
         if command not in COMMANDS:
             raise unknown("command", command, COMMANDS)
-        return int(importlib.import_module(f"simstudy.cli.{command}").main(arguments))
+        module = importlib.import_module(f"simstudy.cli.{command.replace('-', '_')}")
+        return int(module.main(arguments))
     except UsageError as error:
         note(f"error: {error}")
         return 2

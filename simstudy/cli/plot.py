@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from simstudy.cli.arguments import Parser, conditions
-from simstudy.cli.stored import add_treatments, measures_in, treated
-from simstudy.errors import note, require, writing
-from simstudy.publish.plots import KINDS, plot, styled
+from simstudy.cli.stored import add_treatments, measures_in, save, treated
+from simstudy.publish.plots import KINDS, plot
 from simstudy.publish.tables import opened
 
 
@@ -47,11 +46,5 @@ def main(arguments: list[str]) -> int:
         rows=options.rows.split(",") if options.rows else (),
         columns=options.columns.split(",") if options.columns else (),
     )
-    require(
-        output.suffix[1:].lower() in figure.canvas.get_supported_filetypes(),
-        f"Cannot tell the format of {output}. End its name in .pdf, .png or .svg.",
-    )
-    with writing(output), styled():
-        figure.savefig(output, dpi=200)
-    note(f"Wrote {output}.")
+    save(figure, output)
     return 0

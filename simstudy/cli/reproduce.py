@@ -7,7 +7,7 @@ from pathlib import Path
 from simstudy.cli.arguments import Parser
 from simstudy.config.experiments import Experiment, read_experiment, shipped
 from simstudy.config.overrides import prepare
-from simstudy.config.resolve import to_study
+from simstudy.config.resolve import to_outlines
 from simstudy.errors import note
 from simstudy.publish.formats import Sheet, as_text
 from simstudy.publish.verdicts import page, sheets, tally
@@ -52,7 +52,7 @@ def main(arguments: list[str]) -> int:
             [f"experiment={name}", "changed_code=recompute", *overrides], quick=options.quick
         ).jobs(multirun=False)
         reproductions.append(
-            Reproduction(read_experiment(name), to_study(config), quick=options.quick)
+            Reproduction(read_experiment(name), to_outlines(config), quick=options.quick)
         )
     judged = []
     for reproduction in reproductions:

@@ -3,6 +3,7 @@
 import argparse
 import runpy
 from pathlib import Path
+from typing import Any
 
 from simstudy.api import load
 from simstudy.errors import note, require, writing
@@ -52,6 +53,19 @@ def measures_in(names: str | None) -> Wanted:
         require(callable(found), f"{file}.py has no function called {function}.")
         wanted.append({function: found})
     return wanted  # type: ignore[return-value]
+
+
+def save(figure: Any, output: Path) -> None:
+    """Write a figure in the format that the file's name gives."""
+    from simstudy.publish.plots import styled  # here, since matplotlib is slow to load
+
+    require(
+        output.suffix[1:].lower() in figure.canvas.get_supported_filetypes(),
+        f"Cannot tell the format of {output}. End its name in .pdf, .png or .svg.",
+    )
+    with writing(output), styled():
+        figure.savefig(output, dpi=200)
+    note(f"Wrote {output}.")
 
 
 def emit(text: str, output: Path | None) -> None:

@@ -110,6 +110,8 @@ def read_experiment(name: str) -> Experiment:
         "plugins",
         "figures",
         "readings",
+        "solve",
+        "critical_values",
         "hydra",
         *(key for key in content if str(key).startswith("hydra/")),
     }

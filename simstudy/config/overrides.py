@@ -161,6 +161,9 @@ def _sorted_out(arguments: Sequence[str]) -> tuple[dict[str, Any], dict[str, str
             paths[bare] = None if value == "null" else _unquote(value)
         elif root == "truth" and re.search(r"[*/()+ ]", value) and value[0] not in "'\"{":
             rest[bare] = f"'{value}'"  # a formula
+        elif root in ("design", *SIDES) and value.startswith("between("):
+            # Hydra's grammar has no such function. A range always belongs to the design.
+            rest[f"design.{bare.removeprefix('design.').removeprefix('generator.')}"] = f"'{value}'"
         elif bare in SIDES and value.startswith("{"):
             rest[f"++{bare}"] = value
         else:

@@ -1,24 +1,45 @@
 """From a composed Hydra config to a study."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from omegaconf import DictConfig, OmegaConf
 
 from simstudy.config.links import Spec, resolved, unlinked
 from simstudy.config.overrides import SIDES
 from simstudy.errors import require, unknown
-from simstudy.plan.designs import rows_of
-from simstudy.plan.study import DESIGN_KEYS, Block, Study, blocks_of, make_settings
+from simstudy.plan.designs import Row
+from simstudy.plan.outlines import Outline
+from simstudy.plan.study import DESIGN_KEYS, Block, Settings, Study, blocks_of, make_settings
 from simstudy.plan.sweeps import FromText
 from simstudy.plugin import chains, parameters
 from simstudy.plugin.contract import Parameter
 
 
+class Outlined(NamedTuple):
+    """What a config describes, with the design of each of its blocks still open."""
+
+    outlines: list[Outline]
+    settings: Settings
+    experiment: str | None
+    presentation: dict[str, Any]
+
+    def study(self) -> Study:
+        """With each design as it stands."""
+        blocks = [block for outline in self.outlines for block in outline.blocks()]
+        return Study(blocks, self.settings, self.experiment, self.presentation)
+
+
 def to_study(config: DictConfig) -> Study:
-    """The study that a config describes.
+    """The study that a config describes."""
+    return to_outlines(config).study()
+
+
+def to_outlines(config: DictConfig) -> Outlined:
+    """Read a config.
 
     Over an experiment, `test=NAME` replaces its tests, and `test.KEY=VALUE` sets that parameter in
     each of them that has it. The same goes for generators.
@@ -32,27 +53,27 @@ def to_study(config: DictConfig) -> Study:
     same_for_all = raw.pop("same_replicates", False)
     written = raw.pop("written", [])
     sides = [_side(side, blocks, raw.pop(side, None) or {}, written) for side in SIDES]
-    made: list[Block] = []
-    firsts = []
+    outlines = []
     for block, generators, tests in zip(blocks, *sides, strict=True):
         own = {key: block[key] for key in (*DESIGN_KEYS, "replicates") if key in block}
         own |= {"replicates": None} if same_for_all else {}
         for key, value in said.items():  # design.n=… adds to an experiment's design
             both = isinstance(value, dict) and isinstance(own.get(key), dict)
             own[key] = own[key] | value if both else value
-        for specs, methods, more in _pieces(generators, tests, own, raw):
-            firsts.append((specs, methods))
-            rows = rows_of(more.get("design"), is_text=True)
-            tried = [FromText(spec) for spec in methods]
-            made += blocks_of([FromText(spec) for spec in specs], tried, **more | {"design": rows})
+        if "${" in str(own):
+            own = resolved(raw | {"said": own})["said"]
+        outlines.append(Outline(partial(_blocks, generators, tests, own, raw), own, is_text=True))
     # Settings may refer to the parameters of the first generator and test.
-    first = {side: specs[0] for side, specs in zip(SIDES, firsts[0], strict=True) if specs}
+    first = {}
+    if "${" in str(raw):
+        specs = next(_pieces(sides[0][0], sides[1][0], outlines[0].rows(), raw))[:2]
+        first = {side: own[0] for side, own in zip(SIDES, specs, strict=True) if own}
     values = {key: v for key, v in resolved(raw | first).items() if key not in SIDES}
     experiment = values.pop("experiment_name", None)
     presentation = json.loads(values.pop("presentation", "{}"))
     values.pop("plugins", None)
     values["out"] = str(values.get("out") or Path("results", experiment or "study"))
-    return Study(made, make_settings(values), experiment, presentation)
+    return Outlined(outlines, make_settings(values), experiment, presentation)
 
 
 def _delete(node: Any, path: list[str]) -> bool:
@@ -68,20 +89,39 @@ def _delete(node: Any, path: list[str]) -> bool:
     return True
 
 
+def _blocks(
+    generators: list[Spec],
+    tests: list[Spec],
+    said: dict[str, Any],
+    root: dict[str, Any],
+    rows: list[Row],
+) -> list[Block]:
+    """Those of a config's block, for these rows of a design."""
+    others = {key: value for key, value in said.items() if key not in ("design", "points")}
+    blocks = []
+    for specs, methods, own in _pieces(generators, tests, rows, root):
+        blocks += blocks_of(list(map(FromText, specs)), list(map(FromText, methods)), own, **others)
+    return blocks
+
+
 def _pieces(
-    generators: list[Spec], tests: list[Spec], said: dict[str, Any], root: dict[str, Any]
-) -> Iterator[tuple[list[Spec], list[Spec], dict[str, Any]]]:
+    generators: list[Spec], tests: list[Spec], rows: list[Row], root: dict[str, Any]
+) -> Iterator[tuple[list[Spec], list[Spec], list[Row]]]:
     """A block as smaller ones without links. A link may refer to a parameter of the design."""
-    if "${" in str(said):
-        said = resolved(root | {"said": said})["said"]
     if "${" not in str([generators, tests]):
-        yield generators, tests, said
+        yield generators, tests, rows
         return
-    for row in rows_of(said.get("design"), is_text=True):
-        # As a tuple, a list is not taken for a sweep.
-        shown = {key: parameters.as_tuples(value) for key, value in row.items()}
-        for specs, methods in unlinked([spec | shown for spec in generators], tests, root):
-            yield specs, methods, said | {"design": [row]}
+    for row in rows:
+        with_row = [_with_values(spec, "generator", row) for spec in generators]
+        tried = [_with_values(spec, "test", row.of_methods) for spec in tests]
+        for specs, methods in unlinked(with_row, tried, root):
+            yield specs, methods, [row]
+
+
+def _with_values(spec: Spec, side: str, values: Mapping[str, Any]) -> Spec:
+    declared = parameters.declared(chains.lookup(spec["name"], *SIDES[side]))
+    # As a tuple, a list is not taken for a sweep.
+    return spec | {k: parameters.as_tuples(v) for k, v in values.items() if k in declared}
 
 
 def _entries(spec: Any, side: str) -> list[dict[str, Any]]:

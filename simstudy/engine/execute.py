@@ -33,8 +33,12 @@ from simstudy.worker.work import work
 Runner = Callable[[Schedule, Finish], None]
 
 
-def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
-    """Compute what `root` lacks. With `isolate`, even n_jobs=1 runs in a process of its own."""
+def execute(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -> None:
+    """Compute what `root` lacks.
+
+    With `isolate`, even n_jobs=1 runs in a process of its own. `bar` is the progress bar of a search, of
+    which this plan is one round.
+    """
     settings, began = plan.study.settings, time.monotonic()
     require(
         settings.backend != "dask" or importlib.util.find_spec("distributed"),
@@ -66,7 +70,7 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False) -> None:
             )
             agreement = Agreement(plan, recorder)
             try:
-                _compute(schedule, recorder, agreement, _runner(settings.backend, here))
+                _compute(schedule, recorder, agreement, _runner(settings.backend, here), bar)
                 if is_compared and not schedule.has_lost_workers:
                     agreement.check()
             finally:
@@ -107,8 +111,11 @@ def _do_here(task: Task) -> Done:
     return work([(0, task)])[0]
 
 
-def _compute(schedule: Schedule, recorder: Recorder, agreement: Agreement, runner: Runner) -> None:
-    with progress_bar(sum(schedule.missing.values()), shown=schedule.settings.progress) as bar:
+def _compute(
+    schedule: Schedule, recorder: Recorder, agreement: Agreement, runner: Runner, outer_bar: Any
+) -> None:
+    with progress_bar(sum(schedule.missing.values()), shown=schedule.settings.progress) as own_bar:
+        bar = own_bar if outer_bar is None else outer_bar
 
         def finish(bundle: list[Done]) -> None:
             for done in bundle:

@@ -139,6 +139,15 @@ def names_in(formula: Any) -> set[str]:
     return {node.id for node in ast.walk(_parsed(formula)) if isinstance(node, ast.Name)}
 
 
+def needs_only(formula: Any, values: Mapping[str, Any]) -> bool:
+    """Whether these values are all that a text or a function uses."""
+    try:
+        names = names_in(formula)
+    except (ValueError, TypeError):  # working it out will name the mistake
+        return False
+    return names <= {*values, *(() if callable(formula) else (*_FUNCTIONS, *_CONSTANTS))}
+
+
 def texts_compared(formula: Any) -> Iterator[tuple[str | None, str]]:
     """Each text for which a condition looks, with the name whose value it is to be, if that is plain."""
     if isinstance(formula, list | tuple):

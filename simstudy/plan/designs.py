@@ -12,6 +12,7 @@ import numpy as np
 import yaml
 
 from simstudy.errors import UsageError, listing, require
+from simstudy.plan.regions import Between, listed
 from simstudy.plugin.parameters import require_few
 from simstudy.rounding import as_written
 
@@ -35,6 +36,17 @@ class Row(dict[str, Any]):
     replicates: Any = None
     of_methods: Mapping[str, Any] = MappingProxyType({})
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Its parameters, by the names that a design gives them."""
+        return dict(self) | {f"test.{key}": value for key, value in self.of_methods.items()}
+
+    def with_values(self, values: Mapping[str, Any]) -> "Row":
+        """A copy with more columns, or with other values in some."""
+        other = row_of(self.columns | dict(values), self.is_text)
+        other.replicates = self.replicates
+        return other
+
 
 def rows_of(design: Any, *, is_text: bool = False) -> list[Row]:
     """Cross a mapping of lists, or take the rows of a DataFrame, a list of mappings or a file.
@@ -49,9 +61,6 @@ def rows_of(design: Any, *, is_text: bool = False) -> list[Row]:
     elif hasattr(design, "columns"):
         rows = _from_frame(design)
     elif isinstance(design, Mapping):
-        if is_text and isinstance(design.get("test"), Mapping):  # as Hydra reads design.test.NAME=
-            nested = {f"test.{key}": values for key, values in design["test"].items()}
-            design = {key: values for key, values in design.items() if key != "test"} | nested
         rows = _crossed(design)
     else:
         rows = list(design) if isinstance(design, Iterable) else [design]
@@ -62,13 +71,19 @@ def rows_of(design: Any, *, is_text: bool = False) -> list[Row]:
     )
     require(rows, "The design has no rows.")
     require_few(len(rows), "rows of the design")
-    return [row if isinstance(row, Row) else _row(row, is_text) for row in rows]
+    return [row if isinstance(row, Row) else row_of(row, is_text) for row in rows]
 
 
-def _row(values: Mapping[Any, Any], is_text: bool) -> Row:
+def row_of(values: Mapping[Any, Any], is_text: bool) -> Row:
+    """A row from the values of its columns."""
     row = Row()
     row.is_text = is_text
     for key, value in values.items():
+        if isinstance(value, Between):
+            raise UsageError(
+                f"The range of {key} stands in a list or a row. Give the design as a mapping, such "
+                f"as {{'{key}': simstudy.between({value.low}, {value.high})}}."
+            )
         if str(key).strip().lower() == REPLICATES:
             row.replicates = value
         elif str(key).startswith("test."):
@@ -79,11 +94,7 @@ def _row(values: Mapping[Any, Any], is_text: bool) -> Row:
 
 
 def _crossed(design: Mapping[str, Any]) -> list[dict[str, Any]]:
-    lists = {}
-    for key, values in design.items():
-        several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        lists[key] = list(itertools.islice(values, 10**6)) if several else [values]
-        require(lists[key], f"The design's {key} is an empty list. Give at least one value.")
+    lists = {key: listed(key, values) for key, values in design.items()}
     require_few(math.prod(map(len, lists.values())), "rows of the design")
     return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
 
@@ -113,7 +124,7 @@ def _from_file(path: str | Path) -> list[dict[str, Any]]:
     for number, row in zip(frame.index, rows, strict=True):
         for key, cell in row.items():
             if isinstance(cell, str):
-                row[key] = _from_text(cell, f"{key} in {table.row_word} {number} of {path}")
+                row[key] = from_text(cell, f"{key} in {table.row_word} {number} of {path}")
             elif key in whole:
                 row[key] = int(cell)
     return rows
@@ -131,10 +142,10 @@ def _from_list(node: Any, where: str) -> Any:
         f"{where} has {node.value}, which is not plainly a number. Write it like 10, or in quotes.",
     )
     words = {"null": None, "None": None, "~": None, ".inf": np.inf, "-.inf": -np.inf}
-    return words[node.value] if node.value in words else _from_text(node.value, where)
+    return words[node.value] if node.value in words else from_text(node.value, where)
 
 
-def _from_text(cell: str, where: str) -> Any:
+def from_text(cell: str, where: str) -> Any:
     """A cell of a column that is not all numbers."""
     if cell.lower() in ("true", "false"):
         return cell.lower() == "true"

@@ -1,7 +1,7 @@
 """What a study's `exclude`, `null` and `truth` say about each scenario."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -123,6 +123,30 @@ def null_and_truth_of(null: Any, truth: Any, values: Values) -> tuple[NullAndTru
             ).items():
                 stated.setdefault("truth", {})[key] = _number(key, number)
     return stated, still_open
+
+
+def kind_of(
+    stated: bool | None,
+    properties: Iterable[str] | None,
+    null: str | None,
+    implied_by: Iterable[str],
+) -> str:
+    """Whether a rate is a "size", a "power" or "unknown". A study's `null` overrules the plugins."""
+    holds = stated
+    if holds is None and properties is not None and null is not None:
+        holds = not {null, *implied_by}.isdisjoint(properties)
+    if holds is None:
+        return "unknown"
+    return "size" if holds else "power"
+
+
+def kind_of_cell(block: Block) -> str:
+    """`kind_of`, for a block of one generator and one method that has not run."""
+    (generator,), (method,) = block.generators, block.methods
+    stated = null_and_truth_of(block.null, None, values_of_scenario(block, generator))[0]
+    properties = parameters.ask(generator, lambda plugin: plugin.properties())
+    hypotheses = getattr(method, "null", None), getattr(method, "implied_by", ())
+    return kind_of(stated.get("null"), properties, *hypotheses)
 
 
 def disagreement(one: NullAndTruth, other: NullAndTruth) -> str | None:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +19,7 @@ from simstudy.plugin.parameters import declared
 
 MAX_REPLICATES = 10**9
 # The keys that say what a block's scenarios are.
-DESIGN_KEYS = ("design", "exclude", "null", "truth", "same_draws")
+DESIGN_KEYS = ("design", "points", "exclude", "null", "truth", "same_draws")
 
 
 @dataclass(frozen=True)
@@ -112,11 +112,12 @@ class Block:
     # By the id of a generator: the parameters that the user had set, and the design set otherwise.
     overridden: Mapping[int, list[str]] = field(default_factory=dict)
     designed: frozenset[str] = frozenset()  # the design's columns
+    kin: frozenset[type] = frozenset()  # the classes of the block that it was cut from
 
     @cached_property
     def classes(self) -> set[type]:
-        """Those of its generators."""
-        return set(map(type, self.generators))
+        """Those of the generators whose parameters its conditions may name."""
+        return {*map(type, self.generators), *self.kin}
 
 
 def blocks_of(
@@ -128,8 +129,6 @@ def blocks_of(
     **said: Any,
 ) -> list[Block]:
     """The blocks of a design. Rows that set parameters of the methods get methods of their own."""
-    # An iterator would serve only the first group of rows.
-    generators, tests = (list(x) if isinstance(x, Iterator) else x for x in (generators, tests))
     groups: dict[str, list[Row]] = {}
     for row in rows_of(design):
         groups.setdefault(repr(labels.plain(row.of_methods)) if row.of_methods else "", []).append(

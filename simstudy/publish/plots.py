@@ -12,7 +12,7 @@ from simstudy.errors import note, require, unknown
 from simstudy.publish import charts, curves, grids, measured, replicated
 from simstudy.publish.drawing import STYLE, Figure, Figures, headnote
 from simstudy.publish.grids import Layout
-from simstudy.summary import cautions
+from simstudy.summary import cautions, custom
 from simstudy.summary.custom import Wanted
 from simstudy.summary.pairs import RATE
 from simstudy.summary.selection import select
@@ -36,6 +36,13 @@ def _power(results: Summarised, _: Wishes) -> Figures:
         yield figure
     if not is_drawn and results.summary[RATE].notna().any():  # no parameter can serve as an axis
         yield from measured.lollipop(results, [RATE])
+
+
+def _surface(results: Summarised, wishes: Wishes) -> Figures:
+    from simstudy.publish.surfaces import Surface  # here, since scikit-learn is slow to load
+
+    for measure in custom.parted(wishes.measures)[0]:
+        yield f"The surface of {measure}", Surface(results, measure).plot()
 
 
 class Kind(NamedTuple):
@@ -67,6 +74,7 @@ KINDS = {
     "curve": Kind(
         "some results", lambda results, w: grids.curve(results, w.measures, w.layout), 1, True
     ),
+    "surface": Kind("a design with ranges", _surface, 1),
     "distribution": Kind(
         "estimates or p-values", lambda results, w: grids.distribution(results, w.layout), 0, True
     ),
@@ -81,6 +89,14 @@ def styled() -> Iterator[None]:
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
         yield
+
+
+def drawn(figure: Figure) -> Figure:
+    """Finish a figure within `styled`. Ticks are made on first use, and would get the caller's style."""
+    figure.draw_without_rendering()
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+    return figure
 
 
 def figures(
@@ -144,11 +160,7 @@ def plot(
             if count == page:
                 if following := next(found, None):
                     note(f"This is page {page}. Page {page + 1} has more: {following[0]}.")
-                # Ticks are made on first use, and must not come under the caller's style.
-                figure.draw_without_rendering()
-                for text in figure.findobj(Text):
-                    text.set_parse_math(False)
-                return figure
+                return drawn(figure)
     require(count, f"There is nothing to draw: a {kind} plot needs {KINDS[kind].needs}.")
     raise unknown("page", str(page), map(str, range(1, count + 1)))
 

@@ -14,12 +14,14 @@ from simstudy.summary.summarised import Summarised
 
 # The keys that choose among the figures of one cell.
 FIGURE_KEYS = ("level", "estimand", "measure")
+# The measures of a reproduction that holds solved values, or critical values.
+SOLVED, CRITICAL = "solved_value", "critical_value"
 
 
 def of_cell(where: Mapping[str, Any]) -> dict[str, Any]:
     """The part of a selection that picks cells. An unknown measure is refused."""
     for measure in np.atleast_1d(where.get("measure", RATE)):
-        if measure not in (RATE, *measures.MEASURES):
+        if measure not in (RATE, SOLVED, CRITICAL, *measures.MEASURES):
             raise unknown("measure", measure, (RATE, *measures.MEASURES))
     return {key: value for key, value in where.items() if key not in FIGURE_KEYS}
 
@@ -70,7 +72,7 @@ class Evidence:
         total = 0.0
         records = self.results.catalogue.scenarios
         # Scenarios share random numbers through `same_draws`, or the first step of a chain.
-        draws = [records[label].get("draws", [label])[0] for label in figures["scenario"]]
+        draws = [records.get(label, {}).get("draws", [label])[0] for label in figures["scenario"]]
         for _, rows in figures.assign(weight=weights, draws=draws).groupby("draws"):
             groups = rows.groupby(["scenario", "method", *FIGURE_KEYS], sort=False)
             weight = groups["weight"].sum().to_numpy()

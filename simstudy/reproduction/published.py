@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from simstudy.summary.pairs import RATE
 from simstudy.summary.selection import select
 from simstudy.summary.text import describe_cells, show
 
-_KEYS = ("cells", "replicates", "reasons", "layout")
+_KEYS = ("cells", "replicates", "reasons", "layout", "known_shift")
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,30 @@ class Published:
         return self.value, self.replicates
 
 
-def read_published(experiment: Experiment, design: pd.DataFrame) -> list[Published]:
-    """The cells under `published`, each checked to be exactly one cell of the study."""
+class KnownShift(NamedTuple):
+    """A known difference that all cells share: ours are larger by this share, too little for one to show."""
+
+    share: float
+    reason: str
+
+
+def known_shift(experiment: Experiment) -> KnownShift | None:
+    """That under `published`, if there is one."""
+    given = (experiment.content.get("published") or {}).get("known_shift")
+    require(
+        given is None or (isinstance(given, dict) and given.keys() == set(KnownShift._fields)),
+        f"`known_shift` in {experiment.path} needs exactly share and reason.",
+    )
+    return given and KnownShift(**given)
+
+
+def read_published(
+    experiment: Experiment, design: pd.DataFrame, measure: str | None = None
+) -> list[Published]:
+    """The cells under `published`, each checked to be exactly one cell of the study.
+
+    `measure` is that of them all, if the experiment says so.
+    """
     section = experiment.content.get("published")
     if not section:
         return []
@@ -64,7 +86,7 @@ def read_published(experiment: Experiment, design: pd.DataFrame) -> list[Publish
     for number, row in enumerate(rows, 1):
         try:
             given = {k: v for k, v in row.items() if isinstance(v, list) or not pd.isna(v)}
-            cell = _cell(given, section)
+            cell = _cell({"measure": measure} | given if measure else given, section)
             matches = len(select(design, of_cell(cell.where)))
             require(matches == 1, f"{cell.where} matches {matches} cells of the study, not one.")
         except (ValueError, TypeError, AttributeError) as error:
@@ -126,7 +148,10 @@ def _placed(cells: list[Published], layout: dict[str, Any]) -> list[Published]:
 
 
 def judge_cells(
-    published: Sequence[Published], evidence: Evidence, alpha: float
+    published: Sequence[Published],
+    evidence: Evidence,
+    alpha: float,
+    shift: KnownShift | None = None,
 ) -> Iterator[Verdict]:
     """A test of each cell, Bonferroni-corrected, and then the pooled checks.
 
@@ -161,20 +186,35 @@ def judge_cells(
             reason=cell.reason or "",
             failures=row.failures,
         )
-    # Sizes, powers, measures and known differences apart, so that opposite shifts cannot cancel.
+    yield from _pooled(published, evidence, alpha / 2, shift)
+
+
+def _pooled(
+    published: Sequence[Published], evidence: Evidence, alpha: float, shift: KnownShift | None
+) -> Iterator[Verdict]:
+    """Sizes, powers, measures and known differences apart, so that opposite shifts cannot cancel."""
+    factor = 1 + shift.share if shift else 1
+    ours = _beside([replace(cell, value=cell.value * factor) for cell in published], evidence)
     pooled = ours[ours["usable"]].groupby(["kind", "measure", "known"])
     pools = [(key, rows) for key, rows in pooled if len(rows) > 1]
     for (kind, measure, known), rows in pools:
         z = _pooled_z(rows, evidence)
         what = f"mean of {len(rows)} {kind if measure == RATE else measure} cells"
+        theirs, remark, reason = float(rows["theirs"].mean()), f"z = {z:.2f}", ""
+        if shift and not known:
+            theirs, reason = theirs / factor, shift.reason
+            remark += f"; held to a shift of {shift.share:+.2%}: {reason}"
         yield Verdict(
             "pooled",
             f"{what} (against our recorded values)" if known else what,
-            outcome_of(2 * stats.norm.sf(abs(z)) >= alpha / 2 / len(pools), known=known),
-            float(rows["theirs"].mean()),
+            outcome_of(
+                2 * stats.norm.sf(abs(z)) >= alpha / len(pools), known=known or bool(reason)
+            ),
+            theirs,
             *evidence.contrast(rows, 1 / len(rows)),
-            remark=f"z = {z:.2f}",
+            remark=remark,
             measure=measure,
+            reason=reason,
         )
 
 

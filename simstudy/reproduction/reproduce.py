@@ -8,21 +8,22 @@ import pandas as pd
 
 from simstudy.api import run_plan
 from simstudy.config.experiments import Experiment
+from simstudy.config.resolve import Outlined
 from simstudy.errors import UsageError, require
 from simstudy.plan.cells import make_plan
-from simstudy.plan.study import Study
 from simstudy.plan.sweeps import plugins_from
 from simstudy.plugin import parameters
+from simstudy.reproduction import answers
 from simstudy.reproduction.claims import Claim, judge_claim
-from simstudy.reproduction.evidence import Evidence, levels_in, of_cell
-from simstudy.reproduction.published import judge_cells, read_published
+from simstudy.reproduction.evidence import CRITICAL, SOLVED, Evidence, levels_in, of_cell
+from simstudy.reproduction.published import Published, judge_cells, known_shift, read_published
 from simstudy.reproduction.verdict import FALSE_ALARM, Verdict, outcome_of
-from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.admission import admit
 from simstudy.store.records import RunRecord
 from simstudy.summary.rates import design_of
 from simstudy.summary.selection import select
+from simstudy.summary.summarised import Summarised
 
 T = TypeVar("T")
 
@@ -70,7 +71,7 @@ def _section(experiment: Experiment, key: str, cls: type[T]) -> list[T]:
 class Reproduction:
     """An experiment's study and checks. Building it refuses any mistake before work starts."""
 
-    def __init__(self, experiment: Experiment, study: Study, *, quick: bool) -> None:
+    def __init__(self, experiment: Experiment, study: Outlined, *, quick: bool) -> None:
         require(
             experiment.is_reproduction,
             f"{experiment.name} has no `published`, `claims` or `calculations` to be judged "
@@ -81,26 +82,49 @@ class Reproduction:
         claims = _section(experiment, "claims", Claim)
         self.claims = [claim for claim in claims if claim.quick or not quick]
         self.skipped = [claim for claim in claims if claim not in self.claims]
-        self.plan = make_plan(study) if claims or experiment.content.get("published") else None
-        self.results: Results | None = None
-        if self.plan and study.settings.out:
-            admit(study.settings.out, RunRecord.of(self.plan))
-            cells = design_of(self.plan)
-            self.published = read_published(experiment, cells)
+        self.study = study
+        self.results: Summarised | None = None
+        self.has_study = bool(claims or experiment.content.get("published"))
+        self.question = answers.question_of(experiment) if "solve" in experiment.content else None
+        self.published: list[Published] = []
+        if self.has_study:
+            cells, measure = self._cells()
+            self.published = read_published(experiment, cells, measure)
+            self.shift = known_shift(experiment)
             for claim in self.claims:
                 claim.contrasts(lambda where: select(cells, of_cell(where)))
+
+    def _cells(self) -> tuple[pd.DataFrame, str | None]:
+        """What the printed figures may belong to; and their measure, if they are not a cell's own."""
+        if self.question:
+            return answers.solved_cells(self.study, self.question), SOLVED
+        self.plan = make_plan(self.study.study())
+        if self.study.settings.out:
+            admit(self.study.settings.out, RunRecord.of(self.plan))
+        if "critical_values" not in self.experiment.content:
+            return design_of(self.plan), None
+        limit_in = answers.quantiles_of(self.experiment).get("limit_in")
+        return answers.with_limits(design_of(self.plan), limit_in), CRITICAL
+
+    def _evidence(self) -> Evidence:
+        self.study.settings.require_whole("reproduce")
+        if self.question:
+            return answers.Solved(self.study, self.question)
+        results = run_plan(self.plan, isolate=True)
+        if "critical_values" in self.experiment.content:
+            return answers.Quantiles(results, answers.quantiles_of(self.experiment))
+        selections = [cell.where for cell in self.published] + [c.where for c in self.claims]
+        selections += [claim.minus or {} for claim in self.claims]
+        return Evidence(results, levels_in(selections))
 
     def run(self) -> pd.DataFrame:
         """The verdicts, which are also kept in the store as `verdicts/NAME.parquet`."""
         verdicts = [number.judge() for number in self.numbers]
-        if self.plan:
-            self.plan.study.settings.require_whole("reproduce")
-            self.results = run_plan(self.plan, isolate=True)
-            selections = [cell.where for cell in self.published] + [c.where for c in self.claims]
-            selections += [claim.minus or {} for claim in self.claims]
-            evidence = Evidence(self.results, levels_in(selections))
+        if self.has_study:
+            evidence = self._evidence()
+            self.results = evidence.results
             share = FALSE_ALARM / (bool(self.published) + bool(self.claims) or 1)
-            verdicts += judge_cells(self.published, evidence, share)
+            verdicts += judge_cells(self.published, evidence, share, self.shift)
             verdicts += [judge_claim(c, evidence, share / len(self.claims)) for c in self.claims]
         verdicts += [
             Verdict("claim", c.says, "not run", remark="needs the full run") for c in self.skipped

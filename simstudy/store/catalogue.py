@@ -7,7 +7,7 @@ from pathlib import Path
 
 from simstudy.errors import listing
 from simstudy.plan.cells import CellKey, PluginRecord
-from simstudy.plan.statements import NullAndTruth, restated
+from simstudy.plan.statements import NullAndTruth, kind_of, restated
 from simstudy.plan.study import shard_numbers
 from simstudy.store import layout
 from simstudy.store.records import SIDES, RunRecord, plugin_key
@@ -120,14 +120,8 @@ class Catalogue:
     def kind(self, key: CellKey) -> str:
         """Whether a cell's rejection rate is a size or a power, as far as that is declared."""
         scenario, method = self.scenarios[key[0]], self.methods[key[1]]
-        holds = self.stated(key).get("null")
-        if holds is None and scenario["properties"] is not None and method.get("null") is not None:
-            holds = not {method["null"], *method.get("implied_by", ())}.isdisjoint(
-                scenario["properties"]
-            )
-        if holds is None:
-            return "unknown"
-        return "size" if holds else "power"
+        hypotheses = method.get("null"), method.get("implied_by", ())
+        return kind_of(self.stated(key).get("null"), scenario["properties"], *hypotheses)
 
     def truth(self, key: CellKey) -> dict[str, float]:
         """A cell's true values: the generator's own, and over them those that its study gave."""

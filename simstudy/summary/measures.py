@@ -151,6 +151,15 @@ _OF_LIMITS = ("coverage", "bias_eliminated_coverage", "interval_width")
 MAIN = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power")
 
 
+def nominal_of(measure: str, level: float) -> float | None:
+    """The value that a measure should have, where that is the same in every cell."""
+    if measure in ("coverage", "bias_eliminated_coverage"):
+        return 1 - level
+    if measure in ("bias", "relative_bias", "median_bias", "relative_se_error"):
+        return 0.0
+    return level if measure in ("size", "rejection_rate") else None
+
+
 def usable(sample: Sample, measure: str) -> Sample | None:
     """The replicates of a completed sample that count for a measure, if there are any."""
     needs = MEASURES[measure][0]

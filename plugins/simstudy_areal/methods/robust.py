@@ -14,6 +14,7 @@ from simstudy_areal.numerics.robust import RobustScore
 from simstudy_spatial.numerics.scores import compass, sandwich_statistic
 
 SECTORS = 8
+FEW_AREAS = 100
 
 
 @simstudy.register("areal_isotropy", replaceable=True)
@@ -66,6 +67,15 @@ class ArealIsotropy(simstudy.HypothesisTest):
             {"df": df}, rho=lambda: float(fit.rho / design.scale), angle=angle
         )
         return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
+
+    def check_assumptions(self, data: ArealData) -> list[str]:
+        """Its χ² reference needs many areas."""
+        if len(data.areas) >= FEW_AREAS:
+            return []
+        return [
+            f"With fewer than {FEW_AREAS} areas the test can reject twice as often as it should, above "
+            "all where they differ much in size. Distrust a p-value that is only just small."
+        ]
 
     def null_model(self, data: ArealData) -> FittedSigns:
         """The isotropic fit, in which each area keeps its own residual."""

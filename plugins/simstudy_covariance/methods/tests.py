@@ -28,6 +28,7 @@ from simstudy_spatial.data.points import PointDesign, PointField
 
 FEWEST_INSTRUMENTS = 8
 DRIFT_CHANCE = 0.01
+HINT_OF_DRIFT = 0.1  # a drift too weak to be sure of can still double the size
 
 
 @dataclass(frozen=True)
@@ -231,7 +232,12 @@ class CovIsotropy(_CovarianceTest):
     def check_assumptions(self, data: Field) -> list[str]:
         """Look for a drift."""
         record, cut, _ = self.prepared(data)
-        if (pvalue := drift_pvalue(record.values, record.sites, cut)) > DRIFT_CHANCE:
+        pvalue = drift_pvalue(record.values, record.sites, cut)
+        if self.instruments != "same" and DRIFT_CHANCE < pvalue <= HINT_OF_DRIFT:
+            return [
+                f"The field may drift (p = {pvalue:.2g}). If it does, the test rejects too often."
+            ]
+        if pvalue > DRIFT_CHANCE:
             return []
         text = f"The field drifts: its patterns move in one direction over time (p = {pvalue:.2g})."
         if self.instruments != "same":

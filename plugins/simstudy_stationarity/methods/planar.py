@@ -22,6 +22,9 @@ from simstudy_stationarity.points import FittedMatern
 
 FEWEST_IN_A_PATCH = 10  # beyond its regressors
 STRETCH_PATCHES = 12
+# Normal scores bend a covariate's effect a little, and the linear fit leaves that bend behind. Beside
+# so strong an effect it can pass for anisotropy; see `Analysis.strength_of_covariates`.
+STRONG_COVARIATES = 2.0
 
 
 @functools.lru_cache(maxsize=2)
@@ -83,6 +86,21 @@ class Analysis:
             score_of(self._patch_at(index), self.model).of(self.z[index]) for index in self.indices
         ]
         return sandwich_statistic(*(np.sum(each, axis=0) for each in zip(*found, strict=True)))
+
+    def strength_of_covariates(self) -> float:
+        """The variance that they explain, over that of what a site's neighbours cannot predict."""
+        (patch,), (z,) = self.some(1)
+        matrix = matern.correlation(patch.distance / self.model.range, self.model.smoothness)
+        sizes, vectors = np.linalg.eigh(matrix)
+        whitening = (vectors / np.sqrt(np.maximum(sizes, 0) + self.model.nugget)).T
+        left = []
+        for regressors in (
+            Patch(patch.points, patch.covariates[:, :0]).regressors,
+            patch.regressors,
+        ):
+            basis, white = np.linalg.qr(whitening @ regressors)[0], whitening @ z
+            left.append(np.sum((white - basis @ (white @ basis)) ** 2))
+        return float(left[0] / left[1] - 1)
 
     @cached_property
     def stretches(self) -> list[stretch.Stretch]:
@@ -155,14 +173,21 @@ class PlanarIsotropy(simstudy.HypothesisTest):
         return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
 
     def check_assumptions(self, data: Field) -> list[str]:
-        """Look for a hole effect."""
-        if _analysis_of(data).model.smoothness != matern.WAVE:
-            return []
-        return [
-            "The correlation seems to swing below zero, as in a field of waves or evenly spaced patches. "
-            "The test allows for such a hole effect with one shape of wave, and may reject too often "
-            "with another. The other planar tests do not allow for it at all."
-        ]
+        """Look for a hole effect, and for covariates that outweigh the field."""
+        analysis, found = _analysis_of(data), []
+        if analysis.model.smoothness == matern.WAVE:
+            found.append(
+                "The correlation seems to swing below zero, as in a field of waves or evenly spaced "
+                "patches. The test allows for such a hole effect with one shape of wave. It may reject "
+                "too often with another, or on a grid that barely resolves the waves. The other planar "
+                "tests do not allow for it at all."
+            )
+        if analysis.covariates.size and analysis.strength_of_covariates() > STRONG_COVARIATES:
+            found.append(
+                "The covariates explain far more than the field's own change from site to site. Their "
+                "pattern can then pass for anisotropy, so distrust a small p-value."
+            )
+        return found
 
     def is_affected_by(self, data: Field, caution: str) -> bool:
         """It is the one test that uses covariates."""

@@ -1,0 +1,153 @@
+"""Generators and methods whose design is still open. A run fills it in once, and a search many times."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from simstudy.errors import require
+from simstudy.plan import conditions, statements
+from simstudy.plan.designs import Row, row_of, rows_of
+from simstudy.plan.regions import Between, Point, Region, columns_of
+from simstudy.plan.study import Block, blocks_of
+from simstudy.plugin import parameters
+from simstudy.plugin.coercion import LIKE_FLOAT, checked
+
+POINTS = 64
+FEW_WHOLE_NUMBERS = 10  # a range with fewer was probably meant to hold fractions too
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a user has said of a study, and how to get its blocks for any rows of a design.
+
+    Attributes
+    ----------
+    said : mapping
+        The values of `DESIGN_KEYS`.
+    is_text : bool
+        Whether they come from a file or the command line.
+    """
+
+    blocks_for: Callable[[list[Row]], list[Block]]
+    said: Mapping[str, Any]
+    is_text: bool = False
+
+    @classmethod
+    def of(cls, generators: Any, tests: Any, **said: Any) -> "Outline":
+        """From the arguments of `run`."""
+        # An iterator would serve only the first rows.
+        generators, tests = (list(x) if isinstance(x, Iterator) else x for x in (generators, tests))
+        others = {key: value for key, value in said.items() if key not in ("design", "points")}
+        return cls(lambda rows: blocks_of(generators, tests, rows, **others), said)
+
+    @cached_property
+    def columns(self) -> dict[str, Any] | None:
+        """The design, if it is a mapping."""
+        design = self.said.get("design")
+        return columns_of(design, is_text=self.is_text) if isinstance(design, Mapping) else None
+
+    @cached_property
+    def region(self) -> Region:
+        """The design as a region."""
+        require(
+            self.columns and (region := Region(self.columns)).varying,
+            "Say where to look with a design of ranges and lists, such as "
+            "{'n': simstudy.between(10, 200), 'law': ['normal', 't']}.",
+        )
+        return region
+
+    @property
+    def points(self) -> int | None:
+        """How many points the user has asked for."""
+        count: int | None = checked("points", self.said.get("points"), int | None)
+        require(count is None or count >= 1, f"points must be at least 1, not {count}. Try 64.")
+        return count
+
+    def rows(self) -> list[Row]:
+        """Those of the design. One with ranges gives `points` rows."""
+        if any(isinstance(each, Between) for each in (self.columns or {}).values()):
+            return [self.row_at(point) for point in self.spread(self.points or POINTS)]
+        require(
+            self.points is None,
+            "points counts the scenarios of a design with a range, such as between(10, 200). Give "
+            "one, or leave points out.",
+        )
+        return rows_of(self.columns or self.said.get("design"), is_text=self.is_text)
+
+    def blocks(self) -> list[Block]:
+        """Those of the whole design."""
+        return self.blocks_for(self.rows())
+
+    def with_values(self, values: Mapping[str, Any]) -> "Outline":
+        """One whose mapping, if it has one, gives these parameters these values and no others."""
+        if self.columns is None:
+            return self
+        names = {name.removeprefix("generator.") for name in values}
+        kept = {k: v for k, v in self.columns.items() if k.removeprefix("generator.") not in names}
+        return replace(self, said={**self.said, "design": kept | dict(values)})
+
+    def row_at(self, point: Point) -> Row:
+        """A point of the region as a row."""
+        return row_of(self.region.values(point), self.is_text)
+
+    def spread(self, count: int, is_wanted: Callable[[Row], bool] | None = None) -> list[Point]:
+        """The region's first points that `exclude` leaves, or all if there are fewer."""
+        parameters.require_few(count, "points")
+        is_wanted = is_wanted or self.admits
+        wanted = (point for point in self.region.spread() if is_wanted(self.row_at(point)))
+        points = list(itertools.islice(wanted, count))
+        require(points, "No point of the region is left to run. Check `exclude` and `null`.")
+        self._warn_of_whole_ends(self.blocks_for([self.row_at(points[0])]))
+        return points
+
+    def admits(self, row: Row) -> bool:
+        """Whether `exclude` leaves any cell of this row."""
+        given = self.said.get("exclude")
+        formulas = list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+        # What the row alone decides is decided first. A generator may refuse just those values.
+        decided = [each for each in formulas if conditions.needs_only(each, row)]
+        if conditions.holds("exclude", decided, row):
+            return False
+        return len(decided) == len(formulas) or bool(cells_of(self.blocks_for([row])))
+
+    def _warn_of_whole_ends(self, blocks: Sequence[Block]) -> None:
+        for key, factor in self.region.factors.items():
+            if not isinstance(factor, Between) or not factor.is_whole:
+                continue
+            side = "methods" if key.startswith("test.") else "generators"
+            classes: set[Any] = {
+                type(plugin) for block in blocks for plugin in getattr(block, side)
+            }
+            found = [parameters.declared(cls).get(key.rpartition(".")[2]) for cls in classes]
+            is_float = any(each and each.type in (float, LIKE_FLOAT) for each in found)
+            is_share = (factor.low, factor.high) == (0, 1)
+            if is_share or (is_float and factor.high - factor.low < FEW_WHOLE_NUMBERS):
+                warnings.warn(
+                    f"{key} takes only the whole numbers from {factor.low} to {factor.high}. For "
+                    f"all values, write between({factor.low}.0, {factor.high}.0).",
+                    stacklevel=2,
+                )
+
+
+def cells_of(blocks: Sequence[Block]) -> list[Block]:
+    """A block of one generator and one method for each cell that `exclude` leaves."""
+    cells = []
+    for block in blocks:
+        require(block.generators, "No generator is given. Add generator=NAME; see `simstudy list`.")
+        require(block.methods, "No test is given. Add test=NAME; see `simstudy list`.")
+        for generator in block.generators:
+            is_wanted = statements.not_excluded(block, generator, block.methods)
+            for method in itertools.compress(block.methods, is_wanted):
+                cells.append(
+                    replace(
+                        block,
+                        generators=[generator],
+                        methods=[method],
+                        exclude=None,
+                        kin=frozenset(block.classes),
+                    )
+                )
+    return cells

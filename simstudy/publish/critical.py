@@ -1,0 +1,42 @@
+"""The table of critical values, with its words and its plot."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from simstudy.errors import require
+from simstudy.publish.answers import AnswerTable
+from simstudy.summary import critical, outcomes
+from simstudy.summary.selection import column_of
+from simstudy.summary.summarised import Summarised
+
+
+def critical_table(
+    results: Summarised, levels: Sequence[float], limit_in: str | None
+) -> AnswerTable:
+    """See `Results.critical_values`."""
+    cells = [key for key in results.cells if results.catalogue.kind(key) == "size"]
+    statistics = outcomes.read_column(results._rows, cells, "statistic")
+    table = critical.critical_values(results._design, statistics, levels)
+    size = None if limit_in is None else column_of(table, limit_in)
+    said = (
+        "Under the null, the statistic lies below each value with the probability `level`. The values "
+        "hold for these scenarios, and prove nothing about other null distributions."
+    )
+    if size is not None:
+        name, records = size.removeprefix("generator."), results.catalogue.scenarios
+        require(
+            not any(name in records[scenario].get("same_draws", ()) for scenario, _ in cells),
+            f"The limit's SE needs independent scenarios. Run the study without {name} in same_draws.",
+        )
+        table = critical.with_limits(table, size)
+        said += (
+            f" The limit is extrapolated by a quadratic in 1/{name}. Its SE takes that curve to be "
+            "right, and a small fit_pvalue says that it is not."
+        )
+
+    def draw() -> Any:
+        from simstudy.publish import solved  # here, since matplotlib is slow to load
+
+        return solved.critical_values(table, size)
+
+    return AnswerTable.of(table, said, draw, results)

@@ -1,0 +1,320 @@
+"""The value of one parameter at which a measure reaches a target.
+
+A coarse scan shows where the curve crosses the target, and bisection on small runs finds the
+neighbourhood. A straight line through five figures there gives the value, and Fieller's theorem its
+interval. Rates are fitted as probits, on which scale power is nearly straight.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from simstudy.errors import UsageError, require
+from simstudy.intervals import Z95
+from simstudy.plan.cells import CellKey
+from simstudy.plan.regions import Between
+from simstudy.results import Results
+from simstudy.searching import words
+from simstudy.searching.curves import Curve
+from simstudy.searching.figures import MOST_FAILURES, Figure, Measure, Part
+from simstudy.searching.rounds import Steps, key_of
+
+PILOT = 200
+SCANNED = 9  # values, from one end of the range to the other
+# The final rates lie within this many probits of the target. With many replicates, the curve's bend
+# over so wide a window would bias the value. So a narrow window reaches only so many SEs.
+WINDOW, NARROW_WINDOW = 0.35, 5
+GROWTH = 8  # of the replicates, from one narrow window to the next
+CLEAR = 3  # SEs from the target, beyond which a scanned figure is surely on that side of it
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The value with its 95% interval, and what it rests on.
+
+    Attributes
+    ----------
+    mc_se : float
+        That of the value before it is rounded to a whole number.
+    figures : dict
+        By the parameter's value, each figure that was simulated.
+    cells : list
+        Those that gave the value.
+    """
+
+    value: float
+    ci_low: float
+    ci_high: float
+    mc_se: float
+    figures: dict[float, Figure] = field(repr=False)
+    cells: list[CellKey]
+    remarks: list[str]
+
+
+class _Line(NamedTuple):
+    """Where a least-squares line is zero, Fieller's 95% limits for that, and its slope."""
+
+    root: float
+    low: float
+    high: float
+    slope: float
+
+
+class _Gaps(NamedTuple):
+    """How far the figures at some values lie above the target, and their covariance."""
+
+    values: np.ndarray
+    gaps: np.ndarray
+    covariance: np.ndarray
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.asarray(np.sqrt(np.diag(self.covariance)))
+
+    def only(self, index: Sequence[int]) -> "_Gaps":
+        return _Gaps(self.values[index], self.gaps[index], self.covariance[np.ix_(index, index)])
+
+
+class Solver:
+    """The search along one curve. Its steps are those of `Search.together`.
+
+    Parameters
+    ----------
+    is_narrow : bool
+        Whether the final window shrinks as the replicates grow.
+    """
+
+    def __init__(
+        self,
+        curve: Curve,
+        parameter: str,
+        within: Between,
+        measure: Measure,
+        target: float,
+        *,
+        is_narrow: bool,
+        part: Part | None = None,
+    ) -> None:
+        self.curve, self.parameter, self.within = curve, parameter, within
+        self.measure, self.target, self.is_narrow, self.part = measure, target, is_narrow, part
+        fewest = math.ceil(10 / min(target, 1 - target) - 1e-9) if measure.is_rate else 10
+        require(
+            curve.replicates >= fewest, f"A target of {target:g} needs replicates={fewest} or more."
+        )
+        self.pilot = min(curve.replicates, max(PILOT, fewest))
+        self.figures: dict[float, Figure] = {}
+        self.keys: dict[float, CellKey] = {}
+        self.remarks: list[str] = []
+        self._counts: dict[float, int] = {}
+        self._spread = math.nan  # the SD of one replicate's share in a figure near the target
+
+    def parts(self) -> Steps[list[Part]]:
+        """The method's tests or estimands that have the measure. Each needs a solver of its own."""
+        cells = [self.curve.cell({self.parameter: v}, self.pilot) for v in self._scanned()]
+        results = yield [cell for cell in cells if cell]
+        found = [self.measure.of(results, key_of(c), range(self.pilot)) for c in cells if c]
+        if not any(found):
+            raise UsageError(self.measure.why_none(results, [key_of(c) for c in cells if c]))
+        return list(dict.fromkeys(part for each in found for part in each))
+
+    def solved(self) -> Steps[Crossing]:
+        """The whole search."""
+        ends = yield from self._bracket()
+        is_rising = bool(ends.gaps[1] > ends.gaps[0])
+        centre, slope = yield from self._bisected(ends)
+        final, line = yield from self._fitted(ends.values, centre, slope, is_rising)
+        if _misfit(final) < 0.001:
+            self.remarks.append(
+                f"The {self.measure.words} does not change smoothly near {self.parameter}="
+                f"{line.root:.4g}, as with a discrete test. Distrust the interval, and run a sweep."
+            )
+        if lost := max(self.figures[value].lost for value in final.values):
+            self.remarks.append(words.of_failures(self.curve.names[1], lost))
+        limits: Sequence[float] = line[:3]
+        if self.within.is_whole:
+            limits = list(map(math.ceil if self._is_met_above(is_rising) else math.floor, limits))
+        cells = [self.keys[value] for value in final.values]
+        error = (line.high - line.low) / (2 * Z95)
+        return Crossing(limits[0], limits[1], limits[2], error, self.figures, cells, self.remarks)
+
+    def _is_met_above(self, is_rising: bool) -> bool:
+        """Whether the values above the crossing are those that meet the target."""
+        if self.measure.is_neutral:
+            return True
+        higher_is_better = {"smaller": True, "larger": False, "farther": self.target < 0}
+        return higher_is_better[self.measure.worse] == is_rising
+
+    def _snap(self, value: float) -> float:
+        return round(value) if self.within.is_whole else float(f"{value:.8g}")
+
+    def _scanned(self) -> list[float]:
+        return sorted(set(map(self._snap, np.linspace(self.within.low, self.within.high, SCANNED))))
+
+    def _at(
+        self, values: Sequence[float], replicates: int, *, all_needed: bool = True
+    ) -> Steps[_Gaps]:
+        """Simulate at these values. Those at which the method mostly fails are left out, or refused."""
+        cells = {}
+        for value in map(self._snap, values):
+            self._counts[value] = max(replicates, self._counts.get(value, 0))
+            if cell := self.curve.cell({self.parameter: value}, self._counts[value]):
+                cells[value], self.keys[value] = cell, key_of(cell)
+        require(cells, f"`exclude` leaves no cell at {self.parameter}={values[0]:g}.")
+        results = yield list(cells.values())
+        usable = []
+        for value in cells:
+            found = self.measure.of(results, self.keys[value], range(self._counts[value]))
+            if self.part in found and found[self.part].lost <= MOST_FAILURES:
+                self.figures[value] = found[self.part]
+                usable.append(value)
+        if len(usable) < (len(values) if all_needed else 2):
+            lacking = [self.keys[value] for value in cells if value not in usable]
+            cause = (
+                self.measure.why_none(results, lacking) if lacking else "`exclude` leaves a gap."
+            )
+            raise UsageError(f"{cause} Narrow the range.")
+        return self._gaps(usable, results)
+
+    def _gaps(self, values: list[float], results: Results) -> _Gaps:
+        figures = [self.figures[value] for value in values]
+        estimates, errors, n = np.transpose([figure[:3] for figure in figures])
+        if self.measure.is_rate:
+            rates = (np.round(estimates * n) + 0.5) / (n + 1)
+            probits = special.ndtri(rates)
+            gaps, errors = probits - special.ndtri(self.target), _probit_errors(rates, n)
+        else:  # a measure without noise, as the width of a z interval, still needs a window
+            gaps, errors = (
+                estimates - self.target,
+                np.fmax(errors, 1e-5 * abs(self.target) or 1e-12),
+            )
+        correlation = np.eye(len(values))
+        scenarios = [self.keys[value][0] for value in values]
+        if len({results.catalogue.scenarios[s].get("draws", [s])[0] for s in scenarios}) == 1:
+            # The cells share their random numbers.
+            terms = pd.concat([figure.terms for figure in figures], axis=1).dropna()
+            correlation = np.maximum(terms.corr().fillna(0).to_numpy(), correlation)
+        return _Gaps(np.array(values, float), gaps, correlation * np.outer(errors, errors))
+
+    def _bracket(self) -> Steps[_Gaps]:
+        """Two values between which the curve crosses the target: if possible, the range's ends."""
+        scan = yield from self._at(self._scanned(), self.pilot, all_needed=False)
+        if (
+            scan.values[[0, -1]] != [self._snap(self.within.low), self._snap(self.within.high)]
+        ).any():
+            self.remarks.append(
+                f"Only {self.parameter} from {scan.values[0]:g} to {scan.values[-1]:g} was searched. "
+                "Beyond that, the method often fails or is left out."
+            )
+        clear = np.flatnonzero(np.abs(scan.gaps) > CLEAR * scan.errors)
+        changes = np.flatnonzero(np.diff(np.sign(scan.gaps[clear])))
+        crossings = [scan.only(list(clear[change : change + 2])) for change in changes]
+        ends = scan.only([0, -1])
+        if len(crossings) > 1:
+            places = [f"from {each.values[0]:g} to {each.values[1]:g}" for each in crossings]
+            if ends.gaps[0] * ends.gaps[1] > 0:  # then take the first at which the target is gained
+                ends = next(c for c in crossings if self._is_met_above(c.gaps[1] > 0))
+            self.remarks.append(
+                f"The {self.measure.words} crosses {self.target:g} more than once: for "
+                f"{self.parameter} {', and '.join(places)}. The value is only one of these. To get "
+                "another, narrow the range."
+            )
+        if ends.gaps[0] * ends.gaps[1] >= 0:  # one end may be just beyond the target
+            ends = yield from self._at(list(ends.values), self.curve.replicates)
+        if ends.gaps[0] * ends.gaps[1] >= 0 and len(crossings) == 1:
+            ends = crossings[0]
+        if ends.gaps[0] * ends.gaps[1] >= 0:
+            low, high = (self.figures[value].estimate for value in ends.values)
+            raise UsageError(
+                f"The {self.measure.words} is {low:.3g} at {self.parameter}={ends.values[0]:g} and "
+                f"{high:.3g} at {ends.values[1]:g}, so the target {self.target:g} is outside the range, "
+                "or at its very end. Widen the range, or change the target. If the curve dips in "
+                "between, search one side alone."
+            )
+        return ends
+
+    def _bisected(self, bracket: _Gaps) -> Steps[tuple[float, float]]:
+        """A first guess of the value, and of the slope there."""
+        ends, gaps, errors = list(bracket.values), bracket.gaps.copy(), bracket.errors
+        for _ in range(40):
+            middle = self._snap(sum(ends) / 2)
+            # 1.5 probits are about 15 SEs of a small run.
+            is_close = abs(gaps[1] - gaps[0]) < (1.5 if self.measure.is_rate else 15 * errors.min())
+            if is_close or middle in ends:
+                break
+            found = yield from self._at([middle], self.pilot)
+            side = int((found.gaps[0] > 0) == (gaps[1] > 0))
+            ends[side], gaps[side], errors[side] = middle, found.gaps[0], found.errors[0]
+        self._spread = errors.mean() * self.pilot**0.5
+        slope = float(gaps[1] - gaps[0]) / (ends[1] - ends[0])
+        return float(ends[0] - gaps[0] / slope), slope
+
+    def _window(self, replicates: int) -> float:
+        """How far the final figures are to lie from the target, at most."""
+        if not self.measure.is_rate:
+            return float(NARROW_WINDOW * self._spread / replicates**0.5)
+        error = _probit_errors(np.array(self.target), np.array(replicates))
+        return min(WINDOW, NARROW_WINDOW * float(error)) if self.is_narrow else WINDOW
+
+    def _fitted(
+        self, ends: np.ndarray, centre: float, slope: float, is_rising: bool
+    ) -> Steps[tuple[_Gaps, _Line]]:
+        """Move the window until it holds the crossing of its own line."""
+        replicates, counts = self.curve.replicates, [self.pilot]
+        while self.is_narrow and counts[-1] * GROWTH * 2 <= replicates:
+            counts.append(counts[-1] * GROWTH)
+        for count in (*counts, *[replicates] * (5 if self.is_narrow else 3)):
+            half = max(self._window(count) / abs(slope), self.within.is_whole)
+            wanted = np.linspace(max(centre - half, ends[0]), min(centre + half, ends[1]), 5)
+            found = yield from self._at(sorted(set(map(self._snap, wanted))), count)
+            line = _crossing(found)
+            if self.is_narrow and self.within.is_whole and half == 1:
+                # Only whole numbers count, so the two on either side decide, whatever the bend.
+                changes = np.flatnonzero(np.diff(np.sign(found.gaps)))
+                if len(changes) == 1:
+                    found = found.only([changes[0], changes[0] + 1])
+                    line = _crossing(found)
+            is_steady = line.high - line.low < math.inf and (line.slope > 0) == is_rising
+            if (
+                is_steady
+                and count == replicates
+                and found.values[0] <= line.root <= found.values[-1]
+            ):
+                return found, line
+            if is_steady:
+                centre, slope = float(np.clip(line.root, ends[0], ends[1])), line.slope
+            else:
+                slope /= 2
+        raise UsageError(
+            f"The {self.measure.words} does not cross {self.target:g} clearly near {self.parameter}="
+            f"{centre:.4g}. Raise replicates, or widen the range if that is near its end."
+        )
+
+
+def _probit_errors(rates: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    density = np.exp(-(special.ndtri(rates) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return np.asarray(np.sqrt(rates * (1 - rates) / counts) / density)
+
+
+def _crossing(found: _Gaps) -> _Line:
+    x = found.values
+    fit = np.linalg.pinv(np.column_stack([np.ones(len(x)), x - x.mean()]))
+    (a, b), v = fit @ found.gaps, Z95**2 * fit @ found.covariance @ fit.T
+    if b**2 <= v[1, 1]:  # the slope may be zero
+        return _Line(float(x.mean()), -math.inf, math.inf, float(b))
+    roots = np.roots([b**2 - v[1, 1], 2 * (a * b - v[0, 1]), a**2 - v[0, 0]])
+    low, high = np.sort(roots.real) + x.mean()
+    return _Line(float(x.mean() - a / b), float(low), float(high), float(b))
+
+
+def _misfit(found: _Gaps) -> float:
+    """The p-value of a χ² test that the points lie on a line."""
+    x = found.values
+    contrasts = np.linalg.svd(np.vstack([np.ones(len(x)), x - x.mean()]))[2][2:]
+    gaps = contrasts @ found.gaps
+    statistic = gaps @ np.linalg.pinv(contrasts @ found.covariance @ contrasts.T) @ gaps
+    return float(special.chdtrc(len(gaps), statistic)) if len(gaps) else 1.0

@@ -1,0 +1,133 @@
+"""One generator and one method, whose measure is a function of the parameters that are solved for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from simstudy.errors import require, unknown
+from simstudy.outcome.names import UNNAMED
+from simstudy.plan.designs import Row
+from simstudy.plan.outlines import Outline, cells_of
+from simstudy.plan.regions import Between
+from simstudy.plan.study import Block, Settings
+from simstudy.plugin import coercion, labels, parameters, registry
+from simstudy.plugin.batching import sample_one
+from simstudy.plugin.coercion import LIKE_FLOAT, UNTYPED
+from simstudy.plugin.streams import stream
+from simstudy.searching.rounds import name_without
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A cell of the user's design, less the parameters that are solved for.
+
+    Attributes
+    ----------
+    row : Row
+        Its row of the design.
+    names : (str, str)
+        The labels of its generator and its method, without those parameters.
+    example : Block
+        The cell at some values of them.
+    replicates : int
+        Those of its row, or else of the study.
+    """
+
+    outline: Outline
+    row: Row
+    names: tuple[str, str]
+    example: Block
+    replicates: int
+
+    def cell(self, values: Mapping[str, Any], replicates: int) -> Block | None:
+        """The cell with these values, unless `exclude` leaves it out."""
+        row = self.row.with_values(values)
+        if self.outline.admits(row):
+            for cell in cells_of(self.outline.blocks_for([row])):
+                if _names(cell, values) == self.names:
+                    # A value that the user gave is only where the search starts from.
+                    return replace(cell, replicates=replicates, overridden={})
+        return None
+
+    def cell_row(
+        self, varied: Sequence[str], method: str, estimand: str = UNNAMED
+    ) -> dict[str, Any]:
+        """What describes it in a table, with the columns that a summary has."""
+        sides: dict[str, Any] = {
+            "generator": self.example.generators[0],
+            "test": self.example.methods[0],
+        }
+        row: dict[str, Any] = {"scenario": self.names[0], "method": method}
+        row |= {side: parameters.name_of(plugin) for side, plugin in sides.items()}
+        for side, plugin in sides.items():
+            for key, value in parameters.normal_values_of(plugin).items():
+                if f"{side}.{key}" not in varied:
+                    plain = labels.readable(value) or labels.plain(value)
+                    row[f"{side}.{key}"] = (
+                        labels.spell(plain) if isinstance(plain, list | dict) else plain
+                    )
+        return row | {"estimand": estimand}
+
+
+def _names(cell: Block, varied: Mapping[str, Any]) -> tuple[str, str]:
+    return name_without(cell.generators[0], varied), name_without(cell.methods[0], varied)
+
+
+def curves_of(
+    outlines: Sequence[Outline], settings: Settings, trials: Sequence[Mapping[str, Any]]
+) -> list[Curve]:
+    """Those of a study. `trials` are values of the parameters, at one of which each must have a cell."""
+    curves: dict[tuple[str, str], Curve] = {}
+    for outline in outlines:
+        for row, cell in _cells(outline, trials):
+            names = _names(cell, trials[0])
+            replicates = cell.replicates or settings.replicates
+            curves.setdefault(names, Curve(outline, row, names, cell, replicates))
+    require(curves, "No cell is left to run: `exclude` holds for all of them.")
+    return list(curves.values())
+
+
+def _cells(outline: Outline, trials: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Row, Block]]:
+    for row in outline.with_values(trials[0]).rows():
+        for values in trials:
+            if outline.admits(row.with_values(values)):
+                yield from (
+                    (row, c) for c in cells_of(outline.blocks_for([row.with_values(values)]))
+                )
+                if outline.said.get("exclude") is None:
+                    break
+
+
+def range_of(curve: Curve, parameter: str, ends: Sequence[float]) -> Between:
+    """The range in which a parameter is sought. It holds whole numbers if the parameter is one."""
+    side, _, key = parameter.partition(".")
+    generator = curve.example.generators[0]
+    plugin = generator if side == "generator" else curve.example.methods[0]
+    declared = parameters.declared(type(plugin))
+    if key not in declared:
+        raise unknown(f"parameter of {registry.name_of(type(plugin))}", key, declared)
+    kind = declared[key].type
+    require(
+        kind in (int, int | None, UNTYPED, LIKE_FLOAT, float, float | None, Any),
+        f"{parameter} is {coercion.type_name(kind)}, not a number to solve for.",
+    )
+    if kind in (int, int | None) or (
+        kind == UNTYPED and _counts(plugin, key, declared[key].default, ends, generator)
+    ):
+        require(round(ends[0]) < round(ends[1]), "The range holds only one value. Widen it.")
+        return Between(round(ends[0]), round(ends[1]))
+    return Between(float(ends[0]), float(ends[1]))
+
+
+def _counts(plugin: Any, key: str, default: Any, ends: Sequence[float], generator: Any) -> bool:
+    """Whether a function's parameter without an annotation is a whole number, as n is."""
+    if not all(float(end).is_integer() for end in ends):
+        return False
+    if default and ends[1] - ends[0] >= 10:  # a shift usually has the default 0
+        return True
+    try:
+        halfway = parameters.replaced(plugin, **{key: ends[0] + 0.5})
+        sample_one(halfway if plugin is generator else generator, stream("trial"))
+    except (TypeError, ValueError):
+        return True
+    return False

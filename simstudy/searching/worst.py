@@ -1,0 +1,377 @@
+"""The scenario of a region in which a method does worst.
+
+Points are spread over the region, and a smooth fit to them says where to simulate next. The largest of
+many noisy figures is too large, so the answer rests on fresh replicates alone.
+"""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simstudy.api import outline_of
+from simstudy.engine.recording import warn
+from simstudy.errors import UsageError, require, unknown
+from simstudy.outcome.names import UNNAMED
+from simstudy.plan.designs import Row
+from simstudy.plan.outlines import Outline, cells_of
+from simstudy.plan.regions import Point
+from simstudy.plan.study import Block, Settings
+from simstudy.plugin.coercion import checked
+from simstudy.plugin.streams import stream
+from simstudy.results import Results
+from simstudy.searching import exploring, words
+from simstudy.searching.figures import MOST_FAILURES, Figure, Measure, Worse
+from simstudy.searching.rounds import Search, key_of, name_without, searching
+from simstudy.summary.measures import nominal_of
+from simstudy.summary.smoothing import Smooth
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+# The shares of the budget: for the first points, for each later round, and for the fresh replicates.
+FIRST, LATER, FRESH = 0.4, 0.1, 0.2
+ROUNDS = 4
+PICKED, SHORTLIST = 8, 40  # in each round, so many points from the best so many
+FEWEST_REPLICATES = 20  # at each of the first points
+BUDGET, SMALLEST_BUDGET = 200_000, 500
+
+
+class Subject(NamedTuple):
+    """A method, and one of its estimands."""
+
+    method: str
+    estimand: str
+
+    def __str__(self) -> str:
+        return self.method if self.estimand == UNNAMED else f"{self.method} ({self.estimand})"
+
+
+class _Found(NamedTuple):
+    """One subject's worst point, the fresh figure there, and what led to it."""
+
+    point: Point
+    figure: Figure
+    seen: dict[Point, Figure]
+    smooth: Smooth
+
+
+@dataclass(frozen=True, repr=False)
+class WorstCase:
+    """What `worst_case` found. Print it for the answer in words.
+
+    With several methods, the attributes are those of the one that seemed worst during the search.
+    `table` has them all, and `found["name"]` is the `WorstCase` of one.
+
+    Attributes
+    ----------
+    method : str
+        The method's label.
+    scenario : dict
+        The parameters at which it did worst.
+    value, ci_low, ci_high : float
+        The measure there and its 95% interval, from fresh replicates.
+    table : DataFrame
+        A row for each method and estimand.
+    results : Results
+        Every cell that was simulated.
+    data_sets : int
+        How many those were.
+    """
+
+    method: str
+    scenario: dict[str, Any]
+    value: float
+    ci_low: float
+    ci_high: float
+    table: pd.DataFrame
+    results: Results
+    data_sets: int
+    _measure: Measure
+    _found: Mapping[Subject, _Found]
+    _remarks: list[str] = field(default_factory=list)
+
+    def __getitem__(self, method: str) -> "WorstCase":
+        found = {s: each for s, each in self._found.items() if method in (s.method, str(s))}
+        if not found:
+            raise unknown("method", method, map(str, self._found))
+        return _answer(found, self._measure, self.results, self.data_sets, self._remarks)
+
+    def plot(self) -> "matplotlib.figure.Figure":
+        """The fitted measure along each factor, through each method's worst scenario.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from simstudy.publish.profiles import Profile, profiles
+
+        lines = [
+            Profile(
+                str(subject),
+                found.smooth,
+                found.point,
+                {point: figure.estimate for point, figure in found.seen.items()},
+                (found.figure.estimate, *found.figure.limits),
+            )
+            for subject, found in self._found.items()
+        ]
+        nominal = nominal_of(self._measure.name, self.results.level)
+        return profiles(lines, self._measure.words, nominal)
+
+    def __str__(self) -> str:
+        extreme = {"larger": "largest", "smaller": "lowest", "farther": "farthest from zero"}
+        lines = []
+        for subject, found in self._found.items():
+            region, figure = found.smooth.region, found.figure
+            values = region.values(found.point)
+            lines.append(
+                f"The worst {self._measure.words} found for {subject} is "
+                f"{words.with_interval(figure.estimate, *figure.limits)}, at "
+                f"{words.parameters({key: values[key] for key in region.varying})}. That is from "
+                f"{figure.replicates:,} fresh data sets."
+            )
+        lines.append(
+            f"The search looked for the {extreme[self._measure.worse]} value, with "
+            f"{self.data_sets:,} data sets in {self.results.summary['scenario'].nunique()} scenarios. It "
+            "does not prove that no scenario is worse: it can miss a narrow spike, such as a saw tooth "
+            "of a discrete test, and it says nothing of what lies outside the region."
+        )
+        return words.paragraphs([*lines, *self._remarks])
+
+    __repr__ = __str__
+
+
+def worst_case(
+    generator: Any,
+    test: Any,
+    *,
+    design: Mapping[str, Any] | None = None,
+    budget: int = BUDGET,
+    measure: str = "size",
+    estimand: str | None = None,
+    worse: Worse | None = None,
+    **settings: Any,
+) -> WorstCase:
+    """Search a region for the scenario in which a method does worst.
+
+    Parameters
+    ----------
+    generator
+        One, in any form that `run` takes.
+    test
+        One method or several. Each gets its own worst case, and all see the same data sets.
+    design : mapping
+        The region: for each parameter a range from `between`, a list, or one value.
+    budget : int
+        The number of data sets in all.
+    measure : str
+        "size", "power", a measure such as "coverage" or "bias", or the name of a metric. A size is
+        sought only where the null holds, as far as `null` or the plugins say.
+    estimand : str, optional
+        By default each estimand has its own worst case.
+    worse : {"larger", "smaller", "farther"}, optional
+        By default a smaller coverage or power is worse, a bias that is farther from zero, and a larger
+        value of anything else.
+    **settings
+        The options of `run`, such as `exclude`, `truth` and `out`. `points` is the number of scenarios
+        with which the search begins.
+
+    Returns
+    -------
+    WorstCase
+        The `scenario`, and the `value` there with its 95% interval. The true worst may be worse.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> @simstudy.batched
+    ... def sample(rng, batch, sd):
+    ...     return rng.normal(0, sd, batch)
+    >>> z_test = simstudy.batched(lambda z: stats.norm.sf(z))
+    >>> found = worst_case(sample, z_test, design={"sd": simstudy.between(0.5, 2)}, n_jobs=1)
+    >>> round(found.scenario["sd"], 1), round(found.value, 1)
+    (2.0, 0.2)
+    """
+    require(
+        "replicates" not in settings and "precision" not in settings,
+        "worst_case shares out the replicates itself. Give their total as `budget`.",
+    )
+    outline, own = outline_of(generator, test, design=design, **settings)
+    return search_for_worst(outline, own, Measure(measure, estimand, worse), budget)
+
+
+def search_for_worst(
+    outline: Outline, settings: Settings, measure: Measure, budget: int
+) -> WorstCase:
+    """See `worst_case`."""
+    budget = checked("budget", budget, int)
+    require(budget >= SMALLEST_BUDGET, f"budget must be at least {SMALLEST_BUDGET}, not {budget}.")
+    explorer = _Explorer(outline, settings, measure)
+    count = outline.points or (64 if len(outline.region.varying) <= 5 else 128)
+    first = outline.spread(min(count, int(FIRST * budget / FEWEST_REPLICATES)), explorer.is_wanted)
+    cells = explorer.cells_at(outline.row_at(first[0]))
+    require(
+        len({key_of(cell)[0] for cell in cells}) == 1,
+        "worst_case takes one generator. Put each list of values into the design.",
+    )
+    with searching("worst_case", settings, budget * len(cells)) as search:
+        results = explorer.add(search, exploring.evenly(int(FIRST * budget), first))
+        if not explorer.seen:
+            raise UsageError(measure.why_none(results))
+        for number in range(ROUNDS):
+            picked = explorer.promising(stream(settings.seed, "worst case", number))
+            explorer.add(search, exploring.evenly(int(LATER * budget), picked))
+        found = explorer.confirmed(search, int(FRESH * budget))
+        results = search.results()
+    remarks = explorer.remarks(found, results)
+    return _answer(found, measure, results, sum(explorer.counts.values()), remarks)
+
+
+class _Explorer:
+    """The points that have been simulated, and the figures that each subject has there."""
+
+    def __init__(self, outline: Outline, settings: Settings, measure: Measure) -> None:
+        self.outline, self.region = outline, outline.region
+        self.settings, self.measure = settings, measure
+        self.counts: dict[Point, int] = {}
+        self.seen: dict[Subject, dict[Point, Figure]] = {}
+        self.methods: dict[str, None] = {}  # all that have run
+        self.failing: set[Point] = set()  # where some method fails too often to be judged
+
+    def is_wanted(self, row: Row) -> bool:
+        """Whether `exclude` leaves the row, and some cell of it can have the measure."""
+        return self.outline.admits(row) and bool(self.cells_at(row))
+
+    def cells_at(self, row: Row) -> list[Block]:
+        """Those that can have the measure."""
+        cells = cells_of(self.outline.blocks_for([row]))
+        return [cell for cell in cells if self.measure.suits(cell)]
+
+    def add(self, search: Search, more: dict[Point, int]) -> Results:
+        """Simulate so many more data sets at each of these points."""
+        spans = {point: range(self.counts.get(point, 0) + count) for point, count in more.items()}
+        results, figures = self._simulated(search, spans)
+        for (subject, point), figure in figures.items():
+            if figure.lost <= MOST_FAILURES:
+                self.seen.setdefault(subject, {})[point] = figure
+        usable = {point for points in self.seen.values() for point in points}
+        self.failing |= {p for (_, p), figure in figures.items() if figure.lost > MOST_FAILURES}
+        self.failing |= spans.keys() - usable
+        return results
+
+    def _simulated(
+        self, search: Search, spans: dict[Point, range]
+    ) -> tuple[Results, dict[tuple[Subject, Point], Figure]]:
+        cells = []
+        for point, span in spans.items():
+            self.counts[point] = span.stop
+            for cell in self.cells_at(self.outline.row_at(point)):
+                cells.append((point, replace(cell, replicates=span.stop)))
+        results = search.run([cell for _, cell in cells])
+        figures = {}
+        for point, cell in cells:
+            name = name_without(cell.methods[0], self.region.factors)
+            self.methods[name] = None
+            for part, figure in self.measure.of(results, key_of(cell), spans[point]).items():
+                figures[Subject(name + part.test, part.estimand), point] = figure
+        return results, figures
+
+    def promising(self, rng: np.random.Generator) -> list[Point]:
+        """For each subject, points whose band reaches farthest into the bad side."""
+        picked = []
+        count = max(2, PICKED // len(self.seen))
+        for figures in self.seen.values():
+            smooth, points = exploring.smooth_of(self.region, figures), list(figures)
+            leaders = [points[i] for i in np.argsort(-self.measure.badness(smooth.fitted))[:3]]
+            tried = exploring.candidates(self.region, leaders, rng)
+            mean, sd = smooth.predict(tried)
+            best_first = [tried[i] for i in np.argsort(-self.measure.badness(mean) - 2 * sd)]
+            wanted = (
+                point
+                for point in best_first
+                if point not in self.failing and self.is_wanted(self.outline.row_at(point))
+            )
+            shortlist = list(itertools.islice(wanted, SHORTLIST))
+            # The leader gets more replicates, so that luck alone cannot keep it in front.
+            picked += [leaders[0], *shortlist[:: -(-len(shortlist) // (count - 1)) or 1]]
+        return picked
+
+    def confirmed(self, search: Search, total: int) -> dict[Subject, _Found]:
+        """Each subject's figure from fresh replicates, at the point where its fit is worst."""
+        smooths, points = {}, {}
+        for subject, figures in self.seen.items():
+            smooths[subject] = smooth = exploring.smooth_of(self.region, figures)
+            points[subject] = list(figures)[np.argmax(self.measure.badness(smooth.fitted))]
+        spans = {
+            point: range(self.counts[point], self.counts[point] + count)
+            for point, count in exploring.evenly(total, points.values()).items()
+        }
+        _, fresh = self._simulated(search, spans)
+        found = {}
+        for subject, point in points.items():
+            require((subject, point) in fresh, f"The fresh replicates of {subject} all failed.")
+            found[subject] = _Found(
+                point, fresh[subject, point], self.seen[subject], smooths[subject]
+            )
+        return found
+
+    def remarks(self, found: dict[Subject, _Found], results: Results) -> list[str]:
+        """What the answer leaves out. Each is also a warning."""
+        remarks = []
+        judged = {subject.method for subject in found}
+        for name in self.methods:
+            if not any(method.startswith(name) for method in judged):
+                remarks.append(
+                    f"{name} has no {self.measure.words} in any scenario, and is left out."
+                )
+        if self.failing and len(results.failures):
+            worst = results.failures.iloc[0]
+            remarks.append(
+                f"{len(self.failing)} scenarios are left out for a method that failed there in more "
+                f"than {MOST_FAILURES:.0%} of the data sets, as {worst.method} did on {worst.scenario}: "
+                f"{worst.message}. The worst case may lie there."
+            )
+        for subject, each in found.items():
+            if each.figure.lost:
+                remarks.append(words.of_failures(str(subject), each.figure.lost))
+        for text in remarks:
+            warn(text, UserWarning)
+        if self.measure.name == "size" and (results.summary["kind"] == "unknown").any():
+            remarks.append(
+                "Nothing states where the null holds, so it was taken to hold everywhere."
+            )
+        return remarks
+
+
+def _answer(
+    found: Mapping[Subject, _Found],
+    measure: Measure,
+    results: Results,
+    data_sets: int,
+    remarks: list[str],
+) -> WorstCase:
+    rows = []
+    for subject, each in found.items():
+        low, high = each.figure.limits
+        figures = {"value": each.figure.estimate, "ci_low": low, "ci_high": high}
+        scenario = each.smooth.region.values(each.point)
+        rows.append(subject._asdict() | scenario | figures | {"replicates": each.figure.replicates})
+    # By the fit, since the largest of several fresh figures would again be too large.
+    subject = max(found, key=lambda s: measure.badness(found[s].smooth.fitted).max())
+    worst = found[subject]
+    return WorstCase(
+        subject.method,
+        worst.smooth.region.values(worst.point),
+        worst.figure.estimate,
+        *worst.figure.limits,
+        pd.DataFrame(rows),
+        results,
+        data_sets,
+        measure,
+        found,
+        remarks,
+    )

@@ -1,0 +1,167 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import known_answers as known
+import simstudy
+import toy
+from simstudy import between
+
+QUIET = {"n_jobs": 1, "progress": False}
+SIZES = {"n": between(3, 60, log=True)}
+
+
+def test_the_pooled_z_test():
+    found = simstudy.worst_case(
+        known.two_shares, known.pooled_z, design={"p": between(0.005, 0.5)}, **QUIET
+    )
+    size = known.pooled_z_size(found.scenario["p"])
+    assert size > 0.9 * 0.091
+    toy.assert_rate(found.value, size, 40_000)
+    assert found.ci_high - found.ci_low == pytest.approx(
+        2 * 1.96 * (size * (1 - size) / 40_000) ** 0.5, rel=0.05
+    )
+    assert found.data_sets == found.results.summary["replicates"].sum() <= 200_000
+    assert "does not prove" in str(found)
+
+
+def test_the_value_is_from_fresh_replicates_alone():
+    found = simstudy.worst_case(known.normals, known.t_test, design=SIZES, budget=5000, **QUIET)
+    rows = found.results.tidy().query(f"`generator.n` == {found.scenario['n']}")
+    assert len(rows) > 1000
+    assert found.value == (rows["pvalue"][-1000:] <= 0.05).mean()
+
+
+def test_several_methods_see_the_same_data():
+    methods = {"exact": known.t_test, "normal": known.t_as_normal}
+    design = SIZES | {"shift": [0, 2]}
+    found = simstudy.worst_case(
+        known.normals, methods, design=design, null="shift == 0", budget=40_000, **QUIET
+    )
+    assert (found.method, found.scenario) == ("normal", {"n": 3, "shift": 0})
+    table = found.table.set_index("method")
+    toy.assert_rate(table["value"], [0.05, known.size_as_normal(3)], table["replicates"])
+    assert found["exact"].value == table["value"]["exact"]
+    summary = found.results.summary
+    assert set(summary["kind"]) == {"size"}
+    assert (summary.groupby("scenario")["replicates"].nunique() == 1).all()
+    assert len(found.plot().legends[0].get_texts()) == 2
+
+
+def biased(x):
+    return simstudy.Estimate(x.mean(axis=-1) - 1 / x.shape[-1], x.shape[-1] ** -0.5 + 0 * x[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("measure", "options", "n"),
+    [
+        ("coverage", {}, 3),
+        ("bias", {}, 3),
+        ("interval_width", {"worse": "smaller"}, 9),
+        ("rmse", {}, 3),
+    ],
+)
+def test_other_measures(measure, options, n):
+    found = simstudy.worst_case(
+        known.normals,
+        simstudy.batched(biased),
+        design={"n": [9, 3, 6]},
+        truth=0,
+        measure=measure,
+        **options,
+        **QUIET,
+    )
+    assert found.scenario == {"n": n}
+    if measure == "bias":
+        assert found.value == pytest.approx(-1 / 3, abs=toy.Z / (3 * 40_000) ** 0.5)
+
+
+def test_a_parameter_of_the_test_may_vary():
+    design = {"test.inflation": between(1.0, 3.0)}
+    found = simstudy.worst_case("normals", "z", design=design, budget=20_000, **QUIET)
+    assert (found.method, len(found.table)) == ("z", 1)
+    assert found.scenario["test.inflation"] > 2.7
+
+
+def test_scenarios_that_fail_are_left_out_aloud():
+    def fussy(x):
+        return 1 / (len(x) > 5) * known.t_as_normal(x)
+
+    with pytest.warns(UserWarning, match="left out for a method that failed"):
+        found = simstudy.worst_case(
+            lambda rng, n: rng.normal(size=n), fussy, design=SIZES, budget=4000, **QUIET
+        )
+    assert found.scenario["n"] > 5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"design": None}, "where to look"),
+        ({"design": {"n": 5}}, "where to look"),
+        ({"replicates": 10}, "budget"),
+        ({"budget": 10}, "at least 500"),
+        ({"measure": "coverage"}, "No cell has the measure"),
+        ({"null": False}, "No point"),
+        ({"shard": "1/2"}, "neither shard"),
+    ],
+)
+def test_mistakes(options, message):
+    with pytest.raises(simstudy.UsageError, match=message):
+        simstudy.worst_case(
+            known.normals, known.t_test, **{"design": SIZES, "budget": 1000} | options, **QUIET
+        )
+
+
+def test_the_command_takes_an_experiment(cli):
+    Path("e.yaml").write_text(
+        "generator: normals\ntest: z\ndesign: {shift: 'between(-1.0, 0.25)'}\n'null': true\n"
+    )
+    found = cli(
+        "worst-case", "experiment=e.yaml", "n_jobs=1", "--budget", 5000, "--json", "--plot", "w.png"
+    )
+    own = simstudy.worst_case(
+        "normals", "z", design={"shift": between(-1.0, 0.25)}, null=True, budget=5000, **QUIET
+    )
+    assert (found.json["scenario"], found.json["value"]) == (own.scenario, own.value)
+    assert "100%" in found.err
+    assert np.log10(Path("w.png").stat().st_size) > 4
+
+
+SMOOTH = {"layout": "grid", "sites": 140, "range": 0.2, "smoothness": 3}
+DRIFTING = {
+    "time": "ar",
+    "rho": 0.9,
+    "drift": 0.24,
+    "sites": "stations",
+    "stations": 40,
+    "times": 124,
+}
+
+
+@pytest.mark.parametrize(
+    ("generator", "worst", "sound", "test"),
+    [
+        ("hard_areas", {"cells": 50}, {"cells": 125}, {"name": "areal_isotropy"}),
+        ("hard_plane", SMOOTH | {"covariate": 1}, {"covariate": 0.5}, {"name": "planar_isotropy"}),
+        ("hard_plane", SMOOTH | {"range": 0.05, "hole": True}, SMOOTH, {"name": "planar_isotropy"}),
+        (
+            "hard_field",
+            DRIFTING,
+            DRIFTING | {"drift": 0},
+            {"name": "cov_isotropy", "instruments": "any"},
+        ),
+    ],
+)
+def test_apply_warns_where_our_own_tests_are_worst(generator, worst, sound, test):
+    def share_warned(parameters):
+        method, source = (
+            simstudy.create(test["name"], **dict(list(test.items())[1:])),
+            simstudy.create(generator, **parameters),
+        )
+        return np.mean(
+            [bool(method.check_assumptions(source.sample(simstudy.stream(n)))) for n in range(12)]
+        )
+
+    assert share_warned(worst) > 0.7 > 0.4 > share_warned(sound)
