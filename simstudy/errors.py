@@ -18,6 +18,8 @@ class UsageError(ValueError):
         The message, which names the cause and the fix.
     fix : mapping, optional
         Flags that may mend it. `simstudy apply` tries them, and shows the command if it works.
+    choices : sequence of mappings, optional
+        The flags for each option, where the user must choose. `simstudy apply` shows a command for each.
 
     Examples
     --------
@@ -25,9 +27,15 @@ class UsageError(ValueError):
     {'var': 'tas'}
     """
 
-    def __init__(self, *args: object, fix: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        *args: object,
+        fix: Mapping[str, str] | None = None,
+        choices: Sequence[Mapping[str, str]] = (),
+    ) -> None:
         super().__init__(*args)
-        self.fix = dict(fix or {})
+        self.choices = [dict(choice) for choice in choices]
+        self.fix = dict(fix or (choices[0] if choices else {}))
 
 
 class Caution(UserWarning):

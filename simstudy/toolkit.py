@@ -12,24 +12,36 @@ from simstudy.plugin.protecting import freeze
 from simstudy.wording import in_python_words, option
 
 if TYPE_CHECKING:
-    from simstudy.files.archives import unpacked
-    from simstudy.files.tables import Table, read_table
+    from simstudy.files.archives import in_users_names, unpacked
+    from simstudy.files.failures import reading_as
+    from simstudy.files.table import Table, chosen_layer
+    from simstudy.files.tables import read_table
 
 __all__ = [
     "Table",
+    "chosen_layer",
     "freeze",
     "in_python_words",
+    "in_users_names",
     "listing",
     "option",
     "optional",
     "read_table",
     "read_text",
+    "reading_as",
     "require",
     "unknown",
     "unpacked",
 ]
 
-_LAZY = {"Table": "files.tables", "read_table": "files.tables", "unpacked": "files.archives"}
+_LAZY = {
+    "Table": "files.table",
+    "chosen_layer": "files.table",
+    "in_users_names": "files.archives",
+    "read_table": "files.tables",
+    "reading_as": "files.failures",
+    "unpacked": "files.archives",
+}
 
 
 def __getattr__(name: str) -> Any:

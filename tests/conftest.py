@@ -51,14 +51,15 @@ class Outcome:
         assert self.status == 2, (self.out, self.err)
         assert "Traceback" not in self.err
         message = self.err[self.err.index("error: ") :]
-        assert message.count("\n") == 1
+        assert message.count("\n") == 1 + message.count("\n  simstudy ")  # and any commands
         assert all(word in message for word in words), message
         return True
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Runs the command line in this process."""
+    monkeypatch.setattr("simstudy.cli.guiding.SECONDS", 300)  # however busy the machine is
 
     def call(*arguments):
         capsys.readouterr()

@@ -6,40 +6,67 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli import userfiles
+from simstudy.cli.attempts import Attempt
 from simstudy.cli.guiding import guided
 from simstudy.errors import UsageError, note, require, writing
 from simstudy.outcome.details import jsonable
 from simstudy.plan.study import Settings
-from simstudy.plugin import labels
-from simstudy.plugin.contract import Estimates, Method, Reading, Result
+from simstudy.plugin import labels, registry
+from simstudy.plugin.contract import Estimates, Method, Result
 from simstudy.userdata.applying import apply
+
+_BESIDE = "These data break that test's assumptions. The recommended test gives:"
 
 
 def main(arguments: list[str]) -> int:
     """Read the files, run each test, and print what it found."""
     options, request = userfiles.parse("apply", __doc__, arguments)
-    readings: list[Reading] = []
-    with guided(request, readings):
-        methods, settings, reader = request.prepared()
-        require(
-            len(methods) == 1 or not options.plot,
-            "--plot draws one test. Give one value for each parameter.",
-        )
-        readings.append(userfiles.read(reader, request.paths, methods))
-    data = readings[0].data
-    for method in methods:
-        with userfiles.watched(method):
-            with guided(request, readings):
-                outcome = apply(method, data, seed=settings.seed)
-            if options.json:
-                print(json.dumps(userfiles.as_json(method, outcome, settings.seed)))
-            else:
-                print(_as_text(method, outcome, settings))
-                if explanation := method.explain(data, outcome):
-                    print(f"\n{explanation}")
-            if options.plot:
+    attempt = Attempt(request)
+    with guided(attempt):
+        data = attempt.prepare().data
+    require(
+        len(attempt.methods) == 1 or not options.plot,
+        "--plot draws one test. Give one value for each parameter.",
+    )
+    attempt.announce()
+    for method in attempt.methods:
+        with userfiles.watched(method) as warned:
+            with guided(attempt):
+                outcome = apply(method, data, seed=attempt.settings.seed)
+            is_doubted = any(issubclass(each.category, UserWarning) for each in warned)
+            shown = _shown(method, data, outcome, attempt.settings, options.json)
+        beside = _recommended(attempt, data, outcome, options.json) if is_doubted else None
+        if options.json:
+            print(json.dumps(shown | {"recommended": beside} if beside else shown))
+        else:
+            print(f"{shown}\n\n{_BESIDE}\n\n{beside}" if beside else shown)
+        if options.plot:
+            with userfiles.watched(method):
                 _plot(method, data, outcome, options.plot)
     return 0
+
+
+def _recommended(attempt: Attempt, data: Any, outcome: Result | Estimates, as_json: bool) -> Any:
+    """What the recommended test finds, to show beside the default. None if there is nothing to add."""
+    other = attempt.recommended()
+    if other is None or registry.name_of(type(other)) in outcome.details:  # as fd gives it itself
+        return None
+    try:
+        with userfiles.watched(other):
+            found = apply(other, data, seed=attempt.settings.seed)
+            return _shown(other, data, found, attempt.settings, as_json)
+    except UsageError as error:
+        note(f"warning: The recommended test gives no answer. {error}")
+        return None
+
+
+def _shown(
+    method: Method, data: Any, outcome: Result | Estimates, settings: Settings, as_json: bool
+) -> Any:
+    if as_json:
+        return userfiles.as_json(method, outcome, settings.seed)
+    parts = _as_text(method, outcome, settings), method.explain(data, outcome)
+    return "\n\n".join(filter(None, parts))
 
 
 def _as_text(method: Method, outcome: Result | Estimates, settings: Settings) -> str:

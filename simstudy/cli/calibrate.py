@@ -3,6 +3,7 @@
 import json
 
 from simstudy.cli import userfiles
+from simstudy.cli.attempts import Attempt
 from simstudy.errors import require
 from simstudy.plugin.labels import label
 from simstudy.userdata.calibrating import calibrate_with
@@ -12,9 +13,10 @@ def main(arguments: list[str]) -> int:
     """Read the files, fit the null model, run a study on it, and print what that shows."""
     options, request = userfiles.parse("calibrate", __doc__, arguments)
     require(not options.plot, "--plot goes with `simstudy apply`.")
-    methods, settings, reader = request.prepared()
-    data = userfiles.read(reader, request.paths, methods).data
-    for method in methods:
+    attempt = Attempt(request)
+    data, settings = attempt.prepare().data, attempt.settings
+    attempt.announce()
+    for method in attempt.methods:
         with userfiles.watched(method):
             found = calibrate_with(method, data, settings)
         if options.json:

@@ -1,71 +1,137 @@
-"""Finding a command that works on the user's file, to show beside an error."""
+"""Finding commands that work on the user's file, to show beside an error."""
 
+import signal
+import threading
+import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 
+from simstudy.cli.attempts import Attempt
 from simstudy.cli.userfiles import Request
-from simstudy.errors import UsageError
-from simstudy.plugin.contract import Reading
-from simstudy.userdata.applying import apply
+from simstudy.errors import UsageError, require
+from simstudy.userdata.applying import apply, refusal_of
 
-MOST_READINGS = 12
-Change = Mapping[str, str]  # other flags, or another test
+# The search ends this long after the command began, but always gets the shorter time.
+SECONDS, FEWEST_SECONDS = 7.0, 3.0
+MOST_COMMANDS = 20
+MOST_STEPS = 5  # changes to one command, one after another
 
 
 @contextmanager
-def guided(request: Request, readings: Sequence[Reading]) -> Iterator[None]:
-    """Add a working command to an error. `readings` holds what has been read by then."""
+def guided(attempt: Attempt) -> Iterator[None]:
+    """Add working commands to an error: one for each choice that it leaves to the user."""
     try:
         yield
     except UsageError as error:
-        search = _Search(request, readings[0] if readings else None)
+        seconds = max(SECONDS - (time.monotonic() - attempt.request.began), FEWEST_SECONDS)
         with warnings.catch_warnings(action="ignore"):
-            found = search.after(request, error)
-        if found is None:
+            advice = _advice(attempt, error, seconds)
+        if not advice:
             raise
-        raise UsageError(f"{error} For example, this works: {found.typed('apply')}") from error
+        raise UsageError(f"{error} {advice}") from error
+
+
+def _advice(failed: Attempt, error: UsageError, seconds: float) -> str:
+    """Each command is first checked against its test's demands, and then run while time lasts."""
+    choices = [failed.request.changed(each) for each in error.choices[:MOST_COMMANDS]]
+    found = [[choice] for choice in choices] or [[]]
+    room, is_tried = MOST_COMMANDS // len(found), False
+    with _time_limit(seconds):
+        for runs_tests in (False, True):
+            if not choices:
+                found[0] = _Search(runs_tests).after(failed, error, room)
+            for index, choice in enumerate(choices):
+                found[index] = _Search(runs_tests).completed(Attempt(choice, failed.readings), room)
+        is_tried = True
+    commands = list(dict.fromkeys(each.typed("apply") for group in found for each in group))
+    if len(commands) < 2:
+        lead = "For example, this works:" if is_tried else "Try:"
+        return f"{lead} {commands[0]}" if commands else ""
+    lead = "Each of these works" if is_tried else "Try one of these"
+    if len(error.choices) > len(choices):
+        lead += f", or the like for the {len(error.choices) - len(choices)} other choices"
+    return "\n  ".join([f"{lead}:", *commands])
 
 
 class _Search:
-    """Really runs each command, so that none is shown that would fail in its turn."""
+    """Follows what each failure suggests, until a command works."""
 
-    def __init__(self, request: Request, reading: Reading | None) -> None:
-        self.keep_test = request.names_test
-        self.readings = {str(request.flags): reading}  # None where the files were refused
-        self.tried = {request.typed("apply")}
+    def __init__(self, runs_tests: bool) -> None:
+        self.runs_tests = runs_tests
+        self.tried: set[str] = set()
 
-    def after(self, failed: Request, error: UsageError) -> Request | None:
-        """The first working command among the changes that a failure suggests."""
-        reading = self.readings.get(str(failed.flags))
-        changes: list[Change] = list(reading.alternatives) if reading else []
-        if self.keep_test:  # the user's own choice is given up last
-            changes.sort(key=lambda change: "test" in change)
+    def completed(self, attempt: Attempt, room: int, steps: int = 0) -> list[Request]:
+        """This command if it works, or else up to `room` that come from it."""
+        if not (error := self._failure(attempt)):
+            return [attempt.request]
+        return self.after(attempt, error, room, steps + 1)
+
+    def after(self, failed: Attempt, error: UsageError, room: int, steps: int = 0) -> list[Request]:
+        """Up to `room` commands that avoid this error."""
+        if steps >= MOST_STEPS:
+            return []
+        self.tried.add(failed.request.typed("apply"))
+
+        def attempt_with(change: Mapping[str, str]) -> Attempt:
+            return Attempt(failed.request.changed(change), failed.readings)
+
+        found: list[Request] = []
+        for choice in error.choices[:MOST_COMMANDS]:
+            if len(found) < room:
+                share = max(room // len(error.choices), 1)
+                found += self.completed(attempt_with(choice), share, steps)
+        if found or (found := self.completed(attempt_with(error.fix), room, steps)):
+            return found[:room]
+        # The test is given up last, and one change is better than two.
+        changes = failed.reading.alternatives if failed.reading else ()
         failures = []
-        for request in map(failed.changed, [error.fix, *changes]):
-            is_new = str(request.flags) not in self.readings
-            if request.typed("apply") in self.tried or (
-                is_new and len(self.readings) >= MOST_READINGS
-            ):
-                continue
-            self.tried.add(request.typed("apply"))
-            try:
-                self._run(request)
-                return request
-            except UsageError as again:
-                # Flags that the message asks for are followed up at once.
-                if again.fix and (found := self.after(request, again)):
-                    return found
-                if is_new:
-                    failures.append((request, again))
-            except Exception:  # a test that crashes is nothing to suggest
-                continue
-        return next(filter(None, (self.after(*failure) for failure in failures)), None)
+        for attempt in map(attempt_with, sorted(changes, key=lambda change: "test" in change)):
+            if not (again := self._failure(attempt)):
+                return [attempt.request]
+            if again.fix or attempt.request.flags != failed.request.flags:
+                failures.append((attempt, again))
+        for attempt, again in failures:
+            if found := self.after(attempt, again, room, steps + 1):
+                return found
+        return []
 
-    def _run(self, request: Request) -> None:
-        methods, settings, reader = request.prepared()
-        reading = self.readings.setdefault(str(request.flags), None)
-        if reading is None:
-            reading = self.readings[str(request.flags)] = reader.read(request.paths)
-        for method in methods:
-            apply(method, reading.data, seed=settings.seed)
+    def _failure(self, attempt: Attempt) -> UsageError | None:
+        command = attempt.request.typed("apply")
+        try:
+            require(command not in self.tried, "It has been tried.")
+            self.tried.add(command)
+            data = attempt.prepare().data
+            for method in attempt.methods:
+                require(not refusal_of(method, data), "The test refuses the data.")
+                if self.runs_tests:
+                    apply(method, data, seed=attempt.settings.seed)
+        except UsageError as error:
+            return error
+        except Exception:
+            return UsageError("A test that crashes is nothing to suggest.")
+        return None
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, so that no reader takes it for a broken file."""
+
+
+@contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    """Leave the block after this time. Windows has no such alarm, and so no limit."""
+    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
+        yield
+        return
+
+    def ring(*_: object) -> None:
+        raise _OutOfTime
+
+    previous = signal.signal(signal.SIGALRM, ring)
+    signal.setitimer(signal.ITIMER_REAL, seconds, 0.5)  # again, in case a library swallows it
+    try:
+        with suppress(_OutOfTime):
+            yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import re
 import shlex
+import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,8 +16,9 @@ from simstudy.errors import UsageError, describe, listing, note, require
 from simstudy.outcome.details import jsonable
 from simstudy.plan.study import Settings
 from simstudy.plugin import labels, parameters, registry
-from simstudy.plugin.contract import Estimates, Method, Reader, Reading, Result
+from simstudy.plugin.contract import Estimates, Method, Reader, Result
 
+_OF_TEST = re.compile(r"\+*(test|estimator)[.=]")
 _OVERRIDE = re.compile(r"[+~]*[A-Za-z_][\w.]*=")
 
 
@@ -27,20 +29,31 @@ class Request:
     paths: list[Path]
     flags: dict[str, Any]
     overrides: list[str]
+    began: float = dataclasses.field(default_factory=time.monotonic, compare=False)
 
     @property
     def names_test(self) -> bool:
         """Whether a test is chosen, and not left to the reader."""
         return any(word.lstrip("+").startswith(("test=", "estimator=")) for word in self.overrides)
 
+    @property
+    def leaves_test_open(self) -> bool:
+        """Whether neither a test nor an option of the default test is given."""
+        return not any(map(_OF_TEST.match, self.overrides))
+
     def changed(self, changes: Mapping[str, str]) -> "Request":
-        """With other flags, or with another `test`. An empty value takes a flag away."""
-        flags = {key: value for key, value in (self.flags | dict(changes)).items() if value != ""}
+        """With other flags, or another `test` and its options. An empty value takes a flag away."""
+        of_test = {key: value for key, value in changes.items() if _OF_TEST.match(f"{key}=")}
+        flags = {
+            key: value
+            for key, value in (self.flags | dict(changes)).items()
+            if value != "" and key not in of_test
+        }
         overrides = self.overrides
-        if test := flags.pop("test", None):
-            others = [word for word in overrides if not re.match(r"\+*(test|estimator)[.=]", word)]
-            overrides = [*others, f"test={test}"]
-        return Request(self.paths, flags, overrides)
+        if of_test:
+            others = [word for word in overrides if not _OF_TEST.match(word)]
+            overrides = [*others, *(f"{key}={value}" for key, value in of_test.items())]
+        return dataclasses.replace(self, flags=flags, overrides=overrides)
 
     def typed(self, command: str) -> str:
         """As it would be typed in a shell."""
@@ -75,23 +88,12 @@ def parse(
         word for word in options.words if _OVERRIDE.match(word) and not Path(word).exists()
     ]
     paths = [Path(word).expanduser() for word in options.words if word not in overrides]
-    require(paths, "No file is given. Write `simstudy apply FILE test=NAME`.")
+    require(paths, "No file is given. Write `simstudy apply FILE`.")
     for path in paths:
         require(path.exists(), f"There is no file {path}. Check the path.")
     given = {key: value for key, value in vars(options).items() if value is not None}
     flags = {key[1:]: value for key, value in given.items() if key.startswith(":")}
     return options, Request(paths, flags, overrides)
-
-
-def read(reader: Reader, paths: Sequence[Path], methods: Sequence[Method]) -> Reading:
-    """Read the files, and say on standard error what was read."""
-    reading = reader.read(paths)
-    for line in reading.notes:
-        note(line)
-    for caution in reading.cautions:
-        if any(method.is_affected_by(reading.data, caution) for method in methods):
-            note(f"warning: {caution}")
-    return reading
 
 
 def _parser(parser: Parser, readers: dict[str, type[Reader]]) -> Parser:
@@ -158,12 +160,12 @@ def _reader_class(
 
 
 @contextmanager
-def watched(method: Method) -> Iterator[None]:
-    """Show each of a method's warnings once, and turn its crash into a message."""
+def watched(method: Method) -> Iterator[list[warnings.WarningMessage]]:
+    """Collect a method's warnings and show each once, and turn its crash into a message."""
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
         try:
-            yield
+            yield raised
         except UsageError:
             raise
         except Exception as error:

@@ -23,18 +23,19 @@ from simstudy.store.records import CautionRecord
 from simstudy.store.writer import FLUSH_ROWS
 
 NO_RESULT = "the imported table has no result"
+_FEW = 1000  # without this hint, pandas makes room for a new value in each row
 
 
 def scenarios_in(
     source: Source, names: Sequence[str]
 ) -> tuple[np.ndarray, dict[str, dict[str, Any]]]:
     """Each row's scenario, and the parameters of each by its label."""
-    codes = np.zeros(len(source.frame), np.int64)
+    codes = np.zeros(len(source.frame), np.int32)
     for name in names:
         columns.check_scenario_values(source, name)
-        own, values = pd.factorize(source.labels(name), use_na_sentinel=False)
-        codes = pd.factorize(codes * len(values) + own)[0]
-    firsts = np.unique(codes, return_index=True)[1]
+        codes = _refined(codes, source.labels(name))
+    # The codes count in the order of the rows, so each new one is the largest so far.
+    firsts = np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))
     parameters.require_few(len(firsts), "scenarios")
     labels, scenarios, written = [], {}, {name: source.labels(name) for name in names}
     for row in firsts:
@@ -46,6 +47,31 @@ def scenarios_in(
         labels.append(f"imported({shown})" if shown else "imported")
         scenarios[labels[-1]] = values
     return pd.factorize(np.array(labels, object))[0].astype(np.int32)[codes], scenarios
+
+
+def _refined(codes: np.ndarray, column: pd.Series) -> np.ndarray:
+    """A code for each pair of an old code and a value of the column."""
+    own, values = pd.factorize(column, use_na_sentinel=False, size_hint=_FEW)
+    own += codes.astype(np.int64) * len(values)
+    return np.asarray(pd.factorize(own, size_hint=_FEW)[0], np.int32)
+
+
+def _counted(*keys: np.ndarray) -> np.ndarray:
+    """Each row's number among the rows with the same keys, from 0."""
+    order = np.lexsort(keys)
+    numbers = np.empty(len(order), np.int32)
+    for rows in np.split(order, np.flatnonzero(_changes(order, keys)) + 1):
+        numbers[rows] = np.arange(len(rows), dtype=np.int32)
+    return numbers
+
+
+def _changes(order: np.ndarray, keys: Sequence[np.ndarray]) -> np.ndarray:
+    """Whether each row, in this order, differs from the next in any key."""
+    found = np.zeros(len(order) - 1, bool)
+    for key in keys:
+        ordered = key[order]
+        found |= ordered[1:] != ordered[:-1]
+    return found
 
 
 @dataclass
@@ -111,15 +137,13 @@ class Keys:
         if replicate := replicate or source.find("replicate"):
             numbers = columns.replicate_numbers(source, replicate, scenario)
         else:
-            numbers = pd.Series(codes).groupby([scenario, method, codes]).cumcount().to_numpy()
+            numbers = _counted(scenario, method, codes)
             if method.any():
                 source.notes.append(
                     "No column numbers the replicates, so rows are paired in their order."
                 )
         order = np.lexsort((codes, numbers, method, scenario))
-        repeats = np.all(
-            [np.diff(key[order]) == 0 for key in (codes, numbers, method, scenario)], axis=0
-        )
+        repeats = ~_changes(order, (codes, numbers, method, scenario))
         if repeats.any():
             first, second = order[repeats.argmax() :][:2]
             number = source.column(np.ravel(replicate)[-1]).iloc[first]
@@ -146,7 +170,7 @@ def require_truths(source: Source, keys: Keys, truths: list[dict[str, float]], g
 
 
 def cells_of(group: Group, keys: Keys, labels: list[str]) -> Iterator[tuple[CellKey, Outcomes]]:
-    changes = np.diff(keys.scenario[keys.order]) | np.diff(group.method[keys.order])
+    changes = _changes(keys.order, (keys.scenario, group.method))
     for rows in np.split(keys.order, np.flatnonzero(changes) + 1):
         key = labels[keys.scenario[rows[0]]], group.names[group.method[rows[0]]]
         # In pieces of whole replicates, to keep memory low.
@@ -189,6 +213,8 @@ def truth_by_estimand(truth: Any, values: dict[str, Any], column: str | None, ke
 
 def unpaired(keys: Keys, group: Group, labels: list[str]) -> list[CautionRecord]:
     """Where methods have unequal numbers of rows, their order cannot say which belong together."""
+    if not group.method.any():
+        return []
     counts = pd.Series(keys.replicate).groupby([keys.scenario, group.method]).max()
     is_uneven = counts.groupby(level=0).transform("nunique") > 1
     cells = [

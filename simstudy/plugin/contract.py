@@ -424,6 +424,11 @@ class Reading:
     alternatives : sequence of mappings
         Other flags, or another "test", that may work where the chosen test fails. `simstudy apply`
         tries them in order, and shows the first command that works.
+    recommended : mapping, optional
+        The "test" for such data, with any flags and options such as "test.degree". Without `test=`, it runs
+        where the reader's default cannot, and beside the default where that one warns.
+    reason : str, optional
+        A sentence that says why it is recommended.
 
     Examples
     --------
@@ -435,6 +440,8 @@ class Reading:
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
     alternatives: Sequence[Mapping[str, str]] = ()
+    recommended: Mapping[str, str] = field(default_factory=dict)
+    reason: str = ""
 
 
 class Reader(Plugin):

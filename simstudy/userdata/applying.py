@@ -74,6 +74,18 @@ def adopted(method: Method, data: Any) -> Any:
     return method.takes.adopt(data) if method.takes and issubclass(method.takes, Data) else data
 
 
+def refusal_of(method: Method, data: Any) -> str:
+    """Why a method cannot take these data, as far as that shows without running it; or nothing."""
+    try:
+        data = adopted(method, data)
+    except UsageError as error:
+        return str(error)
+    if method.takes and not isinstance(data, method.takes):
+        return f"it takes {method.takes.__name__} data."
+    design = data.design() if isinstance(data, Data) else None
+    return "" if design is None else _refusal(method, design)
+
+
 def _advice(data: Any) -> str:
     design = data.design() if isinstance(data, Data) else None
     if design is None:

@@ -1,7 +1,9 @@
-"""A refusal of `simstudy apply` ends with a command, and that command works."""
+"""`simstudy apply FILE` answers, or ends with commands that do."""
 
+import re
 import shlex
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 import xarray
 
 import simstudy
+from simstudy.cli import guiding
 
 
 def grid(times, lat, lon):
@@ -31,54 +34,148 @@ def globe_of_sites():
     return pd.DataFrame({"lat": np.degrees(np.arcsin(height)), "lon": 180 * turn, "v": value})
 
 
+def stations():
+    places = scattered()[:15].rename(columns={"zinc": "height"})
+    table = places.merge(pd.DataFrame({"time": range(80)}), how="cross")
+    return table.assign(rain=simstudy.stream(1).normal(size=len(table)))
+
+
+def levels():
+    return region().expand_dims(level=[500, 850])
+
+
 WRITERS = {
+    "both.nc": lambda name: xarray.Dataset({"a": levels(), "b": -levels()}).to_netcdf(name),
+    "masked.nc": lambda name: xarray.Dataset(
+        {"tas": region(), "lsm": region()[0, ...].drop_vars("time")}
+    ).to_netcdf(name),
+    "stations.csv": lambda name: stations().to_csv(name, index=False),
+    "named.csv": lambda name: scattered().rename(columns={"x": "Xloc", "y": "Yloc"}).to_csv(name),
     "region.nc": lambda name: region().to_netcdf(name),
     "two fields.nc": lambda name: xarray.Dataset({"a": region(), "b": -region()}).to_netcdf(name),
-    "levels.nc": lambda name: region().expand_dims(level=[500, 850]).to_netcdf(name),
+    "levels.nc": lambda name: levels().to_netcdf(name),
     "points.csv": lambda name: scattered().to_csv(name, index=False),
     "globe.csv": lambda name: globe_of_sites().to_csv(name, index=False),
 }
 
 
 def followed(cli, *words):
-    """The suggested command, which has been run here."""
+    """The suggested commands, which have all been run here."""
     outcome = cli("apply", *words)
-    assert outcome.refused("this works: simstudy apply")
-    command = outcome.err.partition("this works: simstudy ")[2].strip()
-    again = cli(*shlex.split(command))
-    assert again.status == 0, again.err
-    assert "p-value" in again.out
-    return command
+    assert outcome.refused("works:")
+    commands = re.findall(r"simstudy (apply .*)", outcome.err)
+    for command in commands:
+        again = cli(*shlex.split(command))
+        assert again.status == 0, again.err
+        assert "p-value" in again.out
+    return commands
 
 
 @pytest.mark.parametrize(
     ("name", "asked", "suggested"),
     [
-        ("region.nc", [], "test=cov_isotropy"),
-        ("region.nc", ["test=guan_scattered"], "--select time=59 test=guan_scattered"),
-        ("region.nc", ["test=fd"], "test=cov_isotropy"),
-        ("two fields.nc", [], "--var a test=cov_isotropy"),
-        ("levels.nc", ["test=sh_omnibus"], "--select level=500 test=cov_isotropy"),
-        ("points.csv", [], "--var zinc test=planar_isotropy"),
-        ("points.csv", ["test=fd"], "--formula 'zinc ~ 1'"),
-        ("globe.csv", [], "--select lat="),
+        ("region.nc", ["test=guan_scattered"], ["--select time=59 test=guan_scattered"]),
+        ("region.nc", ["test=fd"], ["test=cov_isotropy"]),
+        ("region.nc", ["test.degree=5"], ["test=cov_isotropy"]),
+        ("two fields.nc", [], ["--var a", "--var b"]),
+        ("levels.nc", [], ["--select level=500", "--select level=850"]),
+        ("levels.nc", ["test=sh_omnibus"], ["=500 test=cov_isotropy", "=850 test=cov_isotropy"]),
+        ("both.nc", [], ["a --select level=500", "level=850", "b --select level=500", "level=850"]),
+        ("points.csv", ["test=fd"], ["--formula 'zinc ~ 1'"]),
+        ("named.csv", [], ["--coords Xloc,Yloc"]),
+        ("globe.csv", [], ["--select lat="]),
     ],
 )
-def test_the_suggested_command_works(cli, name, asked, suggested):
+def test_there_is_a_working_command_for_each_choice(cli, name, asked, suggested):
     WRITERS[name](name)
-    assert suggested in followed(cli, name, *asked)
+    for part, command in zip(suggested, followed(cli, name, *asked), strict=True):
+        assert part in command
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("region.nc", "test=cov_isotropy"),
+        ("masked.nc", "--var tas test=cov_isotropy"),
+        ("points.csv", "--var zinc test=planar_isotropy"),
+        ("stations.csv", "--var rain test=cov_isotropy test.instruments=any"),
+    ],
+)
+def test_the_recommended_test_runs_where_the_default_cannot(cli, name, named):
+    WRITERS[name](name)
+    bare = cli("apply", name, "--json")
+    assert bare.json == cli("apply", name, "--json", *named.split()).json
+    assert re.search(f"sh_eigenvalue, cannot.*{bare.json['test']}.*recommended", bare.err)
+
+
+def test_calibrate_takes_the_same_test(cli):
+    scattered()[:40].to_csv("a.csv", index=False)
+    assert (
+        cli("calibrate", "a.csv", "replicates=3", "n_jobs=1", "--json").json["test"]
+        == "planar_isotropy"
+    )
+
+
+def test_the_recommended_test_stands_beside_a_default_whose_assumptions_fail(cli):
+    for marginal in ("gaussian", "lognormal"):
+        field = simstudy.create("hard_field", marginal=marginal, times=200)
+        field.sample(simstudy.stream(0)).save(Path(f"{marginal}.nc"))
+    assert "recommended" not in cli("apply", "gaussian.nc", "--json").json
+    both = cli("apply", "lognormal.nc", "--json").json
+    assert (
+        both.pop("recommended") == cli("apply", "lognormal.nc", "--json", "test=cov_isotropy").json
+    )
+    assert both == cli("apply", "lognormal.nc", "--json", "test=sh_eigenvalue").json
+    assert re.findall(r"(?m)^test +(\w+)", cli("apply", "lognormal.nc").out) == [
+        "sh_eigenvalue",
+        "cov_isotropy",
+    ]
 
 
 def test_polygons_are_led_to_the_areal_test(cli, columbus):
     for path in Path(columbus[0]).parent.glob("columbus.*"):
         shutil.copy(path, ".")
-    command = followed(cli, "columbus.shp")
-    assert "--formula" in command
-    assert "AREA" not in command
+    responses = [re.search(r"'(\w+) ~ 1'", each)[1] for each in followed(cli, "columbus.shp")]
+    assert responses == ["HOVAL", "INC", "CRIME", "OPEN", "PLUMB", "DISCBD"]
+    assert cli("apply", "columbus.shp", "--var", "INC", "--json").json["test"] == "areal_isotropy"
+
+
+def test_a_response_called_y_is_no_coordinate(cli):
+    cli("sample", "-o", "a.gpkg", "generator=voronoi_sar", "generator.cells=60")
+    assert any("'y ~ 1'" in command for command in followed(cli, "a.gpkg"))
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"SITE_ID": lambda d: d.index * 7 % 1009},
+        {"sample": lambda d: d.index * 7 % 200},
+        {"E": lambda d: 5e5 + 0.9 * d.x - 0.2 * d.y},
+        {"Yloc": lambda d: d.y.round(-1)},
+        {"northing": lambda d: d.zinc},
+    ],
+)
+def test_a_coordinate_or_an_id_is_never_taken_unasked(cli, column):
+    scattered().assign(**column).drop(columns=["zinc", "soil"]).to_csv("a.csv", index=False)
+    assert cli("apply", "a.csv").refused("no measured variable", *column, "--var")
+
+
+def test_a_gas_called_no_is_a_real_choice(cli):
+    table = scattered().assign(NO=lambda d: d.zinc.round() % 50).rename(columns={"zinc": "NO2"})
+    table.to_csv("a.csv", index=False)
+    assert cli("apply", "a.csv").refused("--var NO2\n", "--var NO\n")
 
 
 def test_no_command_is_given_where_none_works(cli):
     scattered()[:5].drop(columns="soil").to_csv("a.csv", index=False)
     outcome = cli("apply", "a.csv")
     assert outcome.status == 2
-    assert "this works" not in outcome.err
+    assert "simstudy apply" not in outcome.err
+
+
+def test_commands_that_time_left_untried_are_not_said_to_work(cli, monkeypatch):
+    monkeypatch.setattr(guiding, "SECONDS", 0)
+    monkeypatch.setattr(guiding, "FEWEST_SECONDS", 0.5)
+    monkeypatch.setattr(guiding, "apply", lambda *_, **__: time.sleep(600))
+    WRITERS["two fields.nc"]("a.nc")
+    assert cli("apply", "a.nc").refused("Try one of these", "--var a", "--var b")

@@ -107,13 +107,13 @@ def test_every_format_and_plot_shows_it_for_those_cells_alone():
         return simstudy.Estimate(data.mean(), 0.3, pvalue=z(data - mu))
 
     methods = {"slip": fit, "sound": partial(fit, mu=0.0)}
-    results = run(tests=methods, design={"mu": [0, 1, 2]}, null="mu == 0", truth="mu")
+    results = run(tests=methods, design={"mu": [0, 1, 2, 3, 4]}, null="mu == 0", truth="mu")
     words = "keeps its own default"
     for format in ("text", "markdown", "csv", "latex"):
         for content in ("rates", "measures", "differences"):
             shown = simstudy.table(results, content, format=format)
             assert any(words in line for line in shown.splitlines() if not line.startswith("%"))
-    assert simstudy.table(results).count(")‡") == 2
+    assert simstudy.table(results).count(")‡") == 4
     assert words not in simstudy.table(results, where={"method": "sound"})
     for kind in KINDS:
         texts = [" ".join(text.get_text().split()) for text in results.plot(kind).findobj(Text)]

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import simstudy
 import toy
-from simstudy.files import tables
+from simstudy.files import delimited
 
 LONG = pd.DataFrame(
     {
@@ -120,7 +120,7 @@ def test_it_cannot_pass_for_a_run(cli):
 def test_a_large_file_is_read_as_a_small_one(monkeypatch, late):
     Path("t.csv").write_text("n,m,x\n" + "1,a,0.1\n2,b,NA\n" * 15_000 + late + "\n")
     plain = simstudy.read_table("t.csv").frame
-    monkeypatch.setattr(tables, "LARGE", 0)
+    monkeypatch.setattr(delimited, "LARGE", 0)
     ours = simstudy.read_table("t.csv").frame
     assert_frame_equal(ours.astype({"n": int}), plain.astype({"n": int}), check_index_type=False)
 

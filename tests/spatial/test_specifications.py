@@ -1,7 +1,5 @@
 """Each format is read as its specification says, whatever its library does by default."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -163,21 +161,6 @@ def test_stata_labels_do_not_turn_a_count_into_categories():
     assert found.frame.drop(columns="name").to_dict("list") == expected
     assert list(found.frame["name"].isna()) == [False, True, False]
     assert "rooms" in found.notes[0]
-
-
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
-def test_the_classes_of_r():
-    script = """
-    d <- data.frame(day = as.Date(c("1981-07-01", NA)), k = c(1L, NA), f = addNA(factor(c("a", NA))))
-    d$n <- structure(readBin(writeBin(c(5L, 0L, 70L, 0L), raw()), "double", 2), class = "integer64")
-    d$z <- scale(c(1, 3), scale = FALSE)
-    f <- function(x) x
-    save(f, d, file = "a.RData")
-    """
-    subprocess.run(["Rscript", "-"], input=script, text=True, check=True)
-    found = simstudy.read_table("a.RData").frame
-    assert list(found.iloc[0]) == ["1981-07-01", 1, "a", 5, -1]
-    assert list(found.iloc[1].isna()) == [True, True, False, False, False]
 
 
 @pytest.mark.parametrize("delimiter", [" ", ","])

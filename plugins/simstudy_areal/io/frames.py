@@ -134,12 +134,12 @@ def from_frame(
             {"weights": "knn:6"},
         )
         named = f"{len(alone)} areas have no neighbour: {listing(list(labels[rows[alone]]))}."
-        require(
-            islands,
-            f"{named} They can change the result greatly. Choose {option('islands', 'drop')}, or "
-            f"{option('islands', 'keep')} for rows of zeros in W.",
-            {"islands": "drop"},
-        )
+        if not islands:
+            raise UsageError(
+                f"{named} They can change the result greatly. Choose {option('islands', 'drop')}, or "
+                f"{option('islands', 'keep')} for rows of zeros in W.",
+                choices=[{"islands": "drop"}, {"islands": "keep"}],
+            )
         notes.append(f"{named} They are {'kept' if islands == 'keep' else 'dropped'}.")
         if islands == "keep":
             break

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 import simstudy
 from simstudy import toolkit
 from simstudy.toolkit import require
@@ -75,29 +77,30 @@ class ArealReader(simstudy.Reader):
         first = f"Read {len(table.frame):,} rows from {source}. Model: {self.formula}."
         notes = [first, *table.notes, *found.notes]
         return simstudy.Reading(
-            found.data, notes, found.cautions, [{"test": "fd"}, {"weights": "knn:6"}]
+            found.data,
+            notes,
+            found.cautions,
+            [{"test": "areal_isotropy"}, {"test": "fd"}, {"weights": "knn:6"}],
+            {"test": "areal_isotropy"},
+            "It is the recommended test of isotropy for areas.",
         )
 
     @classmethod
     def example_flags(cls, paths: Sequence[Path]) -> Mapping[str, str]:
-        """A model of the mean alone, for the column with the most distinct numbers."""
-        from simstudy_spatial.io import columns, formats
-        from simstudy_spatial.io.tables import read_table
+        """A model of the mean alone, for a plausible variable."""
+        from simstudy_spatial.io import advice, columns, formats, tables, variables
 
         try:
             if formats.kind_of(toolkit.unpacked(paths[0])):
                 return {"test": "cov_isotropy"}
-            frame = read_table(paths[0]).frame
-        except simstudy.UsageError:
-            return {}
-        places = columns.usual_coordinates(frame) or ()
-        others = [name for name in frame if columns.is_label(name) or columns.angle_named(name)]
-        counts = (
-            frame.select_dtypes("number")
-            .drop(columns=[*places, *others], errors="ignore")
-            .nunique()
-        )
-        if counts.empty:
-            return {}
-        name = str(max(counts.index, key=lambda c: (bool((frame[c] % 1 > 0).any()), counts[c])))
-        return {"formula": f"{name} ~ 1" if name.isidentifier() else f"`{name}` ~ 1"}
+            frame = tables.with_centres(tables.read_table(paths[0]), None, None).frame
+            places = columns.usual_coordinates(frame) or []
+            rest = [name for name in frame if name not in places]
+            # A table may have its shapes in another file.
+            x = y = np.arange(len(frame), dtype=float)
+            if places:
+                x, y, _ = columns.positions(frame, places, frame.index.astype(str))
+            name = str(variables.chosen(frame, rest, x, y).name)
+        except simstudy.UsageError as error:
+            name = error.fix.get("var", "")
+        return {"formula": advice.formula_for(name)} if name else {}

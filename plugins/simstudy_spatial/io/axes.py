@@ -19,6 +19,7 @@ _AXES = {
 }
 # Such as nav_lat, lat2d, XLONG, TLAT, clon and gridlat_6.
 _POSITION = r"(?:\w+_|grid|[xctuv])?(lat|lon)(?:itude|gitude|g)?(?:_?2d|_\w+|cell)?"
+_OF_THE_GRID = r"(?i)(\w+_)?(mask|weights?|flags?|qc)(_\w+)?|\w*mask|lsm|sftlf|(cell_?)?area(cell[ao])?|[xy]c?|(\w+_)?id"
 
 
 def role_of(name: Any, variable: Any) -> str | None:
@@ -131,19 +132,42 @@ def fields_in(dataset: Any) -> list[str]:
     return [name for name in names if not timed or name in timed or dataset[name].ndim > 1]
 
 
+def _measured(dataset: Any) -> list[str]:
+    """The fields, but for those that only describe another one or the grid, if that leaves any."""
+    linked = " ".join(
+        str(variable.attrs.get(key, ""))
+        for variable in dataset.variables.values()
+        for key in ("ancillary_variables", "cell_measures", "formula_terms")
+    ).split()
+    fields = fields_in(dataset)
+    return [
+        name
+        for name in fields
+        if name not in linked
+        and not re.fullmatch(_OF_THE_GRID, name)
+        and not re.fullmatch(_OF_THE_GRID, str(dataset[name].attrs.get("standard_name")))
+    ] or fields
+
+
+def left_out(dataset: Any) -> list[str]:
+    """A note if there is only one plausible field among several."""
+    measured = _measured(dataset)
+    rest = [name for name in fields_in(dataset) if name not in measured]
+    return (
+        [f"{measured[0]} is the only plausible variable. Left out {listing(rest)}."] if rest else []
+    )
+
+
 def chosen_field(dataset: Any, name: str | None) -> Any:
-    """The variable with this name, or the only field."""
+    """The variable with this name, or the only plausible field."""
     if name is None:
-        fields = fields_in(dataset)
+        fields = _measured(dataset)
         if len(fields) > 1:
+            fullest = max(fields, key=lambda n: (dataset[n].dtype.kind == "f", dataset[n].ndim > 2))
             raise UsageError(
                 f"The file has several fields: {listing(fields, 30)}. Choose one with --var.",
-                fix={
-                    "var": max(
-                        fields,
-                        key=lambda name: (dataset[name].dtype.kind == "f", dataset[name].ndim > 2),
-                    )
-                },
+                fix={"var": fullest},
+                choices=[{"var": field} for field in fields],
             )
         name = next(iter(fields), None)
     elif name not in dataset.variables:

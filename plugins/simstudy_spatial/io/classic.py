@@ -39,7 +39,7 @@ def _padded(size: int) -> int:
 
 
 def require_whole(path: Path) -> None:
-    """Raise ValueError if the file is shorter than its header says."""
+    """Raise EOFError if the file is shorter than its header says."""
     with path.open("rb") as file:
         mark = file.read(4)
         if mark not in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
@@ -67,4 +67,4 @@ def require_whole(path: Path) -> None:
         stride = sum(map(_padded, sizes)) if len(sizes) > 1 else sizes[0]
         ends += [end + (records - 1) * stride for end, _ in in_record]
     if path.stat().st_size < max(ends):
-        raise ValueError(f"it has {path.stat().st_size:,} of {max(ends):,} bytes")
+        raise EOFError(f"it has {path.stat().st_size:,} of {max(ends):,} bytes")

@@ -37,6 +37,10 @@ _SEXAGESIMAL = re.compile(
 )
 
 
+class NoField(UsageError):
+    """A table lacks positions, or a measured variable. Among several, that only leaves this one out."""
+
+
 def _key(name: object) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", str(name)).strip().casefold())
 
@@ -82,14 +86,14 @@ def usual_coordinates(frame: Any) -> list[Any] | None:
 def coordinates(frame: Any, given: str | Sequence[str] | None) -> list[Any]:
     """The eastward and northward columns: those given, or else those with usual names."""
     if not given:
-        pair = usual_coordinates(frame)
-        require(
-            pair,
+        if pair := usual_coordinates(frame):
+            return pair
+        raise NoField(
             f"Add --coords X,Y: the columns with the positions, from {listing(list(frame.columns), 30)}. "
             "If the positions are in another file, give it with --stations for a field, or after the "
             "table for areas.",
+            choices=[{"coords": pair} for pair in _likely_pairs(frame)],
         )
-        return pair or []
     names = given.split(",") if isinstance(given, str) else list(given)
     require(
         len(set(names)) == len(names) == 2,
@@ -100,6 +104,20 @@ def coordinates(frame: Any, given: str | Sequence[str] | None) -> list[Any]:
         f"--coords takes the eastward column first. Write {names[1]},{names[0]}.",
     )
     return [named(frame, name) for name in names]
+
+
+def _likely_pairs(frame: Any) -> list[str]:
+    """Headings that differ only as east and north do, such as Xloc,Yloc or utm_e,utm_n."""
+    headings = {_key(name): name for name in frame.columns}
+    swaps = {"x": "y", "east": "north", "x1": "x2", r"(?<![a-z])e(?![a-z])": "n", "rechts": "hoch"}
+    return [
+        f"{name},{headings[other]}"
+        for key, name in headings.items()
+        for east, north in swaps.items()
+        if (other := re.sub(east, north, key, count=1)) != key
+        and other in headings
+        and not (key == "x1" or "max" in key)  # regressors, and the month of May
+    ]
 
 
 def are_spherical(names: Sequence[Any]) -> bool:
@@ -190,9 +208,3 @@ def numbers(frame: Any, name: Any, labels: Sequence[str] | np.ndarray) -> np.nda
 def id_key(name: object) -> str:
     """An id as text in which 01003, 1003 and 1003.0 are the same."""
     return re.sub(r"^0*(\d+?)(\.0+)?$", r"\1", str(name).strip())
-
-
-def is_label(name: object) -> bool:
-    """Whether a heading is that of a column which numbers the rows, or describes their shapes."""
-    numbering = r"(^|_|poly|area|object)id\d?$|_i?$|^key$|no$|code|fips|^unnamed"
-    return bool(re.search(rf"(?i){numbering}|^area|^acres$|^perim|^shape_", str(name)))

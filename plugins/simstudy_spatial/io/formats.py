@@ -2,13 +2,11 @@
 
 import json
 import re
-import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from simstudy import UsageError
-from simstudy.toolkit import listing, optional, require, unknown
+from simstudy.toolkit import chosen_layer, listing, optional, reading_as, require, unknown
 from simstudy_spatial.io import axes, classic, grib, rasters
 
 _UNDECODED = {"decode_times": False, "decode_timedelta": False, "cache": False}
@@ -41,19 +39,14 @@ def open_dataset(path: Path, var: str | None, layer: str | None, stack: ExitStac
     """The group of a file that holds the field: unpacked and masked, with times left as numbers."""
     kind = kind_of(path)
     require(kind, f"{path} is not a gridded file like the others. Give files of one kind.")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about attributes that are not used here
-            groups = _groups(path, str(kind))
-    except UsageError:
-        raise
-    except Exception as error:  # each library has its own errors for a broken file
-        raise UsageError(
-            f"{path} is not a {kind} file, or is cut short ({' '.join(str(error).split())[:150]}). "
-            "Check the file, or copy it again."
-        ) from error
+    with reading_as(str(kind), path) as warned:
+        groups = _groups(path, str(kind))
     for dataset in groups.values():
         stack.enter_context(dataset)
-    return _chosen({name.strip("/"): dataset for name, dataset in groups.items()}, var, layer)
+    chosen = _chosen({name.strip("/"): dataset for name, dataset in groups.items()}, var, layer)
+    chosen = chosen.copy()  # those of a GRIB file are kept for the next reading
+    chosen.encoding["notes"] = [*chosen.encoding.get("notes", ()), *warned]
+    return chosen
 
 
 def _groups(path: Path, kind: str) -> dict[str, Any]:
@@ -125,12 +118,13 @@ def _chosen(groups: dict[str, Any], var: str | None, layer: str | None) -> Any:
         raise unknown(
             "variable", var, {name for each in groups.values() for name in axes.fields_in(each)}
         )
-    if len(found) > 1 and "" not in found:
-        raise UsageError(
-            f"The file has several groups: {listing(found, 30)}. Choose one with --layer.",
-            fix={"layer": found[0]},
-        )
-    return groups[found[0]] if found else next(iter(groups.values()))
+    if not found:
+        return next(iter(groups.values()))
+    if "" not in found:
+        return groups[chosen_layer("group", found, None)]
+    if others := [name for name in found if name]:
+        groups[""].encoding["notes"] = [f"Left out the groups {listing(others)}; see --layer."]
+    return groups[""]
 
 
 def _with_coordinates(name: str, groups: dict[str, Any]) -> Any:

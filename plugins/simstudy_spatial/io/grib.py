@@ -1,5 +1,6 @@
 """GRIB files. cfgrib arranges the messages, and ecCodes' own positions and counts are the check on it."""
 
+import functools
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.toolkit import optional
+from simstudy.toolkit import listing, optional
 
 # cfgrib makes one variable of the messages that share the first keys, and places each by the second.
 _OF_VARIABLE = ("paramId", "typeOfLevel", "stepType", "gridType", "numberOfPoints")
@@ -37,26 +38,41 @@ class _Messages:
 
 def groups_in(path: Path, undecoded: dict[str, Any]) -> dict[str, Any]:
     """A dataset for each kind of level."""
+    status = path.stat()
+    return _groups_in(path.absolute(), tuple(undecoded.items()), status.st_mtime_ns, status.st_size)
+
+
+@functools.lru_cache(maxsize=1)
+def _groups_in(path: Path, undecoded: tuple[Any, ...], *version: int) -> dict[str, Any]:
+    """Kept, since a file has no index, and so each opening reads all its messages."""
     optional("pyproj", "GRIB files")  # first, since ecCodes brings its own copies of its libraries
     # No index file is read or written: those are pickles.
     options = {"indexpath": "", "errors": "raise"}
-    datasets = optional("cfgrib", "GRIB files").open_datasets(path, options, **undecoded)
+    datasets = optional("cfgrib", "GRIB files").open_datasets(path, options, **dict(undecoded))
     survey = _survey(path)
     groups: dict[str, Any] = {}
+    unread = dict(survey)
     for dataset in datasets:
         messages = _Messages()
         for name, variable in dataset.data_vars.items():
             key = tuple(str(variable.attrs.get(f"GRIB_{each}")) for each in _OF_VARIABLE)
             messages = survey.get(key, messages)
+            unread.pop(key, None)
             if messages.refusal:
                 variable.encoding["refusal"] = (
-                    f"The messages of {name} in {path.name} {messages.refusal}. Copy those that you want "
+                    f"The messages of {name} {messages.refusal}. Copy those that you want "
                     "into a file of their own, as ecCodes' grib_copy -w does."
                 )
         level = next(iter(dataset.data_vars.values())).attrs.get("GRIB_typeOfLevel", "part")
         groups[level if level not in groups else f"{level}{len(groups)}"] = _placed(
             dataset, messages
         )
+    if unread:
+        kinds = [f"parameter {key[0]} on {key[1]} ({key[2]})" for key in unread]
+        for dataset in groups.values():
+            dataset.encoding["notes"] = [
+                f"Left out the messages of {listing(kinds)}: cfgrib skips them."
+            ]
     return groups
 
 

@@ -14,9 +14,10 @@ from simstudy_spatial.data import stations
 from simstudy_spatial.data.coordinates import lattice_index
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
-from simstudy_spatial.io import columns, months, selecting, timeaxis
+from simstudy_spatial.io import columns, months, selecting, timeaxis, variables
 from simstudy_spatial.io.diagnosis import without_fill
 from simstudy_spatial.io.netcdf import Found
+from simstudy_spatial.io.places import metres_in
 from simstudy_spatial.io.tables import Table, has_shapes, is_geographic
 
 _TIME_NAMES = ("time", "date", "datetime", "valid_time", "year", "month", "day", "step", "t")
@@ -46,8 +47,14 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
     frame, cautions = _selected(table.frame, select), list[str]()
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
     time_names = time_columns(frame, layout)
-    time = _times(frame, time_names, labels)[:, None]
     rest = [name for name in frame.columns if name not in time_names]
+    notes, flags = list(table.notes), {}
+    if not layout.time and _are_dates_of_sampling(frame, time_names, layout):
+        notes.append(
+            f"Few or no places have two values, so this is one field. {listing(time_names)} is not used."
+        )
+        time_names = []
+    time = _times(frame, time_names, labels)[:, None]
     across = [name for name in rest if re.fullmatch(_NUMBER, str(name))]
 
     def numbers(names: list[Any]) -> np.ndarray:
@@ -66,6 +73,8 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
     else:
         pair = columns.coordinates(frame, layout.coords)
         x, y, spherical = columns.positions(frame, pair, labels)
+        if not layout.crs:
+            x, y, spherical = _in_units(x, y, spherical, [table.units.get(name) for name in pair])
         x, y = x[:, None], y[:, None]
         parts = [part for name in pair for part in columns.parts_of(frame, name).values()]
         rest = [name for name in rest if name not in (*pair, *parts)]
@@ -76,10 +85,14 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
             values, what = numbers(steps), f"the columns {steps[0]} to {steps[-1]} as time steps"
             time = timeaxis.from_text(pd.Series(list(map(str, steps))), "the headings")
         else:
-            what = _value_column(frame, rest, layout.var)
+            if layout.var:
+                what = columns.named(frame, layout.var)
+            else:
+                choice = variables.chosen(frame, rest, x[:, 0], y[:, 0])
+                what, flags = choice.name, {"var": str(choice.name)}
+                notes += choice.notes
+                cautions += choice.cautions
             values = numbers([what])
-            if not layout.var and columns.is_label(what):
-                cautions.append(f"The only column of numbers, {what}, may be no measurement.")
         what = f"{what} at ({', '.join(map(str, pair))})"
     last_time = ""
     if len(time_names) == 1:
@@ -108,7 +121,38 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
     )
     if time_names:
         done += f", by {' and '.join(map(str, time_names))}"
-    return Found(data, what + done, cautions, list(table.notes), last_time)
+    return Found(data, what + done, cautions, notes, last_time, flags=flags)
+
+
+def _in_units(
+    x: np.ndarray, y: np.ndarray, spherical: bool, units: list[str | None]
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The positions, and whether they are degrees, as a row of units has them."""
+    east, north = (str(unit).lower() for unit in units)
+    if spherical and east.startswith("rad") and north.startswith("rad"):
+        return np.degrees(x), np.degrees(y), True
+    if all(unit.startswith(("deg", "°")) for unit in (east, north)):
+        return x, y, True
+    if (in_x := metres_in(east)) and (in_y := metres_in(north)):
+        return x, y * in_y / in_x, False
+    return x, y, spherical
+
+
+def _are_dates_of_sampling(frame: Any, time_names: list[Any], layout: Layout) -> bool:
+    """Whether the times only say when each sample was taken."""
+    varies = bool(time_names) and len(frame[time_names].drop_duplicates()) > 1
+    return varies and _has_few_repeats(frame, layout)
+
+
+def _has_few_repeats(frame: Any, layout: Layout) -> bool:
+    """Whether the table has columns of positions, and most of its rows have one of their own."""
+    if layout.coords:
+        places = columns.coordinates(frame, layout.coords)
+    else:
+        places = columns.usual_coordinates(frame) or []
+    # Degrees may have their minutes in another column.
+    places += [part for name in places for part in columns.parts_of(frame, name).values()]
+    return bool(places and frame.duplicated(places).mean() < 0.25)
 
 
 def _require_map(frame: Any, down: list[Any], across: list[Any]) -> None:
@@ -186,6 +230,9 @@ def on_any_grid(sites: PointField, layout: Layout) -> tuple[GridField | PointFie
         axes = _axes(y, stations.unwrapped(x) if spherical and np.ptp(x) < 359.99 else x)
         if axes is None or len(np.unique(axes[0][1] + 1j * axes[1][1])) < len(y):
             return sites, done
+        gaps = np.diff(axes[1][0])
+        if len(gaps) and gaps.min() < 1e-9 * np.median(gaps):  # rings of their own, as in HEALPix
+            return sites, done
     (rows, row), (cols, col) = axes
     index = (np.arange(sites.times)[:, None], row, col)
     means = stations.cell_means(values, index, (sites.times, len(rows), len(cols)))
@@ -226,6 +273,8 @@ def _dates(column: Any) -> list[str]:
 
 def time_columns(frame: Any, layout: Layout) -> list[Any]:
     """The columns that give a row's time."""
+    if layout.time == "none":
+        return []
     if layout.time:
         given = [columns.named(frame, name) for name in layout.time.split(",")]
         usual = [
@@ -236,14 +285,8 @@ def time_columns(frame: Any, layout: Layout) -> list[Any]:
         return usual if len(usual) == len(given) else given
     frame = frame.drop(columns=columns.named(frame, layout.var)) if layout.var else frame
     found = {name: column for name in _TIME_NAMES if (column := columns.find(frame, name))}
-    if "t" in found:
-        places = (
-            columns.coordinates(frame, layout.coords)
-            if layout.coords
-            else columns.usual_coordinates(frame)
-        )
-        if places and frame.duplicated(places).mean() < 0.25:
-            del found["t"]  # a temperature, since few places come twice
+    if "t" in found and _has_few_repeats(frame, layout):
+        del found["t"]  # a temperature
     if list(found)[:2] in (["year", "month"], ["year", "day"]):
         return [found[name] for name in ("year", "month", "day") if name in found]
     if list(found)[:2] == ["time", "date"]:
@@ -279,27 +322,6 @@ def _times(frame: Any, names: list[Any], labels: np.ndarray) -> np.ndarray:
         parts[:, 0] * (12 if names[1] == columns.find(frame, "month") else np.ptp(parts[:, 1]) + 1)
         + parts[:, 1]
     )
-
-
-def _value_column(frame: Any, rest: list[Any], var: str | None) -> Any:
-    if var:
-        return columns.named(frame, var)
-    numeric = [
-        name
-        for name in rest
-        if columns.is_numeric(frame[name])
-        and not re.fullmatch(r"unnamed\d+", str(name))
-        and frame[name].notna().any()
-    ]
-    require(numeric, "The table has no column of numbers besides its positions and times.")
-    if len(numeric) > 1:
-        measured = [name for name in numeric if not columns.is_label(name)]
-        measured.sort(key=lambda name: (frame[name].dtype.kind == "f", frame[name].nunique()))
-        raise UsageError(
-            f"The table has several columns of numbers: {listing(numeric, 30)}. Choose one with --var.",
-            fix={"var": str(measured[-1])} if measured else None,
-        )
-    return numeric[0]
 
 
 def _axes(y: np.ndarray, x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]] | None:

@@ -1,5 +1,6 @@
 """A field from the datasets of one or more files that follow each other in time."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,12 +12,13 @@ from simstudy.toolkit import listing, require, unknown
 from simstudy_spatial.data.field import SLICE_VALUES, GridField
 from simstudy_spatial.data.points import PointField
 from simstudy_spatial.data.streamed import StreamedField
-from simstudy_spatial.io import axes, selecting, timeaxis
+from simstudy_spatial.io import axes, joinedtimes, selecting, timeaxis
 from simstudy_spatial.io.masking import Mask
 from simstudy_spatial.io.places import Places, places_of
 
 # Sites are held in memory. Where they have more values than this, a random part of them is read.
 MOST_AT_SITES = 4 * 10**7
+_VERTICAL = r"(?i)lev|depth|height|alt|isobaric|pressure|^z"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Found:
     notes: list[str] = field(default_factory=list)
     last_time: str = ""
     are_polygons: bool = False
+    flags: dict[str, str] = field(default_factory=dict)  # the var and layer, if they were not given
 
 
 @dataclass(frozen=True)
@@ -108,25 +111,24 @@ def _time_of(dataset: Any, variable: Any, places: Places, given: str | None) -> 
 
 def _stored(dataset: Any, wanted: Wanted) -> _Stored:
     name = axes.chosen_field(dataset, wanted.var).name
+    notes = [*dataset.encoding.get("notes", ()), *([] if wanted.var else axes.left_out(dataset))]
     if refusal := dataset[name].encoding.get("refusal"):
         raise UsageError(refusal)
     centred = timeaxis.within_their_months(dataset)
-    dataset, ranges = selecting.selected(
-        dataset if centred is None else centred, name, wanted.select
-    )
+    joined = joinedtimes.named(dataset, dataset[name], wanted.time)
+    select = {key: value for key, value in wanted.select.items() if key != joined}
+    dataset, ranges = selecting.selected(dataset if centred is None else centred, name, select)
+    if joined:
+        dataset = joinedtimes.joined(dataset, joined)
+        if joined in wanted.select:
+            dataset, _ = selecting.selected(dataset, name, {joined: wanted.select[joined]})
     variable = dataset[name]
     places = places_of(dataset, variable, wanted.crs)
-    time = _time_of(dataset, variable, places, wanted.time)
+    time = dataset[joined] if joined else _time_of(dataset, variable, places, wanted.time)
     used = [*places.dimensions, *(() if time is None else time.dims), "expver"]
-    extras = {d: selecting.options_of(variable[d]) for d in variable.dims if d not in used}
+    extras = {d: selecting.labels_of(variable[d]) for d in variable.dims if d not in used}
     if open_ := {d: options for d, options in extras.items() if len(options) != 1}:
-        first = ",".join(f"{d}={listing(options[:1])}" for d, options in open_.items())
-        raise UsageError(
-            f"{name} also varies with {'; '.join(f'{d}: {listing(o, 40)}' for d, o in open_.items())}. "
-            f"Choose with --select {first}. If one of them counts years or the members of an ensemble, "
-            f"make it the time, as with --time {next(iter(open_))}.",
-            fix={"select": first},
-        )
+        raise _left_open(dataset, variable, open_, has_time=time is not None and time.size > 1)
     require(variable.size, f"{name} has no time steps.")
     variable = variable.isel(dict.fromkeys(extras, 0))
     if "expver" in variable.dims:
@@ -135,11 +137,37 @@ def _stored(dataset: Any, wanted: Wanted) -> _Stored:
         require(places.lat is not None, f"{name} has no latitude and longitude. Select by y and x.")
         places = Places(places.dimensions, None, places.lat, places.lon)
     mask = Mask(variable, wanted.fills)
+    mask.notes += notes
     if centred is not None:
         mask.notes.append(
             "Each time stamp ends its period, so the middle of its bounds is used instead."
         )
     return _Stored(variable, time, places, mask, ranges)
+
+
+def _left_open(
+    dataset: Any, variable: Any, open_: dict[Any, list[str]], *, has_time: bool
+) -> UsageError:
+    """The error for dimensions that are neither space nor time, with what can be done about them."""
+    first, *others = open_
+    rest = [f"{d}={listing(open_[d][:1])}" for d in others]
+    choices = [{"select": ",".join([f"{first}={option}", *rest])} for option in open_[first]]
+    fix = {"select": ",".join([f"{first}={listing(open_[first][:1])}", *rest])}
+    advice = (
+        "If one of them counts years or the members of an ensemble, make it the time, as with "
+        f"--time {first}."
+    )
+    if names := joinedtimes.coordinates_over(dataset, variable.dims):
+        advice = f"For all the times in one series, add --time {names[0]}."
+        choices.insert(0, {"time": names[0]})
+    elif not has_time and not re.search(_VERTICAL, str(first)):
+        choices.insert(0, {"time": str(first)})
+    listed = "; ".join(f"{d}: {listing(options, 40)}" for d, options in open_.items())
+    return UsageError(
+        f"{variable.name} also varies with {listed}. Choose with --select {fix['select']}. {advice}",
+        fix=fix,
+        choices=choices,
+    )
 
 
 def _require_alike(first: _Stored, other: _Stored) -> None:
@@ -207,11 +235,13 @@ def field_in(datasets: Sequence[Any], wanted: Wanted) -> Found:
 
     if "expver" in first.variable.dims:
         notes.append("The versions in expver are joined: each value is from the first that has it.")
-    elif "expver" in wanted.select:  # the other version's steps are empty
+    elif "expver" in wanted.select or joinedtimes.DIMENSION in first.variable.dims:
+        # Another version's steps are empty, and so are those that a run does not have.
         kept = [step for step in range(len(source)) if not np.isnan(read(step, step + 1)).all()]
-        require(kept, "That expver has no values at these times. Leave it out of --select.")
+        require(kept, f"{first.variable.name} has no values at these times. Change --select.")
         if len(kept) < len(source):
-            notes.append(f"{len(source) - len(kept)} time steps of another expver are left out.")
+            notes.append(f"{len(source) - len(kept)} time steps without values are left out.")
+            cautions = timeaxis.in_order(stamps[order][kept])[1]
         source, position = source[kept], position[kept]
     data = (
         _on_grid(first.places, len(source), read)
@@ -221,8 +251,7 @@ def field_in(datasets: Sequence[Any], wanted: Wanted) -> Found:
     last = files[source[-1]]
     last_time = ""
     if last.along:
-        labels = timeaxis.as_dates(last.time) or selecting.options_of(last.time)
-        last_time = f"{last.time.name}={labels[position[-1]].removesuffix('T00:00:00')}"
+        last_time = f"{last.time.name}={selecting.labels_of(last.time)[position[-1]]}"
     notes += dict.fromkeys(note for file in files for note in file.mask.notes)
     cautions += dict.fromkeys(caution for file in files for caution in file.mask.cautions)
     return Found(data, str(first.variable.name), cautions + first.places.cautions, notes, last_time)

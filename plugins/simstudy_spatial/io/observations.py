@@ -36,8 +36,13 @@ def _unragged(dataset: Any) -> Any:
     return dataset
 
 
-def table_in(dataset: Any, name: str | None, fills: Sequence[float]) -> pd.DataFrame | None:
-    """Columns for time, lat, lon and the variable, if each place has times of its own; else None."""
+def table_in(
+    dataset: Any, name: str | None, fills: Sequence[float], notes: list[str]
+) -> pd.DataFrame | None:
+    """Columns for time, lat, lon and the variable, if each place has times of its own; else None.
+
+    What is masked or left out is added to `notes`.
+    """
     dataset = _unragged(dataset)
     by_role: dict[str | None, list[Any]] = {}
     for key, variable in dataset.variables.items():
@@ -66,16 +71,20 @@ def table_in(dataset: Any, name: str | None, fills: Sequence[float]) -> pd.DataF
     if not name and len(fields) != 1:
         raise UsageError(
             f"The file has {len(fields)} fields: {listing(fields, 30)}. Choose one with --var.",
-            fix={"var": fields[-1]} if fields else None,
+            choices=[{"var": field} for field in fields],
         )
     variable = dataset[name or fields[0]].transpose(*time.dims)
     columns = {
         role: degrees(each.broadcast_like(time).transpose(*time.dims))
         for role, each in (("lat", lat), ("lon", lon))
     }
-    columns[variable.name] = Mask(variable, fills)(np.array(variable.values, float))
+    mask = Mask(variable, fills)
+    columns[variable.name] = mask(np.array(variable.values, float))
+    notes += [*mask.notes, *mask.cautions]
     stamps = np.ravel(time.values)
     used = pd.notna(stamps)  # the rest pads the shorter records
+    if untimed := np.count_nonzero(~np.isnan(columns[variable.name].ravel()[~used])):
+        notes.append(f"{untimed:,} values have no time, and are left out.")
     distinct, index = np.unique(stamps[used], return_inverse=True)
     dates = timeaxis.as_dates(type(time)(distinct, attrs=time.attrs))
     frame = pd.DataFrame({key: values.ravel()[used] for key, values in columns.items()})

@@ -127,11 +127,9 @@ def _of_healpix(variable: Any, mapping: dict[str, Any]) -> Places:
     return Places([dimension], None, *rasters.healpix_centres(pixels, nside, order))
 
 
-def _metres_in(axis: Any) -> float | None:
+def metres_in(units: object) -> float | None:
     """Those in the unit of a map's axis, such as "km" or "100 km". None if that is no length."""
-    unit = re.fullmatch(
-        r"([\d.]+(?:e[-+]?\d+)?)?[ *]*(\D+)", str(axis.attrs.get("units", "")).lower().strip()
-    )
+    unit = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?)?[ *]*(\D+)", str(units).lower().strip())
     if not unit:
         return None
     for pattern, metres in _LENGTHS.items():
@@ -147,7 +145,7 @@ def _declared(mapping: dict[str, Any], x: Any) -> Any:
 
     # CF gives these in the unit of the axes, and pyproj takes them as metres. Many files give metres
     # all the same, which shows where they would otherwise reach further than round the earth.
-    metres = _metres_in(x) or 1
+    metres = metres_in(x.attrs.get("units")) or 1
     offsets = {k: metres * float(np.ravel(mapping[k])[0]) for k in _OFFSETS if k in mapping}
     if all(abs(offset) < 6.5e7 for offset in offsets.values()):
         mapping = mapping | offsets
@@ -166,7 +164,7 @@ def _unprojected(
     ground = (
         system.source_crs if system.is_geographic and system.is_derived else system.geodetic_crs
     )
-    metres, unit = _metres_in(x), str(x.attrs.get("units")).lower()
+    metres, unit = metres_in(x.attrs.get("units")), str(x.attrs.get("units")).lower()
     if "perspective_point_height" in mapping and unit.startswith(("rad", "microrad")):
         # A geostationary grid's axes are the angles at which the satellite scans.
         metres = float(mapping["perspective_point_height"]) * (1e-6 if "micro" in unit else 1)

@@ -24,7 +24,7 @@ def of_raster(path: Path, kind: str) -> Any:
         require_fits(file.count, file.height, file.width)
         values = np.ma.filled(file.read(masked=True).astype(float), np.nan)
         values = values * np.reshape(file.scales, (-1, 1, 1)) + np.reshape(file.offsets, (-1, 1, 1))
-        to_map, crs = file.transform, file.crs
+        to_map, crs, pages = file.transform, file.crs, len(file.subdatasets)
     require(
         to_map.b == to_map.d == 0,
         f"{path} is turned against its map's axes. Resample it with gdalwarp.",
@@ -38,7 +38,10 @@ def of_raster(path: Path, kind: str) -> Any:
     if crs:
         coordinates["crs"] = ((), 0, {"crs_wkt": crs.to_wkt()})
         attributes["grid_mapping"] = "crs"
-    return xarray.Dataset({"values": (("band", "y", "x"), values, attributes)}, coordinates)
+    dataset = xarray.Dataset({"values": (("band", "y", "x"), values, attributes)}, coordinates)
+    if pages > 1:
+        dataset.encoding["notes"] = [f"Only the first of the file's {pages} pictures is read."]
+    return dataset
 
 
 def healpix_centres(pixels: np.ndarray, nside: int, order: str) -> tuple[np.ndarray, np.ndarray]:
@@ -87,4 +90,7 @@ def of_healpix(path: Path) -> Any:
     values[np.isclose(values, header.get("BAD_DATA", _UNSEEN), 1e-5, 0)] = np.nan
     lat, lon = healpix_centres(pixels.astype(int), header["NSIDE"], header.get("ORDERING", ""))
     coordinates = {"map": list(columns), "lat": ("pixel", lat), "lon": ("pixel", lon)}
-    return xarray.Dataset({"values": (("map", "pixel"), values)}, coordinates)
+    dataset = xarray.Dataset({"values": (("map", "pixel"), values)}, coordinates)
+    if len(tables) > 1:
+        dataset.encoding["notes"] = [f"Only the first of the file's {len(tables)} tables is read."]
+    return dataset

@@ -15,8 +15,10 @@ from simstudy.toolkit import require
 from simstudy_spatial.data import removal
 from simstudy_spatial.data.cautions import CovariatesUnused
 from simstudy_spatial.data.field import Field, GridField
-from simstudy_spatial.io import diagnosis, formats, selecting
+from simstudy_spatial.io import advice, diagnosis, formats, selecting
 from simstudy_spatial.io.netcdf import Found, Wanted, field_in
+
+MOST_LAYERS = 8  # that are all read, to see which of them hold a field
 
 
 def flag(meaning: str) -> Any:
@@ -51,7 +53,9 @@ class GridReader(simstudy.Reader):
     second: str | None = flag("another variable on the same grid, for cross-covariances")
     fill: str | None = flag("values that mark missing data, such as --fill=-999")
     coords: str | None = flag("the columns with the positions, such as lon,lat")
-    time: str | None = flag("the dimension or columns that count the time, such as year,month")
+    time: str | None = flag(
+        "the dimensions or columns that count the time, such as year,month; or none"
+    )
     cell: float | None = flag("average irregular stations within grid cells of this size")
     layer: str | None = flag("the group, layer or sheet, if the file has several")
     stations: str | None = flag("a file with the stations' positions, if the table has none")
@@ -59,16 +63,17 @@ class GridReader(simstudy.Reader):
     covariates: str | None = flag(
         "variables whose effects planar_isotropy takes out, such as elev,dist"
     )
+    stations_layer: str | None = flag("the stations' table or sheet, if their file has several")
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The field, after the steps in `remove`."""
-        paths = [toolkit.unpacked(path) for path in paths]
         steps = removal.parse_steps(self.remove) if self.remove else None
         try:
             found = self._field(paths, self.var)
         except simstudy.UsageError as error:
-            if "select" in error.fix:
-                error.fix["select"] = self._selecting_also(error.fix["select"])
+            for change in (error.fix, *error.choices):
+                if "select" in change:
+                    change["select"] = selecting.joined(self.select, change["select"])
             raise
         data, notes, cautions = found.data, found.notes, found.cautions
         if self.second:
@@ -104,7 +109,10 @@ class GridReader(simstudy.Reader):
         )
         data = removal.remove(data, steps, period=numbers("period", self.period))
         cautions += diagnosis.cautions(data)
-        return simstudy.Reading(data, notes, cautions, self._alternatives(data, found))
+        alternatives = advice.alternatives(data, self.select, found.last_time)
+        return simstudy.Reading(
+            data, notes, cautions, alternatives, *self._recommended(data, found)
+        )
 
     def _covariate(self, paths: Sequence[Path], name: str, data: Field) -> Field:
         other: Field = self._field(paths, name).data
@@ -114,28 +122,20 @@ class GridReader(simstudy.Reader):
         )
         return other
 
-    def _selecting_also(self, more: str) -> str:
-        return ",".join(
-            f"{k}={v}" for k, v in (selecting.parse(self.select) | selecting.parse(more)).items()
-        )
-
-    def _alternatives(self, data: Any, found: Found) -> list[dict[str, str]]:
-        """What may work where the chosen test does not, with the best first."""
-        if data.times > 1:
-            tests = ["cov_isotropy", "sh_omnibus", "split_domain"]
-        elif len(data.places()[0]) > 200_000:  # the tests of scattered sites would take minutes
-            tests = ["guan_isotropy", "split_domain"]
+    def _recommended(self, data: Any, found: Found) -> tuple[dict[str, str], str]:
+        """The test for these data, and the reason for it."""
+        variable = self.var or found.flags.get("var")
+        only_for_fields = self.select, self.remove, self.second, self.time, self.cell
+        chosen = ""
+        if found.are_polygons and variable and data.times == 1 and not any(only_for_fields):
+            covariates = [name.strip() for name in (self.covariates or "").split(",") if name]
+            changes, what = advice.for_polygons(variable, covariates)
+            changes = found.flags | changes
+            # The areas are read anew, without this reading's notes.
+            chosen = "" if self.var else f" {variable} is the only plausible variable."
         else:
-            tests = ["planar_isotropy", "guan_isotropy", "maity_isotropy", "split_domain"]
-        changes = [{"test": name} for name in tests]
-        if found.are_polygons and not self.var:
-            changes.insert(0, {"test": "fd"})
-        if data.times > 1 and found.last_time:
-            select = self._selecting_also(found.last_time)
-            changes.append({"select": select, "remove": "", "period": ""})
-        if data.times == 1 and data.is_spherical and "lat" not in selecting.parse(self.select):
-            changes.append({"select": self._selecting_also(_a_region(data))})
-        return changes
+            changes, what = advice.for_field(data)
+        return changes, f"It is the recommended test of isotropy for {what}.{chosen}"
 
     def _field(self, paths: Sequence[Path], var: str | None) -> Found:
         from simstudy_spatial.io.gridtables import Layout
@@ -144,10 +144,16 @@ class GridReader(simstudy.Reader):
         layout = Layout(
             var, self.coords, self.time, self.cell, numbers("fill", self.fill), centre, self.crs
         )
-        is_gridded = any(map(formats.kind_of, paths))
-        found = (
-            self._from_datasets(paths, layout) if is_gridded else self._from_table(paths, layout)
-        )
+        with toolkit.in_users_names():
+            copies = [toolkit.unpacked(path) for path in paths]
+            if any(map(formats.kind_of, copies)):
+                found = self._from_datasets(copies, layout)
+            else:
+                require(
+                    len(paths) == 1,
+                    "Give one table. A file with the stations' positions goes after --stations.",
+                )
+                found = self._from_any_table(paths[0], layout)
         data, source = found.data, paths[0].name if len(paths) == 1 else f"{len(paths)} files"
         length = f"{data.times:,} time steps" if data.times > 1 else "one field"
         if isinstance(data, GridField):
@@ -170,10 +176,13 @@ class GridReader(simstudy.Reader):
         with ExitStack() as stack:  # a streamed field opens the files again as it needs them
             datasets = [formats.open_dataset(path, layout.var, self.layer, stack) for path in paths]
             var = layout.var and layout.var.rpartition("/")[2]
-            frames = [observations.table_in(each, var, layout.fills) for each in datasets]
+            notes: list[str] = []
+            frames = [observations.table_in(each, var, layout.fills, notes) for each in datasets]
             if frames[0] is not None:
                 table = toolkit.Table.counting(pd.concat(frames), "record")
-                return gridtables.field_from(table, dataclasses.replace(layout, var=var), select)
+                table.notes.extend(dict.fromkeys(notes))
+                layout = dataclasses.replace(layout, var=table.frame.columns[2])
+                return gridtables.field_from(table, layout, select)
             found = field_in(datasets, Wanted(var, select, layout.fills, self.time, self.crs))
         if isinstance(found.data, GridField):
             require(self.cell is None, "--cell is for stations, and this is a grid. Leave it out.")
@@ -182,18 +191,46 @@ class GridReader(simstudy.Reader):
             found.what += done
         return found
 
-    def _from_table(self, paths: Sequence[Path], layout: Any) -> Found:
+    def _from_any_table(self, path: Path, layout: Any) -> Found:
+        """Of several tables in one file, the only one that holds a field is taken."""
+        from simstudy_spatial.io.columns import NoField
+
+        try:
+            return self._from_table(path, layout)
+        except simstudy.UsageError as error:
+            layers = [choice["layer"] for choice in error.choices if "layer" in choice]
+            if not 0 < len(layers) <= MOST_LAYERS:
+                raise
+            refusal = error
+        fitting = []
+        for name in layers:
+            # The stations may be another table of the same file.
+            for flags in ({"layer": name}, {"layer": name, "stations": self.stations or str(path)}):
+                try:
+                    dataclasses.replace(self, **flags)._from_table(path, layout)  # type: ignore[arg-type]
+                except NoField:
+                    continue
+                except simstudy.UsageError:
+                    pass  # it has a field, and needs more flags
+                fitting.append(flags)
+                break
+        if len(fitting) != 1:
+            raise simstudy.UsageError(str(refusal), choices=fitting or refusal.choices)
+        (flags,) = fitting
+        found = dataclasses.replace(self, **flags)._from_table(path, layout)  # type: ignore[arg-type]
+        found.flags |= flags
+        found.notes.insert(0, f"Of {toolkit.listing(layers)}, only {flags['layer']} holds a field.")
+        return found
+
+    def _from_table(self, path: Path, layout: Any) -> Found:
         from simstudy_spatial.io import gridtables, months, stationtables, tables
 
-        require(
-            len(paths) == 1,
-            "Give one table. A file with the stations' positions goes after --stations.",
-        )
-        table, are_polygons = tables.read_table(paths[0], self.layer), False
+        table, are_polygons = tables.read_table(path, self.layer), False
         if self.stations:
             times = gridtables.time_columns(table.frame, dataclasses.replace(layout, coords=None))
+            stations = Path(self.stations).expanduser()
             table = stationtables.with_positions(
-                table, Path(self.stations).expanduser(), self.coords, self.crs, times
+                table, stations, self.stations_layer, self.coords, self.crs, times
             )
             layout = dataclasses.replace(
                 layout, coords="lon,lat" if "lon" in table.frame else "x,y"
@@ -206,29 +243,13 @@ class GridReader(simstudy.Reader):
         try:
             found = gridtables.field_from(table, layout, selecting.parse(self.select))
         except simstudy.UsageError as error:
-            if are_polygons and not self.var:
-                raise simstudy.UsageError(
-                    f"{error} Or test the polygons as areas, with --formula.", fix={"test": "fd"}
-                ) from error
+            if are_polygons and not error.fix:  # areas may lack a shape, or share a centre
+                error.fix = {"test": "areal_isotropy"}
+                if self.var:
+                    error.fix = advice.for_polygons(self.var, [])[0]
             raise
         found.are_polygons = are_polygons
         return found
-
-
-def _a_region(data: Any) -> str:
-    """A selection of a well-filled part of the sphere, small enough to be taken for a plane."""
-    lat, lon, missing = data.places()
-    lat, lon = lat[missing == 0], lon[missing == 0]
-
-    def count(centre: int, reach: float) -> int:
-        turn = (lon - lon[centre] + 180) % 360 - 180
-        return int(np.sum((np.abs(lat - lat[centre]) <= reach) & (np.abs(turn) <= reach)))
-
-    candidates = np.linspace(0, len(lat) - 1, 40).astype(int)
-    centre = max(candidates, key=lambda c: count(c, 15) * np.cos(np.radians(lat[c])))
-    reach = next((r for r in (15, 8, 4, 2) if count(centre, r) <= 5000), 1)
-    y, x = round(float(lat[centre])), round(float(lon[centre]))
-    return f"lat={y - reach}:{y + reach},lon={x - reach}:{x + reach}"
 
 
 def numbers(name: str, text: str | None) -> tuple[float, ...]:

@@ -33,6 +33,11 @@ def parse(text: str | None) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
+def joined(select: str | None, more: str) -> str:
+    """The value of --select with more in it."""
+    return ",".join(f"{name}={value}" for name, value in (parse(select) | parse(more)).items())
+
+
 def is_range(wanted: str) -> bool:
     """Whether this is FIRST:LAST, and not a time of day."""
     return ":" in wanted and not re.fullmatch(_DATE, wanted)
@@ -75,6 +80,14 @@ def within(
 def options_of(coordinate: Any) -> list[str]:
     """A coordinate's values, as they would be typed."""
     return [_as_typed(value) for value in np.ravel(coordinate.values).tolist()]
+
+
+def labels_of(coordinate: Any) -> list[str]:
+    """The same, but with times as dates."""
+    dates = timeaxis.as_dates(coordinate)
+    if all(date.endswith("T00:00:00") for date in dates):
+        dates = [date.removesuffix("T00:00:00") for date in dates]
+    return dates or options_of(coordinate)
 
 
 def _as_typed(value: Any) -> str:

@@ -19,14 +19,56 @@ def _key(name: object) -> str:
 
 
 def with_positions(
-    table: Table, path: Path, coords: str | None, crs: str | None, time_names: list[Any]
+    table: Table,
+    path: Path,
+    layer: str | None,
+    coords: str | None,
+    crs: str | None,
+    time_names: list[Any],
 ) -> Table:
     """A long table with the columns lon and lat, or x and y.
 
-    `table` has a column for each station, or a column that names each row's station.
+    `table` has a column for each station, or a column that names each row's station. If the file of
+    stations has several tables, the one that fits is found.
     """
     require(path.is_file(), f"There is no file of stations {path}. Check the path.")
-    listed = tables.with_centres(tables.read_table(path), coords, crs)
+    try:
+        listed = tables.read_table(path, layer)
+    except UsageError as error:
+        if not error.choices:
+            raise
+        layers = [choice["layer"] for choice in error.choices]
+    else:
+        return _placed(
+            table, tables.with_centres(listed, coords, crs), path, coords, crs, time_names
+        )
+    found, reasons = {}, []
+    for name in layers:
+        try:
+            found[name] = with_positions(table, path, name, coords, crs, time_names)
+        except UsageError as error:
+            reasons.append(f"{name}: {error}")
+    if not found:
+        raise columns.NoField(f"No table in {path} gives the stations. {' '.join(reasons[:3])}")
+    if len(found) > 1:
+        raise UsageError(
+            f"Several tables in {path} fit the stations: {listing(list(found))}. Choose one with "
+            "--stations-layer.",
+            choices=[{"stations_layer": name} for name in found],
+        )
+    ((name, placed),) = found.items()
+    placed.notes.append(f"The stations are those of the table {name}.")
+    return placed
+
+
+def _placed(
+    table: Table,
+    listed: Table,
+    path: Path,
+    coords: str | None,
+    crs: str | None,
+    time_names: list[Any],
+) -> Table:
     stations, frame = listed.frame, table.frame
     names = columns.coordinates(stations, coords)
     labels = [f"{listed.row_word} {number} of {path.name}" for number in stations.index]
@@ -52,7 +94,7 @@ def with_positions(
         count > 1,
         f"No column of {path.name} has the stations' names or numbers, such as {listing(rest, 3)}. Add one.",
     )
-    notes = list(table.notes)
+    notes = list(dict.fromkeys([*table.notes, *listed.notes]))
     if column is None:
         # The first column may be the time, under any heading.
         remarks = [

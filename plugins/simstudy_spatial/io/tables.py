@@ -3,9 +3,8 @@
 import io
 import json
 import re
-import warnings
 import zipfile
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,46 +12,40 @@ import numpy as np
 import pandas as pd
 
 import simstudy
-from simstudy import UsageError
 from simstudy.toolkit import Table as Table
-from simstudy.toolkit import listing, read_text, require, unknown, unpacked
-from simstudy_spatial.io import columns
+from simstudy.toolkit import (
+    chosen_layer,
+    listing,
+    read_text,
+    reading_as,
+    require,
+    unpacked,
+)
+from simstudy_spatial.io import columns, variables
 from simstudy_spatial.io.places import crs_of
 
 _WKT = r"(?i)(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|POLYGON)\s*Z?\s*\(.*)"
-SHAPES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb")
+SHAPES = {
+    **dict.fromkeys((".shp", ".zip"), "shapefile"),
+    **dict.fromkeys((".geojson", ".json"), "GeoJSON"),
+    ".gpkg": "GeoPackage",
+    ".fgb": "FlatGeobuf",
+}
 
 
 def read_table(path: Path, layer: str | None = None) -> Table:
     """The table in a file. `layer` picks one of several layers or sheets."""
-    path = unpacked(path)
+    path = unpacked(path, is_table=True)
     suffix = path.suffix.lower()
     require(suffix not in (".dbf", ".shx"), f"{suffix} files are not read. Give the .shp file.")
-    if suffix not in (*SHAPES, ".parquet", ".pq", ".geoparquet"):
+    if suffix in (".parquet", ".pq", ".geoparquet"):
+        kind = "Parquet"
+    elif not (kind := SHAPES.get(suffix, "")):
         return _with_text_shapes(simstudy.toolkit.read_table(path, layer))
-    require(path.stat().st_size, f"{path} is empty.")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and metadata
-            return _shapes(path, layer) if suffix in SHAPES else _with_text_shapes(_parquet(path))
-    except UsageError:
-        raise
-    except Exception as error:  # each library has its own errors for a broken file
-        cause = " ".join(str(error).split())[:150]
-        raise UsageError(
-            f"{path} is cut short, or is not a {suffix or 'text'} file ({cause}). Save or copy it again."
-        ) from error
-
-
-def _choose(what: str, names: Sequence[str], wanted: str | None) -> str:
-    if wanted is not None and wanted not in names:
-        raise unknown(what, wanted, names)
-    require(names, f"The file has no {what} with data.")
-    require(
-        wanted or len(names) == 1,
-        f"The file has several {what}s: {listing(names)}. Choose one with --layer.",
-        {"layer": names[0]},
-    )
-    return wanted or names[0]
+    with reading_as(kind, path) as warned:
+        require(path.stat().st_size, f"{path} is empty.")
+        table = _with_text_shapes(_parquet(path)) if kind == "Parquet" else _shapes(path, layer)
+    return replace(table, notes=[*table.notes, *warned])
 
 
 def _shapes(path: Path, layer: str | None) -> Table:
@@ -67,7 +60,7 @@ def _shapes(path: Path, layer: str | None) -> Table:
                 for n in archive.namelist()
                 if n.lower().endswith((".shp", ".gpkg")) and "__MACOSX" not in n
             ]
-        source, layer = f"/vsizip/{source}/{_choose('shapefile', inside, layer)}", None
+        source, layer = f"/vsizip/{source}/{chosen_layer('shapefile', inside, layer)}", None
     elif path.suffix.lower() in (".json", ".geojson"):
         source = io.BytesIO(read_text(path).encode())
         content = json.loads(source.getvalue(), strict=False)
@@ -76,7 +69,7 @@ def _shapes(path: Path, layer: str | None) -> Table:
             f"{path} is JSON, but not GeoJSON. Export it as CSV, Excel (.xlsx) or Parquet.",
         )
         listed = len(content.get("features", ()))
-    layer = _choose("layer", list(geopandas.list_layers(source)["name"]), layer)
+    layer = chosen_layer("layer", list(geopandas.list_layers(source)["name"]), layer)
     frame = geopandas.read_file(source, layer=None if isinstance(source, io.BytesIO) else layer)
     require(
         len(frame) >= listed,
@@ -130,11 +123,11 @@ def _with_text_shapes(table: Table) -> Table:
                 not broken,
                 f"The shape in {table.row_word} {listing(broken)} is not valid WKT. Export it again.",
             )
-            frame = geopandas.GeoDataFrame(
-                frame.drop(columns=name), geometry=shapes, crs=found[1] and int(found[1])
-            )
-            frame.attrs["from_text"] = True
-            return Table(frame, table.row_word, table.notes)
+            crs = int(found[1]) if found[1] else crs_of(table.crs) if table.crs else None
+            frame = geopandas.GeoDataFrame(frame.drop(columns=name), geometry=shapes, crs=crs)
+            # R's objects have shapes of their own, as a shapefile has.
+            frame.attrs["from_text"] = table.crs is None
+            return replace(table, frame=frame)
     return table
 
 
@@ -157,10 +150,22 @@ def centres(frame: Any, *, geographic: bool) -> np.ndarray:
 def with_centres(table: Table, coords: str | None, crs: str | None) -> Table:
     """A table whose positions are in its geometry alone gets them as columns."""
     frame = table.frame
-    if not has_shapes(frame) or coords or columns.usual_coordinates(frame):
+    if not has_shapes(frame) or coords:
         return table
     geographic = is_geographic(crs or frame.crs)
     x, y = centres(frame, geographic=geographic).T
+    named = columns.usual_coordinates(frame)
+    if named and not _are_variables(frame, named, x, y):
+        return table
     placed = {"lon": x, "lat": y} if geographic else {"easting": x, "northing": y}
     plain = pd.DataFrame(frame.drop(columns=frame.active_geometry_name)).assign(**placed)
-    return Table(plain, table.row_word, [*table.notes, "The positions are the shapes' centroids."])
+    kind = "points" if frame.geom_type.eq("Point").all() else "shapes' centroids"
+    return replace(table, frame=plain, notes=[*table.notes, f"The positions are the {kind}."])
+
+
+def _are_variables(frame: Any, names: list[Any], x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether columns called x and y have nothing to do with the shapes, as in a regression."""
+    if [str(name).lower() for name in names] != ["x", "y"]:
+        return False
+    values = [pd.to_numeric(frame[name], errors="coerce").to_numpy(float) for name in names]
+    return not all(variables.follows_position(each, x, y, 0.1) for each in values)

@@ -1,0 +1,114 @@
+"""Which of a table's columns could be the measured variable."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy import UsageError
+from simstudy.toolkit import listing
+from simstudy_spatial.io import columns
+
+# These are never taken unasked. A column with another doubt is taken if there is nothing better.
+_COORDINATE, _ID, _TIME = "a coordinate", "an id", "a time"
+_COORDINATE_NAME = r"(?i)easting|northing|coord|utm"
+_LIKE_AN_AXIS = r"(?i)[xy]([\W_].*|loc|pos|\d)?|.*[\W_][xy]|row|col(umn)?"
+_ID_NAME = r"(?i)(^|[\W_]|poly|area|object|geo|site|station|f|o)id\d?$|_i?$|^key$|.no$|code|fips"
+_SHAPE_NAME = r"(?i)area|acres|hectares|perim(eter)?|shape_.*"
+_TIME_NAME = r"(?i)time|date|year|month|day|hour"
+_FEWEST_ROWS, _MOST_CODES, _SAMPLE = 12, 5, 20_000
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The variable, and what to say about how it was chosen."""
+
+    name: Any
+    notes: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+
+
+def chosen(frame: Any, names: Sequence[Any], x: np.ndarray, y: np.ndarray) -> Choice:
+    """The only plausible variable among these columns. `x` and `y` are the rows' positions."""
+    numeric = [
+        name
+        for name in names
+        if columns.is_numeric(frame[name])
+        and not re.fullmatch(r"unnamed\d+", str(name))
+        and frame[name].notna().any()
+    ]
+    if not numeric:
+        raise columns.NoField("The table has no column of numbers besides its positions and times.")
+    doubts = {name: doubt for name in numeric if (doubt := _doubt(frame[name], x, y))}
+    plausible = [name for name in numeric if name not in doubts] or [
+        name for name in numeric if doubts[name] not in (_COORDINATE, _ID, _TIME)
+    ]
+    rest = listing([f"{name} ({doubts[name]})" for name in doubts if name not in plausible])
+    if not plausible:
+        raise columns.NoField(
+            f"The table has no measured variable, only {rest}. To test one of those, name it with --var."
+        )
+    if len(plausible) > 1:
+        richest = max(plausible, key=lambda n: (frame[n].dtype.kind == "f", frame[n].nunique()))
+        raise UsageError(
+            f"The table has several columns of numbers: {listing(plausible, 30)}. Choose one with --var.",
+            fix={"var": str(richest)},
+            choices=[{"var": str(name)} for name in plausible],
+        )
+    (name,) = plausible
+    return Choice(
+        name,
+        [f"{name} is the only plausible variable. Left out {rest}."] if rest else [],
+        [f"The column {name} may be no measurement: it is {doubts[name]}."]
+        if name in doubts
+        else [],
+    )
+
+
+def _doubt(column: Any, x: np.ndarray, y: np.ndarray) -> str:
+    """Why a column is probably not the variable, or nothing."""
+    name = str(column.name)
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    is_known = np.isfinite(values + x + y)
+    values, x, y = values[is_known], x[is_known], y[is_known]
+    distinct, are_whole = np.unique(values), not np.any(values % 1)
+    if columns.angle_named(name) or re.search(_COORDINATE_NAME, name):
+        return _COORDINATE
+    if re.fullmatch(_TIME_NAME, name):
+        return _TIME
+    if are_whole and re.search(_ID_NAME, name):
+        return _ID
+    if re.fullmatch(_SHAPE_NAME, name):
+        return "a shape's size"
+    if len(values) < _FEWEST_ROWS:
+        return ""
+    if len(distinct) == 1:
+        return "constant"
+    is_a_count = len(distinct) == len(values) == np.ptp(values) + 1
+    if are_whole and (is_a_count or np.all(np.diff(values) > 0)):
+        return _ID
+    # A response may well be called y, so the values decide.
+    if follows_position(values, x, y, 1e-2 if re.fullmatch(_LIKE_AN_AXIS, name) else 1e-5):
+        return _COORDINATE
+    if are_whole and len(distinct) <= _MOST_CODES:
+        return f"a code with {len(distinct)} values"
+    by_place = pd.Series(values).groupby([x, y])
+    if by_place.ngroups < len(values) / 2 and by_place.nunique().max() == 1:
+        return "constant at each place"
+    return ""
+
+
+def follows_position(values: np.ndarray, x: np.ndarray, y: np.ndarray, slack: float) -> bool:
+    """Whether a quadratic in x and y leaves at most this share of the variance, as for another map's axis."""
+    rows = np.flatnonzero(np.isfinite(values + x + y))
+    rows = rows[:: len(rows) // _SAMPLE + 1]
+    if len(np.unique(x[rows] + 1j * y[rows])) < _FEWEST_ROWS:
+        return False
+    u, v, z = (
+        (each[rows] - each[rows].mean()) / (each[rows].std() or 1) for each in (x, y, values)
+    )
+    terms = np.column_stack([np.ones(len(z)), u, v, u * u, u * v, v * v])
+    return bool(np.var(z - terms @ np.linalg.lstsq(terms, z)[0]) <= slack)

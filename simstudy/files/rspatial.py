@@ -1,0 +1,133 @@
+"""The spatial objects of sf, sp, geoR and spatstat as columns. Shapes become well-known text."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from simstudy.files.rcolumns import Columns, column_names, numbers
+from simstudy.files.rformat import RObject
+
+Rings = Sequence[np.ndarray]  # a polygon's outline, and then its holes
+
+
+def reader_for(stored: RObject) -> Callable[[RObject], Columns] | None:
+    """The function that makes columns of this object, if it is a spatial one."""
+    parts = stored.parts.keys()
+    if "sf" in stored.classes:
+        return _of_sf
+    if "ppp" in stored.classes:
+        return _of_ppp
+    if stored.kind == "S4" and "data" in parts and parts & {"coords", "grid", "polygons"}:
+        return _of_sp
+    if {"coords", "data"} <= parts and len(stored.parts["coords"].texts("dim")) == 2:
+        return _of_geodata
+    return None
+
+
+def _of_sf(stored: RObject) -> Columns:
+    found, (active,) = Columns(), stored.texts("sf_column")
+    for name, column in stored.parts.items():
+        if name != active:
+            found.add(name, column)
+    shapes = stored.parts[active]
+    if kinds := {each.classes[1] for each in shapes.value} - {"POINT", "POLYGON", "MULTIPOLYGON"}:
+        found.left_out.append(f"the shapes, which include a {min(kinds).lower()}")
+        return found
+    found.put("geometry", np.array([_sf_shape(each) for each in shapes.value], object))
+    crs = shapes.attributes["crs"].parts  # sf before 0.9 kept a proj4string
+    found.crs = crs["wkt" if "wkt" in crs else "proj4string"].value[0] or ""
+    return found
+
+
+def _sf_shape(shape: RObject) -> str | None:
+    if shape.classes[1] == "POINT":
+        return _point(*shape.value[:2])
+    polygons = [shape] if shape.classes[1] == "POLYGON" else shape.value
+    return _polygons([[numbers(ring) for ring in each.value] for each in polygons if each.value])
+
+
+def _of_sp(stored: RObject) -> Columns:
+    found, slots = Columns(), stored.parts
+    found.add("", slots["data"], prefix="")
+    if "polygons" in slots:
+        shapes = [_polygons(_sp_polygons(each)) for each in slots["polygons"].value]
+    else:
+        # A full grid of an old version has coords too, but only those of two corners.
+        is_grid = "grid" in slots and "Pixels" not in stored.classes[0]
+        points = _cell_centres(slots["grid"]) if is_grid else numbers(slots["coords"])
+        shapes = [_point(x, y) for x, y in points[:, :2]]
+    found.put("geometry", np.array(shapes, object))
+    crs = slots["proj4string"]
+    found.crs = (crs.texts("comment") or crs.texts("projargs"))[0] or ""
+    return found
+
+
+def _cell_centres(grid: RObject) -> np.ndarray:
+    """sp counts a grid's cells row by row, from the top left."""
+    first, step, counts = (
+        numbers(grid.parts[name]) for name in ("cellcentre.offset", "cellsize", "cells.dim")
+    )
+    x, y = (first[axis] + step[axis] * np.arange(counts[axis]) for axis in (0, 1))
+    return np.column_stack([each.ravel() for each in np.meshgrid(x, y[::-1])])
+
+
+def _sp_polygons(area: RObject) -> list[Rings]:
+    """sp lists an area's rings in any order. A hole goes to the smallest outline around it."""
+    outlines, holes = [], []
+    for ring in area.parts["Polygons"].value:
+        points = numbers(ring.parts["coords"])
+        if ring.parts["hole"].value[0]:
+            holes.append(points)
+        else:
+            outlines.append(points)
+    polygons = [[each] for each in sorted(outlines, key=lambda each: np.ptp(each, axis=0).prod())]
+    for hole in holes:
+        around = [rings for rings in polygons if _encloses(rings[0], hole)]
+        if around:
+            around[0].append(hole)
+        else:  # it is wrongly marked
+            polygons.append([hole])
+    return list(polygons)
+
+
+def _encloses(outline: np.ndarray, ring: np.ndarray) -> bool:
+    from matplotlib.path import Path
+
+    return bool(Path(outline).contains_points(ring).mean() > 0.5)
+
+
+def _of_geodata(stored: RObject) -> Columns:
+    found, parts = Columns(), stored.parts
+    names = column_names(parts["coords"])
+    is_named = [name.lower()[:3] for name in names] == ["lon", "lat"]
+    for name, values in zip(names if is_named else "xy", numbers(parts["coords"]).T, strict=False):
+        found.put(name, values)
+    for name, part in parts.items():
+        if name in ("data", "covariate"):
+            found.add(name, part, prefix="")
+        elif name != "coords":
+            found.left_out.append(name)
+    return found
+
+
+def _of_ppp(stored: RObject) -> Columns:
+    found = Columns()
+    for name in ("x", "y", "marks"):
+        if name in stored.parts:
+            found.add(name, stored.parts[name], prefix="")
+    return found
+
+
+def _point(x: float, y: float) -> str | None:
+    return None if np.isnan(x + y) else f"POINT ({float(x)!r} {float(y)!r})"
+
+
+def _polygons(polygons: Sequence[Rings]) -> str | None:
+    def bracketed(texts: list[str]) -> str:
+        return f"({', '.join(texts)})"
+
+    def of_ring(ring: np.ndarray) -> str:
+        return bracketed([f"{x!r} {y!r}" for x, y in ring[:, :2].tolist()])
+
+    texts = [bracketed([of_ring(ring) for ring in rings]) for rings in polygons]
+    return f"MULTIPOLYGON {bracketed(texts)}" if texts else None
