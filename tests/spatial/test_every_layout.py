@@ -7,9 +7,9 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from test_layouts import LAT, LON, MONTHS, VALUES, assert_holds, field, reading
 
 import simstudy
+from one_field import LAT, LON, MONTHS, VALUES, assert_holds, field, reading
 
 FORWARD, BACKWARD = slice(None), slice(None, None, -1)
 WITH_GAP = VALUES.copy()

@@ -22,10 +22,13 @@ def r(script):
 
 def test_a_workspace_is_read_whatever_else_it_holds():
     r("""
-    d <- data.frame(down = 4:1, text = as.character(c(1.5, 2, NA, 4)), sorted = sort(c(3, 1, 2, NA), na.last = TRUE),
-                    name = iconv(c("Z\\u00fcrich", "a b?", "", NA), "UTF-8", "latin1"), ok = c(TRUE, NA, FALSE, TRUE))
+    d <- data.frame(down = 4:1, text = as.character(c(1.5, 2, NA, 4)),
+                    sorted = sort(c(3, 1, 2, NA), na.last = TRUE),
+                    name = iconv(c("Z\\u00fcrich", "a b?", "", NA), "UTF-8", "latin1"),
+                    ok = c(TRUE, NA, FALSE, TRUE))
     bytes <- as.raw(1:9); z <- 1i; e <- new.env(); e$self <- e; pointer <- new("externalptr")
-    fit <- glm(am ~ wt, binomial, mtcars); primitive <- sum; base <- lapply; package <- as.environment("package:stats")
+    fit <- glm(am ~ wt, binomial, mtcars); primitive <- sum; base <- lapply
+    package <- as.environment("package:stats")
     compiled <- compiler::cmpfun(function(x, ...) for (i in x) if (i) g(function(y) y + i))
     delayedAssign("promise", stop("never run")); call <- quote(a + b); formula <- y ~ x
     counter <- setRefClass("Counter", fields = list(n = "numeric"))$new(n = 1)
@@ -72,7 +75,8 @@ def test_the_classes_of_r():
 SPATIAL = """
 s4 <- function(class, ...) { x <- getClass("S4")@prototype; attributes(x) <- list(..., class = class); x }
 crs <- s4("CRS", projargs = "+proj=utm +zone=32")
-xy <- cbind(x = c(1, 2, 3, 1, 2, 3), y = c(20, 20, 20, 10, 10, 10)); d <- data.frame(zinc = c(3, 1, 4, 1.5, 9, 2))
+xy <- cbind(x = c(1, 2, 3, 1, 2, 3), y = c(20, 20, 20, 10, 10, 10))
+d <- data.frame(zinc = c(3, 1, 4, 1.5, 9, 2))
 sf <- function(d, shapes) {
   d$geom <- structure(shapes, class = "sfc", crs = list(input = "EPSG:32632", wkt = "EPSG:32632"))
   structure(d, class = c("sf", "data.frame"), sf_column = "geom")
@@ -88,7 +92,8 @@ def test_every_class_of_points_gives_one_field():
       structure(list(coords = xy, data = d$zinc), class = "geodata"),
       structure(list(x = xy[, 1], y = xy[, 2], marks = d$zinc), class = "ppp"),
       s4("SpatialPointsDataFrame", data = d, coords = xy, proj4string = crs),
-      s4("SpatialPixelsDataFrame", data = d[6:1, , drop = FALSE], coords = xy[6:1, ], grid = grid, proj4string = crs),
+      s4("SpatialPixelsDataFrame", data = d[6:1, , drop = FALSE], coords = xy[6:1, ],
+         grid = grid, proj4string = crs),
       s4("SpatialGridDataFrame", data = d, grid = grid, proj4string = crs),
       sf(d, lapply(1:6, function(i) structure(xy[i, ], class = c("XY", "POINT", "sfg")))))
     for (i in seq_along(all)) saveRDS(all[[i]], paste0(i, ".rds"))
@@ -106,7 +111,8 @@ def test_the_polygons_of_sp_and_sf():
     area <- s4("Polygons", Polygons = list(ring(1, 2, TRUE), ring(5, 6), ring(0, 4)))
     d <- d[1, , drop = FALSE]
     saveRDS(s4("SpatialPolygonsDataFrame", data = d, polygons = list(area), proj4string = crs), "sp.rds")
-    shape <- structure(list(list(box(0, 4), box(1, 2)), list(box(5, 6))), class = c("XY", "MULTIPOLYGON", "sfg"))
+    shape <- structure(list(list(box(0, 4), box(1, 2)), list(box(5, 6))),
+                       class = c("XY", "MULTIPOLYGON", "sfg"))
     saveRDS(sf(d, list(shape)), "sf.rds")
     """)
     expected = shapely.box(0, 0, 4, 4) - shapely.box(1, 1, 2, 2) | shapely.box(5, 5, 6, 6)
@@ -120,7 +126,8 @@ def test_the_table_with_a_field_is_found_and_so_are_its_stations():
     r("""
     set.seed(1)
     places <- data.frame(code = paste0("S", 1:10), lat = 52 + runif(10), lon = runif(10))
-    values <- data.frame(date = as.Date("2020-01-01") + 0:4, matrix(1:50 / 7, 5, dimnames = list(NULL, places$code)))
+    values <- data.frame(date = as.Date("2020-01-01") + 0:4,
+                         matrix(1:50 / 7, 5, dimnames = list(NULL, places$code)))
     moved <- transform(places, lat = lat + 5)
     save(values, places, file = "both.rda"); save(places, moved, file = "two.rda")
     """)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from test_layouts import field, reading
 
 import simstudy
+from one_field import field, reading
 from simstudy.files import archives, cells, limits
 
 

@@ -19,7 +19,11 @@ _AXES = {
 }
 # Such as nav_lat, lat2d, XLONG, TLAT, clon and gridlat_6.
 _POSITION = r"(?:\w+_|grid|[xctuv])?(lat|lon)(?:itude|gitude|g)?(?:_?2d|_\w+|cell)?"
-_OF_THE_GRID = r"(?i)(\w+_)?(mask|weights?|flags?|qc)(_\w+)?|\w*mask|lsm|sftlf|(cell_?)?area(cell[ao])?|[xy]c?|(\w+_)?id"
+# Masks, weights, flags, cell areas and ids, which describe the grid and are no measurement.
+_OF_THE_GRID = (
+    r"(?i)(\w+_)?(mask|weights?|flags?|qc)(_\w+)?|\w*mask|lsm|sftlf"
+    r"|(cell_?)?area(cell[ao])?|(\w+_)?id"
+)
 
 
 def role_of(name: Any, variable: Any) -> str | None:
