@@ -1,5 +1,6 @@
 """From a command to its tests and data. Without `test=`, the data decide where the default cannot run."""
 
+import re
 from collections.abc import Sequence
 
 from simstudy.cli.userfiles import Request
@@ -29,14 +30,15 @@ class Attempt:
         if not (self.request.leaves_test_open and reading.recommended):
             return reading
         default = self.methods[0]
-        if not refusal_of(default, reading.data):
+        if not (refusal := refusal_of(default, reading.data)):
             return reading
         other = self.request.changed(reading.recommended)
         if other.flags != self.request.flags:  # the files are read in another way
             self.request = other
         reason, reading = reading.reason, self._read(other)
+        cause = re.split(r"\.(?: |$)", refusal)[0]  # the sentences after it are advice
         self.switch = (
-            f"The default test, {label(default)}, cannot take these data. "
+            f"The default test, {label(default)}, cannot take these data: {cause}. "
             f"{label(self.methods[0])} runs instead. {reason}"
         )
         return reading

@@ -37,6 +37,7 @@ def _advice(failed: Attempt, error: UsageError, seconds: float) -> str:
     choices = [failed.request.changed(each) for each in error.choices[:MOST_COMMANDS]]
     found = [[choice] for choice in choices] or [[]]
     room, is_tried = MOST_COMMANDS // len(found), False
+    obstacle = None
     with _time_limit(seconds):
         for runs_tests in (False, True):
             if not choices:
@@ -44,6 +45,10 @@ def _advice(failed: Attempt, error: UsageError, seconds: float) -> str:
             for index, choice in enumerate(choices):
                 found[index] = _Search(runs_tests).completed(Attempt(choice, failed.readings), room)
         is_tried = True
+        if choices and not any(found):
+            obstacle = _Search(runs_tests=True).failure(Attempt(choices[0], failed.readings))
+    if obstacle:
+        return f"None of them works as it is. With the first: {obstacle}"
     commands = list(dict.fromkeys(each.typed("apply") for group in found for each in group))
     if len(commands) < 2:
         lead = "For example, this works:" if is_tried else "Try:"
@@ -63,7 +68,7 @@ class _Search:
 
     def completed(self, attempt: Attempt, room: int, steps: int = 0) -> list[Request]:
         """This command if it works, or else up to `room` that come from it."""
-        if not (error := self._failure(attempt)):
+        if not (error := self.failure(attempt)):
             return [attempt.request]
         return self.after(attempt, error, room, steps + 1)
 
@@ -87,7 +92,7 @@ class _Search:
         changes = failed.reading.alternatives if failed.reading else ()
         failures = []
         for attempt in map(attempt_with, sorted(changes, key=lambda change: "test" in change)):
-            if not (again := self._failure(attempt)):
+            if not (again := self.failure(attempt)):
                 return [attempt.request]
             if again.fix or attempt.request.flags != failed.request.flags:
                 failures.append((attempt, again))
@@ -96,7 +101,8 @@ class _Search:
                 return found
         return []
 
-    def _failure(self, attempt: Attempt) -> UsageError | None:
+    def failure(self, attempt: Attempt) -> UsageError | None:
+        """Why a command fails, or None if it works."""
         command = attempt.request.typed("apply")
         try:
             require(command not in self.tried, "It has been tried.")

@@ -45,6 +45,9 @@ def reading_as(kind: str, path: Path) -> Iterator[list[str]]:
     notes: list[str] = []
     with in_users_names(), warnings.catch_warnings(record=True, action="always") as raised:
         try:
+            # GDAL reads on where a shapefile ends, and gives the lost features no shape.
+            if path.suffix.lower() == ".shp" and is_cut_short(path):
+                raise cut_short(path)
             yield notes
         except UsageError:
             raise

@@ -41,7 +41,7 @@ def _of_sf(stored: RObject) -> Columns:
 
 def _sf_shape(shape: RObject) -> str | None:
     if shape.classes[1] == "POINT":
-        return _point(*shape.value[:2])
+        return _point(shape.value[: 3 if "Z" in shape.classes[0] else 2])
     polygons = [shape] if shape.classes[1] == "POLYGON" else shape.value
     return _polygons([[numbers(ring) for ring in each.value] for each in polygons if each.value])
 
@@ -55,7 +55,7 @@ def _of_sp(stored: RObject) -> Columns:
         # A full grid of an old version has coords too, but only those of two corners.
         is_grid = "grid" in slots and "Pixels" not in stored.classes[0]
         points = _cell_centres(slots["grid"]) if is_grid else numbers(slots["coords"])
-        shapes = [_point(x, y) for x, y in points[:, :2]]
+        shapes = [_point(point) for point in points[:, :3]]
     found.put("geometry", np.array(shapes, object))
     crs = slots["proj4string"]
     found.crs = (crs.texts("comment") or crs.texts("projargs"))[0] or ""
@@ -118,8 +118,11 @@ def _of_ppp(stored: RObject) -> Columns:
     return found
 
 
-def _point(x: float, y: float) -> str | None:
-    return None if np.isnan(x + y) else f"POINT ({float(x)!r} {float(y)!r})"
+def _point(coordinates: np.ndarray) -> str | None:
+    if np.isnan(coordinates[:2]).any():
+        return None
+    known = [repr(float(each)) for each in coordinates if not np.isnan(each)]
+    return f"POINT {'Z ' if len(known) == 3 else ''}({' '.join(known)})"
 
 
 def _polygons(polygons: Sequence[Rings]) -> str | None:

@@ -43,7 +43,7 @@ def quantiles_of(experiment: Experiment) -> dict[str, Any]:
 def solved_cells(study: Outlined, question: Question) -> pd.DataFrame:
     """What the rows of the answer will be, before any work."""
     curves = curves_for(study.outlines, study.settings, question)
-    return pd.DataFrame([curve.cell_row(list(question.ranges), curve.names[1]) for curve in curves])
+    return pd.DataFrame([curve.cell_row(curve.names[1]) for curve in curves])
 
 
 def with_limits(cells: pd.DataFrame, limit_in: str | None) -> pd.DataFrame:

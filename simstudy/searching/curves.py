@@ -1,10 +1,11 @@
 """One generator and one method, whose measure is a function of the parameters that are solved for."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from simstudy.errors import require, unknown
+from simstudy.errors import UsageError, require, unknown
 from simstudy.outcome.names import UNNAMED
 from simstudy.plan.designs import Row
 from simstudy.plan.outlines import Outline, cells_of
@@ -14,7 +15,7 @@ from simstudy.plugin import coercion, labels, parameters, registry
 from simstudy.plugin.batching import sample_one
 from simstudy.plugin.coercion import LIKE_FLOAT, UNTYPED
 from simstudy.plugin.streams import stream
-from simstudy.searching.rounds import name_without
+from simstudy.searching.rounds import changing, name_without
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Curve:
         The cell at some values of them.
     replicates : int
         Those of its row, or else of the study.
+    varied : set of str
+        The parameters that are solved for, and those that are linked to them.
     """
 
     outline: Outline
@@ -38,20 +41,19 @@ class Curve:
     names: tuple[str, str]
     example: Block
     replicates: int
+    varied: frozenset[str]
 
     def cell(self, values: Mapping[str, Any], replicates: int) -> Block | None:
         """The cell with these values, unless `exclude` leaves it out."""
         row = self.row.with_values(values)
         if self.outline.admits(row):
             for cell in cells_of(self.outline.blocks_for([row])):
-                if _names(cell, values) == self.names:
+                if _names(cell, self.varied) == self.names:
                     # A value that the user gave is only where the search starts from.
                     return replace(cell, replicates=replicates, overridden={})
         return None
 
-    def cell_row(
-        self, varied: Sequence[str], method: str, estimand: str = UNNAMED
-    ) -> dict[str, Any]:
+    def cell_row(self, method: str, estimand: str = UNNAMED) -> dict[str, Any]:
         """What describes it in a table, with the columns that a summary has."""
         sides: dict[str, Any] = {
             "generator": self.example.generators[0],
@@ -61,7 +63,7 @@ class Curve:
         row |= {side: parameters.name_of(plugin) for side, plugin in sides.items()}
         for side, plugin in sides.items():
             for key, value in parameters.normal_values_of(plugin).items():
-                if f"{side}.{key}" not in varied:
+                if f"{side}.{key}" not in self.varied:
                     plain = labels.readable(value) or labels.plain(value)
                     row[f"{side}.{key}"] = (
                         labels.spell(plain) if isinstance(plain, list | dict) else plain
@@ -69,7 +71,7 @@ class Curve:
         return row | {"estimand": estimand}
 
 
-def _names(cell: Block, varied: Mapping[str, Any]) -> tuple[str, str]:
+def _names(cell: Block, varied: frozenset[str]) -> tuple[str, str]:
     return name_without(cell.generators[0], varied), name_without(cell.methods[0], varied)
 
 
@@ -79,12 +81,24 @@ def curves_of(
     """Those of a study. `trials` are values of the parameters, at one of which each must have a cell."""
     curves: dict[tuple[str, str], Curve] = {}
     for outline in outlines:
+        varied = frozenset({*trials[0], *_linked(outline, trials)})
         for row, cell in _cells(outline, trials):
-            names = _names(cell, trials[0])
+            names = _names(cell, varied)
             replicates = cell.replicates or settings.replicates
-            curves.setdefault(names, Curve(outline, row, names, cell, replicates))
+            curves.setdefault(names, Curve(outline, row, names, cell, replicates, varied))
     require(curves, "No cell is left to run: `exclude` holds for all of them.")
     return list(curves.values())
+
+
+def _linked(outline: Outline, trials: Sequence[Mapping[str, Any]]) -> set[str]:
+    found: set[str] = set()
+    for row in outline.with_values(trials[0]).rows() if len(trials) > 1 else ():
+        versions = []
+        for values in trials:
+            with suppress(UsageError):  # a corner that is excluded may be impossible
+                versions.append(cells_of(outline.blocks_for([row.with_values(values)])))
+        found |= changing(versions)
+    return found
 
 
 def _cells(outline: Outline, trials: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Row, Block]]:

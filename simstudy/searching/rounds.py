@@ -47,6 +47,29 @@ def name_without(plugin: Any, varied: Iterable[str]) -> str:
     return labels.spelt(parameters.name_of(plugin), plugin, without=keys)
 
 
+def changing(versions: Sequence[Sequence[Block]]) -> set[str]:
+    """The parameters that differ between versions of the same cells, such as "test.used".
+
+    A link such as `${generator.n}` changes with what the search varies, and so is no part of a name.
+    """
+    found = set()
+    for cells in versions[1:]:
+        if len(cells) != len(versions[0]):
+            continue
+        for one, other in zip(versions[0], cells, strict=True):
+            found |= {key for key, _ in _spelt(one).items() ^ _spelt(other).items()}
+    return found
+
+
+def _spelt(cell: Block) -> dict[str, str]:
+    sides = {"generator": cell.generators[0], "test": cell.methods[0]}
+    return {
+        f"{side}.{key}": labels.spell(labels.plain(value))
+        for side, plugin in sides.items()
+        for key, value in parameters.normal_values_of(plugin).items()
+    }
+
+
 class Search:
     """The store and the progress bar of a search; see `searching`.
 

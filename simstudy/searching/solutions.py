@@ -179,7 +179,7 @@ def as_table(
     columns = [*names, "cost", "reached"] if is_cheapest else ["value", "mc_se"]
     rows = []
     for answer in answers:
-        found, row = answer.found, answer.curve.cell_row(names, answer.method, answer.part.estimand)
+        found, row = answer.found, answer.curve.cell_row(answer.method, answer.part.estimand)
         row |= dict.fromkeys([*columns, "ci_low", "ci_high"], math.nan)
         if isinstance(found, Crossing):
             row |= {key: getattr(found, key) for key in ("value", "mc_se", "ci_low", "ci_high")}

@@ -176,7 +176,7 @@ def search_tails(
             key: getattr(each, key, math.nan)
             for key in ("value", "ci_low", "ci_high", "data_sets", "way")
         }
-        rows.append(curve.cell_row([], curve.names[1]) | figures | {"remark": " ".join(remarks)})
+        rows.append(curve.cell_row(curve.names[1]) | figures | {"remark": " ".join(remarks)})
     sizes = [each for each in found if isinstance(each, TailSize)]
     if len(curves) == 1:
         return replace(sizes[0], results=results)

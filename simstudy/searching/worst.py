@@ -25,7 +25,7 @@ from simstudy.plugin.streams import stream
 from simstudy.results import Results
 from simstudy.searching import exploring, words
 from simstudy.searching.figures import MOST_FAILURES, Figure, Measure, Worse
-from simstudy.searching.rounds import Search, key_of, name_without, searching
+from simstudy.searching.rounds import Search, changing, key_of, name_without, searching
 from simstudy.summary.measures import nominal_of
 from simstudy.summary.smoothing import Smooth
 
@@ -213,6 +213,7 @@ def search_for_worst(
     explorer = _Explorer(outline, settings, measure)
     count = outline.points or (64 if len(outline.region.varying) <= 5 else 128)
     first = outline.spread(min(count, int(FIRST * budget / FEWEST_REPLICATES)), explorer.is_wanted)
+    explorer.varied |= changing([cells_of(outline.blocks_for([outline.row_at(p)])) for p in first])
     cells = explorer.cells_at(outline.row_at(first[0]))
     require(
         len({key_of(cell)[0] for cell in cells}) == 1,
@@ -237,6 +238,7 @@ class _Explorer:
     def __init__(self, outline: Outline, settings: Settings, measure: Measure) -> None:
         self.outline, self.region = outline, outline.region
         self.settings, self.measure = settings, measure
+        self.varied = set(self.region.factors)  # and later what is linked to those
         self.counts: dict[Point, int] = {}
         self.seen: dict[Subject, dict[Point, Figure]] = {}
         self.methods: dict[str, None] = {}  # all that have run
@@ -274,7 +276,7 @@ class _Explorer:
         results = search.run([cell for _, cell in cells])
         figures = {}
         for point, cell in cells:
-            name = name_without(cell.methods[0], self.region.factors)
+            name = name_without(cell.methods[0], self.varied)
             self.methods[name] = None
             for part, figure in self.measure.of(results, key_of(cell), spans[point]).items():
                 figures[Subject(name + part.test, part.estimand), point] = figure

@@ -54,6 +54,21 @@ def test_solve_keeps_a_link(cli):
     assert found["ci_low"] - 1 <= 25 <= found["ci_high"] + 1  # ((1.645 + 0.842) / 0.5)² is 24.7
 
 
+def test_worst_case_keeps_a_link(cli):
+    overrides = [
+        "generator=normals",
+        "generator.n=between(2,80)",
+        "test=z",
+        "test.used=${generator.n}",
+    ]
+    shown = cli("worst-case", *overrides, "n_jobs=1", "out=o", "--budget", "2000")
+    assert (shown.out.count("The worst size"), "found for z is" in shown.out) == (1, True), (
+        shown.err
+    )
+    summary = simstudy.load("o").summary
+    assert list(summary["generator.n"]) == list(summary["test.used"])
+
+
 @pytest.mark.parametrize(
     ("defaults", "level"),
     [("[common/base]", 0.1), ("[_self_, common/base]", 0.01), ("[common: base]", 0.1)],

@@ -179,3 +179,12 @@ def test_commands_that_time_left_untried_are_not_said_to_work(cli, monkeypatch):
     monkeypatch.setattr(guiding, "apply", lambda *_, **__: time.sleep(600))
     WRITERS["two fields.nc"]("a.nc")
     assert cli("apply", "a.nc").refused("Try one of these", "--var a", "--var b")
+
+
+def test_nothing_is_suggested_where_nothing_can_work(cli):
+    (0 * region()[0]).to_netcdf("flat.nc")
+    found = cli("apply", "flat.nc")
+    assert found.refused("all the values are equal")
+    assert "simstudy apply" not in found.err
+    xarray.Dataset({"u": np.nan * region(), "v": np.nan * region()}).to_netcdf("empty.nc")
+    assert cli("apply", "empty.nc").refused("None of them works", "all are missing")

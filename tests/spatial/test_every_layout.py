@@ -50,7 +50,9 @@ def test_netcdf_in_either_byte_order():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("version", "consolidated"), itertools.product((2, 3), (True, False)))
+@pytest.mark.parametrize(
+    ("version", "consolidated"), list(itertools.product((2, 3), (True, False)))
+)
 def test_zarr(version, consolidated):
     for array, packing in zip(arrangements(), itertools.cycle(PACKINGS[:3])):
         encoding = {"tas": packing | {"chunks": (5, 3, 4)}}
@@ -89,7 +91,7 @@ def message(values, edition=2, flip_x=0, flip_y=0, by_columns=0, **keys):
     return eccodes.codes_get_message(handle)
 
 
-@pytest.mark.parametrize("layout", itertools.product((1, 2), (0, 1), (0, 1), (0, 1)))
+@pytest.mark.parametrize("layout", list(itertools.product((1, 2), (0, 1), (0, 1), (0, 1))))
 def test_grib_in_each_scanning_order(layout):
     dates = MONTHS.strftime("%Y%m%d").astype(int)
     messages = [message(WITH_GAP[t], *layout, dataDate=int(dates[t])) for t in range(12)]
@@ -152,6 +154,24 @@ def test_geotiff(options):
             if packed:
                 file.scales, file.offsets = [0.01] * 12, [280] * 12
         assert_holds(reading("a.tif", time="band").data, WITH_GAP)
+
+
+@pytest.mark.parametrize(
+    ("order", "axes"), [("BSQ", (0, 1, 2)), ("BIL", (1, 0, 2)), ("BIP", (1, 2, 0))]
+)
+@pytest.mark.parametrize(("byte_order", "dtype"), [("little", "<f8"), ("big", ">f8")])
+def test_rasters_of_r(order, axes, byte_order, dtype):
+    Path("a.grd").write_text(
+        "[general]\n[georeference]\nnrows=8\nncols=10\nxmin=9.5\nymin=54.5\nxmax=19.5\nymax=62.5\n"
+        "projection=+proj=longlat +datum=WGS84\n[data]\ndatatype=FLT8S\nnbands=12\n"
+        f"byteorder={byte_order}\nbandorder={order}\nnodatavalue=-5\n"
+    )
+    stored = np.nan_to_num(WITH_GAP[:, ::-1], nan=-5).transpose(axes).astype(dtype).tobytes()
+    Path("a.gri").write_bytes(stored)
+    assert_holds(reading("a.grd", time="band").data, WITH_GAP)
+    Path("a.gri").write_bytes(stored[:-100])
+    with pytest.raises(simstudy.UsageError, match=r"a\.gr[di]"):
+        reading("a.grd", time="band")
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,21 @@ def test_every_class_of_points_gives_one_field():
         assert field.values.tolist() == [[[1.5, 9, 2], [3, 1, 4]]], number
 
 
+def test_the_heights_of_points_are_the_field_if_nothing_else_is():
+    r(f"""{SPATIAL}
+    xyz <- cbind(xy, d$zinc)
+    points <- lapply(1:6, function(i) structure(xyz[i, ], class = c("XYZ", "POINT", "sfg")))
+    ids <- data.frame(id = 1:6)
+    saveRDS(s4("SpatialPointsDataFrame", data = ids, coords = xyz, proj4string = crs), "sp.rds")
+    saveRDS(sf(ids, points), "sf.rds")
+    saveRDS(sf(-d, points), "both.rds")
+    """)
+    tables.read_table(Path("sf.rds")).frame.drop(columns="point_z").to_file("a.gpkg")
+    for name, sign in {"sp.rds": 1, "sf.rds": 1, "a.gpkg": 1, "both.rds": -1}.items():
+        field = GridReader().read([Path(name)]).data
+        assert (sign * field.values).tolist() == [[[1.5, 9, 2], [3, 1, 4]]], name
+
+
 def test_the_polygons_of_sp_and_sf():
     r(f"""{SPATIAL}
     box <- function(a, b) cbind(c(a, b, b, a, a), c(a, a, b, b, a))

@@ -206,7 +206,7 @@ def altered(where, value):
 )
 def test_refusals_name_the_cause(cli, data, words):
     data.to_netcdf("a.nc")
-    assert cli("apply", "a.nc").refused(*words)
+    assert cli("apply", "a.nc", "test=sh_eigenvalue").refused(*words)
 
 
 STEPS = np.arange(24)[:, None, None]
@@ -304,7 +304,7 @@ def test_stations_and_a_second_variable(cli):
         ("sstdata_netcdf.nc", [], 0, "global 91 × 180 grid"),
         ("hgt.nc", [], 0, "time axis is uneven"),
         ("b003_TS_200-299.nc", [], 0, "global 64 × 128 grid"),
-        ("A1B_north_america.nc", [], 2, "split_domain"),
+        ("A1B_north_america.nc", [], 0, "cov_isotropy runs instead"),
         ("A1B_north_america.nc", ["test=split_domain"], 0, "linear trend"),
         ("../ipsl_tas_monthly_2015_2100.nc", [], 0, "cycle of about 12"),
     ],

@@ -7,6 +7,7 @@ import geopandas
 import netCDF4
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import xarray
 
@@ -31,7 +32,9 @@ WRITERS = {
     "a.xlsx": lambda name: table().to_excel(name),
     "a.dta": lambda name: table().to_stata(name, version=118),
     "a.csv.zip": lambda name: table().to_csv(name),
-    **dict.fromkeys(("a.gpkg", "a.geojson", "a.shp"), lambda name: points().to_file(name)),
+    **dict.fromkeys(
+        ("a.gpkg", "a.geojson", "a.shp", "a.sqlite"), lambda name: points().to_file(name)
+    ),
 }
 
 
@@ -104,3 +107,35 @@ def test_a_librarys_warning_is_passed_on():
     with netCDF4.Dataset("a.nc", "a") as file:
         file["tas"].missing_value = -2.0
     assert "multiple fill values" in reading("a.nc").notes[0]
+
+
+def test_positions_in_whole_degrees_give_way_to_the_maps_axes():
+    y, x = 12_000.0 * np.arange(40), 12_000.0 * np.arange(50)
+    system = pyproj.CRS("+proj=laea +lat_0=48 +lon_0=10")
+    lon, lat = pyproj.Proj(system)(*np.meshgrid(x, y), inverse=True)
+    values = simstudy.stream(0).normal(size=(1, 40, 50))
+    positions = {"lat": (("y", "x"), lat.astype(int)), "lon": (("y", "x"), lon.astype(int))}
+    array = xarray.DataArray(values[0], {"y": y, "x": x} | positions, ("y", "x"), "tas")
+    array.assign_coords(crs=((), 0, system.to_cf())).to_netcdf("a.nc")
+    found = reading("a.nc")
+    assert np.array_equal(found.data.values, values)
+    assert np.allclose(found.data.located, [lat.ravel(), lon.ravel()])
+    assert "so rounded" in found.cautions[0]
+
+
+def test_a_raster_of_classes_is_warned_of():
+    import rasterio
+
+    layout = {"height": 8, "width": 10, "count": 1, "dtype": "uint8"}
+    with rasterio.open(
+        "a.tif", "w", transform=rasterio.Affine(2, 0, 0, 0, -2, 9), **layout
+    ) as file:
+        file.write(np.arange(80, dtype="uint8").reshape(1, 8, 10) % 7)
+        file.write_colormap(1, {code: (30 * code, 0, 0) for code in range(7)})
+    assert "codes of classes" in reading("a.tif").cautions[0]
+
+
+@pytest.mark.parametrize("name", ["ID_1", "CD_GEOCODB", "X_COOR", "site_id", "FIPS"])
+def test_an_id_or_a_coordinate_is_not_offered(name):
+    table().assign(**{name: simstudy.stream(0).integers(0, 50, 80)}).to_csv("a.csv", index=False)
+    assert f"Left out {name}" in reading("a.csv").notes[0]

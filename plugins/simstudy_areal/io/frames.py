@@ -133,14 +133,15 @@ def from_frame(
             "No area has a neighbour. Choose other weights, such as knn:6.",
             {"weights": "knn:6"},
         )
-        named = f"{len(alone)} areas have no neighbour: {listing(list(labels[rows[alone]]))}."
+        count = "1 area has" if len(alone) == 1 else f"{len(alone)} areas have"
+        named = f"{count} no neighbour: {listing(list(labels[rows[alone]]))}."
         if not islands:
             raise UsageError(
-                f"{named} They can change the result greatly. Choose {option('islands', 'drop')}, or "
+                f"{named} Such areas can change the result greatly. Choose {option('islands', 'drop')}, or "
                 f"{option('islands', 'keep')} for rows of zeros in W.",
                 choices=[{"islands": "drop"}, {"islands": "keep"}],
             )
-        notes.append(f"{named} They are {'kept' if islands == 'keep' else 'dropped'}.")
+        notes.append(f"{named} Such areas are {'kept' if islands == 'keep' else 'dropped'}.")
         if islands == "keep":
             break
         keep = np.delete(np.arange(len(rows)), alone)

@@ -70,7 +70,7 @@ class RobustScore:
         self.basis, triangle = np.linalg.qr(regressors[:, independent_columns(regressors)])
         require(
             len(areas) >= self.basis.shape[1] + 10,
-            f"{len(areas)} areas are too few for {x.shape[1]} regressors. Use a smaller model.",
+            f"{len(areas)} areas are too few: with this model it needs {self.basis.shape[1] + 10}.",
         )
         self._to_beta = np.linalg.inv(triangle)[: x.shape[1]]
 

@@ -38,6 +38,8 @@ def formula_for(response: str, regressors: Sequence[str] = ()) -> str:
 
 def alternatives(data: Any, select: str | None, last_time: str) -> list[Mapping[str, str]]:
     """What may work where the chosen test does not, with the best first."""
+    if data.times == 1 and np.nanmin(data.values) == np.nanmax(data.values):
+        return []  # nothing works on a constant
     if data.times > 1:
         tests = ["cov_isotropy", "sh_omnibus", "split_domain"]
     else:

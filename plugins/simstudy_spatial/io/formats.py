@@ -30,6 +30,8 @@ def kind_of(path: Path) -> str | None:
         return "FITS"
     if re.match(rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s+\d", start):
         return "ASCII grid"
+    if path.suffix.lower() == ".grd" and start.startswith((b"[general]", b"[georeference]")):
+        return "R raster"
     if path.suffix.lower() in (".grb", ".grib", ".grb2", ".grib2"):  # behind a long heading
         return "GRIB"
     return "NetCDF" if path.suffix.lower() in (".nc", ".nc4", ".cdf") else None
@@ -66,7 +68,10 @@ def _groups(path: Path, kind: str) -> dict[str, Any]:
                 not any(map(_names_pickle, path.rglob(name))),
                 f"{path} holds pickles, which could run code. Save it again with arrays of numbers.",
             )
-        groups = dict(xarray.open_groups(path, engine="zarr", chunks=None, **_UNDECODED))
+        # Each array's own metadata are read, since a consolidated copy of them may be out of date.
+        groups = dict(
+            xarray.open_groups(path, engine="zarr", chunks=None, consolidated=False, **_UNDECODED)
+        )
         _note_fills(path, groups)
         return groups
     if kind == "GRIB":
@@ -82,7 +87,7 @@ def _names_pickle(path: Path) -> bool:
 
 def _note_fills(path: Path, groups: dict[str, Any]) -> None:
     """In Zarr, fill_value is what an absent chunk holds. Only xarray's format 2 also makes it a mark."""
-    root = optional("zarr", "Zarr stores").open_group(path, mode="r")
+    root = optional("zarr", "Zarr stores").open_group(path, mode="r", use_consolidated=False)
     for group, dataset in groups.items():
         for name, variable in dataset.data_vars.items():
             array, mark = root[f"{group}/{name}".strip("/")], variable.encoding.get("_FillValue")

@@ -1,7 +1,7 @@
 """Where a variable's values lie: on a grid of the sphere or of a plane, or at a list of sites."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,13 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
     dimensions = [y.dims[0], x.dims[0]]
     if pair and system and not all((abs(each) <= 720).any() for each in pair):
         pair = None  # they hold only fill values, and the coordinate system gives the positions
+    cautions: list[str] = []
+    if pair and _are_rounded(*pair):
+        cautions.append(
+            f"{pair[0].name} and {pair[1].name} are so rounded that neighbouring cells share a "
+            f"position. The positions come from {y.name} and {x.name} instead."
+        )
+        pair = None
     if pair and set(pair[0].dims) == set(dimensions):
         lat, lon = (degrees(each.transpose(*dimensions)) for each in pair)
     elif system and system.geodetic_crs:
@@ -84,13 +91,12 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
     elif all(str(axis.attrs.get("units")).startswith("deg") for axis in (y, x)):
         return _on_sphere(y, x)  # about whatever pole
     else:
-        return Places(dimensions, arrange(y.values, x.values, spherical=False))
+        return Places(dimensions, arrange(y.values, x.values, spherical=False), cautions=cautions)
     sites = _from_lists(dimensions, lat, lon)
     stretch = _stretch(y.values, x.values, lat, lon)
     is_map = system is not None and system.is_projected and stretch < np.inf
     if not is_map and (sites.layout or stretch > MOST_STRETCH):
-        return sites
-    cautions: list[str] = []
+        return replace(sites, cautions=cautions)
     if stretch > 1.02:
         cautions.append(
             UnevenScale(
@@ -99,6 +105,16 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
             )
         )
     return Places(dimensions, arrange(y.values, x.values, spherical=False), lat, lon, cautions)
+
+
+def _are_rounded(lat: Any, lon: Any) -> bool:
+    """Whether positions in whole degrees put many cells where their neighbour is."""
+    if lat.ndim != 2 or min(lat.shape) < 2:
+        return False
+    positions = np.stack([lat.values, lon.values]).astype(float)
+    if not np.array_equal(positions, positions.round()):
+        return False
+    return any(np.all(np.diff(positions, axis=axis) == 0, axis=0).mean() > 0.1 for axis in (1, 2))
 
 
 def _on_sphere(lat: Any, lon: Any) -> Places:

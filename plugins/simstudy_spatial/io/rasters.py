@@ -1,4 +1,4 @@
-"""GeoTIFF, ASCII grids and HEALPix maps as xarray datasets."""
+"""GeoTIFF, ASCII grids, R's rasters and HEALPix maps as xarray datasets."""
 
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.toolkit import optional, require
 from simstudy_spatial.data.field import require_fits
 
-_DRIVERS = {"GeoTIFF": "GTiff", "ASCII grid": "AAIGrid"}
+_DRIVERS = {"GeoTIFF": "GTiff", "ASCII grid": "AAIGrid", "R raster": "RRASTER"}
 _UNSEEN = -1.6375e30  # HEALPix's mark for a missing value
 
 
@@ -22,9 +22,17 @@ def of_raster(path: Path, kind: str) -> Any:
         rasterio.open(path.absolute(), driver=_DRIVERS[kind]) as file,
     ):
         require_fits(file.count, file.height, file.width)
+        if kind == "R raster":  # GDAL would give zeros for the values that are lost
+            size = file.count * file.height * file.width * np.dtype(file.dtypes[0]).itemsize
+            cells = next(Path(name) for name in file.files if name.lower().endswith(".gri"))
+            require(
+                cells.stat().st_size >= size,
+                f"{cells.name} is cut short. Copy or download it again.",
+            )
         values = np.ma.filled(file.read(masked=True).astype(float), np.nan)
         values = values * np.reshape(file.scales, (-1, 1, 1)) + np.reshape(file.offsets, (-1, 1, 1))
         to_map, crs, pages = file.transform, file.crs, len(file.subdatasets)
+        has_palette = any(meaning.name == "palette" for meaning in file.colorinterp)
     require(
         to_map.b == to_map.d == 0,
         f"{path} is turned against its map's axes. Resample it with gdalwarp.",
@@ -39,6 +47,11 @@ def of_raster(path: Path, kind: str) -> Any:
         coordinates["crs"] = ((), 0, {"crs_wkt": crs.to_wkt()})
         attributes["grid_mapping"] = "crs"
     dataset = xarray.Dataset({"values": (("band", "y", "x"), values, attributes)}, coordinates)
+    if has_palette:
+        dataset["values"].encoding["cautions"] = [
+            "The file has a colour table, so its values are probably the codes of classes or colours. "
+            "A test takes them for measurements, and its answer depends on how they are numbered."
+        ]
     if pages > 1:
         dataset.encoding["notes"] = [f"Only the first of the file's {pages} pictures is read."]
     return dataset

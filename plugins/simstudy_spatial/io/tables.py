@@ -29,6 +29,7 @@ SHAPES = {
     **dict.fromkeys((".shp", ".zip"), "shapefile"),
     **dict.fromkeys((".geojson", ".json"), "GeoJSON"),
     ".gpkg": "GeoPackage",
+    ".sqlite": "SQLite",
     ".fgb": "FlatGeobuf",
 }
 
@@ -82,7 +83,15 @@ def _shapes(path: Path, layer: str | None) -> Table:
         and abs(frame.total_bounds[1::2]).max() > 90
     ):
         frame = frame.set_crs(None, allow_override=True)  # GeoJSON claims degrees by default
-    return Table.counting(frame, "feature")
+    return Table.counting(_with_heights(frame), "feature")
+
+
+def _with_heights(frame: Any) -> Any:
+    """The third coordinate of points, as in a survey of heights or depths, becomes a column."""
+    are_points = has_shapes(frame) and frame.geom_type.eq("Point").all()
+    if not are_points or frame.geometry.z.nunique() < 2 or variables.POINT_Z in frame:
+        return frame
+    return frame.assign(**{variables.POINT_Z: frame.geometry.z})
 
 
 def _parquet(path: Path) -> Table:
@@ -125,6 +134,7 @@ def _with_text_shapes(table: Table) -> Table:
             )
             crs = int(found[1]) if found[1] else crs_of(table.crs) if table.crs else None
             frame = geopandas.GeoDataFrame(frame.drop(columns=name), geometry=shapes, crs=crs)
+            frame = _with_heights(frame)
             # R's objects have shapes of their own, as a shapefile has.
             frame.attrs["from_text"] = table.crs is None
             return replace(table, frame=frame)

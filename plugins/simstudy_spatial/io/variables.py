@@ -12,13 +12,22 @@ from simstudy import UsageError
 from simstudy.toolkit import listing
 from simstudy_spatial.io import columns
 
-# These are never taken unasked. A column with another doubt is taken if there is nothing better.
-_COORDINATE, _ID, _TIME = "a coordinate", "an id", "a time"
-_COORDINATE_NAME = r"(?i)easting|northing|coord|utm"
+# Why a column may not be the variable. With another doubt, it is taken if there is nothing better.
+_NEVER_TAKEN = _COORDINATE, _ID, _TIME = "a coordinate", "an id", "a time"
+_TAKEN_LAST = _CONSTANT, _HEIGHT = "constant", "the points' height"
+_COORDINATE_NAME = r"(?i)easting|northing|coord|utm|(^|[\W_])coor([\W_]|$)"
 _LIKE_AN_AXIS = r"(?i)[xy]([\W_].*|loc|pos|\d)?|.*[\W_][xy]|row|col(umn)?"
-_ID_NAME = r"(?i)(^|[\W_]|poly|area|object|geo|site|station|f|o)id\d?$|_i?$|^key$|.no$|code|fips"
+_ID_NAME = "(?i)" + "|".join(
+    [
+        r"(^|[\W_]|poly|area|object|geo|site|station|f|o)id\d?$",
+        r"^id[\W_]",
+        r"_i?$",  # ArcInfo's counters, such as COUNTY_ and COUNTY_I
+        r"^key$|.no$|code|geocod|fips",
+    ]
+)
 _SHAPE_NAME = r"(?i)area|acres|hectares|perim(eter)?|shape_.*"
 _TIME_NAME = r"(?i)time|date|year|month|day|hour"
+POINT_Z = "point_z"  # the column that holds the third coordinate of points
 _FEWEST_ROWS, _MOST_CODES, _SAMPLE = 12, 5, 20_000
 
 
@@ -43,9 +52,9 @@ def chosen(frame: Any, names: Sequence[Any], x: np.ndarray, y: np.ndarray) -> Ch
     if not numeric:
         raise columns.NoField("The table has no column of numbers besides its positions and times.")
     doubts = {name: doubt for name in numeric if (doubt := _doubt(frame[name], x, y))}
-    plausible = [name for name in numeric if name not in doubts] or [
-        name for name in numeric if doubts[name] not in (_COORDINATE, _ID, _TIME)
-    ]
+    sound = [name for name in numeric if name not in doubts]
+    doubtful = [name for name, doubt in doubts.items() if doubt not in _NEVER_TAKEN]
+    plausible = sound or [name for name in doubtful if doubts[name] not in _TAKEN_LAST] or doubtful
     rest = listing([f"{name} ({doubts[name]})" for name in doubts if name not in plausible])
     if not plausible:
         raise columns.NoField(
@@ -72,9 +81,11 @@ def _doubt(column: Any, x: np.ndarray, y: np.ndarray) -> str:
     """Why a column is probably not the variable, or nothing."""
     name = str(column.name)
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    is_known = np.isfinite(values + x + y)
+    is_known = np.isfinite(values) & np.isfinite(x) & np.isfinite(y)
     values, x, y = values[is_known], x[is_known], y[is_known]
     distinct, are_whole = np.unique(values), not np.any(values % 1)
+    if name == POINT_Z:
+        return _HEIGHT
     if columns.angle_named(name) or re.search(_COORDINATE_NAME, name):
         return _COORDINATE
     if re.fullmatch(_TIME_NAME, name):
@@ -86,7 +97,7 @@ def _doubt(column: Any, x: np.ndarray, y: np.ndarray) -> str:
     if len(values) < _FEWEST_ROWS:
         return ""
     if len(distinct) == 1:
-        return "constant"
+        return _CONSTANT
     is_a_count = len(distinct) == len(values) == np.ptp(values) + 1
     if are_whole and (is_a_count or np.all(np.diff(values) > 0)):
         return _ID
@@ -103,7 +114,7 @@ def _doubt(column: Any, x: np.ndarray, y: np.ndarray) -> str:
 
 def follows_position(values: np.ndarray, x: np.ndarray, y: np.ndarray, slack: float) -> bool:
     """Whether a quadratic in x and y leaves at most this share of the variance, as for another map's axis."""
-    rows = np.flatnonzero(np.isfinite(values + x + y))
+    rows = np.flatnonzero(np.isfinite(values) & np.isfinite(x) & np.isfinite(y))
     rows = rows[:: len(rows) // _SAMPLE + 1]
     if len(np.unique(x[rows] + 1j * y[rows])) < _FEWEST_ROWS:
         return False
