@@ -54,9 +54,9 @@ class FittedExponential(FittedField):
     def _draw(self) -> gaussian.GridSampler:
         grid = self.setting.grid
         if not grid.spherical:
-            return gaussian.on_plane(lambda x, y: self._at(np.hypot(x, y)), grid)
+            return gaussian.on_plane(lambda x, y: self._at(np.hypot(x, y)), grid, steady=True)
         step = np.radians(np.median(np.diff(grid.rows)))
-        return gaussian.on_sphere(lambda pairs: self._at(pairs.chord / step), grid)
+        return gaussian.on_sphere(lambda pairs: self._at(pairs.chord / step), grid, steady=True)
 
     @cached_property
     def _with_traits(self) -> Callable[[np.random.Generator], np.ndarray]:

@@ -133,7 +133,7 @@ class FittedPoints(simstudy.Generator):
             distances = scipy.spatial.distance.cdist(self.points[index], self.points)
             return correlation("exponential", distances / self.range)
 
-        return gaussian.DenseRoot(len(self.points), rows)
+        return gaussian.DenseRoot(len(self.points), rows, steady=True)
 
     def sample(self, rng: np.random.Generator) -> PointField:
         """One field."""

@@ -37,6 +37,7 @@ class Attempt:
             self.request = other
         reason, reading = reading.reason, self._read(other)
         cause = re.split(r"\.(?: |$)", refusal)[0]  # the sentences after it are advice
+        cause = re.sub(r"^The ", "the ", cause)
         self.switch = (
             f"The default test, {label(default)}, cannot take these data: {cause}. "
             f"{label(self.methods[0])} runs instead. {reason}"

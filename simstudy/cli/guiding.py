@@ -1,11 +1,13 @@
 """Finding commands that work on the user's file, to show beside an error."""
 
 import signal
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from simstudy.cli.attempts import Attempt
 from simstudy.cli.userfiles import Request
@@ -13,7 +15,7 @@ from simstudy.errors import UsageError, require
 from simstudy.userdata.applying import apply, refusal_of
 
 # The search ends this long after the command began, but always gets the shorter time.
-SECONDS, FEWEST_SECONDS = 7.0, 3.0
+SECONDS, FEWEST_SECONDS = 7.0, 2.0
 MOST_COMMANDS = 20
 MOST_STEPS = 5  # changes to one command, one after another
 
@@ -35,9 +37,9 @@ def guided(attempt: Attempt) -> Iterator[None]:
 def _advice(failed: Attempt, error: UsageError, seconds: float) -> str:
     """Each command is first checked against its test's demands, and then run while time lasts."""
     choices = [failed.request.changed(each) for each in error.choices[:MOST_COMMANDS]]
-    found = [[choice] for choice in choices] or [[]]
-    room, is_tried = MOST_COMMANDS // len(found), False
-    obstacle = None
+    room = MOST_COMMANDS // max(len(choices), 1)
+    found: dict[int, list[Request]] = {}  # for each choice that there was time for
+    is_tried = False
     with _time_limit(seconds):
         for runs_tests in (False, True):
             if not choices:
@@ -45,11 +47,14 @@ def _advice(failed: Attempt, error: UsageError, seconds: float) -> str:
             for index, choice in enumerate(choices):
                 found[index] = _Search(runs_tests).completed(Attempt(choice, failed.readings), room)
         is_tried = True
-        if choices and not any(found):
+        if choices and not any(found.values()):
             obstacle = _Search(runs_tests=True).failure(Attempt(choices[0], failed.readings))
-    if obstacle:
-        return f"None of them works as it is. With the first: {obstacle}"
-    commands = list(dict.fromkeys(each.typed("apply") for group in found for each in group))
+            return f"None of them works as it is. With the first: {obstacle}"
+    requests = [request for group in found.values() for request in group]
+    # The other choices are offered unchecked, unless some work and some have led nowhere.
+    if all(found.values()) or not requests:
+        requests += choices[len(found) :]
+    commands = list(dict.fromkeys(request.typed("apply") for request in requests))
     if len(commands) < 2:
         lead = "For example, this works:" if is_tried else "Try:"
         return f"{lead} {commands[0]}" if commands else ""
@@ -133,6 +138,12 @@ def _time_limit(seconds: float) -> Iterator[None]:
     def ring(*_: object) -> None:
         raise _OutOfTime
 
+    def report(unraisable: Any) -> None:
+        """An alarm inside a finaliser cannot leave it, and Python would print its traceback."""
+        if unraisable.exc_type is not _OutOfTime:
+            usual_report(unraisable)
+
+    usual_report, sys.unraisablehook = sys.unraisablehook, report
     previous = signal.signal(signal.SIGALRM, ring)
     signal.setitimer(signal.ITIMER_REAL, seconds, 0.5)  # again, in case a library swallows it
     try:
@@ -141,3 +152,4 @@ def _time_limit(seconds: float) -> Iterator[None]:
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+        sys.unraisablehook = usual_report

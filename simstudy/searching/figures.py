@@ -170,7 +170,7 @@ class Measure:
             return "The method skips these scenarios."
         if (results.summary["failures"] > MOST_FAILURES * results.summary["replicates"]).any():
             worst = results.failures.iloc[0]
-            return f"{worst.method} on {worst.scenario} often fails: {worst.message}."
+            return f"{worst.method} on {worst.scenario} often fails: {worst.message.rstrip('.')}."
         figures = results._figures()
         estimands = set(figures["estimand"]) - {UNNAMED}
         if self.estimand is not None and self.estimand not in estimands:

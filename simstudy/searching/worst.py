@@ -335,7 +335,7 @@ class _Explorer:
             remarks.append(
                 f"{len(self.failing)} scenarios are left out for a method that failed there in more "
                 f"than {MOST_FAILURES:.0%} of the data sets, as {worst.method} did on {worst.scenario}: "
-                f"{worst.message}. The worst case may lie there."
+                f"{worst.message.rstrip('.')}. The worst case may lie there."
             )
         for subject, each in found.items():
             if each.figure.lost:

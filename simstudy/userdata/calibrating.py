@@ -12,7 +12,7 @@ from simstudy.plan.study import Block, Settings, Study, make_settings
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin.batching import sample_one
 from simstudy.plugin.contract import Generator, Result
-from simstudy.plugin.parameters import ask, copied
+from simstudy.plugin.parameters import ask, attached, copied, values_of
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.results import Results
@@ -92,7 +92,10 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
         f"warning above, or choose other parameters.",
     )
     settings.require_whole("calibrate")
-    study = run_plan(make_plan(Study([Block([generator], [method])], settings)))
+    # The fitted values depend on rounding, and so on the machine. The random numbers must not.
+    generator = attached(generator, name="null_model")
+    block = Block([generator], [method], same_draws=list(values_of(generator)))
+    study = run_plan(make_plan(Study([block], settings)))
     cell, (simulated,) = study.summary.iloc[0], study.pvalues.values()
     if cell.failures > 0.1 * cell.replicates:
         raise UsageError(

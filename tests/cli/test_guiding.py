@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -188,3 +189,18 @@ def test_nothing_is_suggested_where_nothing_can_work(cli):
     assert "simstudy apply" not in found.err
     xarray.Dataset({"u": np.nan * region(), "v": np.nan * region()}).to_netcdf("empty.nc")
     assert cli("apply", "empty.nc").refused("None of them works", "all are missing")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no alarm")
+def test_time_that_runs_out_in_a_finaliser_leaves_no_traceback(monkeypatch):
+    class Slow:
+        def __del__(self):
+            time.sleep(60)
+
+    reported = []
+    monkeypatch.setattr(sys, "unraisablehook", reported.append)
+    with guiding._time_limit(0.05):
+        Slow()
+        time.sleep(60)
+        pytest.fail("The block went on.")
+    assert not reported

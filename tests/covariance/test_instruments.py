@@ -79,3 +79,17 @@ def test_a_drift_is_drawn_and_reported(sites):
         still, lambda field: bool(CovIsotropy().check_assumptions(field)), replicates=200
     )
     toy.assert_rate(warned.summary["rejection_rate"], 0.01, 200)
+
+
+@pytest.mark.parametrize("marginal", ["rain", "lognormal"])
+def test_spells_of_extreme_values_are_warned_of(marginal):
+    def warnings(test, **traits):
+        fields = [network(**traits).sample(simstudy.stream(seed)) for seed in range(20)]
+        return sum("skewed" in " ".join(test.check_assumptions(field)) for field in fields)
+
+    lasting = {"time": "ar", "rho": 0.9}
+    assert warnings(CovIsotropy(), marginal=marginal, **lasting) == 20
+    assert warnings(CovIsotropy(), marginal=marginal, time="independent") == 0
+    assert warnings(CovIsotropy(), marginal="gaussian", **lasting) == 0
+    if marginal == "lognormal":  # rain can be constant over a fold, and then has no correlation
+        assert warnings(CovIsotropy(of="correlation"), marginal=marginal, **lasting) == 0

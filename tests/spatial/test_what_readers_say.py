@@ -31,10 +31,9 @@ WRITERS = {
     "a.parquet": lambda name: table().to_parquet(name),
     "a.xlsx": lambda name: table().to_excel(name),
     "a.dta": lambda name: table().to_stata(name, version=118),
+    "a.sqlite": lambda name: points().to_file(name, driver="SQLite"),
     "a.csv.zip": lambda name: table().to_csv(name),
-    **dict.fromkeys(
-        ("a.gpkg", "a.geojson", "a.shp", "a.sqlite"), lambda name: points().to_file(name)
-    ),
+    **dict.fromkeys(("a.gpkg", "a.geojson", "a.shp"), lambda name: points().to_file(name)),
 }
 
 
@@ -139,3 +138,18 @@ def test_a_raster_of_classes_is_warned_of():
 def test_an_id_or_a_coordinate_is_not_offered(name):
     table().assign(**{name: simstudy.stream(0).integers(0, 50, 80)}).to_csv("a.csv", index=False)
     assert f"Left out {name}" in reading("a.csv").notes[0]
+
+
+def test_the_only_column_of_numbers_is_taken_unless_it_is_an_id_or_a_coordinate():
+    places = table()[["lat", "lon"]]
+    slope = 0.5 * places.lat + places.lon
+    for name, values, cautions in [
+        ("value", np.arange(80), 0),
+        ("tas", slope, 1),
+    ]:
+        places.assign(**{name: values}).to_csv("a.csv", index=False)
+        assert len(reading("a.csv").cautions) == cautions
+    for name, values in [("sample", np.arange(80)), ("Yloc", slope)]:
+        places.assign(**{name: values}).to_csv("a.csv", index=False)
+        with pytest.raises(simstudy.UsageError, match="no measured variable"):
+            reading("a.csv")

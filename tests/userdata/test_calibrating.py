@@ -70,3 +70,35 @@ def test_a_planar_test_and_one_without_a_null_model():
     assert found.simulated_pvalue == 0.01
     with pytest.raises(simstudy.UsageError, match="no null_model"):
         simstudy.calibrate("z", np.ones(3))
+
+
+@pytest.mark.parametrize(
+    ("test", "generator"),
+    [
+        (
+            "cov_isotropy",
+            {"name": "hard_field", "n_lat": 6, "n_lon": 12, "marginal": "t", "times": 60},
+        ),
+        ("split_domain", {"name": "hard_field", "n_lat": 8, "n_lon": 16, "times": 60}),
+        ("sh_correlation", {"name": "hard_field", "times": 60}),
+        ("sh_correlation", {"name": "hard_field", "marginal": "rain", "times": 60}),
+        ("guan_isotropy", {"name": "plane_stationary"}),
+        ("maity_isotropy", {"name": "plane_stationary"}),
+        ("planar_isotropy", {"name": "plane_stationary"}),
+        ("areal_isotropy", {"name": "voronoi_sar", "cells": 60}),
+    ],
+)
+def test_rounding_does_not_change_what_is_simulated(test, generator):
+    options = {key: value for key, value in generator.items() if key != "name"}
+
+    def simulated(slip):
+        data = simstudy.create(generator["name"], **options).sample(simstudy.stream(0))
+        values = data.y if test == "areal_isotropy" else data.values
+        noise = slip * simstudy.stream(1).normal(size=values.shape)
+        if test == "areal_isotropy":
+            data = type(data)(values + noise, data.areas, order="areas")
+        else:
+            data = type(data).on(data.grid, values * (1 + noise))
+        return simstudy.calibrate(test, data, replicates=5, **QUIET).study.replicates["statistic"]
+
+    assert np.allclose(simulated(0), simulated(1e-13), rtol=1e-4)

@@ -63,7 +63,8 @@ class FittedSites(simstudy.Generator):
         matrix = self.sill * np.exp(-distance / self.range) + (1 - self.sill) * np.eye(
             len(distance)
         )
-        return self.traits.sampler(DenseRoot(len(matrix), matrix.__getitem__), len(self.gaps))
+        root = DenseRoot(len(matrix), matrix.__getitem__, steady=True)
+        return self.traits.sampler(root, len(self.gaps))
 
     def sample(self, rng: np.random.Generator) -> Field:
         """One field, with the user's gaps and preprocessing."""

@@ -21,6 +21,7 @@ from simstudy_covariance.numerics.axial import Axial
 from simstudy_covariance.numerics.drift import drift_pvalue
 from simstudy_covariance.numerics.instruments import Instruments
 from simstudy_covariance.numerics.isotropic import Isotropic
+from simstudy_covariance.numerics.spells import has_spells
 from simstudy_spatial.data.cautions import CycleLeft, TrendLeft, UnevenScale
 from simstudy_spatial.data.field import Field, GridDesign, GridField
 from simstudy_spatial.data.hypotheses import INSTRUMENT_NULLS
@@ -230,8 +231,17 @@ class CovIsotropy(_CovarianceTest):
         return dataclasses.replace(result, details=details)
 
     def check_assumptions(self, data: Field) -> list[str]:
-        """Look for a drift."""
-        record, cut, _ = self.prepared(data)
+        """Look for a drift, and for spells of extreme values."""
+        record, cut, correlation = self.prepared(data)
+        cautions = self._of_drift(record, cut)
+        if not correlation and has_spells(record.values, cut.means):
+            cautions.append(
+                "The values are skewed or heavy-tailed, and change slowly. The test can then reject five "
+                "times too often. Transform them, as by a logarithm, or add test.of=correlation."
+            )
+        return cautions
+
+    def _of_drift(self, record: records.Record, cut: folds.Folds) -> list[str]:
         pvalue = drift_pvalue(record.values, record.sites, cut)
         if self.instruments != "same" and DRIFT_CHANCE < pvalue <= HINT_OF_DRIFT:
             return [

@@ -13,16 +13,17 @@ from simstudy.toolkit import listing
 from simstudy_spatial.io import columns
 
 # Why a column may not be the variable. With another doubt, it is taken if there is nothing better.
-_NEVER_TAKEN = _COORDINATE, _ID, _TIME = "a coordinate", "an id", "a time"
-_TAKEN_LAST = _CONSTANT, _HEIGHT = "constant", "the points' height"
+_NEVER_TAKEN = _COORDINATE, _ID = "a coordinate", "an id"
+_TAKEN_LAST = _TIME, _CONSTANT, _HEIGHT = "a time", "constant", "the points' height"
+_VALUE_NAME = r"(?i)v|z|val(ues?)?|data|field"
 _COORDINATE_NAME = r"(?i)easting|northing|coord|utm|(^|[\W_])coor([\W_]|$)"
-_LIKE_AN_AXIS = r"(?i)[xy]([\W_].*|loc|pos|\d)?|.*[\W_][xy]|row|col(umn)?"
+_LIKE_AN_AXIS = r"(?i)[en]|[xy]([\W_].*|loc|pos|\d)?|.*[\W_][xy]|row|col(umn)?"
 _ID_NAME = "(?i)" + "|".join(
     [
         r"(^|[\W_]|poly|area|object|geo|site|station|f|o)id\d?$",
         r"^id[\W_]",
         r"_i?$",  # ArcInfo's counters, such as COUNTY_ and COUNTY_I
-        r"^key$|.no$|code|geocod|fips",
+        r"^(key|nr\.?|no\.)$|.no$|code|geocod|fips",
     ]
 )
 _SHAPE_NAME = r"(?i)area|acres|hectares|perim(eter)?|shape_.*"
@@ -51,7 +52,8 @@ def chosen(frame: Any, names: Sequence[Any], x: np.ndarray, y: np.ndarray) -> Ch
     ]
     if not numeric:
         raise columns.NoField("The table has no column of numbers besides its positions and times.")
-    doubts = {name: doubt for name in numeric if (doubt := _doubt(frame[name], x, y))}
+    is_alone = len(numeric) == 1
+    doubts = {name: doubt for name in numeric if (doubt := _doubt(frame[name], x, y, is_alone))}
     sound = [name for name in numeric if name not in doubts]
     doubtful = [name for name, doubt in doubts.items() if doubt not in _NEVER_TAKEN]
     plausible = sound or [name for name in doubtful if doubts[name] not in _TAKEN_LAST] or doubtful
@@ -77,7 +79,7 @@ def chosen(frame: Any, names: Sequence[Any], x: np.ndarray, y: np.ndarray) -> Ch
     )
 
 
-def _doubt(column: Any, x: np.ndarray, y: np.ndarray) -> str:
+def _doubt(column: Any, x: np.ndarray, y: np.ndarray, is_alone: bool) -> str:
     """Why a column is probably not the variable, or nothing."""
     name = str(column.name)
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
@@ -94,16 +96,17 @@ def _doubt(column: Any, x: np.ndarray, y: np.ndarray) -> str:
         return _ID
     if re.fullmatch(_SHAPE_NAME, name):
         return "a shape's size"
-    if len(values) < _FEWEST_ROWS:
+    if len(values) < _FEWEST_ROWS or (is_alone and re.fullmatch(_VALUE_NAME, name)):
         return ""
     if len(distinct) == 1:
         return _CONSTANT
     is_a_count = len(distinct) == len(values) == np.ptp(values) + 1
     if are_whole and (is_a_count or np.all(np.diff(values) > 0)):
         return _ID
-    # A response may well be called y, so the values decide.
-    if follows_position(values, x, y, 1e-2 if re.fullmatch(_LIKE_AN_AXIS, name) else 1e-5):
-        return _COORDINATE
+    # A response may well be called y, so the values decide. Coordinates come in pairs.
+    is_like_an_axis = bool(re.fullmatch(_LIKE_AN_AXIS, name))
+    if follows_position(values, x, y, 1e-2 if is_like_an_axis else 1e-5):
+        return "a function of the position" if is_alone and not is_like_an_axis else _COORDINATE
     if are_whole and len(distinct) <= _MOST_CODES:
         return f"a code with {len(distinct)} values"
     by_place = pd.Series(values).groupby([x, y])

@@ -14,6 +14,7 @@ from simstudy_spatial.numerics.waves import IndependentWaves, WaveField, synthes
 
 # With fewer time steps, a stream for each wavenumber would cost more than drawing them all.
 FEW_STEPS = 8
+JITTER = 1e-8  # a share of the variance that no test can see, but well above rounding
 Covariance = Callable[[Pairs], np.ndarray]
 
 
@@ -67,25 +68,40 @@ class Root(Protocol):
 
 
 class DenseRoot:
-    """A pivoted Cholesky factor, so that places may coincide. `rows(slice)` gives the matrix."""
+    """A pivoted Cholesky factor, so that places may coincide. `rows(slice)` gives the matrix.
 
-    def __init__(self, size: int, rows: Callable[[slice], np.ndarray]) -> None:
-        from scipy.linalg import lapack
+    Rounding can change the pivots, and with them every draw. A `steady` factor has no pivots, but a
+    nugget of `JITTER`. So a small change in the matrix changes its draws only a little.
+    """
+
+    def __init__(
+        self, size: int, rows: Callable[[slice], np.ndarray], *, steady: bool = False
+    ) -> None:
+        from scipy.linalg import cholesky, lapack
 
         require_dense(size)
         matrix, step = np.empty((size, size)), max(1, 10**6 // size)
         for start in range(0, size, step):
             matrix[start : start + step] = rows(slice(start, start + step))
-        self.factor, pivots, rank, _ = lapack.dpstrf(matrix.T, lower=1, overwrite_a=1)
-        self.factor[:, rank:] = 0
-        self.order = np.argsort(pivots)
+        if steady:
+            matrix[np.diag_indices(size)] *= 1 + JITTER
+            self.factor = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+            self.order = np.arange(size)
+        else:
+            self.factor, pivots, rank, _ = lapack.dpstrf(matrix.T, lower=1, overwrite_a=1)
+            self.factor[:, rank:] = 0
+            self.order = np.argsort(pivots)
 
     @classmethod
-    def at(cls, covariance: Covariance, lat: np.ndarray, lon: np.ndarray) -> "DenseRoot":
+    def at(
+        cls, covariance: Covariance, lat: np.ndarray, lon: np.ndarray, *, steady: bool = False
+    ) -> "DenseRoot":
         """For places on the sphere, in degrees."""
-        return cls(
-            len(lat), lambda rows: covariance(Pairs.between((lat[rows], lon[rows]), (lat, lon)))
-        )
+
+        def rows(part: slice) -> np.ndarray:
+            return covariance(Pairs.between((lat[part], lon[part]), (lat, lon)))
+
+        return cls(len(lat), rows, steady=steady)
 
     def __call__(self, rng: np.random.Generator, times: int) -> np.ndarray:
         """Independent draws: (place, time)."""
@@ -153,7 +169,7 @@ def from_factors(grid: Grid, factors: list[np.ndarray]) -> GridSampler:
     return draw
 
 
-def wave_factors(covariance: Covariance, grid: Grid) -> list[np.ndarray]:
+def wave_factors(covariance: Covariance, grid: Grid, *, steady: bool = False) -> list[np.ndarray]:
     """Round the globe an axially symmetric covariance is block-circulant: one block per wavenumber."""
     n_lat, n_lon = grid.shape
     turns = np.arange(n_lon) * 360 / n_lon
@@ -170,22 +186,25 @@ def wave_factors(covariance: Covariance, grid: Grid) -> list[np.ndarray]:
             "the covariance is not positive definite on this grid.",
         )
         kept = sizes > rounding / 100
-        factors.append(
-            np.ascontiguousarray(axes[:, kept] * np.sqrt(sizes[kept] * (2 if 2 * k % n_lon else 1)))
-        )
+        factor = axes[:, kept] * np.sqrt(sizes[kept] * (2 if 2 * k % n_lon else 1))
+        if steady:  # the symmetric root does not depend on the eigenvectors' signs
+            factor = factor @ axes[:, kept].conj().T
+        factors.append(np.ascontiguousarray(factor))
     return factors
 
 
-def on_sphere(covariance: Covariance, grid: Grid) -> GridSampler:
-    """For an axially symmetric covariance on a regional or global grid."""
+def on_sphere(covariance: Covariance, grid: Grid, *, steady: bool = False) -> GridSampler:
+    """For an axially symmetric covariance on a regional or global grid. See `DenseRoot` for `steady`."""
     require_grid(grid)
     if grid.wraps:
-        return from_factors(grid, wave_factors(covariance, grid))
+        return from_factors(grid, wave_factors(covariance, grid, steady=steady))
     lat, lon = np.meshgrid(grid.lat, grid.lon, indexing="ij")
-    return from_root(grid, DenseRoot.at(covariance, lat.ravel(), lon.ravel()))
+    return from_root(grid, DenseRoot.at(covariance, lat.ravel(), lon.ravel(), steady=steady))
 
 
-def on_plane(covariance: Callable[[np.ndarray, np.ndarray], np.ndarray], grid: Grid) -> GridSampler:
+def on_plane(
+    covariance: Callable[[np.ndarray, np.ndarray], np.ndarray], grid: Grid, *, steady: bool = False
+) -> GridSampler:
     """For a function of the steps in x and y: by circulant embedding if that is exact, else densely."""
     from scipy import fft
 
@@ -202,7 +221,10 @@ def on_plane(covariance: Callable[[np.ndarray, np.ndarray], np.ndarray], grid: G
             )
     y, x = np.divmod(np.arange(rows * columns, dtype=float), columns)
     return from_root(
-        grid, DenseRoot(len(x), lambda part: covariance(x[part, None] - x, y[part, None] - y))
+        grid,
+        DenseRoot(
+            len(x), lambda part: covariance(x[part, None] - x, y[part, None] - y), steady=steady
+        ),
     )
 
 
