@@ -25,12 +25,11 @@ from simstudy.plugin.contract import (
     Estimator,
     Generator,
     HypothesisTest,
-    Reader,
-    Reading,
     Result,
     Skip,
 )
 from simstudy.plugin.parameters import create
+from simstudy.plugin.readers import Reader, Reading
 from simstudy.plugin.registry import register
 from simstudy.plugin.rlanguage import r_function
 from simstudy.plugin.sharing import shared, shared_rng

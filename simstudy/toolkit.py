@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from simstudy.errors import listing, optional, require, unknown
+from simstudy.files.limits import machine_memory
 from simstudy.files.text import read_text
 from simstudy.plugin.protecting import freeze
 from simstudy.wording import in_python_words, option
@@ -24,6 +25,7 @@ __all__ = [
     "in_python_words",
     "in_users_names",
     "listing",
+    "machine_memory",
     "option",
     "optional",
     "read_table",

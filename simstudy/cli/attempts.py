@@ -7,8 +7,9 @@ from simstudy.cli.userfiles import Request
 from simstudy.errors import note
 from simstudy.files.archives import in_users_names
 from simstudy.plan.study import Settings
-from simstudy.plugin.contract import Method, Reading
+from simstudy.plugin.contract import Method
 from simstudy.plugin.labels import label
+from simstudy.plugin.readers import Reading
 from simstudy.userdata.applying import refusal_of
 
 

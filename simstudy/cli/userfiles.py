@@ -16,7 +16,8 @@ from simstudy.errors import UsageError, describe, listing, note, require
 from simstudy.outcome.details import jsonable
 from simstudy.plan.study import Settings
 from simstudy.plugin import labels, parameters, registry
-from simstudy.plugin.contract import Estimates, Method, Reader, Result
+from simstudy.plugin.contract import Estimates, Method, Result
+from simstudy.plugin.readers import Reader
 
 _OF_TEST = re.compile(r"\+*(test|estimator)[.=]")
 _OVERRIDE = re.compile(r"[+~]*[A-Za-z_][\w.]*=")

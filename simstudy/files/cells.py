@@ -126,6 +126,9 @@ def _are_units(cells: Sequence[str], below: list[Row], missing: Sequence[str]) -
     def is_number(cell: str) -> bool:
         return bool(re.fullmatch(f"{POINT}|{COMMA}", cell.strip()))
 
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    if len(filled) > 1 and all(set(cell) == {"-"} for cell in filled):  # no column has a unit
+        return True
     above_numbers = []
     for position, cell in enumerate(cells):
         column = [row[position] for _, row in below if position < len(row)]

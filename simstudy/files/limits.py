@@ -30,7 +30,18 @@ def require_room(path: Path, cells: float) -> None:
 
 
 def machine_memory() -> float:
-    """In bytes. Windows does not say, and is taken to have 16 GB."""
+    """This machine's memory.
+
+    Returns
+    -------
+    float
+        In bytes. Windows does not say, and is taken to have 16 GB.
+
+    Examples
+    --------
+    >>> machine_memory() > 1e8
+    True
+    """
     if not hasattr(os, "sysconf"):
         return 16e9
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")

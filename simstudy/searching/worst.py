@@ -4,30 +4,24 @@ Points are spread over the region, and a smooth fit to them says where to simula
 many noisy figures is too large, so the answer rests on fresh replicates alone.
 """
 
-import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from simstudy.api import outline_of
-from simstudy.engine.recording import warn
 from simstudy.errors import UsageError, require, unknown
-from simstudy.outcome.names import UNNAMED
-from simstudy.plan.designs import Row
 from simstudy.plan.outlines import Outline, cells_of
-from simstudy.plan.regions import Point
-from simstudy.plan.study import Block, Settings
+from simstudy.plan.study import Settings
 from simstudy.plugin.coercion import checked
 from simstudy.plugin.streams import stream
 from simstudy.results import Results
 from simstudy.searching import exploring, words
-from simstudy.searching.figures import MOST_FAILURES, Figure, Measure, Worse
-from simstudy.searching.rounds import Search, changing, key_of, name_without, searching
+from simstudy.searching.explorer import Explorer, Found, Subject
+from simstudy.searching.figures import Measure, Worse
+from simstudy.searching.rounds import changing, key_of, searching
 from simstudy.summary.measures import nominal_of
-from simstudy.summary.smoothing import Smooth
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -35,28 +29,8 @@ if TYPE_CHECKING:
 # The shares of the budget: for the first points, for each later round, and for the fresh replicates.
 FIRST, LATER, FRESH = 0.4, 0.1, 0.2
 ROUNDS = 4
-PICKED, SHORTLIST = 8, 40  # in each round, so many points from the best so many
 FEWEST_REPLICATES = 20  # at each of the first points
 BUDGET, SMALLEST_BUDGET = 200_000, 500
-
-
-class Subject(NamedTuple):
-    """A method, and one of its estimands."""
-
-    method: str
-    estimand: str
-
-    def __str__(self) -> str:
-        return self.method if self.estimand == UNNAMED else f"{self.method} ({self.estimand})"
-
-
-class _Found(NamedTuple):
-    """One subject's worst point, the fresh figure there, and what led to it."""
-
-    point: Point
-    figure: Figure
-    seen: dict[Point, Figure]
-    smooth: Smooth
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +65,7 @@ class WorstCase:
     results: Results
     data_sets: int
     _measure: Measure
-    _found: Mapping[Subject, _Found]
+    _found: Mapping[Subject, Found]
     _remarks: list[str] = field(default_factory=list)
 
     def __getitem__(self, method: str) -> "WorstCase":
@@ -210,7 +184,7 @@ def search_for_worst(
     """See `worst_case`."""
     budget = checked("budget", budget, int)
     require(budget >= SMALLEST_BUDGET, f"budget must be at least {SMALLEST_BUDGET}, not {budget}.")
-    explorer = _Explorer(outline, settings, measure)
+    explorer = Explorer(outline, settings, measure)
     count = outline.points or (64 if len(outline.region.varying) <= 5 else 128)
     first = outline.spread(min(count, int(FIRST * budget / FEWEST_REPLICATES)), explorer.is_wanted)
     explorer.varied |= changing([cells_of(outline.blocks_for([outline.row_at(p)])) for p in first])
@@ -232,125 +206,8 @@ def search_for_worst(
     return _answer(found, measure, results, sum(explorer.counts.values()), remarks)
 
 
-class _Explorer:
-    """The points that have been simulated, and the figures that each subject has there."""
-
-    def __init__(self, outline: Outline, settings: Settings, measure: Measure) -> None:
-        self.outline, self.region = outline, outline.region
-        self.settings, self.measure = settings, measure
-        self.varied = set(self.region.factors)  # and later what is linked to those
-        self.counts: dict[Point, int] = {}
-        self.seen: dict[Subject, dict[Point, Figure]] = {}
-        self.methods: dict[str, None] = {}  # all that have run
-        self.failing: set[Point] = set()  # where some method fails too often to be judged
-
-    def is_wanted(self, row: Row) -> bool:
-        """Whether `exclude` leaves the row, and some cell of it can have the measure."""
-        return self.outline.admits(row) and bool(self.cells_at(row))
-
-    def cells_at(self, row: Row) -> list[Block]:
-        """Those that can have the measure."""
-        cells = cells_of(self.outline.blocks_for([row]))
-        return [cell for cell in cells if self.measure.suits(cell)]
-
-    def add(self, search: Search, more: dict[Point, int]) -> Results:
-        """Simulate so many more data sets at each of these points."""
-        spans = {point: range(self.counts.get(point, 0) + count) for point, count in more.items()}
-        results, figures = self._simulated(search, spans)
-        for (subject, point), figure in figures.items():
-            if figure.lost <= MOST_FAILURES:
-                self.seen.setdefault(subject, {})[point] = figure
-        usable = {point for points in self.seen.values() for point in points}
-        self.failing |= {p for (_, p), figure in figures.items() if figure.lost > MOST_FAILURES}
-        self.failing |= spans.keys() - usable
-        return results
-
-    def _simulated(
-        self, search: Search, spans: dict[Point, range]
-    ) -> tuple[Results, dict[tuple[Subject, Point], Figure]]:
-        cells = []
-        for point, span in spans.items():
-            self.counts[point] = span.stop
-            for cell in self.cells_at(self.outline.row_at(point)):
-                cells.append((point, replace(cell, replicates=span.stop)))
-        results = search.run([cell for _, cell in cells])
-        figures = {}
-        for point, cell in cells:
-            name = name_without(cell.methods[0], self.varied)
-            self.methods[name] = None
-            for part, figure in self.measure.of(results, key_of(cell), spans[point]).items():
-                figures[Subject(name + part.test, part.estimand), point] = figure
-        return results, figures
-
-    def promising(self, rng: np.random.Generator) -> list[Point]:
-        """For each subject, points whose band reaches farthest into the bad side."""
-        picked = []
-        count = max(2, PICKED // len(self.seen))
-        for figures in self.seen.values():
-            smooth, points = exploring.smooth_of(self.region, figures), list(figures)
-            leaders = [points[i] for i in np.argsort(-self.measure.badness(smooth.fitted))[:3]]
-            tried = exploring.candidates(self.region, leaders, rng)
-            mean, sd = smooth.predict(tried)
-            best_first = [tried[i] for i in np.argsort(-self.measure.badness(mean) - 2 * sd)]
-            wanted = (
-                point
-                for point in best_first
-                if point not in self.failing and self.is_wanted(self.outline.row_at(point))
-            )
-            shortlist = list(itertools.islice(wanted, SHORTLIST))
-            # The leader gets more replicates, so that luck alone cannot keep it in front.
-            picked += [leaders[0], *shortlist[:: -(-len(shortlist) // (count - 1)) or 1]]
-        return picked
-
-    def confirmed(self, search: Search, total: int) -> dict[Subject, _Found]:
-        """Each subject's figure from fresh replicates, at the point where its fit is worst."""
-        smooths, points = {}, {}
-        for subject, figures in self.seen.items():
-            smooths[subject] = smooth = exploring.smooth_of(self.region, figures)
-            points[subject] = list(figures)[np.argmax(self.measure.badness(smooth.fitted))]
-        spans = {
-            point: range(self.counts[point], self.counts[point] + count)
-            for point, count in exploring.evenly(total, points.values()).items()
-        }
-        _, fresh = self._simulated(search, spans)
-        found = {}
-        for subject, point in points.items():
-            require((subject, point) in fresh, f"The fresh replicates of {subject} all failed.")
-            found[subject] = _Found(
-                point, fresh[subject, point], self.seen[subject], smooths[subject]
-            )
-        return found
-
-    def remarks(self, found: dict[Subject, _Found], results: Results) -> list[str]:
-        """What the answer leaves out. Each is also a warning."""
-        remarks = []
-        judged = {subject.method for subject in found}
-        for name in self.methods:
-            if not any(method.startswith(name) for method in judged):
-                remarks.append(
-                    f"{name} has no {self.measure.words} in any scenario, and is left out."
-                )
-        if self.failing and len(results.failures):
-            worst = results.failures.iloc[0]
-            remarks.append(
-                f"{len(self.failing)} scenarios are left out for a method that failed there in more "
-                f"than {MOST_FAILURES:.0%} of the data sets, as {worst.method} did on {worst.scenario}: "
-                f"{worst.message.rstrip('.')}. The worst case may lie there."
-            )
-        for subject, each in found.items():
-            if each.figure.lost:
-                remarks.append(words.of_failures(str(subject), each.figure.lost))
-        for text in remarks:
-            warn(text, UserWarning)
-        if self.measure.name == "size" and (results.summary["kind"] == "unknown").any():
-            remarks.append(
-                "Nothing states where the null holds, so it was taken to hold everywhere."
-            )
-        return remarks
-
-
 def _answer(
-    found: Mapping[Subject, _Found],
+    found: Mapping[Subject, Found],
     measure: Measure,
     results: Results,
     data_sets: int,

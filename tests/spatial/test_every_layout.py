@@ -253,6 +253,7 @@ def test_tables(suffix):
     [
         ("time,lat,lon,tas", "UTC,degrees_north,degrees_east,K", 1),
         ("time,y,x,tas", ",[°N],[°E],[-]", 1),
+        ("time,lat,lon,tas", ",-,-,-", 1),
         (",lat,lon,tas", "date,deg,deg,m s-1", 1),
         ("time,lat,lon,tas", "-,rad,rad,1", np.pi / 180),
     ],

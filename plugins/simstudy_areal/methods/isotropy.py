@@ -13,7 +13,7 @@ import scipy
 import simstudy
 from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData, Areas
-from simstudy_areal.generators import FittedSar, FittedSigns
+from simstudy_areal.fitted import FittedSar, FittedSigns
 from simstudy_areal.methods import assumptions, display
 from simstudy_areal.methods.robust import ArealIsotropy
 from simstudy_areal.numerics.directions import Basis, Harmonics, Sectors
@@ -146,14 +146,14 @@ class DirectionalTest(simstudy.HypothesisTest):
         """The restricted fit, in which each area keeps its own residual."""
         fit = self._fit(data, self._null_basis)
         return FittedSigns(
-            data.areas, fit.on_links, fit.mean, fit.errors, self.model, self.hypothesis
+            data.areas, fit.on_links, fit.mean, self.model, self.hypothesis, fit.errors
         )
 
     def _resampler(self, data: ArealData) -> FittedSar | FittedSigns:
         if self.resample == "wild":
             return self.null_model(data)
         fit = self._fit(data, self._null_basis)
-        return FittedSar(data.areas, fit.on_links, fit.mean, fit.sigma, self.model, self.hypothesis)
+        return FittedSar(data.areas, fit.on_links, fit.mean, self.model, self.hypothesis, fit.sigma)
 
     @property
     def _resamples(self) -> int:

@@ -9,7 +9,7 @@ import scipy
 
 import simstudy
 from simstudy_areal.areas import ArealData, Areas
-from simstudy_areal.generators import FittedSigns
+from simstudy_areal.fitted import FittedSigns
 from simstudy_areal.numerics.robust import RobustScore
 from simstudy_spatial.numerics.scores import compass, sandwich_statistic
 
@@ -83,7 +83,7 @@ class ArealIsotropy(simstudy.HypothesisTest):
         fit = design.fit(data.y)
         mean = data.y - fit.rho * (design.weights @ data.y) - fit.errors
         on_links = np.full(len(data.areas.angles), fit.rho / design.scale)
-        return FittedSigns(data.areas, on_links, mean, fit.errors, "lag", "isotropy")
+        return FittedSigns(data.areas, on_links, mean, "lag", "isotropy", fit.errors)
 
     def explain(self, data: ArealData, result: simstudy.Result) -> str:
         """The axis of the strongest dependence."""

@@ -1,12 +1,11 @@
 """Exact Gaussian sampling from a covariance function, with AR(1) dependence in time."""
 
-import os
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-from simstudy.toolkit import require
+from simstudy.toolkit import machine_memory, require
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.grid import Grid
 from simstudy_spatial.numerics.covariances import Pairs
@@ -20,9 +19,7 @@ Covariance = Callable[[Pairs], np.ndarray]
 
 def require_memory(what: str, numbers: float, fix: str) -> None:
     """Refuse set-up that takes over a quarter of the memory, since each worker holds its own."""
-    memory = (
-        os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 16e9
-    )
+    memory = machine_memory()
     require(
         8 * numbers <= memory / 4,
         f"{what} would need {8 * numbers / 1e9:,.1f} GB in each worker, and the limit is a quarter of "
