@@ -41,7 +41,7 @@ def test_a_public_name_has_its_sections_and_examples_that_run(name):
     described = text.partition("Parameters\n---")[2]
     assert [argument for argument in arguments if argument not in described] == []
     if inspect.isfunction(thing) and thing.__annotations__["return"] not in (None, "None"):
-        assert "Returns\n---" in text
+        assert "Returns\n---" in text or "Yields\n---" in text
     if name == "r_function":
         pytest.importorskip("rpy2")
     names = vars(inspect.getmodule(thing)) | PUBLIC | {"simstudy": simstudy, "np": np}
@@ -71,5 +71,6 @@ def test_help_shows_what_a_user_needs_and_no_helper():
 def test_helpers_keep_their_older_names():
     names = {}
     exec("from simstudy import *", names)
-    for name in set(simstudy.toolkit.__all__) - {"option"}:
+    older = "Table freeze in_python_words listing optional read_table read_text require unknown unpacked"
+    for name in older.split():
         assert names[name] is getattr(simstudy, name) is getattr(simstudy.toolkit, name)

@@ -57,7 +57,7 @@ def measures_in(names: str | None) -> Wanted:
 
 def save(figure: Any, output: Path) -> None:
     """Write a figure in the format that the file's name gives."""
-    from simstudy.publish.plots import styled  # here, since matplotlib is slow to load
+    from simstudy.publish.drawing import styled  # here, since matplotlib is slow to load
 
     require(
         output.suffix[1:].lower() in figure.canvas.get_supported_filetypes(),

@@ -74,6 +74,10 @@ def unpacked_by_content(path: Path) -> Path:
 def in_users_names() -> Iterator[None]:
     """Make a message name the archive that the user gave, and not its copy from `unpacked`.
 
+    Yields
+    ------
+    None
+
     Examples
     --------
     >>> import gzip

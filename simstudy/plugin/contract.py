@@ -195,7 +195,7 @@ class Skip(UsageError):
     ----------
     *args
         The reason, which is shown with the results.
-    fix : mapping, optional
+    fix, choices : optional
         See `UsageError`.
 
     Examples

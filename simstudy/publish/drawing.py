@@ -2,11 +2,14 @@
 
 import io
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.figure
 import pandas as pd
+from matplotlib.text import Text
 
 from simstudy.publish.formats import one_line
 from simstudy.summary import text
@@ -143,3 +146,21 @@ def side_names(rows: pd.DataFrame, side: str, width: int = 48) -> list[str]:
             rows[column] = rows[column].astype(object).where(is_set & (varies | alone))
     names = names_of(rows, columns or [label], width)
     return names if len(set(names)) == rows[label].nunique() else names_of(rows, [label], width)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """For drawing and saving. A glyph that the font lacks is drawn as a box, without a warning."""
+    with (
+        matplotlib.rc_context(STYLE),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
+        yield
+
+
+def drawn(figure: Figure) -> Figure:
+    """Finish a figure within `styled`. Ticks are made on first use, and would get the caller's style."""
+    figure.draw_without_rendering()
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+    return figure

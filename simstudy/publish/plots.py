@@ -1,16 +1,11 @@
 """The kinds of figure, for `Results.plot`, `simstudy plot` and the report."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
-
-import matplotlib
-from matplotlib.text import Text
 
 from simstudy.errors import note, require, unknown
 from simstudy.publish import charts, curves, grids, measured, replicated
-from simstudy.publish.drawing import STYLE, Figure, Figures, headnote
+from simstudy.publish.drawing import Figure, Figures, drawn, headnote, styled
 from simstudy.publish.grids import Layout
 from simstudy.summary import cautions, custom
 from simstudy.summary.custom import Wanted
@@ -79,24 +74,6 @@ KINDS = {
         "estimates or p-values", lambda results, w: grids.distribution(results, w.layout), 0, True
     ),
 }
-
-
-@contextmanager
-def styled() -> Iterator[None]:
-    """For drawing and saving. A glyph that the font lacks is drawn as a box, without a warning."""
-    with (
-        matplotlib.rc_context(STYLE),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):
-        yield
-
-
-def drawn(figure: Figure) -> Figure:
-    """Finish a figure within `styled`. Ticks are made on first use, and would get the caller's style."""
-    figure.draw_without_rendering()
-    for text in figure.findobj(Text):
-        text.set_parse_math(False)
-    return figure
 
 
 def figures(

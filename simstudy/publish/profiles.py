@@ -12,12 +12,13 @@ from simstudy.publish.drawing import (
     COLOURS,
     NOMINAL,
     Figure,
+    drawn,
     fitted,
     headnote,
     legend_below,
     panels,
+    styled,
 )
-from simstudy.publish.plots import drawn, styled
 from simstudy.summary import text
 from simstudy.summary.smoothing import Smooth
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from simstudy.errors import listing, require, writing
 from simstudy.publish import charts, curves, explorer, measured, pivoting, plots, tables, verdicts
-from simstudy.publish.drawing import Figures
+from simstudy.publish.drawing import Figures, styled
 from simstudy.publish.formats import Sheet, as_html
 from simstudy.summary import text
 from simstudy.summary.measures import MAIN
@@ -78,7 +78,7 @@ def report(
     target = Path(path).expanduser() if path else Path(lasting or results.path, name)
     require(not (interactive and figures), "An interactive report saves no figures. Leave one out.")
     folder = Path(figures).expanduser() if figures else None
-    with writing(target), plots.styled():
+    with writing(target), styled():
         if interactive:
             content = explorer.html(results, _title(results))
         else:

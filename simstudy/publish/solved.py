@@ -8,8 +8,7 @@ import pandas as pd
 
 from simstudy.intervals import Z95
 from simstudy.publish import drawing
-from simstudy.publish.drawing import COLOURS, MOST_PANELS, NOMINAL, Figure, fitted
-from simstudy.publish.plots import drawn, styled
+from simstudy.publish.drawing import COLOURS, MOST_PANELS, NOMINAL, Figure, drawn, fitted, styled
 from simstudy.summary import text
 
 Interval = tuple[float, float, float]  # a value, and its limits
