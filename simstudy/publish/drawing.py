@@ -161,6 +161,6 @@ def styled() -> Iterator[None]:
 def drawn(figure: Figure) -> Figure:
     """Finish a figure within `styled`. Ticks are made on first use, and would get the caller's style."""
     figure.draw_without_rendering()
-    for text in figure.findobj(Text):
-        text.set_parse_math(False)
+    for words in figure.findobj(Text):
+        words.set_parse_math(False)
     return figure
