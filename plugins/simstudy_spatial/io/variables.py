@@ -17,15 +17,15 @@ _NEVER_TAKEN = _COORDINATE, _ID = "a coordinate", "an id"
 _TAKEN_LAST = _TIME, _CONSTANT, _HEIGHT = "a time", "constant", "the points' height"
 _VALUE_NAME = r"(?i)v|z|val(ues?)?|data|field"
 _COORDINATE_NAME = r"(?i)easting|northing|coord|utm|(^|[\W_])coor([\W_]|$)"
-_LIKE_AN_AXIS = r"(?i)[en]|[xy]([\W_].*|loc|pos|\d)?|.*[\W_][xy]|row|col(umn)?"
-_ID_NAME = "(?i)" + "|".join(
-    [
-        r"(^|[\W_]|poly|area|object|geo|site|station|f|o)id\d?$",
-        r"^id[\W_]",
-        r"_i?$",  # ArcInfo's counters, such as COUNTY_ and COUNTY_I
-        r"^(key|nr\.?|no\.)$|.no$|code|geocod|fips",
-    ]
-)
+_LIKE_AN_AXIS = r"""(?ix)
+    [en] | [xy] ([\W_].* | loc | pos | \d)?  # E, x, x_km, Xloc, y2
+    | .*[\W_][xy] | row | col(umn)?          # grid_x"""
+_ID_NAME = r"""(?ix)
+    (^ | [\W_] | poly | area | object | geo | site | station | f | o) id \d? $  # site_id, FID
+    | ^id[\W_]                                # ID_1
+    | _i?$                                    # ArcInfo's COUNTY_ and COUNTY_I
+    | ^(key | nr\.? | no\.)$ | .no$           # Nr., PLOTNO, but not the gas NO
+    | code | geocod | fips"""
 _SHAPE_NAME = r"(?i)area|acres|hectares|perim(eter)?|shape_.*"
 _TIME_NAME = r"(?i)time|date|year|month|day|hour"
 POINT_Z = "point_z"  # the column that holds the third coordinate of points
