@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy_covariance.numerics.folds import Means
 
-# Fields below these limits had sizes of about 0.1 at most; see "Choosing a test".
+# "Choosing a test" gives the worst size that was found for fields within these limits.
 MOST_SKEWNESS, MOST_KURTOSIS, MOST_PERSISTENCE = 0.8, 5.0, 0.2
 
 
