@@ -16,6 +16,12 @@ import simstudy
 from simstudy.cli import guiding
 
 
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    """So that what is offered does not depend on the machine's speed."""
+    monkeypatch.setattr(guiding, "SECONDS", 600)
+
+
 def grid(times, lat, lon):
     values = simstudy.stream(0).normal(size=(times, len(lat), len(lon)))
     return xarray.DataArray(values, {"time": np.arange(times), "lat": lat, "lon": lon}, name="tas")
