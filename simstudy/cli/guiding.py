@@ -41,11 +41,12 @@ def _advice(failed: Attempt, error: UsageError, seconds: float) -> str:
     found: dict[int, list[Request]] = {}  # for each choice that there was time for
     is_tried = False
     with _time_limit(seconds):
-        for runs_tests in (False, True):
+        # Time may end at any moment, so each choice gets one command before any gets more.
+        for runs_tests, most in ((False, 1), (False, room), (True, room)):
             if not choices:
-                found[0] = _Search(runs_tests).after(failed, error, room)
+                found[0] = _Search(runs_tests).after(failed, error, most)
             for index, choice in enumerate(choices):
-                found[index] = _Search(runs_tests).completed(Attempt(choice, failed.readings), room)
+                found[index] = _Search(runs_tests).completed(Attempt(choice, failed.readings), most)
         is_tried = True
         if choices and not any(found.values()):
             obstacle = _Search(runs_tests=True).failure(Attempt(choices[0], failed.readings))

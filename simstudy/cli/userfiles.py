@@ -14,7 +14,7 @@ from typing import Any
 from simstudy.cli.arguments import Parser, load_plugins, study_of
 from simstudy.errors import UsageError, describe, listing, note, require
 from simstudy.outcome.details import jsonable
-from simstudy.plan.study import Settings
+from simstudy.plan.study import Settings, Study
 from simstudy.plugin import labels, parameters, registry
 from simstudy.plugin.contract import Estimates, Method, Result
 from simstudy.plugin.readers import Reader
@@ -31,6 +31,8 @@ class Request:
     flags: dict[str, Any]
     overrides: list[str]
     began: float = dataclasses.field(default_factory=time.monotonic, compare=False)
+    # By overrides, and shared with changed requests: composing one takes longer than most reads.
+    studies: dict[tuple[str, ...], Study] = dataclasses.field(default_factory=dict, compare=False)
 
     @property
     def names_test(self) -> bool:
@@ -72,7 +74,9 @@ class Request:
             default = _reader_class(readers, self, None).default_test
             require(default, "No test is given. Add test=NAME; see `simstudy list`.")
             overrides = [*overrides, f"test={default}"]
-        study = study_of(overrides)
+        if tuple(overrides) not in self.studies:
+            self.studies[tuple(overrides)] = study_of(overrides)
+        study = self.studies[tuple(overrides)]
         methods = study.blocks[0].methods
         (reader,) = parameters.expand(_reader_class(readers, self, methods[0]), self.flags)
         return methods, study.settings, reader

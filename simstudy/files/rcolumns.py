@@ -64,9 +64,9 @@ class Columns:
         if "factor" in classes:
             return _factor(stored)
         if "Date" in classes:
-            return _times(stored, "D", "%Y-%m-%d")
+            return times(stored, "D", "%Y-%m-%d")
         if "POSIXct" in classes:
-            return _times(stored, "s", "%Y-%m-%d %H:%M:%S")
+            return times(stored, "s", "%Y-%m-%d %H:%M:%S")
         if "integer64" in classes:
             return _long_integers(stored.value)
         if not set(classes) <= _PLAIN_CLASSES:
@@ -94,7 +94,7 @@ def numbers(stored: RObject) -> np.ndarray:
     return values.reshape(stored.texts("dim") or -1, order="F")
 
 
-def _times(stored: RObject, unit: Any, form: str) -> Any:
+def times(stored: RObject, unit: Any, form: str) -> Any:
     """As text, like the dates in a CSV file. Times are in UTC."""
     return pd.to_datetime(numbers(stored).ravel("F"), unit=unit).strftime(form)
 

@@ -1,10 +1,12 @@
-"""The spatial objects of sf, sp, geoR and spatstat as columns. Shapes become well-known text."""
+"""The spatial objects of sf, sp, spacetime, geoR and spatstat as columns, with shapes as well-known text."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from simstudy.files.rcolumns import Columns, column_names, numbers
+from simstudy.errors import require
+from simstudy.files.rcolumns import Columns, column_names, numbers, times
 from simstudy.files.rformat import RObject
 
 Rings = Sequence[np.ndarray]  # a polygon's outline, and then its holes
@@ -19,6 +21,8 @@ def reader_for(stored: RObject) -> Callable[[RObject], Columns] | None:
         return _of_ppp
     if stored.kind == "S4" and "data" in parts and parts & {"coords", "grid", "polygons"}:
         return _of_sp
+    if stored.kind == "S4" and set(stored.classes) & {"STFDF", "STSDF", "STIDF"}:
+        return _of_spacetime
     if {"coords", "data"} <= parts and len(stored.parts["coords"].texts("dim")) == 2:
         return _of_geodata
     return None
@@ -47,19 +51,54 @@ def _sf_shape(shape: RObject) -> str | None:
 
 
 def _of_sp(stored: RObject) -> Columns:
-    found, slots = Columns(), stored.parts
-    found.add("", slots["data"], prefix="")
-    if "polygons" in slots:
-        shapes = [_polygons(_sp_polygons(each)) for each in slots["polygons"].value]
-    else:
-        # A full grid of an old version has coords too, but only those of two corners.
-        is_grid = "grid" in slots and "Pixels" not in stored.classes[0]
-        points = _cell_centres(slots["grid"]) if is_grid else numbers(slots["coords"])
-        shapes = [_point(point) for point in points[:, :3]]
-    found.put("geometry", np.array(shapes, object))
-    crs = slots["proj4string"]
-    found.crs = (crs.texts("comment") or crs.texts("projargs"))[0] or ""
+    found = Columns(crs=_sp_crs(stored))
+    found.add("", stored.parts["data"], prefix="")
+    found.put("geometry", _sp_shapes(stored))
     return found
+
+
+def _of_spacetime(stored: RObject) -> Columns:
+    """A row for each pair of a place and a time that has a record."""
+    slots, places = stored.parts, stored.parts["sp"]
+    require(
+        places.parts.keys() & {"coords", "grid", "polygons"},
+        "The places are lines, and only points and polygons are read. Save their centres.",
+    )
+    shapes, seconds = _sp_shapes(places), slots["time"].attributes["index"]
+    stamps = times(seconds, "s", "%Y-%m-%d %H:%M:%S")
+    if "STFDF" in stored.classes:  # full: all the places, at one time after another
+        time, place = np.divmod(np.arange(len(shapes) * len(stamps)), len(shapes))
+    elif (
+        "STSDF" in stored.classes
+    ):  # sparse: each row names its place and its time, counting from 1
+        place, time = numbers(slots["index"]).astype(int).T - 1
+    else:  # irregular: each row has its own
+        place = time = np.arange(len(shapes))
+    found = Columns(crs=_sp_crs(places))
+    found.put("time", stamps[time])
+    found.add("", slots["data"], prefix="")
+    found.put("geometry", shapes[place])
+    if "data" in places.parts:
+        found.left_out += places.parts["data"].texts("names")
+    return found
+
+
+def _sp_shapes(stored: RObject) -> np.ndarray:
+    slots = stored.parts
+    if "polygons" in slots:
+        return np.array([_polygons(_sp_polygons(each)) for each in slots["polygons"].value], object)
+    # A full grid of an old version has coords too, but only those of two corners.
+    is_grid = "grid" in slots and "Pixels" not in stored.classes[0]
+    points = _cell_centres(slots["grid"]) if is_grid else numbers(slots["coords"])
+    return np.array([_point(point) for point in points[:, :3]], object)
+
+
+def _sp_crs(stored: RObject) -> str:
+    crs = stored.parts["proj4string"]
+    text: str = (crs.texts("comment") or crs.texts("projargs"))[0] or ""
+    # Old objects start with a code in a form that PROJ warns of. The rest only spells the code out.
+    code = re.match(r"(?i)\s*\+init=(epsg:\d+)", text)
+    return code[1] if code else text
 
 
 def _cell_centres(grid: RObject) -> np.ndarray:

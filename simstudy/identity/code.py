@@ -32,6 +32,7 @@ _PRESENTATION = {
     "null_model",
     "save",
     "check",
+    "check_data",
     "check_assumptions",
     "is_affected_by",
 }

@@ -315,6 +315,9 @@ class Method(Plugin):
     def check(self, design: Any) -> None:
         """Raise `UsageError` if no data set of this design can be analysed."""
 
+    def check_data(self, data: Any) -> None:
+        """Raise `UsageError` if a glance shows that `run` would. `apply` asks before it suggests a test."""
+
     def check_assumptions(self, data: Any) -> Sequence[str]:
         """A warning for each assumption that these data break. `apply` asks, and a study does not."""
         return ()

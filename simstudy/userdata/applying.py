@@ -83,16 +83,19 @@ def refusal_of(method: Method, data: Any) -> str:
     if method.takes and not isinstance(data, method.takes):
         return f"it takes {method.takes.__name__} data."
     design = data.design() if isinstance(data, Data) else None
-    return "" if design is None else _refusal(method, design)
+    if design is not None and (refusal := _refusal(method, design)):
+        return refusal
+    try:
+        ask(method, lambda plugin: plugin.check_data(data))
+    except UsageError as error:
+        return str(error)
+    return ""
 
 
 def _advice(data: Any) -> str:
-    design = data.design() if isinstance(data, Data) else None
-    if design is None:
+    if not isinstance(data, Data) or data.design() is None:
         return ""
-    others = [
-        name for name, cls in registry.available("test").items() if _accepts(cls, data, design)
-    ]
+    others = [name for name, cls in registry.available("test").items() if _accepts(cls, data)]
     return f" With their defaults, these tests take them: {', '.join(others)}." if others else ""
 
 
@@ -104,8 +107,8 @@ def _refusal(method: Method, design: object) -> str:
     return ""
 
 
-def _accepts(cls: Any, data: Data, design: object) -> bool:
+def _accepts(cls: Any, data: Data) -> bool:
     try:
-        return bool(cls.takes) and isinstance(data, cls.takes) and not _refusal(cls(), design)
+        return bool(cls.takes) and isinstance(data, cls.takes) and not refusal_of(cls(), data)
     except Exception:  # it has no defaults, or is broken, and so is nothing to suggest
         return False

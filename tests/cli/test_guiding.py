@@ -188,6 +188,19 @@ def test_commands_that_time_left_untried_are_not_said_to_work(cli, monkeypatch):
     assert cli("apply", "a.nc").refused("Try one of these", "--var a", "--var b")
 
 
+def test_each_choice_gets_its_region_before_any_test_is_run(cli, monkeypatch):
+    def run_out_of_time(*_, **__):
+        raise guiding._OutOfTime
+
+    monkeypatch.setattr(guiding, "apply", run_out_of_time)
+    globe = grid(1, np.arange(-88.0, 90, 4), np.arange(0.0, 360, 4))
+    xarray.Dataset({"a": globe, "b": -globe}).to_netcdf("a.nc")
+    outcome = cli("apply", "a.nc")
+    assert outcome.refused("Try one of these", "a --select lat=", "b --select lat=")
+    for command in re.findall(r"simstudy (apply .*)", outcome.err):
+        assert cli(*shlex.split(command)).status == 0
+
+
 def test_nothing_is_suggested_where_nothing_can_work(cli):
     (0 * region()[0]).to_netcdf("flat.nc")
     found = cli("apply", "flat.nc")

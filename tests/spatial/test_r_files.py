@@ -94,14 +94,51 @@ def test_every_class_of_points_gives_one_field():
       s4("SpatialPointsDataFrame", data = d, coords = xy, proj4string = crs),
       s4("SpatialPixelsDataFrame", data = d[6:1, , drop = FALSE], coords = xy[6:1, ],
          grid = grid, proj4string = crs),
+      list(x = xy[, 1], unit = "ppm", y = xy[, 2], range = c(1, 9), zinc = d$zinc),
+      list(x = 1:3, y = c(20, 10), z = matrix(d$zinc, 3)),
       s4("SpatialGridDataFrame", data = d, grid = grid, proj4string = crs),
       sf(d, lapply(1:6, function(i) structure(xy[i, ], class = c("XY", "POINT", "sfg")))))
     for (i in seq_along(all)) saveRDS(all[[i]], paste0(i, ".rds"))
     """)
-    for number in range(1, 10):
+    for number in range(1, 12):
         field = GridReader().read([Path(f"{number}.rds")]).data
         assert (list(field.grid.lon), list(field.grid.lat)) == ([1, 2, 3], [10, 20])
         assert field.values.tolist() == [[[1.5, 9, 2], [3, 1, 4]]], number
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_class_of_spacetime_gives_one_record():
+    r(f"""{SPATIAL}
+    crs <- s4("CRS", projargs = "+init=epsg:32632 +proj=utm +zone=32")
+    days <- function(i) structure(matrix(i), index = 86400 * (10956 + i), class = c("xts", "zoo"))
+    at <- function(i) s4("SpatialPoints", coords = xy[i, ], proj4string = crs)
+    place <- rep(1:6, 3); day <- rep(1:3, each = 6); mixed <- c(18:10, 1:9)
+    rows <- data.frame(zinc = d$zinc[place] * day)
+    stations <- s4("SpatialPointsDataFrame", coords = xy, data = data.frame(height = 1:6),
+                   proj4string = crs)
+    saveRDS(s4("STFDF", data = rows, sp = stations, time = days(1:3)), "full.rds")
+    saveRDS(s4("STSDF", data = rows[mixed, , drop = FALSE], sp = at(1:6), time = days(1:3),
+               index = cbind(place, day)[mixed, ]), "sparse.rds")
+    saveRDS(s4("STIDF", data = rows, sp = at(place), time = days(day)), "irregular.rds")
+    """)
+    expected = np.multiply.outer([1, 2, 3], [[1.5, 9, 2], [3, 1, 4]])
+    for path in map(Path, ("full.rds", "sparse.rds", "irregular.rds")):
+        found = GridReader(remove="none").read([path])
+        assert found.data.values.tolist() == expected.tolist(), path
+        assert ("Left out height" in " ".join(found.notes)) == (path.stem == "full")
+        later = GridReader(remove="none", select="time=2000-01-02:2000-01-03").read([path])
+        assert later.data.values.tolist() == expected[1:].tolist(), path
+
+
+def test_a_plain_list_is_a_table_only_where_that_is_clear():
+    r("""
+    d <- data.frame(k = 1:3); settings <- list(low = 1:2, high = 3:4)
+    save(d, settings, file = "beside.rda")
+    saveRDS(list(x = 1:3, y = 1:3, a = 1:4, b = 1:4), "two.rds")
+    """)
+    assert list(simstudy.read_table("beside.rda").frame) == ["k"]
+    with pytest.raises(simstudy.UsageError, match="holds no table"):
+        simstudy.read_table("two.rds")
 
 
 def test_the_heights_of_points_are_the_field_if_nothing_else_is():

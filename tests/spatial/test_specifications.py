@@ -70,6 +70,17 @@ def test_grib_messages_are_not_merged(keys, words):
         read("a.grib")
 
 
+def test_grib_messages_without_a_level_are_checked_like_others():
+    satellite = {"productDefinitionTemplateNumber": 32, "discipline": 3}
+    Path("a.grib").write_bytes(grib(**area(310, 0), **satellite))
+    found = read("a.grib")
+    assert not any("Left out" in note for note in found.notes)
+    assert_allclose(found.data.values[0, 0].round(), np.round(found.data.grid.lon) % 360)
+    Path("b.grib").write_bytes(grib(**satellite) + grib(noise(24), **satellite))
+    with pytest.raises(simstudy.UsageError, match="several for one time"):
+        read("b.grib")
+
+
 def located(mapping, x, y, units):
     axes = {
         name: (name, values, {"units": units, "standard_name": f"projection_{name}_coordinate"})

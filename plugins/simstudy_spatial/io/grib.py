@@ -55,7 +55,7 @@ def _groups_in(path: Path, undecoded: tuple[Any, ...], *version: int) -> dict[st
     for dataset in datasets:
         messages = _Messages()
         for name, variable in dataset.data_vars.items():
-            key = tuple(str(variable.attrs.get(f"GRIB_{each}")) for each in _OF_VARIABLE)
+            key = tuple(str(variable.attrs.get(f"GRIB_{each}", "")) for each in _OF_VARIABLE)
             messages = survey.get(key, messages)
             unread.pop(key, None)
             if messages.refusal:

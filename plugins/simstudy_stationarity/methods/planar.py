@@ -156,6 +156,10 @@ class PlanarIsotropy(simstudy.HypothesisTest):
         """Refuse several time steps."""
         require_one_field(design)
 
+    def check_data(self, data: Field) -> None:
+        """Refuse too few sites, and too large a part of the sphere."""
+        with_covariates(data)
+
     def run(self, data: Field, rng: np.random.Generator) -> simstudy.Result:
         """Test one field. No random numbers are used."""
         analysis = _analysis_of(data)

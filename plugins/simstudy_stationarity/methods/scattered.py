@@ -152,6 +152,10 @@ class _ScatteredTest(simstudy.HypothesisTest):
         """Refuse several time steps."""
         require_one_field(design)
 
+    def check_data(self, data: Field) -> None:
+        """Refuse too few sites, and too large a part of the sphere."""
+        on_plane(data)
+
     @abstractmethod
     def _unit(self, points: np.ndarray) -> float:
         """The length of the default lags along the axes."""
