@@ -1,6 +1,7 @@
 """The memory that a table needs, and the time that `apply` takes to find commands that work."""
 
 import gzip
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -46,19 +47,35 @@ def forecast(path):
                     eccodes.codes_release(message)
 
 
-def guidance(folder):
-    forecast(path := folder / "forecast.grib")
+def analysis(path):
+    """Forty variables on ten levels, as a weather centre's files have them."""
+    with path.open("wb") as file:
+        for number, level in itertools.product(range(40), range(100, 1100, 100)):
+            message = eccodes.codes_grib_new_from_samples("regular_ll_pl_grib2")
+            category, parameter = divmod(number, 10)
+            keys = {"parameterCategory": category, "parameterNumber": parameter, "level": level}
+            eccodes.codes_set_key_vals(message, keys)
+            size = eccodes.codes_get_size(message, "values")
+            eccodes.codes_set_values(message, simstudy.stream(number, level).normal(280, 1, size))
+            eccodes.codes_write(message, file)
+            eccodes.codes_release(message)
+
+
+def guidance(path, what):
     began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-m", "simstudy", "apply", path], capture_output=True, text=True
     )
     seconds = time.perf_counter() - began
     commands = done.stderr.count("  simstudy apply")
-    show("The bare command on 720 GRIB messages, in wall time", seconds, "s", at_most=10)
+    show(f"The bare command on {what}, in wall time", seconds, "s", at_most=10)
     show("  The commands that it offers", commands, "", at_least=3)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         memory(Path(name))
-        guidance(Path(name))
+        forecast(path := Path(name) / "forecast.grib")
+        guidance(path, "720 GRIB messages of 3 variables")
+        analysis(path := Path(name) / "analysis.grib")
+        guidance(path, "400 GRIB messages of 40 variables")

@@ -141,6 +141,12 @@ def test_a_plain_list_is_a_table_only_where_that_is_clear():
         simstudy.read_table("two.rds")
 
 
+def test_a_refusal_says_what_was_left_out():
+    r('places <- data.frame(x = 1:3, y = 1:3); rain <- array(0, 2:4); save.image("a.rda")')
+    with pytest.raises(simstudy.UsageError, match=r"no column of numbers.*Left out rain"):
+        GridReader().read([Path("a.rda")])
+
+
 def test_the_heights_of_points_are_the_field_if_nothing_else_is():
     r(f"""{SPATIAL}
     xyz <- cbind(xy, d$zinc)

@@ -70,6 +70,27 @@ def test_grib_messages_are_not_merged(keys, words):
         read("a.grib")
 
 
+def test_a_grib_file_is_not_indexed_again_for_each_variable(monkeypatch):
+    Path("a.grib").write_bytes(b"".join(grib(shortName=name) for name in ("t", "u", "v", "q")))
+    from cfgrib.messages import FileIndex
+
+    scans, scan = [], FileIndex.from_fieldset
+    monkeypatch.setattr(FileIndex, "from_fieldset", lambda *given: scans.append(1) or scan(*given))
+    read("a.grib", var="u")
+    assert len(scans) == 1
+    assert [path.name for path in Path().iterdir()] == ["a.grib"]
+
+
+def test_spectral_grib_is_called_that():
+    grib()  # which loads the libraries in their order
+    import eccodes
+
+    message = eccodes.codes_grib_new_from_samples("sh_pl_grib2")
+    Path("a.grib").write_bytes(eccodes.codes_get_message(message))
+    with pytest.raises(simstudy.UsageError, match="spherical harmonic coefficients"):
+        read("a.grib")
+
+
 def test_grib_messages_without_a_level_are_checked_like_others():
     satellite = {"productDefinitionTemplateNumber": 32, "discipline": 3}
     Path("a.grib").write_bytes(grib(**area(310, 0), **satellite))

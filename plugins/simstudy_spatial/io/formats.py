@@ -111,11 +111,11 @@ def _chosen(groups: dict[str, Any], var: str | None, layer: str | None) -> Any:
         layer = var.rpartition("/")[0]
     if len(groups) == 1 and not layer:
         return next(iter(groups.values()))
-    groups = {name: _with_coordinates(name, groups) for name in groups}
     if layer:
         if layer.strip("/") not in groups:
             raise unknown("group", layer, groups.keys() - {""})
-        return groups[layer.strip("/")]
+        return _with_coordinates(layer.strip("/"), groups)
+    groups = {name: _with_coordinates(name, groups) for name in groups}
     found = [
         name for name, each in groups.items() if (var in each if var else axes.fields_in(each))
     ]

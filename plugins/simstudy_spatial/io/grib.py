@@ -1,6 +1,8 @@
 """GRIB files. cfgrib arranges the messages, and ecCodes' own positions and counts are the check on it."""
 
 import functools
+import os
+import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.toolkit import listing, optional
+from simstudy.toolkit import listing, optional, require
 
 # cfgrib makes one variable of the messages that share the first keys, and places each by the second.
 _OF_VARIABLE = ("paramId", "typeOfLevel", "stepType", "gridType", "numberOfPoints")
@@ -46,10 +48,19 @@ def groups_in(path: Path, undecoded: dict[str, Any]) -> dict[str, Any]:
 def _groups_in(path: Path, undecoded: tuple[Any, ...], *version: int) -> dict[str, Any]:
     """Kept, since a file has no index, and so each opening reads all its messages."""
     optional("pyproj", "GRIB files")  # first, since ecCodes brings its own copies of its libraries
-    # No index file is read or written: those are pickles.
-    options = {"indexpath": "", "errors": "raise"}
-    datasets = optional("cfgrib", "GRIB files").open_datasets(path, options, **dict(undecoded))
+    cfgrib = optional("cfgrib", "GRIB files")
+    # Without an index, cfgrib reads the whole file again for each variable. An index is a pickle, so
+    # one that lies beside the file is never used.
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"indexpath": f"{folder}/{{hash}}.idx", "errors": "raise"}
+        # xarray spells the path like this, and under another spelling cfgrib distrusts its index.
+        datasets = cfgrib.open_datasets(os.path.abspath(path), options, **dict(undecoded))
     survey = _survey(path)
+    require(
+        {key[_OF_VARIABLE.index("gridType")] for key in survey} != {"sh"},
+        "The file holds spherical harmonic coefficients, and no values at places. Put them on a grid "
+        "first, as with cdo sp2gp.",
+    )
     groups: dict[str, Any] = {}
     unread = dict(survey)
     for dataset in datasets:

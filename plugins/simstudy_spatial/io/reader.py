@@ -226,6 +226,7 @@ class GridReader(simstudy.Reader):
         from simstudy_spatial.io import gridtables, months, stationtables, tables
 
         table, are_polygons = tables.read_table(path, self.layer), False
+        how_read = list(table.notes)
         if self.stations:
             times = gridtables.time_columns(table.frame, dataclasses.replace(layout, coords=None))
             stations = Path(self.stations).expanduser()
@@ -247,6 +248,8 @@ class GridReader(simstudy.Reader):
                 error.fix = {"test": "areal_isotropy"}
                 if self.var:
                     error.fix = advice.for_polygons(self.var, [])[0]
+            # What the user wants to test may be just what was left out.
+            error.args = (" ".join([str(error), *how_read]),)
             raise
         found.are_polygons = are_polygons
         return found
