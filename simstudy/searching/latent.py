@@ -156,6 +156,17 @@ class Latent(np.random.Generator):
     def rayleigh(self, scale: Any = 1.0, size: Any = None) -> Any:
         return _plain(np.sqrt(self.exponential(2 * np.square(scale), size)), size)
 
+    def power(self, a: Any, size: Any = None) -> Any:
+        return _plain(np.exp(-self.exponential(np.divide(1, a), size)), size)
+
+    def triangular(self, left: Any, mode: Any, right: Any, size: Any = None) -> Any:
+        rise, fall = np.subtract(mode, left), np.subtract(right, mode)
+        _require((rise >= 0) & (fall >= 0) & (rise + fall > 0), "mode is not in left < right")
+        z, width = self._next(size, left, mode, right), rise + fall
+        below, above = special.ndtr(z), special.ndtr(-z)
+        rising, falling = np.sqrt(below * width * rise), np.sqrt(above * width * fall)
+        return _plain(np.where(below * width < rise, left + rising, right - falling), size)
+
     def laplace(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         z = self._next(size, loc, scale)
         standard = -np.sign(z) * (math.log(2) + special.log_ndtr(-np.abs(z)))
@@ -196,6 +207,26 @@ class Latent(np.random.Generator):
         return _plain(
             self.chisquare(dfnum, size) / dfnum * dfden / self.chisquare(dfden, size), size
         )
+
+    def noncentral_chisquare(self, df: Any, nonc: Any, size: Any = None) -> Any:
+        """A chi-square whose degrees of freedom are raised by twice a Poisson count."""
+        _require(np.greater(df, 0), "df <= 0")
+        if size is None and (shape := np.broadcast_shapes(np.shape(df), np.shape(nonc))):
+            size = shape
+        return self.chisquare(np.add(df, 2 * self.poisson(np.divide(nonc, 2), size)), size)
+
+    def noncentral_f(self, dfnum: Any, dfden: Any, nonc: Any, size: Any = None) -> Any:
+        dfnum, dfden, nonc = np.broadcast_arrays(dfnum, dfden, nonc)
+        numerator = self.noncentral_chisquare(dfnum, nonc, size) / dfnum
+        return _plain(numerator * dfden / self.chisquare(dfden, size), size)
+
+    def wald(self, mean: Any, scale: Any, size: Any = None) -> Any:
+        """One of the two roots that a chi-square number gives (Michael, Schucany and Haas 1976)."""
+        _require(np.minimum(mean, scale) > 0, "mean <= 0 or scale <= 0")
+        half = np.divide(mean, scale) * self._next(size, mean, scale) ** 2 / 2
+        ratio = 1 + half + np.sqrt(half * (half + 2))  # of the larger root to the mean
+        is_larger = special.ndtr(-self._next(size, mean, scale)) < 1 / (1 + ratio)
+        return _plain(np.asarray(mean) * np.where(is_larger, ratio, 1 / ratio), size)
 
     def standard_t(self, df: Any, size: Any = None) -> Any:
         _require(np.greater(df, 0), "df <= 0")

@@ -59,6 +59,12 @@ def test_any_kind_of_generator(generator):
     assert_near(found, known.z_of_mean_one_size(1e-5))
 
 
+def test_a_law_that_is_made_of_two_draws():
+    sample = simstudy.batched(lambda rng, batch: rng.noncentral_chisquare(3, 2, batch))
+    test = simstudy.batched(lambda x: stats.ncx2.sf(x, 3, 2))
+    assert_near(simstudy.tail_size(sample, test, level=1e-7, **QUIET), 1e-7)
+
+
 def test_a_batched_pair_moves_whole_clouds():
     calls = []
 
@@ -146,8 +152,11 @@ DRAWS = {
         name: (name, 2.5)
         for name in ("exponential", "weibull", "pareto", "rayleigh", "standard_gamma")
     },
-    **{name: (name, 2.5) for name in ("chisquare", "standard_t", "poisson")},
-    **{name: (name, 2.0, 3.0) for name in ("gamma", "f", "beta")},
+    **{name: (name, 2.5) for name in ("chisquare", "standard_t", "poisson", "power")},
+    **{name: (name, 2.0, 3.0) for name in ("gamma", "f", "beta", "wald", "noncentral_chisquare")},
+    "noncentral_f": ("noncentral_f", 3, 9, 2.0),
+    "triangular": ("triangular", 1, 2, 6),
+    "a df for each": lambda rng: rng.noncentral_chisquare(5 * PER_ROW, 2),
     **{f"binomial {n}": ("binomial", n, 0.3) for n in (1, 2, 9, 10**9)},
     "a chance for each": ("binomial", 5, PER_ROW),
     "a rate for each": ("poisson", 9 * PER_ROW),

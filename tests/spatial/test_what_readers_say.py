@@ -153,3 +153,8 @@ def test_the_only_column_of_numbers_is_taken_unless_it_is_an_id_or_a_coordinate(
         places.assign(**{name: values}).to_csv("a.csv", index=False)
         with pytest.raises(simstudy.UsageError, match="no measured variable"):
             reading("a.csv")
+
+
+def test_a_row_of_totals_is_named(cli):
+    Path("a.csv").write_text("site,lon,lat,zinc\nA,5,51,1\nB,6,52,2\nC,8,50,4\nTotal,19,153,7\n")
+    assert cli("apply", "a.csv").refused("±90°", "line 5", "totals")

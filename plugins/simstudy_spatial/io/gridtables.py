@@ -107,6 +107,11 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
         f"delete those rows.",
     )
     spherical = spherical or is_geographic(layout.crs)
+    if spherical and (beyond := list(labels[np.unique(lines[np.abs(y) > 90])])):
+        raise UsageError(
+            f"Latitudes must lie within ±90°, but do not in {listing(beyond, 3)}. Check that they are "
+            "not swapped with the longitudes, and delete any row of totals."
+        )
     stamps, step = np.unique(time, return_inverse=True)
     cautions += timeaxis.in_order(stamps)[1]
     site = _sites(frame, labels, lines, step, y + 1j * x, cautions)
