@@ -26,12 +26,15 @@ def try_install(requirement: object, folder: Path) -> None:
     environment = os.environ | {"PATH": f"{python.parent}{os.pathsep}{os.environ['PATH']}"}
     environment.pop("PYTHONPATH", None)
     readme = (ROOT / "README.md").read_text("utf-8")
+    script = ""  # each block of Python goes on from those above it
     for language, code in re.findall(
         r"^```(sh|python)\n(.*?)^```", readme, re.DOTALL | re.MULTILINE
     ):
-        if not code.startswith("make"):
-            program = ["bash", "-ec"] if language == "sh" else [python, "-c"]
-            run(*program, code, cwd=folder, env=environment)
+        if language == "python":
+            script += code
+            run(python, "-c", script, cwd=folder, env=environment)
+        elif not code.startswith("make"):
+            run("bash", "-ec", code, cwd=folder, env=environment)
     print(f"The README's commands work after installing {requirement}.")
 
 
