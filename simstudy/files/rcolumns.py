@@ -1,5 +1,6 @@
 """R's vectors, matrices and data frames as the columns of a table."""
 
+import zoneinfo
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,7 @@ from simstudy.errors import listing
 from simstudy.files.rformat import NA_INTEGER, RObject
 
 VECTORS = ("logical", "integer", "double", "character")
+_CLOCK_TIME = "%Y-%m-%d %H:%M:%S"
 _PLAIN_CLASSES = {"AsIs", "ts", "matrix", "array", "table", "numeric", "character", "integer"}
 
 
@@ -21,6 +23,7 @@ class Columns:
     left_out: list[str] = field(default_factory=list)
     unknown_classes: list[str] = field(default_factory=list)
     crs: str | None = None
+    is_in_utc: bool = False  # whether times may differ from those that R shows
 
     def add(self, name: str, stored: RObject, prefix: str | None = None) -> None:
         """A matrix or a data frame gives several columns, whose names start with `prefix`."""
@@ -57,16 +60,33 @@ class Columns:
             notes.append(
                 f"Values of R's class {listing(classes)} are read as the plain values that they hold."
             )
+        if self.is_in_utc:
+            notes.append("The times are in UTC, and R may show them in another zone.")
         return notes
+
+    def clock_times(self, stored: RObject) -> Any:
+        """Seconds since 1970 as text, in their own time zone as R shows them, or else in UTC."""
+        utc = pd.to_datetime(numbers(stored).ravel("F"), unit="s")
+        zone = next(iter(stored.texts("tzone")), "")
+        if zone in zoneinfo.available_timezones():
+            local = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+            # Where the clocks change, an hourly record would get a gap and a repeat.
+            clocks_change = (local - utc).nunique() > 1
+            is_once_a_day = local.normalize().nunique() == utc.nunique()
+            if is_once_a_day or not clocks_change:
+                return local.strftime(_CLOCK_TIME)
+        self.is_in_utc = True
+        return utc.strftime(_CLOCK_TIME)
 
     def _vector(self, stored: RObject) -> Any:
         classes = stored.classes
         if "factor" in classes:
             return _factor(stored)
         if "Date" in classes:
-            return times(stored, "D", "%Y-%m-%d")
+            # As text, like the dates in a CSV file.
+            return pd.to_datetime(numbers(stored).ravel("F"), unit="D").strftime("%Y-%m-%d")
         if "POSIXct" in classes:
-            return times(stored, "s", "%Y-%m-%d %H:%M:%S")
+            return self.clock_times(stored)
         if "integer64" in classes:
             return _long_integers(stored.value)
         if not set(classes) <= _PLAIN_CLASSES:
@@ -92,11 +112,6 @@ def numbers(stored: RObject) -> np.ndarray:
     if stored.kind != "double":
         values[stored.value == NA_INTEGER] = np.nan
     return values.reshape(stored.texts("dim") or -1, order="F")
-
-
-def times(stored: RObject, unit: Any, form: str) -> Any:
-    """As text, like the dates in a CSV file. Times are in UTC."""
-    return pd.to_datetime(numbers(stored).ravel("F"), unit=unit).strftime(form)
 
 
 def _long_integers(values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from simstudy.errors import require
-from simstudy.files.rcolumns import Columns, column_names, numbers, times
+from simstudy.files.rcolumns import Columns, column_names, numbers
 from simstudy.files.rformat import RObject
 
 Rings = Sequence[np.ndarray]  # a polygon's outline, and then its holes
@@ -64,8 +64,8 @@ def _of_spacetime(stored: RObject) -> Columns:
         places.parts.keys() & {"coords", "grid", "polygons"},
         "The places are lines, and only points and polygons are read. Save their centres.",
     )
-    shapes, seconds = _sp_shapes(places), slots["time"].attributes["index"]
-    stamps = times(seconds, "s", "%Y-%m-%d %H:%M:%S")
+    found = Columns(crs=_sp_crs(places))
+    shapes, stamps = _sp_shapes(places), found.clock_times(slots["time"].attributes["index"])
     if "STFDF" in stored.classes:  # full: all the places, at one time after another
         time, place = np.divmod(np.arange(len(shapes) * len(stamps)), len(shapes))
     elif (
@@ -74,7 +74,6 @@ def _of_spacetime(stored: RObject) -> Columns:
         place, time = numbers(slots["index"]).astype(int).T - 1
     else:  # irregular: each row has its own
         place = time = np.arange(len(shapes))
-    found = Columns(crs=_sp_crs(places))
     found.put("time", stamps[time])
     found.add("", slots["data"], prefix="")
     found.put("geometry", shapes[place])

@@ -71,6 +71,24 @@ def test_the_classes_of_r():
     assert "difftime" in found.notes[1]
 
 
+def test_times_are_those_that_r_shows_unless_the_clocks_change():
+    r("""
+    save_as <- function(name, t) saveRDS(data.frame(t = t), paste0(name, ".rds"))
+    save_as("tokyo", as.POSIXct(c("2000-03-01 00:00", "2000-03-01 06:00", NA), tz = "Asia/Tokyo"))
+    save_as("days", as.POSIXct(c("2020-01-01", "2020-07-01"), tz = "Europe/Berlin"))
+    save_as("hours", as.POSIXct("2020-10-25 01:00", tz = "Europe/Berlin") + 3600 * 1:2)
+    """)
+    expected = {
+        "tokyo": ["2000-03-01 00:00:00", "2000-03-01 06:00:00"],
+        "days": ["2020-01-01 00:00:00", "2020-07-01 00:00:00"],
+        "hours": ["2020-10-25 00:00:00", "2020-10-25 01:00:00"],
+    }
+    for name, times in expected.items():
+        found = simstudy.read_table(f"{name}.rds")
+        assert list(found.frame["t"].dropna()) == times
+        assert ("UTC" in " ".join(found.notes)) == (name == "hours")
+
+
 # The packages' own classes, built by hand so that they need not be installed.
 SPATIAL = """
 s4 <- function(class, ...) { x <- getClass("S4")@prototype; attributes(x) <- list(..., class = class); x }

@@ -113,7 +113,16 @@ def located(mapping, x, y, units):
 
 
 @pytest.mark.parametrize(
-    ("units", "metres", "of_offsets"), [("km", 1e3, 1e3), ("100 km", 1e5, 1e5), ("km", 1e3, 1)]
+    ("units", "metres", "of_offsets"),
+    [
+        ("km", 1e3, 1e3),
+        ("100 km", 1e5, 1e5),
+        ("km", 1e3, 1),
+        ("10^3 m", 1e3, 1e3),
+        ("ft", 0.3048, 0.3048),
+        ("US_survey_foot", 1200 / 3937, 1200 / 3937),
+        ("miles", 1609.344, 1609.344),
+    ],
 )
 def test_the_unit_of_a_projection_does_not_move_it(units, metres, of_offsets):
     def utm(unit):
@@ -128,6 +137,24 @@ def test_the_unit_of_a_projection_does_not_move_it(units, metres, of_offsets):
     assert_allclose(
         located(utm(of_offsets), x / metres, y / metres, units), located(utm(1), x, y, "m")
     )
+
+
+def test_axes_in_different_units_do_not_stretch_the_plane():
+    def in_units(x, y, units):
+        axes = {"x": ("x", x, {"units": units}), "y": ("y", y, {"units": "m"})}
+        xarray.Dataset({"v": (("y", "x"), noise(5, 5))}, axes).to_netcdf("a.nc")
+        grid = read("a.nc").data.grid
+        return np.ptp(grid.lat) / np.ptp(grid.lon)
+
+    steps = np.arange(5.0)
+    assert in_units(steps, 1000 * steps, "km") == pytest.approx(1)
+    assert in_units(steps, 0.3048 * steps, "feet") == pytest.approx(1)
+
+
+def test_a_unit_that_is_not_known_is_named():
+    axes = {name: (name, 100.0 * np.arange(5), {"units": "furlong"}) for name in "xy"}
+    xarray.Dataset({"v": (("y", "x"), noise(5, 5))}, axes).to_netcdf("a.nc")
+    assert "'furlong', is no known length" in read("a.nc", crs="EPSG:32632").cautions[0]
 
 
 def test_geostationary_axes_are_angles():
@@ -152,11 +179,30 @@ def test_a_month_is_that_of_its_bounds(stamp):
     assert read("a.nc", select="time=1981-07").data.values[0, 0, 0] == 7
 
 
+@pytest.mark.parametrize("stamp", [0, 0.5, 1])
+def test_a_day_is_that_of_its_bounds(stamp):
+    starts = np.arange(12.0)
+    attributes = {"units": "days since 1981-01-01", "bounds": "edges"}
+    days = (1 + starts)[:, None, None] + np.zeros((4, 6))
+    dataset = field(days, time=("time", starts + stamp, attributes))
+    dataset.assign(edges=(("time", "side"), np.c_[starts, starts + 1])).to_netcdf("a.nc")
+    assert read("a.nc", select="time=1981-01-07").data.values[0, 0, 0] == 7
+
+
 def test_large_values_are_data():
     values = 3e19 * np.exp(noise(12, 4, 6))
     values[0, 0, 0] = 9.969209968386869e36
     field(values).to_netcdf("a.nc")
     assert np.isnan(read("a.nc").data.values).sum() == 1
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_zarr_axes_keep_their_zeros():
+    zero = {name: {"_FillValue": 0.0} for name in ("time", "lat", "lon")}
+    field(noise(12, 4, 6)).to_zarr("a.zarr", zarr_format=2, encoding=zero)
+    found = read("a.zarr").data
+    assert (found.grid.lat[0], found.grid.lon[0]) == (0, 0)
+    assert_allclose(found.values, noise(12, 4, 6))
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -211,3 +257,16 @@ def test_a_formula_means_what_it_does_in_formulaic(terms):
     table["x"], table["y"] = np.divmod(np.arange(64), 8)
     names = ArealData.from_frame(table, f"wage ~ {terms}", "rook").areas.names
     assert names == tuple(formulaic.model_matrix(terms, table).columns)
+
+
+def test_a_dot_for_all_other_columns_is_refused():
+    table = pd.DataFrame(noise(64, 2), columns=["wage", "rooms"])
+    table["x"], table["y"] = np.divmod(np.arange(64), 8)
+    with pytest.raises(simstudy.UsageError, match="Name each regressor"):
+        ArealData.from_frame(table, "wage ~ . - x", "rook")
+
+
+def test_stata_columns_that_become_categories_are_named():
+    labels = {"kids": {0: "none", 1: "one"}}
+    pd.DataFrame({"kids": [0, 1, 1]}).to_stata("a.dta", value_labels=labels)
+    assert "kids has a label" in simstudy.read_table("a.dta").notes[0]

@@ -51,7 +51,9 @@ def test_cut_short_is_said_only_of_a_file_that_is(name):
 
 
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.nc.gz", "a.rds.gz", "a.geojson.gz"])
-@pytest.mark.parametrize("content", [b"", b"x,y,z\n1,2,3\n1,2\n4,5,6", gzip.compress(b"junk")])
+@pytest.mark.parametrize(
+    "content", [b"", b"x,y,z\n1,2,3\n1,2\n4,5,6", gzip.compress(b"junk", mtime=0)]
+)
 def test_a_message_names_the_archive_and_not_its_copy(name, content):
     Path(name).write_bytes(gzip.compress(content))
     with pytest.raises(simstudy.UsageError, match=f"^(In )?{name}") as raised:
@@ -158,3 +160,14 @@ def test_the_only_column_of_numbers_is_taken_unless_it_is_an_id_or_a_coordinate(
 def test_a_row_of_totals_is_named(cli):
     Path("a.csv").write_text("site,lon,lat,zinc\nA,5,51,1\nB,6,52,2\nC,8,50,4\nTotal,19,153,7\n")
     assert cli("apply", "a.csv").refused("±90°", "line 5", "totals")
+
+
+@pytest.mark.parametrize("form", ["%.18e", "%.3f"])
+def test_a_first_row_of_data_is_not_taken_for_headings(cli, form):
+    rows = simstudy.stream(0).uniform(size=(40, 3))
+    np.savetxt("a.txt", rows, form)
+    assert cli("apply", "a.txt").refused("no headings")
+    as_named = ",".join(form % value for value in rows[0, :2])
+    assert cli("apply", "a.txt", "--coords", as_named).refused("no headings")
+    pd.DataFrame(rows).to_csv("counted.csv", index=False)
+    assert "40 places" in cli("apply", "counted.csv", "--coords", "0,1").err

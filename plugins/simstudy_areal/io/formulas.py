@@ -24,6 +24,10 @@ def _variables(frame: Any, formula: str, labels: np.ndarray) -> pd.DataFrame:
         formula.count("~") == 1 and not formula.strip().startswith("~"),
         f"Write the formula as 'RESPONSE ~ REGRESSORS', not '{formula}'.",
     )
+    require(
+        not re.search(r"[~+(]\s*\.\s*([-+)]|$)", formula),
+        f"The dot in '{formula}' would take ids and coordinates as regressors too. Name each regressor.",
+    )
     try:
         names = sorted(map(str, formulaic.Formula(formula).required_variables))
     except Exception as error:

@@ -83,6 +83,17 @@ def usual_coordinates(frame: Any) -> list[Any] | None:
     return next((pair for pair in pairs if None not in pair), None)
 
 
+def require_headings(frame: Any) -> None:
+    """Refuse a table whose first row of data has been taken for its headings."""
+    headings = pd.to_numeric(pd.Series(frame.columns), errors="coerce").to_numpy(float)
+    are_counted = headings[0] in (0, 1) and np.all(np.diff(headings) == 1)  # as pandas writes them
+    if np.isfinite(headings).all() and not are_counted:
+        raise NoField(
+            "The table has no headings, since its first row holds only numbers. Put a row above it that "
+            "names the columns, such as x, y and value. A matrix needs y or lat in its top left corner."
+        )
+
+
 def coordinates(frame: Any, given: str | Sequence[str] | None) -> list[Any]:
     """The eastward and northward columns: those given, or else those with usual names."""
     if not given:

@@ -72,6 +72,7 @@ def _groups(path: Path, kind: str) -> dict[str, Any]:
         groups = dict(
             xarray.open_groups(path, engine="zarr", chunks=None, consolidated=False, **_UNDECODED)
         )
+        groups = {name: _with_whole_axes(dataset) for name, dataset in groups.items()}
         _note_fills(path, groups)
         return groups
     if kind == "GRIB":
@@ -83,6 +84,12 @@ def _names_pickle(path: Path) -> bool:
     return bool(
         re.search(r'"(id|name)": "[\w.]*pickle"', json.dumps(json.loads(path.read_bytes())))
     )
+
+
+def _with_whole_axes(dataset: Any) -> Any:
+    """An axis has no missing values. xarray masks its 0 where that is the fill_value, as by default."""
+    masked = [name for name in dataset.indexes if dataset[name].encoding.get("_FillValue") == 0]
+    return dataset.assign_coords({name: dataset[name].fillna(0) for name in masked})
 
 
 def _note_fills(path: Path, groups: dict[str, Any]) -> None:

@@ -16,8 +16,8 @@ from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
 from simstudy_spatial.io import columns, months, selecting, timeaxis, variables
 from simstudy_spatial.io.diagnosis import without_fill
+from simstudy_spatial.io.lengths import metres_in
 from simstudy_spatial.io.netcdf import Found
-from simstudy_spatial.io.places import metres_in
 from simstudy_spatial.io.tables import Table, has_shapes, is_geographic
 
 _TIME_NAMES = ("time", "date", "datetime", "valid_time", "year", "month", "day", "step", "t")
@@ -44,6 +44,7 @@ class Layout:
 
 def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found:
     """The field in a table."""
+    columns.require_headings(table.frame)
     frame, cautions = _selected(table.frame, select), list[str]()
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
     time_names = time_columns(frame, layout)

@@ -114,7 +114,7 @@ def _stored(dataset: Any, wanted: Wanted) -> _Stored:
     notes = [*dataset.encoding.get("notes", ()), *([] if wanted.var else axes.left_out(dataset))]
     if refusal := dataset[name].encoding.get("refusal"):
         raise UsageError(refusal)
-    centred = timeaxis.within_their_months(dataset)
+    centred = timeaxis.within_their_periods(dataset)
     joined = joinedtimes.named(dataset, dataset[name], wanted.time)
     select = {key: value for key, value in wanted.select.items() if key != joined}
     dataset, ranges = selecting.selected(dataset if centred is None else centred, name, select)

@@ -1,6 +1,5 @@
 """Where a variable's values lie: on a grid of the sphere or of a plane, or at a list of sites."""
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,14 +11,10 @@ from simstudy_spatial.data.cautions import UnevenScale
 from simstudy_spatial.data.coordinates import Arrangement, arrange
 from simstudy_spatial.data.grid import unit_vectors
 from simstudy_spatial.io import axes, rasters
+from simstudy_spatial.io.lengths import metres_in
 
 # A plane serves for a part of the sphere if its scale varies by no more than this factor.
 MOST_STRETCH = 1.1
-_LENGTHS = {
-    "m|met(er|re)s?": 1.0,
-    "km|kilom.*": 1000.0,
-}
-_OFFSETS = ("false_easting", "false_northing")
 
 
 @dataclass(frozen=True)
@@ -69,7 +64,8 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
         require(axes.is_healpix(mapping), "--select cannot pick a single latitude or longitude.")
         return _of_healpix(variable, mapping)
     y, x = found["y"], found["x"]
-    system = crs_of(crs) if crs else _declared(mapping, x)
+    system = crs_of(crs) if crs else _declared(mapping, y, x)
+    y = _in_unit_of(x, y)
     if system and system.is_geographic and not system.is_derived and not pair:
         if system.axis_info[0].unit_name.startswith("grad") and "units" not in x.attrs:
             y, x = 0.9 * y, 0.9 * x
@@ -88,6 +84,7 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
         lat, lon = (degrees(each.transpose(*dimensions)) for each in pair)
     elif system and system.geodetic_crs:
         lat, lon = _unprojected(system, y, x, mapping)
+        cautions += _of_unknown_unit(system, x)
     elif all(str(axis.attrs.get("units")).startswith("deg") for axis in (y, x)):
         return _on_sphere(y, x)  # about whatever pole
     else:
@@ -143,26 +140,37 @@ def _of_healpix(variable: Any, mapping: dict[str, Any]) -> Places:
     return Places([dimension], None, *rasters.healpix_centres(pixels, nside, order))
 
 
-def metres_in(units: object) -> float | None:
-    """Those in the unit of a map's axis, such as "km" or "100 km". None if that is no length."""
-    unit = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?)?[ *]*(\D+)", str(units).lower().strip())
-    if not unit:
-        return None
-    for pattern, metres in _LENGTHS.items():
-        if re.fullmatch(pattern, unit[2]):
-            return float(unit[1] or 1) * metres
-    return None
+def _in_unit_of(x: Any, y: Any) -> Any:
+    """Axes in different units would stretch the plane."""
+    in_x, in_y = (metres_in(axis.attrs.get("units")) for axis in (x, y))
+    if not in_x or not in_y or in_x == in_y:
+        return y
+    return y.copy(data=y.values * (in_y / in_x)).assign_attrs(units=x.attrs["units"])
 
 
-def _declared(mapping: dict[str, Any], x: Any) -> Any:
+def _of_unknown_unit(system: Any, x: Any) -> list[str]:
+    unit = str(x.attrs.get("units", "")).strip()
+    is_angle_or_nothing = unit.lower().startswith(("rad", "microrad")) or unit in ("", "1")
+    if not system.is_projected or is_angle_or_nothing or metres_in(unit):
+        return []
+    return [
+        f"The unit of {x.name}, '{unit}', is no known length, and is taken as the projection's "
+        f"{system.axis_info[0].unit_name}. If that is wrong, convert the axes to metres."
+    ]
+
+
+def _declared(mapping: dict[str, Any], y: Any, x: Any) -> Any:
     if not mapping:
         return None
     import pyproj
 
     # CF gives these in the unit of the axes, and pyproj takes them as metres. Many files give metres
     # all the same, which shows where they would otherwise reach further than round the earth.
-    metres = metres_in(x.attrs.get("units")) or 1
-    offsets = {k: metres * float(np.ravel(mapping[k])[0]) for k in _OFFSETS if k in mapping}
+    offsets = {
+        key: (metres_in(axis.attrs.get("units")) or 1) * float(np.ravel(mapping[key])[0])
+        for key, axis in (("false_easting", x), ("false_northing", y))
+        if key in mapping
+    }
     if all(abs(offset) < 6.5e7 for offset in offsets.values()):
         mapping = mapping | offsets
 

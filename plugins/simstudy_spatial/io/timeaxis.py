@@ -165,10 +165,10 @@ def as_dates(axis: Any) -> list[str]:
         return []
 
 
-def within_their_months(dataset: Any) -> Any:
+def within_their_periods(dataset: Any) -> Any:
     """The dataset with its times in the middle of their bounds, or None if they need not move.
 
-    Some models stamp July's mean with the first moment of August.
+    Some models stamp July's mean with the first moment of August, and Monday's with that of Tuesday.
     """
     for name, axis in dataset.coords.items():
         bounds = dataset.variables.get(axis.attrs.get("bounds", axis.encoding.get("bounds")))
@@ -179,8 +179,17 @@ def within_their_months(dataset: Any) -> Any:
         ):
             continue
         if np.array_equal(axis.values, bounds.values.max(axis=-1)):
-            middle = axis.variable.to_base_variable().copy(data=bounds.values.mean(axis=-1))
-            months = [[date[:7] for date in as_dates(each)] for each in (axis, middle)]
-            if months[0] and all(one != other for one, other in zip(*months, strict=True)):
+            start, middle = (
+                axis.variable.to_base_variable().copy(data=values)
+                for values in (bounds.values.min(axis=-1), bounds.values.mean(axis=-1))
+            )
+            periods = list(zip(as_dates(start), as_dates(middle), as_dates(axis), strict=False))
+            if periods and all(_ends_on_another_date(*period) for period in periods):
                 return dataset.assign_coords({name: middle})
     return None
+
+
+def _ends_on_another_date(start: str, middle: str, end: str) -> bool:
+    """Whether a period's end names another month than its own; or, for a day, another day."""
+    month, day = slice(7), slice(10)
+    return middle[month] != end[month] or start[day] == middle[day] != end[day]
