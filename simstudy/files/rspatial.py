@@ -68,9 +68,7 @@ def _of_spacetime(stored: RObject) -> Columns:
     shapes, stamps = _sp_shapes(places), found.clock_times(slots["time"].attributes["index"])
     if "STFDF" in stored.classes:  # full: all the places, at one time after another
         time, place = np.divmod(np.arange(len(shapes) * len(stamps)), len(shapes))
-    elif (
-        "STSDF" in stored.classes
-    ):  # sparse: each row names its place and its time, counting from 1
+    elif "STSDF" in stored.classes:  # sparse: each row numbers its place and its time, from 1
         place, time = numbers(slots["index"]).astype(int).T - 1
     else:  # irregular: each row has its own
         place = time = np.arange(len(shapes))

@@ -50,9 +50,8 @@ def _as_printed(cells: pd.DataFrame) -> Sheet:
     for cell in cells.itertuples():
         place = json.loads(cell.place)
         scale, digits = (100, 1) if in_percent else (1, text.decimals(cell.se))
-        if (
-            not in_percent and cell.published % 1 == cell.ours % 1 == 0 < cell.se
-        ):  # as a sample size
+        are_whole = cell.published % 1 == 0 and cell.ours % 1 == 0  # as sample sizes are
+        if are_whole and cell.se > 0 and not in_percent:
             digits = 0
         entry = " / ".join(text.number(scale * x, digits) for x in (cell.published, cell.ours))
         if reason := cell.reason:

@@ -1,6 +1,7 @@
 """The points that `worst_case` has simulated, and its choice of the next ones."""
 
 import itertools
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -107,8 +108,10 @@ class Explorer:
                 if point not in self.failing and self.is_wanted(self.outline.row_at(point))
             )
             shortlist = list(itertools.islice(wanted, SHORTLIST))
+            # The very best are nearly the same point, so the picks are spread over the shortlist.
+            stride = max(math.ceil(len(shortlist) / (count - 1)), 1)
             # The leader gets more replicates, so that luck alone cannot keep it in front.
-            picked += [leaders[0], *shortlist[:: -(-len(shortlist) // (count - 1)) or 1]]
+            picked += [leaders[0], *shortlist[::stride]]
         return picked
 
     def confirmed(self, search: Search, total: int) -> dict[Subject, Found]:

@@ -247,10 +247,8 @@ class Latent(np.random.Generator):
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         _require(np.greater_equal(p, 0) & np.less_equal(p, 1), "p < 0, p > 1 or p is NaN")
         z, n, p = self._next(size, n, p), np.asarray(n), np.asarray(p)
-        if n.ndim == 0 and n in (
-            1,
-            2,
-        ):  # a case or a genotype, often with a chance for each subject
+        # A case or a genotype, often with a chance for each subject, has a quick formula.
+        if n.ndim == 0 and n in (1, 2):
             count = (z > -special.ndtri(p**n)).astype(np.int64)
             return _plain(count + (n == 2) * (z > -special.ndtri(p * (2 - p))), size)
         return _plain(_discrete(stats.binom, z, n, p), size)
@@ -288,9 +286,8 @@ class Latent(np.random.Generator):
     ) -> Any:
         low, high = (0, low) if high is None else (low, high)
         count = np.asarray(high, float) - np.asarray(low, float) + endpoint
-        if (
-            np.max(count, initial=0) > 2**40
-        ):  # a seed for another library, too large for a float's steps
+        # Such a range is that of a seed for another library, and too large for a float's steps.
+        if np.max(count, initial=0) > 2**40:
             return self.fresh.integers(low, high, size, dtype, endpoint)
         _require(count >= 1, "low >= high")
         steps = np.minimum(np.floor(count * special.ndtr(self._next(size, low, high))), count - 1)
@@ -342,7 +339,6 @@ class Latent(np.random.Generator):
         return np.take(values, order[:wanted].reshape(size), axis)
 
     def _order(self, count: int) -> np.ndarray:
-        self.is_in_rows &= (
-            len(self.normals) == 1
-        )  # one order cannot serve a batch's data sets apart
+        # One order cannot serve a batch's data sets apart.
+        self.is_in_rows &= len(self.normals) == 1
         return np.argsort(self._next(count))

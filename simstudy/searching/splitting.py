@@ -219,9 +219,8 @@ class SplittingPilot(Generator):
             changed = np.vstack([normals[:2], rng.standard_normal(normals[2:].shape)])
             firsts = []
             for each in (normals, changed):
-                mover.latent = Latent(
-                    np.random.default_rng(0)
-                )  # the same draws where they are fresh
+                # With one seed, the draws that are fresh are the same both times.
+                mover.latent = Latent(np.random.default_rng(0))
                 mover.latent.begin(each)
                 firsts.append(evidence.sketch(batching.taken(mover._drawn(count), slice(2))))
                 if not mover.latent.is_in_rows:
@@ -237,10 +236,10 @@ class SplittingPilot(Generator):
         size, step, tries = 1.0, FIRST_STEP, 0
         while len(cuts) < MOST_CUTS and np.mean(cloud.pvalues <= self.level) < KEPT:
             cut = _next_cut(cloud.pvalues)
-            if (
-                cut is None
-            ):  # all are equal. Either no p-value is smaller, or such data sets are rare
-                if (tries := tries + 1) > PATIENCE:
+            if cut is None:
+                # All are equal. Either no p-value is smaller, or such data sets are rare.
+                tries += 1
+                if tries > PATIENCE:
                     break
                 cut = float(cloud.pvalues.min())
             elif cut <= self.level:

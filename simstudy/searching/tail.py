@@ -163,8 +163,9 @@ def search_tails(
         found = search.together(
             [_Tail(c, settings.level, precision, budget).steps() for c in curves]
         )
-        if all(isinstance(each, UsageError) for each in found):
-            raise found[0]  # type: ignore[misc]
+        refusals = [each for each in found if isinstance(each, UsageError)]
+        if len(refusals) == len(found):
+            raise refusals[0]
         results = search.results()
 
     rows = []
@@ -264,10 +265,8 @@ class _Tail:
         # Rounded, so that labels are short and the same on any machine. Up, so that ties stay within.
         cuts = tuple(_rounded_up(pilot[f"cut {number}"]) for number in numbers)
         steps = tuple(_rounded_up(pilot[f"step {number}"]) for number in numbers)
-        design, count = (
-            Splitting(*self.pair, self.level, cuts, steps, bool(pilot["together"])),
-            FEWEST_RUNS,
-        )
+        design = Splitting(*self.pair, self.level, cuts, steps, bool(pilot["together"]))
+        count = FEWEST_RUNS
         while True:
             runs = yield from self._runs(design, count)
             # As in any study, the size is among the data sets that gave a p-value.

@@ -1,5 +1,6 @@
 """A smooth fit to noisy figures over a region: a Gaussian process."""
 
+import math
 import warnings
 from collections.abc import Sequence
 
@@ -67,7 +68,7 @@ class Smooth:
 
         lengths = Matern(np.full(inputs.shape[1], 0.5), (SHORTEST, LONGEST), nu=2.5)
         kernel = ConstantKernel(1.0, (1e-3, 1e3)) * lengths + WhiteKernel(1e-2, (1e-7, 1.0))
-        few = slice(None, None, -(-len(points) // MOST_FOR_LENGTHS))
+        few = slice(None, None, math.ceil(len(points) / MOST_FOR_LENGTHS))
         # A length at its bound only says that a factor does not matter. With one thread, the fit is
         # the same whatever the number of cores.
         with (

@@ -14,13 +14,12 @@ from simstudy_spatial.data import stations
 from simstudy_spatial.data.coordinates import lattice_index
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
-from simstudy_spatial.io import columns, months, selecting, timeaxis, variables
+from simstudy_spatial.io import columns, selecting, timeaxis, timecolumns, variables
 from simstudy_spatial.io.diagnosis import without_fill
 from simstudy_spatial.io.lengths import metres_in
 from simstudy_spatial.io.netcdf import Found
 from simstudy_spatial.io.tables import Table, has_shapes, is_geographic
 
-_TIME_NAMES = ("time", "date", "datetime", "valid_time", "year", "month", "day", "step", "t")
 _NUMBER = r"[-+−]?\d+([.,]\d+)?"
 _AXIS_HEADING = r"(?i)\s*(y|x|rows?|col\w*|northing|easting|lat\w*|lon\w*)\b"
 _STATION_HEADING = (
@@ -47,15 +46,15 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
     columns.require_headings(table.frame)
     frame, cautions = _selected(table.frame, select), list[str]()
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
-    time_names = time_columns(frame, layout)
+    time_names = timecolumns.found_in(frame, layout.time, layout.var, layout.coords)
     rest = [name for name in frame.columns if name not in time_names]
     notes, flags = list(table.notes), {}
-    if not layout.time and _are_dates_of_sampling(frame, time_names, layout):
+    if not layout.time and timecolumns.are_dates_of_sampling(frame, time_names, layout.coords):
         notes.append(
             f"Few or no places have two values, so this is one field. {listing(time_names)} is not used."
         )
         time_names = []
-    time = _times(frame, time_names, labels)[:, None]
+    time = timecolumns.times(frame, time_names, labels)[:, None]
     across = [name for name in rest if re.fullmatch(_NUMBER, str(name))]
 
     def numbers(names: list[Any]) -> np.ndarray:
@@ -142,23 +141,6 @@ def _in_units(
     if (in_x := metres_in(east)) and (in_y := metres_in(north)):
         return x, y * in_y / in_x, False
     return x, y, spherical
-
-
-def _are_dates_of_sampling(frame: Any, time_names: list[Any], layout: Layout) -> bool:
-    """Whether the times only say when each sample was taken."""
-    varies = bool(time_names) and len(frame[time_names].drop_duplicates()) > 1
-    return varies and _has_few_repeats(frame, layout)
-
-
-def _has_few_repeats(frame: Any, layout: Layout) -> bool:
-    """Whether the table has columns of positions, and most of its rows have one of their own."""
-    if layout.coords:
-        places = columns.coordinates(frame, layout.coords)
-    else:
-        places = columns.usual_coordinates(frame) or []
-    # Degrees may have their minutes in another column.
-    places += [part for name in places for part in columns.parts_of(frame, name).values()]
-    return bool(places and frame.duplicated(places).mean() < 0.25)
 
 
 def _require_map(frame: Any, down: list[Any], across: list[Any]) -> None:
@@ -275,59 +257,6 @@ def _dates(column: Any) -> list[str]:
         r"^((?:1[6-9]|2[01])\d\d)(0\d|1[0-2])([0-3]\d)$", r"\1-\2-\3", regex=True
     )
     return list(text) if text.str.match(r"\d{4}-\d\d").all() else []
-
-
-def time_columns(frame: Any, layout: Layout) -> list[Any]:
-    """The columns that give a row's time."""
-    if layout.time == "none":
-        return []
-    if layout.time:
-        given = [columns.named(frame, name) for name in layout.time.split(",")]
-        usual = [
-            column
-            for name in ("year", "month", "day")
-            if (column := columns.find(frame, name)) in given
-        ]
-        return usual if len(usual) == len(given) else given
-    frame = frame.drop(columns=columns.named(frame, layout.var)) if layout.var else frame
-    found = {name: column for name in _TIME_NAMES if (column := columns.find(frame, name))}
-    if "t" in found and _has_few_repeats(frame, layout):
-        del found["t"]  # a temperature
-    if list(found)[:2] in (["year", "month"], ["year", "day"]):
-        return [found[name] for name in ("year", "month", "day") if name in found]
-    if list(found)[:2] == ["time", "date"]:
-        return [found["date"], found["time"]]
-    return list(found.values())[:1]
-
-
-def _times(frame: Any, names: list[Any], labels: np.ndarray) -> np.ndarray:
-    if not names:
-        return np.zeros(len(frame))
-    empty = frame[names].isna().any(axis=1).to_numpy()
-    lines = list(dict.fromkeys(labels[empty]))  # a wide table's line stands here many times
-    require(
-        not lines,
-        f"The time is missing in {listing(lines)}. Fill it in, or delete those rows.",
-    )
-    if len(names) == 1:
-        return timeaxis.from_text(frame[names[0]], f"the column {names[0]}")
-    if names[1] == columns.find(frame, "month"):
-        frame = frame.assign(**{names[1]: months.as_numbers(frame[names[1]])})
-    if not all(pd.api.types.is_numeric_dtype(frame[name]) for name in names):
-        return timeaxis.from_text(
-            frame[names].astype(str).agg(" ".join, axis=1), f"the columns {listing(names)}"
-        )
-    parts = frame[names].to_numpy(float)
-    if len(names) == 3:
-        return timeaxis.from_text(
-            pd.Series([f"{y:04.0f}-{m:02.0f}-{d:02.0f}" for y, m, d in parts]),
-            f"the columns {listing(names)}",
-        )
-    require(len(names) == 2, "--time takes at most three columns, such as year,month,day.")
-    return np.asarray(
-        parts[:, 0] * (12 if names[1] == columns.find(frame, "month") else np.ptp(parts[:, 1]) + 1)
-        + parts[:, 1]
-    )
 
 
 def _axes(y: np.ndarray, x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]] | None:

@@ -202,12 +202,13 @@ class GridReader(simstudy.Reader):
             if not 0 < len(layers) <= MOST_LAYERS:
                 raise
             refusal = error
-        fitting = []
+        fitting: list[dict[str, Any]] = []
         for name in layers:
             # The stations may be another table of the same file.
-            for flags in ({"layer": name}, {"layer": name, "stations": self.stations or str(path)}):
+            alone: dict[str, Any] = {"layer": name}
+            for flags in (alone, alone | {"stations": self.stations or str(path)}):
                 try:
-                    dataclasses.replace(self, **flags)._from_table(path, layout)  # type: ignore[arg-type]
+                    dataclasses.replace(self, **flags)._from_table(path, layout)
                 except NoField:
                     continue
                 except simstudy.UsageError:
@@ -217,18 +218,18 @@ class GridReader(simstudy.Reader):
         if len(fitting) != 1:
             raise simstudy.UsageError(str(refusal), choices=fitting or refusal.choices)
         (flags,) = fitting
-        found = dataclasses.replace(self, **flags)._from_table(path, layout)  # type: ignore[arg-type]
+        found = dataclasses.replace(self, **flags)._from_table(path, layout)
         found.flags |= flags
         found.notes.insert(0, f"Of {toolkit.listing(layers)}, only {flags['layer']} holds a field.")
         return found
 
     def _from_table(self, path: Path, layout: Any) -> Found:
-        from simstudy_spatial.io import gridtables, months, stationtables, tables
+        from simstudy_spatial.io import gridtables, months, stationtables, tables, timecolumns
 
         table, are_polygons = tables.read_table(path, self.layer), False
         how_read = list(table.notes)
         if self.stations:
-            times = gridtables.time_columns(table.frame, dataclasses.replace(layout, coords=None))
+            times = timecolumns.found_in(table.frame, layout.time, layout.var, None)
             stations = Path(self.stations).expanduser()
             table = stationtables.with_positions(
                 table, stations, self.stations_layer, self.coords, self.crs, times
