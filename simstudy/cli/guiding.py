@@ -12,6 +12,7 @@ from typing import Any
 from simstudy.cli.attempts import Attempt
 from simstudy.cli.userfiles import Request
 from simstudy.errors import UsageError, require
+from simstudy.plugin.labels import label
 from simstudy.userdata.applying import apply, refusal_of
 
 # The search ends this long after the command began, but always gets the shorter time.
@@ -115,7 +116,8 @@ class _Search:
             self.tried.add(command)
             data = attempt.prepare().data
             for method in attempt.methods:
-                require(not refusal_of(method, data), "The test refuses the data.")
+                refusal = refusal_of(method, data)
+                require(not refusal, f"{label(method)} cannot run on these data: {refusal}")
                 if self.runs_tests:
                     apply(method, data, seed=attempt.settings.seed)
         except UsageError as error:

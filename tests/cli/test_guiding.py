@@ -208,6 +208,8 @@ def test_nothing_is_suggested_where_nothing_can_work(cli):
     assert "simstudy apply" not in found.err
     xarray.Dataset({"u": np.nan * region(), "v": np.nan * region()}).to_netcdf("empty.nc")
     assert cli("apply", "empty.nc").refused("None of them works", "all are missing")
+    scattered()[:20].assign(lead=lambda d: d.zinc**0.5).to_csv("few.csv", index=False)
+    assert cli("apply", "few.csv").refused("None of them works", "needs 30 sites")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no alarm")
