@@ -1,6 +1,6 @@
 """How often our own tests can reject without a warning from `apply`, at the worst scenario of a region.
 
-Usage: python benchmarks/worst_sizes.py NAME BUDGET, for the shipped experiment NAME_worst_case.
+Usage: python benchmarks/worst_sizes.py NAME BUDGET [OVERRIDE...], for the shipped experiment NAME_worst_case.
 `simstudy worst-case experiment=NAME_worst_case` gives the size itself, warned of or not.
 """
 
@@ -19,8 +19,8 @@ def unless_warned(data, rng, test):
     return 1.0 if pvalue <= 0.05 and test.check_assumptions(data) else pvalue
 
 
-def main(name, budget):
-    study = outlines_of([f"experiment={name}_worst_case", "n_jobs=1"])
+def main(name, budget, *overrides):
+    study = outlines_of([f"experiment={name}_worst_case", "n_jobs=1", *overrides])
     (outline,) = study.outlines
 
     def blocks_for(rows):

@@ -155,6 +155,7 @@ class FittedMatern(simstudy.Generator):
     values: np.ndarray
     covariates: np.ndarray
     model: matern.Model
+    scores: np.ndarray | None = None  # to which it was fitted, if not the values' normal scores
 
     @cached_property
     def patch(self) -> matern.Patch:
@@ -170,7 +171,8 @@ class FittedMatern(simstudy.Generator):
         )
         # Unlike a pivoted factor, Cholesky's own does not jump with the last digits of the matrix.
         root = np.linalg.cholesky(covariance + self.model.nugget * np.eye(len(covariance)))
-        columns = np.column_stack([normal_scores(self.values), self.patch.regressors])
+        scores = normal_scores(self.values) if self.scores is None else self.scores
+        columns = np.column_stack([scores, self.patch.regressors])
         white = scipy.linalg.solve_triangular(root, columns, lower=True)
         beta, squares, *_ = np.linalg.lstsq(white[:, 1:], white[:, 0])
         return self.patch.regressors @ beta, root * np.sqrt(

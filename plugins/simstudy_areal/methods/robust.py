@@ -31,6 +31,9 @@ class ArealIsotropy(simstudy.HypothesisTest):
     odd : bool
         Also test whether dependence differs between opposite directions. That rests on the regressors,
         and is liberal where they are smooth.
+    careful : bool
+        Allow for dependence between links that share an area. That holds the level on small maps,
+        and costs some power there.
 
     Examples
     --------
@@ -44,6 +47,7 @@ class ArealIsotropy(simstudy.HypothesisTest):
     null = "isotropy"
 
     odd: bool = False
+    careful: bool = False
 
     def _design(self, areas: Areas) -> RobustScore:
         return areas.once((RobustScore, self.odd), lambda: RobustScore(areas, odd=self.odd))
@@ -57,6 +61,8 @@ class ArealIsotropy(simstudy.HypothesisTest):
         design = self._design(data.areas)
         fit = design.fit(data.y)
         score, variance = design.score(fit)
+        if self.careful:
+            variance = variance + design.shared_variance(fit)
         statistic, df = sandwich_statistic(score, variance)
 
         def angle() -> float:
@@ -70,11 +76,11 @@ class ArealIsotropy(simstudy.HypothesisTest):
 
     def check_assumptions(self, data: ArealData) -> list[str]:
         """Its χ² reference needs many areas."""
-        if len(data.areas) >= FEW_AREAS:
+        if self.careful or len(data.areas) >= FEW_AREAS:
             return []
         return [
             f"With fewer than {FEW_AREAS} areas the test can reject twice as often as it should, above "
-            "all where they differ much in size. Distrust a p-value that is only just small."
+            "all where they differ much in size. Add test.careful=true."
         ]
 
     def null_model(self, data: ArealData) -> FittedSigns:

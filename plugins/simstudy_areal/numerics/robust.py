@@ -141,3 +141,18 @@ class RobustScore:
         score[:2] += of_links.sum(axis=0)
         variance[:2, :2] += of_links.T @ of_links
         return score, variance
+
+    def shared_variance(self, fit: Residuals) -> np.ndarray:
+        """What the variance of g gains from each pair of links that have an area in common."""
+        u, products = self.products(fit)
+        of_links = self.waves * products[:, None]
+        at_areas = np.zeros((len(u), 2))
+        np.add.at(at_areas, self.links.first, of_links)
+        np.add.at(at_areas, self.links.second, of_links)
+        # The first term also pairs each link with itself, once at each of its ends.
+        shared = at_areas.T @ at_areas - 2 * of_links.T @ of_links
+        # This estimate is noisy, so it may only widen the variance.
+        sizes, vectors = np.linalg.eigh(shared)
+        gain = np.zeros((len(self.lagged), len(self.lagged)))
+        gain[:2, :2] = vectors * np.maximum(sizes, 0) @ vectors.T
+        return gain

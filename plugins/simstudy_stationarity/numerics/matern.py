@@ -19,6 +19,9 @@ SMOOTHNESSES = (0.5, 1.5, 2.5)
 RANGES = 8
 # In the place of a smoothness, this stands for a hole effect: the correlation J₀, slightly damped.
 WAVE, WAVE_DAMPING, WAVE_RANGES = 0.0, 1 / 20, 32
+# A careful fit tries more waves, down to those that a grid shows only as aliases: at this range, in
+# units of its spacing, a wave along the diagonal makes a chessboard.
+CAREFUL_WAVE_RANGES, SHORTEST_WAVE = 96, 1 / (np.pi * np.sqrt(2))
 WAVE_HANDICAP = 2.0  # in deviance, since its finer grid of ranges would favour it
 NUGGETS = np.geomspace(1e-4, 4, 11)  # in units of the sill
 MOST_IN_ONE, MOST_IN_A_PATCH = 400, 280  # sites
@@ -112,6 +115,13 @@ class Patch:
         """(site, site)."""
         return np.asarray(np.abs(self.steps))
 
+    def whitened_residuals(self, values: np.ndarray, model: Model) -> np.ndarray:
+        """What the regressors leave of values (site, ...), made uncorrelated under the model."""
+        sizes, vectors = np.linalg.eigh(correlation(self.distance / model.range, model.smoothness))
+        whitening = (vectors / np.sqrt(np.maximum(sizes, 0) + model.nugget)).T
+        basis, white = np.linalg.qr(whitening @ self.regressors)[0], whitening @ values
+        return np.asarray(white - basis @ (basis.T @ white))
+
     def spectrum(self, matrix: np.ndarray) -> "Spectrum":
         """For a correlation matrix of these sites."""
         sizes, vectors = np.linalg.eigh(matrix)
@@ -150,9 +160,13 @@ def ranges_for(patches: Sequence[Patch], count: int = RANGES) -> np.ndarray:
 class Candidates:
     """The isotropic models among which a test chooses, on some patches."""
 
-    def __init__(self, patches: Sequence[Patch]) -> None:
+    def __init__(self, patches: Sequence[Patch], *, careful: bool = False) -> None:
         self.shapes = list(itertools.product(SMOOTHNESSES, ranges_for(patches).tolist()))
-        self.shapes += [(WAVE, reach / 2) for reach in ranges_for(patches, WAVE_RANGES).tolist()]
+        reaches = ranges_for(patches, WAVE_RANGES)
+        waves = reaches / 2
+        if careful:
+            waves = np.geomspace(SHORTEST_WAVE * reaches[0], waves[-1], CAREFUL_WAVE_RANGES)
+        self.shapes += [(WAVE, reach) for reach in waves.tolist()]
         self.spectra = [
             [patch.spectrum(correlation(patch.distance / reach, nu)) for patch in patches]
             for nu, reach in self.shapes
@@ -161,7 +175,7 @@ class Candidates:
     def best(self, values: Sequence[np.ndarray]) -> Model:
         """By restricted maximum likelihood."""
         table = np.array([sum(map(Spectrum.deviance, spectra, values)) for spectra in self.spectra])
-        table[-WAVE_RANGES:] += WAVE_HANDICAP
+        table[len(SMOOTHNESSES) * RANGES :] += WAVE_HANDICAP
         shape, nugget = np.unravel_index(np.argmin(table), table.shape)
         smoothness, reach = self.shapes[shape]
         return Model(smoothness, reach, float(NUGGETS[nugget]))
