@@ -2,141 +2,28 @@
 
 import functools
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
 import simstudy
-from simstudy.toolkit import require
 from simstudy_spatial.data.cautions import CovariatesUnused
 from simstudy_spatial.data.field import Field, GridDesign
 from simstudy_spatial.data.points import PointDesign
-from simstudy_spatial.numerics.scores import normal_scores, sandwich_statistic
+from simstudy_spatial.numerics.scores import normal_scores
 from simstudy_stationarity.methods import planar_display
-from simstudy_stationarity.methods.scattered import require_one_field, spacing_of, with_covariates
-from simstudy_stationarity.numerics import matern, stretch, transform
-from simstudy_stationarity.numerics.matern import Candidates, Model, Patch, Score
-from simstudy_stationarity.points import FittedMatern
+from simstudy_stationarity.methods.planar_analysis import Analysis
+from simstudy_stationarity.methods.scattered import require_one_field, with_covariates
+from simstudy_stationarity.numerics import matern
 
-FEWEST_IN_A_PATCH = 10  # beyond its regressors
-STRETCH_PATCHES = 12
-# Normal scores bend a covariate's effect a little, and the linear fit leaves that bend behind. Beside
-# so strong an effect it can pass for anisotropy; see `Analysis.strength_of_covariates`.
-STRONG_COVARIATES = 2.0
+# Normal scores bend a trend or a covariate's effect a little, and the linear fit leaves that bend behind.
+# It can pass for anisotropy where little else is left. These limits were chosen by simulation.
+STRONG_COVARIATES = 2.0  # see `Analysis.strength_of_covariates`
+LEAST_ERROR = 0.07  # see `Analysis.error_of_prediction`
+LEAST_ERROR_WITH_COVARIATES = 0.17
+LEAST_ERROR_IF_CAREFUL = 0.045
 MOST_TIED = 0.1  # a share of the sites. No scale undoes a floor, such as a limit of detection
-STRAIGHTENINGS = 2  # the scale and the model are fitted in turn, so many times
-
-
-@functools.lru_cache(maxsize=2)
-def _set_up(points: bytes, covariates: bytes, careful: bool) -> tuple[Patch, Candidates]:
-    """For sites that make one patch. A study draws many fields on them."""
-    places = np.frombuffer(points).reshape(-1, 2)
-    patch = Patch(places, np.frombuffer(covariates).reshape(len(places), -1))
-    spacing_of(places)  # which refuses sites on one line
-    return patch, Candidates([patch], careful=careful)
-
-
-_kept_score = functools.lru_cache(maxsize=64)(Score)
-
-
-class Analysis:
-    """One field's normal scores, in patches, with the isotropic model that fits them best."""
-
-    def __init__(self, data: Field, careful: bool = False) -> None:
-        self.points, self.values, self.covariates = with_covariates(data)
-        require(np.ptp(self.values) > 0, "all the values are equal.")
-        self.z = normal_scores(self.values)
-        fewest = FEWEST_IN_A_PATCH + 3 + self.covariates.shape[1]
-        self.indices = [
-            index
-            for index in matern.patches_of(self.points, self.z)
-            if len(index) >= fewest
-            and np.ptp(self.z[index]) > 0
-            and np.ptp(self.points[index], axis=0).any()
-        ]
-        require(self.indices, "it needs more sites whose values differ, or fewer covariates.")
-        self.is_one_patch = len(self.z) <= matern.MOST_IN_ONE
-        if self.is_one_patch:
-            self._patch, candidates = _set_up(
-                self.points.tobytes(), self.covariates.tobytes(), careful
-            )
-        else:
-            spacing_of(self.points)
-            candidates = Candidates(self.some(matern.FITTED_PATCHES)[0], careful=careful)
-        patches, values = self.some(matern.FITTED_PATCHES)
-        left = sum(
-            np.sum((z - p.regressors @ (z @ p.regressors)) ** 2)
-            for p, z in zip(patches, values, strict=True)
-        )
-        require(left > 1e-16 * len(self.z), "a trend and the covariates fit the values exactly.")
-        self.model = candidates.best(values)
-        self.is_straightened = careful and self.covariates.size > 0
-        if self.is_straightened:
-            for _ in range(STRAIGHTENINGS):
-                self.z = self._straightened()
-                self.model = candidates.best(self.some(matern.FITTED_PATCHES)[1])
-
-    def _straightened(self) -> np.ndarray:
-        """The values on the scale that the present model fits best."""
-        used = np.sort(np.concatenate(self.indices))
-        patches = ((np.searchsorted(used, index), self._patch_at(index)) for index in self.indices)
-        values = self.values[used]
-        found = transform.straightened(normal_scores(values), patches, self.model)
-        # Sites that are in no patch take their place on the same scale.
-        return np.asarray(np.interp(self.values, np.sort(values), np.sort(found)))
-
-    def _patch_at(self, index: np.ndarray) -> Patch:
-        return (
-            self._patch if self.is_one_patch else Patch(self.points[index], self.covariates[index])
-        )
-
-    def some(self, count: int) -> tuple[list[Patch], list[np.ndarray]]:
-        """At most so many patches, and their normal scores."""
-        chosen = matern.evenly(self.indices, count)
-        return list(map(self._patch_at, chosen)), [self.z[index] for index in chosen]
-
-    def statistic(self) -> tuple[float, int]:
-        """The statistic, and its degrees of freedom."""
-        score_of: Any = _kept_score if self.is_one_patch else Score
-        found = [
-            score_of(self._patch_at(index), self.model).of(self.z[index]) for index in self.indices
-        ]
-        return sandwich_statistic(*(np.sum(each, axis=0) for each in zip(*found, strict=True)))
-
-    def strength_of_covariates(self) -> float:
-        """The variance that they explain, over that of what a site's neighbours cannot predict."""
-        (patch,), (z,) = self.some(1)
-        bare = Patch(patch.points, patch.covariates[:, :0])
-        left_without = np.sum(bare.whitened_residuals(z, self.model) ** 2)
-        left_with = np.sum(patch.whitened_residuals(z, self.model) ** 2)
-        return float(left_without / left_with - 1)
-
-    @cached_property
-    def stretches(self) -> list[stretch.Stretch]:
-        """The anisotropic fit for each smoothness."""
-        patches, values = self.some(STRETCH_PATCHES)
-        if self.model.smoothness == matern.WAVE:
-            return [stretch.fitted(patches, values, self.model, matern.WAVE)]
-        return [stretch.fitted(patches, values, self.model, nu) for nu in matern.SMOOTHNESSES]
-
-    @property
-    def stretch(self) -> stretch.Stretch:
-        """The one that fits best."""
-        return min(self.stretches, key=lambda fit: fit.deviance)
-
-    def null_model(self, most: int | None = None) -> FittedMatern:
-        """On all the sites, or on whole patches with about so many in all."""
-        index = np.arange(len(self.z))
-        if most is not None and len(index) > most:
-            index = np.concatenate(self.indices[: most // matern.MOST_IN_A_PATCH])
-        # Rounded, so that the simulated fields do not depend on the last digits of the fit.
-        model = Model(*(float(f"{value:.4g}") for value in self.model))
-        scores = self.z[index] if self.is_straightened else None
-        return FittedMatern(
-            self.points[index], self.values[index], self.covariates[index], model, scores
-        )
 
 
 @functools.lru_cache(maxsize=1)
@@ -158,8 +45,9 @@ class PlanarIsotropy(simstudy.HypothesisTest):
     Parameters
     ----------
     careful : bool
-        Try more and shorter waves, and fit the scale on which any covariates add to the field. That
-        takes longer, but holds the level with strong covariates, and with a hole effect on a grid.
+        Try more and shorter waves, and fit the scale on which the trend and the covariates add to a
+        Gaussian field. That takes longer, but holds the level better with strong covariates, on a
+        smooth field, and with a hole effect on a grid.
 
     Examples
     --------
@@ -199,9 +87,9 @@ class PlanarIsotropy(simstudy.HypothesisTest):
         return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
 
     def check_assumptions(self, data: Field) -> list[str]:
-        """Look for a hole effect, and for covariates that outweigh the field."""
+        """Look for a hole effect, and for values whose normal scores could mislead."""
         analysis = _analysis_of(data, self.careful)
-        return [*self._of_waves(analysis), *self._of_covariates(analysis)]
+        return [*self._of_waves(analysis), *self._of_scores(analysis)]
 
     def _of_waves(self, analysis: Analysis) -> list[str]:
         if analysis.model.smoothness != matern.WAVE:
@@ -215,18 +103,30 @@ class PlanarIsotropy(simstudy.HypothesisTest):
             text += " On a grid that barely resolves the waves, add test.careful=true."
         return [text]
 
-    def _of_covariates(self, analysis: Analysis) -> list[str]:
-        if not analysis.covariates.size or analysis.strength_of_covariates() <= STRONG_COVARIATES:
-            return []
-        text = (
-            "The covariates explain more than the field's own change from site to site. Their pattern "
-            "can then pass for anisotropy"
-        )
-        if not self.careful:
-            return [f"{text}, even nine times in ten. Add test.careful=true."]
+    def _of_scores(self, analysis: Analysis) -> list[str]:
+        has_covariates = analysis.covariates.size > 0
         _, counts = np.unique(analysis.values, return_counts=True)
-        if counts.max() > MOST_TIED * len(analysis.values):
-            return [f"{text} where so many values are equal. Distrust a small p-value."]
+        if has_covariates and counts.max() > MOST_TIED * len(analysis.values):
+            return [
+                "Many values are equal, as at a limit of detection. The covariates' pattern can then "
+                "pass for anisotropy, so distrust a small p-value."
+            ]
+
+        if self.careful:
+            least, advice = LEAST_ERROR_IF_CAREFUL, "Distrust a small p-value."
+        else:
+            least = LEAST_ERROR_WITH_COVARIATES if has_covariates else LEAST_ERROR
+            advice = "Add test.careful=true."
+            if has_covariates and analysis.strength_of_covariates() > STRONG_COVARIATES:
+                return [
+                    "The covariates explain far more than the field's own change from site to site. "
+                    f"Their pattern can then pass for anisotropy. {advice}"
+                ]
+        if analysis.error_of_prediction() < least:
+            return [
+                "The field is very smooth: each value can nearly be predicted from the others. The test "
+                f"can then reject far too often, above all with a trend or covariates. {advice}"
+            ]
         return []
 
     def is_affected_by(self, data: Field, caution: str) -> bool:

@@ -1,4 +1,4 @@
-"""The scale on which covariates add to a Gaussian field.
+"""The scale on which a trend and covariates add to a Gaussian field.
 
 Normal scores make all the values together normal. A strong covariate plus a Gaussian field is not
 normal, so they bend its effect, and a linear fit leaves that bend behind in the covariate's pattern.
