@@ -6,7 +6,7 @@ design:
   sites: between(40, 200, log=true)
   range: between(0.03, 0.5, log=true)
   smoothness: between(0.3, 3.0, log=true)
-  nugget: between(0.0, 0.7)
+  nugget: between(0.0001, 0.7, log=true)  # a trace of noise already changes a smooth field
   marginal: [gaussian, lognormal]
   trend: between(0.0, 2.0)
   patchy: between(0.0, 1.0)

@@ -42,6 +42,41 @@ def test_it_is_its_plain_twin(odd):
     )
 
 
+FAR_REACHING = {"process": "distance", "range": 5.5, "omitted": 1.7, "layout": "uneven"}
+
+
+@pytest.mark.parametrize("odd", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_careful_test_is_its_plain_twin(odd, seed):
+    data = drawn(seed, cells=60, **FAR_REACHING)
+    found = ArealIsotropy(odd, careful=True).run(data, None).statistic
+    assert found == pytest.approx(areal_statistic(data, odd, careful=True))
+
+
+def test_the_careful_test_holds_its_level_where_the_plain_one_does_not():
+    tests = [ArealIsotropy(), ArealIsotropy(careful=True)]
+    maps = HardAreas(cells=50, design_seed=1, **FAR_REACHING)
+    plain, careful = toy.run(maps, tests, replicates=800).summary.rejection_rate
+    assert careful < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 800) < plain
+
+
+def test_a_rejection_that_the_careful_test_does_not_share_is_warned_of():
+    maps, doubted = HardAreas(cells=150, **FAR_REACHING), 0
+    for seed in range(100):
+        data = maps.sample(simstudy.stream(seed))
+        plain, careful = (ArealIsotropy(careful=c).run(data, None).pvalue for c in (False, True))
+        said = " ".join(ArealIsotropy().check_assumptions(data))
+        assert (f"gives p = {careful:.3g}" in said) == (plain <= 0.05 < careful)
+        doubted += bool(said)
+    assert 0 < doubted < 20
+
+
+@pytest.mark.parametrize(("cells", "elongation"), [(97, 1), (97, 3), (300, 3)])
+def test_the_careful_test_warns_of_few_elongated_cells(cells, elongation):
+    said = ArealIsotropy(careful=True).check_assumptions(drawn(cells=cells, elongation=elongation))
+    assert bool(said) == ((cells, elongation) == (97, 3))
+
+
 def test_order_units_and_rotation_do_not_matter():
     data = drawn(even=0.3)
     turn = np.array([[np.cos(0.5), np.sin(0.5)], [-np.sin(0.5), np.cos(0.5)]])

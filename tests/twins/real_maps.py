@@ -1,7 +1,7 @@
 """The three tests for real maps, with dense matrices and loops."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 from simstudy_covariance.numerics.isotropic import inverse_root, splines_of
 from simstudy_stationarity.numerics.matern import NUGGETS
@@ -15,7 +15,7 @@ def residualised(values, regressors):
     return values - regressors @ np.linalg.lstsq(regressors, values, 1e-10)[0]
 
 
-def areal_statistic(data, odd):
+def areal_statistic(data, odd, careful=False):
     y, w, place = data.y, data.areas.weights.toarray(), data.areas.coords
     n, x = len(y), data.areas.x[:, 1:] - data.areas.x[:, 1:].mean(axis=0)
     own = np.column_stack([x, np.ones(n), place - place.mean(axis=0)])
@@ -42,8 +42,15 @@ def areal_statistic(data, odd):
         for wave in (np.cos, np.sin):
             p = residualised(weight * wave(2 * angle), np.transpose(columns)) * (k == 2)
             t.append(np.r_[p * q, u * (m @ (w * wave(k * np.angle(steps))) @ x @ beta) / e.std()])
-    g = np.sum(t, axis=1)
-    return g @ np.linalg.solve(np.inner(t, t), g)
+    g, variance = np.sum(t, axis=1), np.inner(t, t)
+    if careful:
+        ends = [{first, second} for first, second in zip(i, j, strict=True)]
+        share_an_area = np.array([[len(one & other) == 1 for other in ends] for one in ends])
+        of_links = np.array(t)[:2, : len(ends)]
+        shared = of_links @ share_an_area @ of_links.T
+        # A symmetric matrix's positive part is its mean with its absolute value.
+        variance[:2, :2] += (shared + linalg.sqrtm(shared @ shared)) / 2
+    return g @ np.linalg.solve(variance, g)
 
 
 def correlation(h, nu):

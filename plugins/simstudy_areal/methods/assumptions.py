@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from simstudy_areal.areas import ArealData
+from simstudy_areal.areas import ArealData, Areas
 from simstudy_areal.numerics.robust import Links, links_of, positions_of
 from simstudy_spatial.numerics.scores import normal_scores, span_of
 
@@ -17,10 +17,14 @@ ELONGATED = 1.2
 
 def broken(data: ArealData, errors: np.ndarray, *, is_wild: bool) -> list[str]:
     """In words, what is amiss. `errors` are those of the directional fit, so anisotropy is no cause."""
-    links = data.areas.once("links", lambda: links_of(data.areas))
+    links = _links(data.areas)
     # The wild bootstrap keeps each area's own error.
     found = [] if is_wild else [*_unequal_variances(data, errors, links), *_heavy_tails(errors)]
-    return [*found, *_trend(data, errors), *_elongation(links, len(errors))]
+    return [*found, *_trend(data, errors), *elongation(data.areas)]
+
+
+def _links(areas: Areas) -> Links:
+    return areas.once("links", lambda: links_of(areas))
 
 
 def _explained(values: np.ndarray, known: np.ndarray, further: np.ndarray) -> float:
@@ -60,7 +64,9 @@ def _trend(data: ArealData, errors: np.ndarray) -> Iterator[str]:
         yield "there is a trend across the map that the regressors lack"
 
 
-def _elongation(links: Links, count: int) -> Iterator[str]:
+def elongation(areas: Areas) -> Iterator[str]:
+    """In words, how elongated the cells are, if they clearly are."""
+    links, count = _links(areas), len(areas)
     # The log of the length, regressed on the direction.
     waves = np.column_stack(
         [np.ones(len(links.angle)), np.cos(2 * links.angle), np.sin(2 * links.angle)]

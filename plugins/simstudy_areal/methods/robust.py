@@ -1,5 +1,6 @@
 """A test of isotropy for areas that holds on real maps. The method is this project's own."""
 
+import dataclasses
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,13 @@ import scipy
 import simstudy
 from simstudy_areal.areas import ArealData, Areas
 from simstudy_areal.fitted import FittedSigns
+from simstudy_areal.methods.assumptions import elongation
 from simstudy_areal.numerics.robust import RobustScore
 from simstudy_spatial.numerics.scores import compass, sandwich_statistic
 
 SECTORS = 8
-FEW_AREAS = 100
+FEW_AREAS, FEW_ELONGATED_AREAS = 100, 200
+USUAL_LEVEL = 0.05
 
 
 @simstudy.register("areal_isotropy", replaceable=True)
@@ -32,8 +35,8 @@ class ArealIsotropy(simstudy.HypothesisTest):
         Also test whether dependence differs between opposite directions. That rests on the regressors,
         and is liberal where they are smooth.
     careful : bool
-        Allow for dependence between links that share an area. That holds the level on small maps,
-        and costs some power there.
+        Allow for dependence between links that share an area. That holds the level better where the
+        correlation reaches far, and costs some power on a small map.
 
     Examples
     --------
@@ -75,13 +78,33 @@ class ArealIsotropy(simstudy.HypothesisTest):
         return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
 
     def check_assumptions(self, data: ArealData) -> list[str]:
-        """Its χ² reference needs many areas."""
-        if self.careful or len(data.areas) >= FEW_AREAS:
-            return []
-        return [
-            f"With fewer than {FEW_AREAS} areas the test can reject twice as often as it should, above "
-            "all where they differ much in size. Add test.careful=true."
-        ]
+        """Its χ² reference needs many areas, and its plain variance a short reach."""
+        count, found = len(data.areas), []
+        if count < FEW_ELONGATED_AREAS:
+            found += [
+                f"With fewer than {FEW_ELONGATED_AREAS} areas the test can reject up to three times as "
+                f"often as it should, since {reason}. Distrust a p-value that is only just small."
+                for reason in elongation(data.areas)
+            ]
+        if self.careful:
+            return found
+
+        plain, careful = (self._pvalue(data, careful=choice) for choice in (False, True))
+        if plain <= USUAL_LEVEL < careful:
+            found.append(
+                "This p-value may be too small, since links that share an area seem to be dependent. "
+                f"test.careful=true allows for that, and gives p = {careful:.3g}."
+            )
+        elif count < FEW_AREAS:
+            found.append(
+                f"With fewer than {FEW_AREAS} areas the test can reject twice as often as it should, "
+                "above all where they differ much in size. Add test.careful=true."
+            )
+        return found
+
+    def _pvalue(self, data: ArealData, *, careful: bool) -> float:
+        test = dataclasses.replace(self, careful=careful)
+        return float(test.run(data, simstudy.stream(0)).pvalue)
 
     def null_model(self, data: ArealData) -> FittedSigns:
         """The isotropic fit, in which each area keeps its own residual."""
