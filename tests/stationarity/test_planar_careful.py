@@ -87,6 +87,14 @@ def test_a_very_smooth_field_is_warned_of(traits):
     assert not CAREFUL.check_assumptions(drawn(**traits))
 
 
+def test_a_steep_trend_is_warned_of_also_beside_some_noise():
+    traits = {"layout": "corner", "range": 0.5, "smoothness": 3, "nugget": 0.1}
+    steep = drawn(trend=2, **traits)
+    assert "steep trend" in " ".join(PlanarIsotropy().check_assumptions(steep))
+    assert not CAREFUL.check_assumptions(steep)
+    assert not PlanarIsotropy().check_assumptions(drawn(**traits | {"range": 0.1}))
+
+
 @pytest.mark.parametrize("test", [PlanarIsotropy(), CAREFUL])
 def test_a_floor_is_warned_of_beside_covariates_alone(test):
     for covariate in (0, 0.7):

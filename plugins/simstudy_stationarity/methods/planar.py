@@ -20,8 +20,10 @@ from simstudy_stationarity.numerics import matern
 # Normal scores bend a trend or a covariate's effect a little, and the linear fit leaves that bend behind.
 # It can pass for anisotropy where little else is left. These limits were chosen by simulation.
 STRONG_COVARIATES = 2.0  # see `Analysis.strength_of_covariates`
+STRONG_TREND = 0.6  # see `Analysis.share_of_trend`
 LEAST_ERROR = 0.07  # see `Analysis.error_of_prediction`
 LEAST_ERROR_WITH_COVARIATES = 0.17
+LEAST_ERROR_WITH_STRONG_TREND = 0.25
 LEAST_ERROR_IF_CAREFUL = 0.045
 MOST_TIED = 0.1  # a share of the sites. No scale undoes a floor, such as a limit of detection
 
@@ -112,22 +114,27 @@ class PlanarIsotropy(simstudy.HypothesisTest):
                 "pass for anisotropy, so distrust a small p-value."
             ]
 
-        if self.careful:
-            least, advice = LEAST_ERROR_IF_CAREFUL, "Distrust a small p-value."
-        else:
-            least = LEAST_ERROR_WITH_COVARIATES if has_covariates else LEAST_ERROR
-            advice = "Add test.careful=true."
-            if has_covariates and analysis.strength_of_covariates() > STRONG_COVARIATES:
-                return [
-                    "The covariates explain far more than the field's own change from site to site. "
-                    f"Their pattern can then pass for anisotropy. {advice}"
-                ]
-        if analysis.error_of_prediction() < least:
+        advice = "Distrust a small p-value." if self.careful else "Add test.careful=true."
+        is_bent = has_covariates and not self.careful
+        if is_bent and analysis.strength_of_covariates() > STRONG_COVARIATES:
             return [
-                "The field is very smooth: each value can nearly be predicted from the others. The test "
-                f"can then reject far too often, above all with a trend or covariates. {advice}"
+                "The covariates explain far more than the field's own change from site to site. "
+                f"Their pattern can then pass for anisotropy. {advice}"
+            ]
+        if analysis.error_of_prediction() < self._least_error(analysis):
+            return [
+                "Each value can nearly be predicted from the others, as on a very smooth field or a "
+                f"steep trend. The test can then reject far too often. {advice}"
             ]
         return []
+
+    def _least_error(self, analysis: Analysis) -> float:
+        """The error of prediction below which the level may not hold."""
+        if self.careful:
+            return LEAST_ERROR_IF_CAREFUL
+        if analysis.share_of_trend() > STRONG_TREND:
+            return LEAST_ERROR_WITH_STRONG_TREND
+        return LEAST_ERROR_WITH_COVARIATES if analysis.covariates.size else LEAST_ERROR
 
     def is_affected_by(self, data: Field, caution: str) -> bool:
         """It is the one test that uses covariates."""

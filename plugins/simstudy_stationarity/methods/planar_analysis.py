@@ -106,6 +106,12 @@ class Analysis:
         left_with = np.sum(patch.whitened_residuals(z, self.model) ** 2)
         return float(left_without / left_with - 1)
 
+    def share_of_trend(self) -> float:
+        """The share of the scores' variance that a linear trend over all the sites explains."""
+        basis = Patch(self.points, self.covariates[:, :0]).regressors
+        centred = self.z - self.z.mean()
+        return float(np.sum((centred @ basis) ** 2) / np.sum(centred**2))
+
     def error_of_prediction(self) -> float:
         """The median error in predicting a site's score from all the others. The scores have SD 1."""
         errors = []
