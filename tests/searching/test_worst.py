@@ -130,6 +130,7 @@ def test_the_command_takes_an_experiment(cli):
 
 
 SMOOTH = {"layout": "grid", "sites": 140, "range": 0.2, "smoothness": 3}
+SHORT = SMOOTH | {"range": 0.05}
 DRIFTING = {
     "time": "ar",
     "rho": 0.9,
@@ -145,7 +146,7 @@ DRIFTING = {
     [
         ("hard_areas", {"cells": 50}, {"cells": 125}, {"name": "areal_isotropy"}),
         ("hard_plane", SMOOTH | {"covariate": 1}, {"covariate": 0.5}, {"name": "planar_isotropy"}),
-        ("hard_plane", SMOOTH | {"range": 0.05, "hole": True}, SMOOTH, {"name": "planar_isotropy"}),
+        ("hard_plane", SHORT | {"hole": True}, SHORT, {"name": "planar_isotropy"}),
         (
             "hard_field",
             DRIFTING,

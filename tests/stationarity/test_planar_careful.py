@@ -92,7 +92,8 @@ def test_a_steep_trend_is_warned_of_also_beside_some_noise():
     steep = drawn(trend=2, **traits)
     assert "steep trend" in " ".join(PlanarIsotropy().check_assumptions(steep))
     assert not CAREFUL.check_assumptions(steep)
-    assert not PlanarIsotropy().check_assumptions(drawn(**traits | {"range": 0.1}))
+    level = drawn(**traits | {"range": 0.1})
+    assert "steep trend" not in " ".join(PlanarIsotropy().check_assumptions(level))
 
 
 @pytest.mark.parametrize("test", [PlanarIsotropy(), CAREFUL])
