@@ -1,6 +1,5 @@
 """A test of isotropy for areas that holds on real maps. The method is this project's own."""
 
-import dataclasses
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +17,11 @@ from simstudy_spatial.numerics.scores import compass, sandwich_statistic
 SECTORS = 8
 FEW_AREAS, FEW_ELONGATED_AREAS = 100, 200
 USUAL_LEVEL = 0.05
+
+
+def _pvalue(score: np.ndarray, variance: np.ndarray) -> float:
+    statistic, df = sandwich_statistic(score, variance)
+    return float(scipy.special.chdtrc(df, statistic))
 
 
 @simstudy.register("areal_isotropy", replaceable=True)
@@ -63,9 +67,7 @@ class ArealIsotropy(simstudy.HypothesisTest):
         """Test one data set. No random numbers are used."""
         design = self._design(data.areas)
         fit = design.fit(data.y)
-        score, variance = design.score(fit)
-        if self.careful:
-            variance = variance + design.shared_variance(fit)
+        score, variance = design.score(fit, careful=self.careful)
         statistic, df = sandwich_statistic(score, variance)
 
         def angle() -> float:
@@ -89,7 +91,10 @@ class ArealIsotropy(simstudy.HypothesisTest):
         if self.careful:
             return found
 
-        plain, careful = (self._pvalue(data, careful=choice) for choice in (False, True))
+        design = self._design(data.areas)
+        fit = design.fit(data.y)
+        plain = _pvalue(*design.score(fit))
+        careful = _pvalue(*design.score(fit, careful=True))
         if plain <= USUAL_LEVEL < careful:
             found.append(
                 "This p-value may be too small, since links that share an area seem to be dependent. "
@@ -101,10 +106,6 @@ class ArealIsotropy(simstudy.HypothesisTest):
                 "above all where they differ much in size. Add test.careful=true."
             )
         return found
-
-    def _pvalue(self, data: ArealData, *, careful: bool) -> float:
-        test = dataclasses.replace(self, careful=careful)
-        return float(test.run(data, simstudy.stream(0)).pvalue)
 
     def null_model(self, data: ArealData) -> FittedSigns:
         """The isotropic fit, in which each area keeps its own residual."""
@@ -120,7 +121,7 @@ class ArealIsotropy(simstudy.HypothesisTest):
         text = (
             f"Neighbours are most alike along the axis {compass(angle)} ({angle:.0f}° from east). "
         )
-        if result.pvalue > 0.05:
+        if result.pvalue > USUAL_LEVEL:
             text += "Chance can explain that. "
         text += "The test allows for a linear trend, unequal variances, heavy tails and the cells' shapes."
         return textwrap.fill(text, 100)

@@ -132,27 +132,28 @@ class RobustScore:
         products = u[self.links.first] * u[self.links.second]
         return u, products - self.nuisance @ (self.nuisance.T @ products)
 
-    def score(self, fit: Residuals) -> tuple[np.ndarray, np.ndarray]:
-        """g and T′T, where T has a row for each link and for each area."""
+    def score(self, fit: Residuals, *, careful: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """g and its variance T′T, where T has a row for each link and for each area.
+
+        A careful variance also allows for dependence between links.
+        """
         u, products = self.products(fit)
         of_links = self.waves * products[:, None]
         of_areas = (self.lagged @ (fit.beta / fit.errors.std()) * u).T
         score, variance = of_areas.sum(axis=0), of_areas.T @ of_areas
         score[:2] += of_links.sum(axis=0)
         variance[:2, :2] += of_links.T @ of_links
+        if careful:
+            variance[:2, :2] += self._shared_variance(of_links, len(u))
         return score, variance
 
-    def shared_variance(self, fit: Residuals) -> np.ndarray:
+    def _shared_variance(self, of_links: np.ndarray, areas: int) -> np.ndarray:
         """What the variance of g gains from each pair of links that have an area in common."""
-        u, products = self.products(fit)
-        of_links = self.waves * products[:, None]
-        at_areas = np.zeros((len(u), 2))
+        at_areas = np.zeros((areas, 2))
         np.add.at(at_areas, self.links.first, of_links)
         np.add.at(at_areas, self.links.second, of_links)
         # The first term also pairs each link with itself, once at each of its ends.
         shared = at_areas.T @ at_areas - 2 * of_links.T @ of_links
         # This estimate is noisy, so it may only widen the variance.
         sizes, vectors = np.linalg.eigh(shared)
-        gain = np.zeros((len(self.lagged), len(self.lagged)))
-        gain[:2, :2] = vectors * np.maximum(sizes, 0) @ vectors.T
-        return gain
+        return np.asarray(vectors * np.maximum(sizes, 0) @ vectors.T)

@@ -76,7 +76,7 @@ class Analysis:
         used = np.sort(np.concatenate(self.indices))
         patches = ((np.searchsorted(used, index), self._patch_at(index)) for index in self.indices)
         values = self.values[used]
-        found = transform.straightened(normal_scores(values), patches, self.model)
+        found = transform.straightened(values, patches, self.model)
         # Sites that are in no patch take their place on the same scale.
         return np.asarray(np.interp(self.values, np.sort(values), np.sort(found)))
 
@@ -102,8 +102,8 @@ class Analysis:
         """The variance that they explain, over that of what a site's neighbours cannot predict."""
         (patch,), (z,) = self.some(1)
         bare = Patch(patch.points, patch.covariates[:, :0])
-        left_without = np.sum(bare.whitened_residuals(z, self.model) ** 2)
-        left_with = np.sum(patch.whitened_residuals(z, self.model) ** 2)
+        left_without = np.sum((bare.whitening(self.model).residual_maker @ z) ** 2)
+        left_with = np.sum((patch.whitening(self.model).residual_maker @ z) ** 2)
         return float(left_without / left_with - 1)
 
     def share_of_trend(self) -> float:
@@ -116,8 +116,8 @@ class Analysis:
         """The median error in predicting a site's score from all the others. The scores have SD 1."""
         errors = []
         for patch, z in zip(*self.some(matern.FITTED_PATCHES), strict=True):
-            whitening = patch.whitened_residuals(np.eye(len(z)), self.model)
-            precision = whitening.T @ whitening
+            maker = patch.whitening(self.model).residual_maker
+            precision = maker.T @ maker
             errors.append(precision @ z / np.maximum(np.diag(precision), 1e-300))
         return float(np.median(np.abs(np.concatenate(errors))))
 

@@ -115,12 +115,13 @@ class Patch:
         """(site, site)."""
         return np.asarray(np.abs(self.steps))
 
-    def whitened_residuals(self, values: np.ndarray, model: Model) -> np.ndarray:
-        """What the regressors leave of values (site, ...), made uncorrelated under the model."""
+    def whitening(self, model: Model) -> "Whitening":
+        """What makes these sites' values uncorrelated under the model, and takes out the regressors."""
         sizes, vectors = np.linalg.eigh(correlation(self.distance / model.range, model.smoothness))
-        whitening = (vectors / np.sqrt(np.maximum(sizes, 0) + model.nugget)).T
-        basis, white = np.linalg.qr(whitening @ self.regressors)[0], whitening @ values
-        return np.asarray(white - basis @ (basis.T @ white))
+        # The symmetric root keeps each residual at its own site, so that the variance may vary.
+        root = vectors / np.sqrt(np.maximum(sizes, 0) + model.nugget) @ vectors.T
+        basis = np.linalg.qr(root @ self.regressors)[0]
+        return Whitening(root - basis @ (basis.T @ root), basis)
 
     def spectrum(self, matrix: np.ndarray) -> "Spectrum":
         """For a correlation matrix of these sites."""
@@ -132,6 +133,13 @@ class Patch:
         log_det = np.log(variances).sum(axis=1)
         log_det += 2 * np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2))).sum(axis=1)
         return Spectrum(vectors, variances**-0.5, bases, log_det)
+
+
+class Whitening(NamedTuple):
+    """For one patch and one model."""
+
+    residual_maker: np.ndarray  # (site, site): from values to their whitened residuals
+    basis: np.ndarray  # (site, regressor): of the whitened regressors
 
 
 class Spectrum(NamedTuple):
@@ -186,11 +194,8 @@ class Score:
 
     def __init__(self, patch: Patch, model: Model) -> None:
         h, nu = patch.distance / model.range, model.smoothness
-        sizes, vectors = np.linalg.eigh(correlation(h, nu))
-        # The symmetric root keeps each residual at its own site, so that the variance may vary.
-        root = vectors / np.sqrt(np.maximum(sizes, 0) + model.nugget) @ vectors.T
-        basis = np.linalg.qr(root @ patch.regressors)[0]
-        self.residual_maker = maker = root - basis @ (basis.T @ root)
+        maker, basis = patch.whitening(model)
+        self.residual_maker = maker
         pairs = _pairs(len(h))
 
         def seen(matrix: np.ndarray) -> np.ndarray:

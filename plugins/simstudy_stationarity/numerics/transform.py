@@ -32,21 +32,21 @@ def _rising_splines(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def straightened(
-    scores: np.ndarray, patches: Iterable[tuple[np.ndarray, Patch]], model: Model
+    values: np.ndarray, patches: Iterable[tuple[np.ndarray, Patch]], model: Model
 ) -> np.ndarray:
-    """The rising function of these normal scores that the model fits best, with mean 0 and SD 1.
+    """The rising function of these values that the model fits best, with mean 0 and SD 1.
 
-    `patches` has each patch's indices among the scores, and the patch. Together they hold every site.
+    `patches` has each patch's indices among the values, and the patch. Together they hold every site.
     """
-    of_ranks, slopes = _rising_splines(len(scores))
+    of_ranks, slopes = _rising_splines(len(values))
     # Tied values share the mean of their ranks' curves.
-    _, tie_of_site, counts = np.unique(scores, return_inverse=True, return_counts=True)
+    _, tie_of_site, counts = np.unique(values, return_inverse=True, return_counts=True)
     of_ties = np.add.reduceat(of_ranks, np.cumsum(counts) - counts) / counts[:, None]
     curves = of_ties[tie_of_site]
 
     squares = np.zeros((curves.shape[1], curves.shape[1]))
     for index, patch in patches:
-        residuals = patch.whitened_residuals(curves[index], model)
+        residuals = patch.whitening(model).residual_maker @ curves[index]
         squares += residuals.T @ residuals
 
     def deviance(log_heights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -56,7 +56,7 @@ def straightened(
         gradient = 2 * squares @ heights / left - 2 * np.mean(slopes / slope[:, None], axis=0)
         return float(np.log(left) - 2 * np.log(slope).mean()), heights * gradient
 
-    unbent = np.linalg.lstsq(slopes, np.ones(len(scores)))[0]
+    unbent = np.linalg.lstsq(slopes, np.ones(len(values)))[0]
     fit = scipy.optimize.minimize(deviance, np.log(unbent), jac=True, method="L-BFGS-B")
-    values = curves @ np.exp(fit.x)
-    return np.asarray((values - values.mean()) / values.std())
+    straight = curves @ np.exp(fit.x)
+    return np.asarray((straight - straight.mean()) / straight.std())
