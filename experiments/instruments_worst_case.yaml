@@ -1,16 +1,19 @@
-description: The same search for cov_isotropy at stations with unequal instruments, on fields that may drift
-generator: {name: hard_field, time: ar}
-test: {name: cov_isotropy, instruments: any}
+description: The same search for cov_isotropy at stations, whose instruments may differ
+generator: hard_field
+test: cov_isotropy
 design:
-  marginal: [gaussian, lognormal, rain]
-  rho: between(0.0, 0.9)
-  drift: between(0.0, 0.3)
+  marginal: [gaussian, t, lognormal, rain]
+  time: [ar, two_scales]
+  rho: between(0.0, 0.97)
+  drift: [0, 0.02, 0.1, 0.3]
+  seasons: [0, 0.3, 3]
   noise: between(0.0, 0.6)
-  gain: between(0.0, 0.3)
+  gain: between(0.0, 0.5)
   sites: [stations, plane]
   stations: between(12, 40, log=true)
   range: between(0.2, 1.5, log=true)
   smoothness: between(0.5, 2.5, log=true)
-  gaps: between(0.0, 0.2)
-  times: between(120, 360, log=true)
+  gaps: [0, 0.2]
+  times: between(60, 360, log=true)
   design_seed: [0, 1, 2]
+exclude: drift > 0 and (time != 'ar' or marginal == 't')

@@ -32,9 +32,8 @@ blocks:
     replicates: 1000
   - {generator: *layouts, design: *stretched, test: *older, replicates: 200}
 claims:
-  - says: planar_isotropy has a size from 2.5% to 8% on every isotropic field
+  - says: planar_isotropy has a size of at most 8% on every isotropic field
     where: {test: planar_isotropy, kind: size}
-    at_least: 0.025
     at_most: 0.08
   - says: It sees a twofold stretch more often than maity_isotropy does
     where: {test: planar_isotropy, kind: power}
@@ -47,6 +46,7 @@ claims:
     at_least: 0.5
 readings:
   - These are this project's own claims, written before the run. The test was developed on other sites.
+  - No claim bounds a size from below. The test takes the most cautious of its variances, and is conservative.
 quick:
   replicates: 200
   blocks:

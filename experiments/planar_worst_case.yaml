@@ -5,11 +5,11 @@ design:
   layout: [even, clustered, corner, band, grid]
   sites: between(40, 200, log=true)
   range: between(0.03, 0.5, log=true)
-  smoothness: between(0.3, 3.0, log=true)
-  nugget: between(0.0001, 0.7, log=true)  # a trace of noise already changes a smooth field
-  marginal: [gaussian, lognormal]
+  smoothness: between(0.3, 6.0, log=true)
+  nugget: between(0.0000001, 0.7, log=true)  # a trace of noise already changes a smooth field
+  marginal: [gaussian, lognormal, gamma, cubic, share, censored, rounded, counts, binary]
   trend: between(0.0, 2.0)
   patchy: between(0.0, 1.0)
   covariate: between(0.0, 2.0)
   hole: [false, true]
-  design_seed: [0, 1, 2]
+  design_seed: [0, 1]

@@ -19,6 +19,7 @@ from simstudy.plugin.chains import chain
 from simstudy.plugin.contract import (
     Calculation,
     Data,
+    Declined,
     Details,
     Estimate,
     Estimates,
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Calculation",
     "Data",
+    "Declined",
     "Details",
     "Estimate",
     "Estimates",

@@ -17,7 +17,7 @@ class UsageError(ValueError):
     *args
         The message, which names the cause and the fix.
     fix : mapping, optional
-        Flags that may mend it. `simstudy apply` tries them, and shows the command if it works.
+        Flags that may fix it. `simstudy apply` shows the command with them.
     choices : sequence of mappings, optional
         The flags for each option, where the user must choose. `simstudy apply` shows a command for each.
 

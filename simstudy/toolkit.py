@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from simstudy.errors import listing, optional, require, unknown
 from simstudy.files.limits import machine_memory
 from simstudy.files.text import read_text
+from simstudy.plugin.judging import verdict_level
 from simstudy.plugin.protecting import freeze
 from simstudy.wording import in_python_words, option
 
@@ -34,6 +35,7 @@ __all__ = [
     "require",
     "unknown",
     "unpacked",
+    "verdict_level",
 ]
 
 _LAZY = {

@@ -57,9 +57,8 @@ class Outcome:
 
 
 @pytest.fixture
-def cli(capsys, monkeypatch):
+def cli(capsys):
     """Runs the command line in this process."""
-    monkeypatch.setattr("simstudy.cli.guiding.SECONDS", 300)  # however busy the machine is
 
     def call(*arguments):
         capsys.readouterr()

@@ -45,7 +45,7 @@ def outputs(page, capsys):
             run_commands(code)
         out, err = capsys.readouterr()
         # `apply` says on standard error what it read. The others show their progress there.
-        printed = err + out if "simstudy apply" in code else out
+        printed = out + err if "simstudy apply" in code else out
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 
 import simstudy
 from simstudy.toolkit import freeze, require
+from simstudy_spatial.data.doubts import PLANE, Doubt
 
 T = TypeVar("T")
 
@@ -75,6 +75,11 @@ class Areas(_Remembering):
         """For areas from a table: the row of each, and the table's length. Labels leave this out."""
         return vars(self).get("_source")
 
+    @property
+    def doubt(self) -> Doubt | None:
+        """Any doubt that the positions are distances."""
+        return vars(self).get("_doubt")
+
     def __post_init__(self) -> None:
         freeze((self.coords, self.x, self.weights.data))
 
@@ -82,7 +87,7 @@ class Areas(_Remembering):
         return len(self.coords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {"_source": self.source} if self.source else None
+        state = {"_source": self.source, "_doubt": self.doubt} if self.source else None
         return Areas, tuple(getattr(self, field.name) for field in fields(self)), state
 
     @cached_property
@@ -144,7 +149,7 @@ class ArealData(_Remembering, simstudy.Data):
         The weights, positions and regressors.
     order : {"rows", "areas"}, optional
         Areas from a table stand in an order of their own. Say whether `y` follows the table's rows, or
-        `areas.ids` as `data.y` does. By default it is the latter, with a warning if the two differ.
+        `areas.ids` as `data.y` does. It must be given if the two differ.
 
     Examples
     --------
@@ -167,10 +172,9 @@ class ArealData(_Remembering, simstudy.Data):
             )
             values = values[rows]
         elif areas.source and order is None and (np.diff(areas.source[0]) < 0).any():
-            warnings.warn(
-                "These areas are not in the order of the table that they came from, and y is taken in "
-                'theirs. If y follows the table, add order="rows". Otherwise add order="areas".',
-                stacklevel=2,
+            raise simstudy.UsageError(
+                "These areas are not in the order of the table that they came from. If y follows the "
+                'table, add order="rows". If it follows the areas, as `data.y` does, add order="areas".'
             )
         self.y: np.ndarray = freeze(values)
         self.areas = areas
@@ -194,11 +198,12 @@ class ArealData(_Remembering, simstudy.Data):
         weights
             "queen", "rook", "knn:K", a .gal or .gwt file, a libpysal Graph or W, a networkx graph, or a
             GeoDataFrame whose polygons' contiguity is used. These are matched to the rows by the column
-            `id`, or else by the index. A sparse matrix has no ids, and goes by position.
+            `id`, or else by the index; or by position, where the map shows that their ids count the rows.
+            A sparse matrix has no ids, and goes by position.
         **options
             `id`, `coords` (two column names), `islands` ("keep" or "drop"), `missing` ("drop"), `snap`,
-            `fill`, `match` and `crs`, as the flags of `simstudy apply`; and `standardise`, which makes
-            the rows of W sum to 1 and is on by default.
+            `fill`, `match`, `crs` and `spacing`, as the flags of `simstudy apply`; and `standardise`,
+            which makes the rows of W sum to 1 and is on by default.
 
         Returns
         -------
@@ -223,6 +228,7 @@ class ArealData(_Remembering, simstudy.Data):
         names = [f"x{column}" for column in range(table.shape[1] - 3)]
         frame = pd.DataFrame(table, columns=["y", "east", "north", *names])
         formula = " + ".join(["y ~ 0", *names])
+        options = {"crs": PLANE} | options
         return ArealData.from_frame(frame, formula, weights, coords=("east", "north"), **options)
 
     def design(self) -> Areas:

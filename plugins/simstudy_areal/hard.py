@@ -13,6 +13,7 @@ import simstudy
 from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData, Areas, row_standardised
 from simstudy_areal.generators import cells_around, lattice, response
+from simstudy_areal.numerics import contiguity
 from simstudy_areal.numerics.robust import links_of
 from simstudy_spatial.numerics import gaussian
 
@@ -21,7 +22,7 @@ SMOOTH = 0.25  # the range of what is clustered or left out, as a share of the m
 
 
 @functools.lru_cache(maxsize=4)
-def _map(layout: str, cells: int, elongation: float, seed: int) -> Areas:
+def _map(layout: str, cells: int, elongation: float, knn: int, seed: int) -> Areas:
     rng = simstudy.stream("hard areas", layout, seed)
     if layout == "lattice":
         side = round(cells**0.5)
@@ -34,8 +35,9 @@ def _map(layout: str, cells: int, elongation: float, seed: int) -> Areas:
             points = np.where(is_urban, np.abs(rng.normal(towns, 0.05)) % 1, points)
         areas = cells_around(points, rng)
     x = np.column_stack([np.ones(len(areas)), rng.standard_normal(len(areas))])
-    weights = row_standardised(areas.weights > 0)
-    return Areas(weights, areas.coords * [elongation, 1], x, ("Intercept", "x"), areas.ids)
+    centres = areas.coords * [elongation, 1]
+    links = contiguity.nearest(centres, knn, geographic=False)[0] if knn else areas.weights
+    return Areas(row_standardised(links > 0), centres, x, ("Intercept", "x"), areas.ids)
 
 
 @simstudy.register("hard_areas", replaceable=True)
@@ -72,6 +74,8 @@ class HardAreas(simstudy.Generator):
         The number of areas.
     elongation : float
         How many times longer the cells are from east to west.
+    knn : int
+        Let each area's neighbours be so many of the nearest. With 0 they are those that it touches.
     design_seed : int
         Fixes the areas, the regressor and the populations.
     areas : Areas, optional
@@ -102,6 +106,7 @@ class HardAreas(simstudy.Generator):
     elongation: float = 1.0
     design_seed: int = 0
     areas: Areas | None = None
+    knn: int = 0
 
     def __post_init__(self) -> None:
         require(25 <= self.cells <= 100_000, f"cells must be from 25 to 100,000, not {self.cells}.")
@@ -113,6 +118,7 @@ class HardAreas(simstudy.Generator):
             all(0 < x < np.inf for x in (self.range, self.stretch, self.elongation)),
             "range, stretch and elongation must be positive.",
         )
+        require(0 <= self.knn < 25, f"knn must be from 0 to 24, not {self.knn}.")
         require(0 <= self.spread <= 5, f"spread must be from 0 to 5, not {self.spread}.")
         require(np.isfinite(self.trend + self.omitted), "trend and omitted must be finite.")
         require(
@@ -123,7 +129,9 @@ class HardAreas(simstudy.Generator):
 
     def design(self) -> Areas:
         """The cells, W and X."""
-        return self.areas or _map(self.layout, self.cells, self.elongation, self.design_seed)
+        return self.areas or _map(
+            self.layout, self.cells, self.elongation, self.knn, self.design_seed
+        )
 
     @cached_property
     def _points(self) -> np.ndarray:

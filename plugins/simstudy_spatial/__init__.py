@@ -27,7 +27,7 @@ __all__ = [
 keep_flat_paths(
     __name__,
     data="coordinates field grid hypotheses points removal stations streamed",
-    io="columns diagnosis gridtables netcdf reader tables timeaxis",
+    io="columns gridtables netcdf reader tables timeaxis",
     numerics="covariances gaussian recursion waves",
     generators="fitted",
 )

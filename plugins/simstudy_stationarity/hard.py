@@ -1,5 +1,6 @@
 """One field on the plane with the traits of real ones: skewness, trends, patches and awkward sites."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -15,6 +16,11 @@ from simstudy_spatial.numerics.covariances import correlation
 
 CLUSTERS = 20
 PATCH_RANGE = 0.15  # of the variance's pattern, as a share of the diameter
+FLOORED = 0.3  # the share of censored values
+
+Marginal = Literal[
+    "gaussian", "lognormal", "gamma", "cubic", "share", "censored", "rounded", "counts", "binary"
+]
 
 
 @simstudy.register("hard_plane", replaceable=True)
@@ -36,7 +42,10 @@ class HardPlane(simstudy.Generator):
     nugget : float
         The share of the variance that is independent from site to site.
     marginal : str
-        The Gaussian field itself, or its exponential.
+        What is seen of the Gaussian field z, with its trend and covariate: z itself; exp(z); the
+        quantiles of a gamma distribution; z + z³/3; a share, by the logistic function; z with a floor,
+        as at a limit of detection; z rounded to one decimal; Poisson counts; or whether z is above its
+        median.
     trend : float
         The SD of a linear trend, over that of the field.
     patchy : float
@@ -68,7 +77,7 @@ class HardPlane(simstudy.Generator):
     range: float = 0.1
     smoothness: float = 0.5
     nugget: float = 0.0
-    marginal: Literal["gaussian", "lognormal"] = "gaussian"
+    marginal: Marginal = "gaussian"
     trend: float = 0.0
     patchy: float = 0.0
     covariate: float = 0.0
@@ -150,7 +159,7 @@ class HardPlane(simstudy.Generator):
         values += self.trend * places.real / places.real.std()
         stripes = np.sqrt(2) * np.sin(25 * places.imag)
         values += self.covariate * stripes
-        values = np.exp(values) if self.marginal == "lognormal" else values
+        values = _seen_as(self.marginal, values, rng)
         x, y = self._sites.T
         return PointField(
             values, y, x, spherical=False, covariates=[stripes] if self.covariate else ()
@@ -159,6 +168,24 @@ class HardPlane(simstudy.Generator):
     def properties(self) -> frozenset[str]:
         """Isotropy, of the field about its mean."""
         return frozenset({"isotropy"} if self.stretch == 1 else ())
+
+
+def _seen_as(marginal: Marginal, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The values that are measured of the Gaussian ones."""
+    transforms: dict[str, Callable[[], np.ndarray]] = {
+        "gaussian": lambda: z,
+        "lognormal": lambda: np.exp(z),
+        "gamma": lambda: scipy.special.gammainccinv(
+            2, scipy.special.ndtr((z.mean() - z) / z.std())
+        ),
+        "cubic": lambda: z + z**3 / 3,
+        "share": lambda: scipy.special.expit(z),
+        "censored": lambda: np.maximum(z, np.quantile(z, FLOORED)),
+        "rounded": lambda: z.round(1),
+        "counts": lambda: rng.poisson(np.exp(np.minimum(1 + z / 2, 20))).astype(float),
+        "binary": lambda: (z > np.median(z)).astype(float),
+    }
+    return transforms[marginal]()
 
 
 def _root_of(matrix: np.ndarray) -> np.ndarray:

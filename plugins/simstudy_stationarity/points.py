@@ -11,9 +11,9 @@ from simstudy.toolkit import require
 from simstudy_spatial.data.points import PointDesign, PointField
 from simstudy_spatial.numerics import gaussian
 from simstudy_spatial.numerics.covariances import Family, correlation
-from simstudy_spatial.numerics.scores import normal_scores
 from simstudy_stationarity.generators import PlaneStationary
 from simstudy_stationarity.numerics import matern
+from simstudy_stationarity.numerics.patches import Patch
 
 
 @simstudy.register("plane_scattered", replaceable=True)
@@ -155,24 +155,22 @@ class FittedMatern(simstudy.Generator):
     values: np.ndarray
     covariates: np.ndarray
     model: matern.Model
-    scores: np.ndarray | None = None  # to which it was fitted, if not the values' normal scores
+    scores: np.ndarray  # the values, on the scale on which the model was fitted
 
     @cached_property
-    def patch(self) -> matern.Patch:
+    def patch(self) -> Patch:
         """All its sites."""
         gaussian.require_dense(len(self.values))
-        return matern.Patch(self.points, self.covariates)
+        return Patch(self.points, self.covariates)
 
     @cached_property
     def _law(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean of the normal scores, and a root of their covariance."""
-        covariance = matern.correlation(
-            self.patch.distance / self.model.range, self.model.smoothness
-        )
+        """The mean of the scores, and a root of their covariance."""
+        smoothness, reach, nugget = self.model
+        covariance = self.patch.matrix(lambda d: matern.correlation(d / reach, smoothness))
         # Unlike a pivoted factor, Cholesky's own does not jump with the last digits of the matrix.
-        root = np.linalg.cholesky(covariance + self.model.nugget * np.eye(len(covariance)))
-        scores = normal_scores(self.values) if self.scores is None else self.scores
-        columns = np.column_stack([scores, self.patch.regressors])
+        root = np.linalg.cholesky(covariance + nugget * np.eye(len(covariance)))
+        columns = np.column_stack([self.scores, self.patch.regressors])
         white = scipy.linalg.solve_triangular(root, columns, lower=True)
         beta, squares, *_ = np.linalg.lstsq(white[:, 1:], white[:, 0])
         return self.patch.regressors @ beta, root * np.sqrt(

@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import re
 import shlex
-import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli.arguments import Parser, load_plugins, study_of
-from simstudy.errors import UsageError, describe, listing, note, require
+from simstudy.errors import UsageError, describe, listing, require
 from simstudy.outcome.details import jsonable
-from simstudy.plan.study import Settings, Study
+from simstudy.plan.study import Settings
 from simstudy.plugin import labels, parameters, registry
 from simstudy.plugin.contract import Estimates, Method, Result
 from simstudy.plugin.readers import Reader
@@ -27,22 +26,15 @@ _OVERRIDE = re.compile(r"[+~]*[A-Za-z_][\w.]*=")
 class Request:
     """What a command asks for: files, the reader's flags, and overrides such as test=NAME."""
 
+    command: str
     paths: list[Path]
     flags: dict[str, Any]
     overrides: list[str]
-    began: float = dataclasses.field(default_factory=time.monotonic, compare=False)
-    # By overrides, and shared with changed requests: composing one takes longer than most reads.
-    studies: dict[tuple[str, ...], Study] = dataclasses.field(default_factory=dict, compare=False)
 
     @property
     def names_test(self) -> bool:
         """Whether a test is chosen, and not left to the reader."""
         return any(word.lstrip("+").startswith(("test=", "estimator=")) for word in self.overrides)
-
-    @property
-    def leaves_test_open(self) -> bool:
-        """Whether neither a test nor an option of the default test is given."""
-        return not any(map(_OF_TEST.match, self.overrides))
 
     def changed(self, changes: Mapping[str, str]) -> "Request":
         """With other flags, or another `test` and its options. An empty value takes a flag away."""
@@ -54,32 +46,30 @@ class Request:
         }
         overrides = self.overrides
         if of_test:
-            others = [word for word in overrides if not _OF_TEST.match(word)]
-            overrides = [*others, *(f"{key}={value}" for key, value in of_test.items())]
+            # Options belong to the test that was named. Without one, they are for whichever runs.
+            others = [word for word in overrides if not (self.names_test and _OF_TEST.match(word))]
+            overrides = [*(f"{key}={value}" for key, value in of_test.items()), *others]
         return dataclasses.replace(self, flags=flags, overrides=overrides)
 
-    def typed(self, command: str) -> str:
+    def typed(self) -> str:
         """As it would be typed in a shell."""
-        words = ["simstudy", command, *map(str, self.paths)]
+        words = ["simstudy", self.command, *map(str, self.paths)]
         for key, value in self.flags.items():
             flag = f"--{key.replace('_', '-')}"
             words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
         return shlex.join([*words, *self.overrides])
 
-    def prepared(self) -> tuple[Sequence[Method], Settings, Reader]:
-        """The tests, the settings and the reader."""
+    def tests(self) -> tuple[Sequence[Method], Settings]:
+        """The tests that it names, and the settings."""
+        study = study_of(self.overrides)
+        return study.blocks[0].methods, study.settings
+
+    def reader(self) -> Reader:
+        """The reader for its flags, and for any test that it names."""
         readers: dict[str, Any] = registry.available("reader")
-        overrides = self.overrides
-        if not self.names_test:
-            default = _reader_class(readers, self, None).default_test
-            require(default, "No test is given. Add test=NAME; see `simstudy list`.")
-            overrides = [*overrides, f"test={default}"]
-        if tuple(overrides) not in self.studies:
-            self.studies[tuple(overrides)] = study_of(overrides)
-        study = self.studies[tuple(overrides)]
-        methods = study.blocks[0].methods
-        (reader,) = parameters.expand(_reader_class(readers, self, methods[0]), self.flags)
-        return methods, study.settings, reader
+        method = self.tests()[0][0] if self.names_test else None
+        (reader,) = parameters.expand(_reader_class(readers, self, method), self.flags)
+        return reader  # type: ignore[no-any-return]
 
 
 def parse(
@@ -98,7 +88,7 @@ def parse(
         require(path.exists(), f"There is no file {path}. Check the path.")
     given = {key: value for key, value in vars(options).items() if value is not None}
     flags = {key[1:]: value for key, value in given.items() if key.startswith(":")}
-    return options, Request(paths, flags, overrides)
+    return options, Request(command, paths, flags, overrides)
 
 
 def _parser(parser: Parser, readers: dict[str, type[Reader]]) -> Parser:
@@ -106,7 +96,7 @@ def _parser(parser: Parser, readers: dict[str, type[Reader]]) -> Parser:
         "words",
         nargs="*",
         metavar="FILE... OVERRIDE...",
-        help="such as tas.nc test=sh_eigenvalue test.degree=25",
+        help="such as tas.nc, or tas.nc test=sh_eigenvalue test.degree=25",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object for each test")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the test's diagnostic")
@@ -165,19 +155,18 @@ def _reader_class(
 
 
 @contextmanager
-def watched(method: Method) -> Iterator[list[warnings.WarningMessage]]:
-    """Collect a method's warnings and show each once, and turn its crash into a message."""
+def watched(method: Method) -> Iterator[list[str]]:
+    """Turn a method's crash into a message. Once the block has ended, the list holds its warnings."""
+    messages: list[str] = []
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
         try:
-            yield raised
+            yield messages
         except UsageError:
             raise
         except Exception as error:
             raise UsageError(f"{labels.label(method)} failed: {describe(error)}") from error
-        finally:
-            for message in dict.fromkeys(str(warning.message) for warning in raised):
-                note(f"warning: {message}")
+    messages += dict.fromkeys(str(warning.message) for warning in raised)
 
 
 def pvalue_text(pvalue: float) -> str:

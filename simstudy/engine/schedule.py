@@ -260,7 +260,8 @@ class Schedule:
         self._pace[scenario] = self._last_pace = pace = max(seconds / count, 1e-7)
         if scenario in self._first_seconds:
             beyond_replicates = self._first_seconds[scenario] - self._first_counts[scenario] * pace
-            self._set_up[scenario] = max(beyond_replicates, 0)
+            # A later turn may begin with the set-up too, which must not make that seem short.
+            self._set_up[scenario] = max(beyond_replicates, self._set_up.get(scenario, 0))
         else:
             self._first_seconds[scenario] = seconds
             self._first_counts[scenario] = count

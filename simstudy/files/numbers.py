@@ -1,5 +1,6 @@
 """Which columns of text are numbers, and with which decimal mark."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ COMMA = POINT.replace(r"\.", ",")
 # Such as 1,234 or 12.500, which may be thousands.
 _GROUPED = r"[-+]?[1-9]\d{0,2}([.,]\d{3})?"
 _AT_A_TIME = 200_000
+# Each mark between thousands, with the decimal marks that can go with it.
+_THOUSANDS = {",": ".", ".": ",", " ": ".,", "'": ".,", "’": ".,"}
 
 
 def with_numbers(frame: Any, notes: list[str]) -> Any:
     """Convert each column that holds only numbers. One whose meaning is in doubt stays text."""
+    frame = _ungrouped(frame)
     commas = _shows(frame, ",", COMMA) and not _shows(frame, ".", POINT)
     if commas:
         notes.append("Commas are read as decimal marks.")
@@ -28,6 +32,27 @@ def with_numbers(frame: Any, notes: list[str]) -> Any:
             # Beside decimal commas, 1.234 is probably thousands. The space keeps it from being read.
             converted.isetitem(position, text.str.replace(".", ". "))
     return converted
+
+
+def _ungrouped(frame: Any) -> Any:
+    """Without the marks between thousands, as in 1,023.6, where the table shows that they are that."""
+    frame = frame.copy(deep=False)
+    for mark, decimal_marks in _THOUSANDS.items():
+        group, decimal = re.escape(mark), f"[{decimal_marks}]"
+        grouped = rf"[-+−]?[1-9]\d{{0,2}}({group}\d{{3}})+({decimal}\d*)?"
+        fitting = {
+            position: column
+            for position, (_, column) in enumerate(frame.items())
+            if column.str.contains(mark, regex=False).any()
+            and _all_match(column, rf"{grouped}|[-+−]?\d{{1,3}}({decimal}\d*)?")
+        }
+        # 1,234 alone could have a decimal comma. A second comma or a point in its column rules that out.
+        proof = rf"{group}.*{group}|{decimal}" if mark in ".," else group
+        if any(column.str.contains(proof).any() for column in fitting.values()):
+            for position, column in fitting.items():
+                text = column.str.replace(mark, "", regex=False)
+                frame.isetitem(position, text)
+    return frame
 
 
 def _with_plain_minus(column: Any) -> Any:

@@ -18,6 +18,7 @@ from simstudy.files.rtables import from_r
 from simstudy.files.stata import from_stata
 from simstudy.files.table import Table as Table
 from simstudy.files.table import chosen_layer
+from simstudy.files.totals import without_totals
 
 MISSING = ("", "na", "n/a", "nan", "null", "#n/a", ".", "-", "--")
 _KINDS = {
@@ -65,7 +66,7 @@ def read_table(
     )
     kind = _KINDS.get(suffix, "text")
     with reading_as(kind, path) as warned:
-        table = _read(kind, path, layer, missing)
+        table = without_totals(_read(kind, path, layer, missing))
     return replace(table, notes=[*table.notes, *warned])
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.outcome.details import details_of_one, jsonable, stored_details
-from simstudy.outcome.messages import without_numbers
+from simstudy.outcome.messages import DECLINED, without_numbers
 from simstudy.outcome.numbers import numbers_of, outcome_of_one
 from simstudy.outcome.outcomes import Columns, Entries, Outcomes, blank, joined_columns
 from simstudy.outcome.reading import read
@@ -109,6 +109,11 @@ class Collector:
         """Record that a replicate has no result."""
         self._cells["failure"][number] = kind.value
         self._cells["error"][number] = error
+
+    def decline(self, number: int, reason: str) -> None:
+        """Record that a test declined a replicate. Its p-value is 1, and so rejects at no level."""
+        self._pvalues[number] = 1.0
+        self.warn(number, [DECLINED + reason])
 
     def warn(self, number: int, messages: Sequence[str], *, first: bool = False) -> None:
         """Record a replicate's warnings, after those that it has or before them."""

@@ -9,3 +9,7 @@ NUMBER = r"-?\b\d+(\.\d*)?([eE][-+]?\d+)?"
 def without_numbers(message: str) -> str:
     """What all the messages of one kind have in common."""
     return re.sub(NUMBER, "#", message)
+
+
+# A replicate that a test declined has a warning that begins so.
+DECLINED = "Declined: "

@@ -206,6 +206,27 @@ class Skip(UsageError):
     """
 
 
+class Declined(UsageError):
+    """Raised by a test that cannot judge a data set, as its level would not hold there.
+
+    `apply` then gives no answer. In a study the replicate is stored and shown as declined, and counts
+    as not rejecting. The decision must not depend on the p-value.
+
+    Parameters
+    ----------
+    *args
+        The reason, and what data would do.
+    fix, choices : optional
+        See `UsageError`.
+
+    Examples
+    --------
+    >>> def sign_test(data):
+    ...     if len(set(data)) < len(data) / 2:
+    ...         raise Declined("most values are tied. It needs finer measurements.")
+    """
+
+
 class Data:
     """A data type whose arrays the methods share, read-only, instead of getting copies.
 
@@ -230,6 +251,10 @@ class Data:
     def adopt(cls, value: Any) -> Any:
         """Another library's object as this type, for `simstudy.apply`; else the object itself."""
         return value
+
+    def screened(self) -> Data:
+        """This data set as `apply` tests it, without what is not data. Raise `UsageError` if in doubt."""
+        return self
 
     def design(self) -> object:
         """What is known of this data set without its values, as given to `Method.check`."""
@@ -307,6 +332,8 @@ class Method(Plugin):
     """Something that is run on each data set."""
 
     takes: ClassVar[type | None] = None
+    # Whether `explain` puts the details into words, so that `apply` need not list them.
+    explains_details: ClassVar[bool] = False
 
     @abstractmethod
     def run(self, data: Any, rng: Rng) -> Result | Estimates:
@@ -316,18 +343,14 @@ class Method(Plugin):
         """Raise `UsageError` if no data set of this design can be analysed."""
 
     def check_data(self, data: Any) -> None:
-        """Raise `UsageError` if a glance shows that `run` would. `apply` asks before it suggests a test."""
+        """Raise `UsageError` for a user's data set that it cannot take. Only `apply` asks."""
 
     def check_assumptions(self, data: Any) -> Sequence[str]:
-        """A warning for each assumption that these data break. `apply` asks, and a study does not."""
+        """A sentence for each assumption that these data break. `apply` then gives no verdict."""
         return ()
 
-    def is_affected_by(self, data: Any, caution: str) -> bool:
-        """Whether one of a reader's cautions about these data matters to this method."""
-        return True
-
     def explain(self, data: Any, result: Any) -> str:
-        """What a reader of this result on real data should know: tables and caveats."""
+        """What a reader of this result on real data should know."""
         return ""
 
     def plot(self, data: Any, result: Any, figure: Any) -> None:

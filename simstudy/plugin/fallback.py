@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from simstudy.errors import UsageError
-from simstudy.plugin.contract import Skip
+from simstudy.plugin.contract import Declined, Skip
 
 T = TypeVar("T")
 Older = frozenset[str]  # the names of the values that are to have their older form
@@ -42,7 +42,7 @@ class Fallback:
 
     def after(self, error: Exception, attempt: Callable[[Older], T]) -> T:
         """Like `call`, once the values as given have raised this error."""
-        if not self.names or isinstance(error, Skip):
+        if not self.names or isinstance(error, Skip | Declined):
             raise error
         place = [(frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__)]
         symptom = type(error), tuple(place)
@@ -70,4 +70,4 @@ class Fallback:
 def _is_about_form(error: Exception) -> bool:
     """Whether an error is of the kind that a value of the wrong type causes."""
     usual = isinstance(error, TypeError | IndexError | AttributeError | UsageError)
-    return usual and not isinstance(error, Skip)
+    return usual and not isinstance(error, Skip | Declined)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -20,15 +20,13 @@ class Reading:
     notes : sequence of str
         What was read, and what was changed.
     cautions : sequence of str
-        What may make a test's result wrong. They are shown as warnings.
-    alternatives : sequence of mappings
-        Other flags, or another "test", that may work where the chosen test fails. `simstudy apply`
-        tries them in order, and shows the first command that works.
+        What would make any test's result wrong. With one, `simstudy apply` gives no verdict.
     recommended : mapping, optional
-        The "test" for such data, with any flags and options such as "test.degree". Without `test=`, it runs
-        where the reader's default cannot, and beside the default where that one warns.
+        The "test" for such data, with any flags and options such as "test.degree". It runs where the
+        command names no test.
     reason : str, optional
-        A sentence that says why it is recommended.
+        A sentence that says why it is recommended. Without `recommended`, it says why no test is, and
+        a command that names none is refused.
 
     Examples
     --------
@@ -39,7 +37,7 @@ class Reading:
     data: Any
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
-    alternatives: Sequence[Mapping[str, str]] = ()
+    _: KW_ONLY
     recommended: Mapping[str, str] = field(default_factory=dict)
     reason: str = ""
 
@@ -62,7 +60,7 @@ class Reader(Plugin):
 
     role: ClassVar[str] = "reader"
     makes: ClassVar[type]
-    default_test: ClassVar[str | None] = None
+    default_test: ClassVar[str | None] = None  # for a reading that recommends none
 
     @abstractmethod
     def read(self, paths: Sequence[Path]) -> Reading:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from simstudy.searching.rounds import Search, key_of, name_without
 from simstudy.summary.smoothing import Smooth
 
 PICKED, SHORTLIST = 8, 40  # in each round, so many points from the best so many
+MOST_NEIGHBOURS = 40  # in a round of the local search
 
 
 class Subject(NamedTuple):
@@ -92,6 +94,31 @@ class Explorer:
                 figures[Subject(name + part.test, part.estimand), point] = figure
         return results, figures
 
+    def at_the_edge(self, count: int, rng: np.random.Generator) -> list[Point]:
+        """Points on the region's faces and at its corners. An even spread seldom comes near those."""
+        return list(itertools.islice(self._wanted(exploring.edges(self.region, rng)), count))
+
+    def _wanted(self, points: Iterable[Point]) -> Iterator[Point]:
+        for point in points:
+            if point not in self.failing and self.is_wanted(self.outline.row_at(point)):
+                yield point
+
+    def nearby(self, most: int) -> list[Point]:
+        """For each subject, its worst point and those that differ from it in one factor.
+
+        The fit only puts these in order, since it cannot know of a slope that no point has shown.
+        """
+        picked = []
+        for figures in self.seen.values():
+            smooth = exploring.smooth_of(self.region, figures)
+            leader = list(figures)[np.argmax(self.measure.badness(smooth.fitted))]
+            tried = exploring.neighbours(self.region, leader)
+            mean, sd = smooth.predict(tried)
+            best_first = [tried[i] for i in np.argsort(-self.measure.badness(mean) - 2 * sd)]
+            count = min(max(most // len(self.seen), 2), MOST_NEIGHBOURS)
+            picked += [leader, *itertools.islice(self._wanted(best_first), count)]
+        return picked
+
     def promising(self, rng: np.random.Generator) -> list[Point]:
         """For each subject, points whose band reaches farthest into the bad side."""
         picked = []
@@ -102,12 +129,7 @@ class Explorer:
             tried = exploring.candidates(self.region, leaders, rng)
             mean, sd = smooth.predict(tried)
             best_first = [tried[i] for i in np.argsort(-self.measure.badness(mean) - 2 * sd)]
-            wanted = (
-                point
-                for point in best_first
-                if point not in self.failing and self.is_wanted(self.outline.row_at(point))
-            )
-            shortlist = list(itertools.islice(wanted, SHORTLIST))
+            shortlist = list(itertools.islice(self._wanted(best_first), SHORTLIST))
             # The very best are nearly the same point, so the picks are spread over the shortlist.
             stride = max(math.ceil(len(shortlist) / (count - 1)), 1)
             # The leader gets more replicates, so that luck alone cannot keep it in front.

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from simstudy.plan.regions import Point, Region
+from simstudy.plan.regions import Between, Point, Region
 from simstudy.searching.figures import Figure
 from simstudy.summary.smoothing import Smooth
 
@@ -14,6 +14,7 @@ CANDIDATES = 3000
 MARGIN = 0.2
 NEIGHBOURS = 300  # of each promising point, at each of these distances:
 DISTANCES = 0.03, 0.15
+STEP = 0.2  # of a local search, as a share of a factor's range
 
 
 def smooth_of(region: Region, figures: dict[Point, Figure]) -> Smooth:
@@ -40,6 +41,30 @@ def candidates(region: Region, promising: Sequence[Point], rng: np.random.Genera
         anywhere = rng.uniform(-MARGIN, 1 + MARGIN, (NEIGHBOURS, factors))
         places.append(np.where(is_changed, anywhere, centre))
     return list(dict.fromkeys([*promising, *region.at(np.clip(np.vstack(places), 0, 1))]))
+
+
+def edges(region: Region, rng: np.random.Generator) -> list[Point]:
+    """Corners and points on faces, in turn. On a face, about half of the ranges are at an end."""
+    shares = rng.random((CANDIDATES, len(region.factors)))
+    is_at_an_end = rng.random(shares.shape) < 0.5
+    is_at_an_end[::2] = True
+    is_at_an_end &= [isinstance(factor, Between) for factor in region.factors.values()]
+    return region.at(np.where(is_at_an_end, shares.round(), shares))
+
+
+def neighbours(region: Region, point: Point) -> list[Point]:
+    """Those that differ in one factor: a step along its range, either end, or any value of its list."""
+    centre, places = region.shares([point])[0], []
+    for index, factor in enumerate(region.factors.values()):
+        if isinstance(factor, Between):
+            shares = np.clip([0, centre[index] - STEP, centre[index] + STEP, 1], 0, 1)
+        else:
+            shares = factor.shares(np.arange(len(factor.values)))
+        for share in shares:
+            moved = centre.copy()
+            moved[index] = share
+            places.append(moved)
+    return region.at(np.array(places))
 
 
 def evenly(total: int, points: Iterable[Point]) -> dict[Point, int]:

@@ -1,7 +1,8 @@
 """The scenario of a region in which a method does worst.
 
-Points are spread over the region, and a smooth fit to them says where to simulate next. The largest of
-many noisy figures is too large, so the answer rests on fresh replicates alone.
+Points are spread over the region and over its faces and corners. Then two kinds of round take turns:
+a smooth fit says where to simulate next, and a local search changes one factor of the worst point at a
+time. The largest of many noisy figures is too large, so the answer rests on fresh replicates alone.
 """
 
 from collections.abc import Mapping
@@ -27,9 +28,9 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 # The shares of the budget: for the first points, for each later round, and for the fresh replicates.
-FIRST, LATER, FRESH = 0.4, 0.1, 0.2
-ROUNDS = 4
-FEWEST_REPLICATES = 20  # at each of the first points
+FIRST, LATER, FRESH = 0.38, 0.06, 0.2
+ROUNDS = 7  # of which every second one is a local search
+FEWEST_REPLICATES = 20  # at each of the first points, and at each of a local search
 BUDGET, SMALLEST_BUDGET = 200_000, 500
 
 
@@ -151,8 +152,8 @@ def worst_case(
         By default a smaller coverage or power is worse, a bias that is farther from zero, and a larger
         value of anything else.
     **settings
-        The options of `run`, such as `exclude`, `truth` and `out`. `points` is the number of scenarios
-        with which the search begins.
+        The options of `run`, such as `exclude`, `truth` and `out`. The search begins with `points`
+        scenarios inside the region, and as many on its faces and corners.
 
     Returns
     -------
@@ -186,7 +187,9 @@ def search_for_worst(
     require(budget >= SMALLEST_BUDGET, f"budget must be at least {SMALLEST_BUDGET}, not {budget}.")
     explorer = Explorer(outline, settings, measure)
     count = outline.points or (64 if len(outline.region.varying) <= 5 else 128)
-    first = outline.spread(min(count, int(FIRST * budget / FEWEST_REPLICATES)), explorer.is_wanted)
+    count = min(count, int(FIRST * budget / FEWEST_REPLICATES / 2))
+    first = outline.spread(count, explorer.is_wanted)
+    first += explorer.at_the_edge(count, stream(settings.seed, "worst case"))
     explorer.varied |= changing([cells_of(outline.blocks_for([outline.row_at(p)])) for p in first])
     cells = explorer.cells_at(outline.row_at(first[0]))
     require(
@@ -198,7 +201,10 @@ def search_for_worst(
         if not explorer.seen:
             raise UsageError(measure.why_none(results))
         for number in range(ROUNDS):
-            picked = explorer.promising(stream(settings.seed, "worst case", number))
+            if number % 2:
+                picked = explorer.nearby(int(LATER * budget / FEWEST_REPLICATES))
+            else:
+                picked = explorer.promising(stream(settings.seed, "worst case", number))
             explorer.add(search, exploring.evenly(int(LATER * budget), picked))
         found = explorer.confirmed(search, int(FRESH * budget))
         results = search.results()

@@ -35,6 +35,7 @@ def of_pvalues(cells: Sequence[CellKey], kinds: pd.Series, counts: pd.DataFrame)
         method=[method for _, method in cells], sizes=(kinds == "size").to_numpy()
     )
     totals = table.groupby("method", sort=False).sum()
+    totals[["ones", "tests"]] -= totals[["declined"]].to_numpy()
     # Zeros alone are what a strong effect gives, unless the null holds.
     is_suspect = (totals["ones"] > 0) | (totals["sizes"] > 0)
     is_suspect &= totals["zeros"] + totals["ones"] == totals["tests"]
@@ -47,6 +48,18 @@ def of_pvalues(cells: Sequence[CellKey], kinds: pd.Series, counts: pd.DataFrame)
         )
         found[text] = [key for key in cells if key[1] == method]
     return found
+
+
+def of_declines(cells: Sequence[CellKey], counts: pd.DataFrame) -> Cautions:
+    """For the cells in which a test declined some data sets."""
+    found: Cautions = defaultdict(list)
+    for key, declined, total in zip(cells, counts["declined"], counts["replicates"], strict=True):
+        if declined:
+            share = "under 1%" if declined < total / 100 else f"{declined / total:.0%}"
+            found[
+                f"The test declined {share} of the data sets, which count as not rejecting."
+            ].append(key)
+    return dict(found)
 
 
 def of_decisions(

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from simstudy.intervals import wilson
 from simstudy.outcome.decisions import rejections
-from simstudy.outcome.messages import NUMBER
+from simstudy.outcome.messages import DECLINED, NUMBER
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plugin.labels import spell
 from simstudy.store.catalogue import Catalogue
@@ -94,7 +94,13 @@ def counts(
         is_bare = np.zeros(0, bool)
         if table["pvalue"].null_count > table["statistic"].null_count:
             is_bare = _is_set(table["statistic"]) & np.isnan(pvalue)
-        marks += [is_bare, *rejected, pvalue == 0, pvalue == 1]
+        is_declined = np.zeros(len(table) * bool(len(marks[1])), bool)
+        if len(is_declined):
+            is_declined = np.asarray(
+                pc.match_substring_regex(table["warnings"], _IS_DECLINED).fill_null(False)
+            )
+            marks[1] = marks[1] & ~is_declined
+        marks += [is_bare, *rejected, pvalue == 0, pvalue == 1, is_declined]
         ends = [*starts, len(table)]
         counted = [np.diff(np.searchsorted(np.flatnonzero(mark), ends)) for mark in marks]
         np.add.at(
@@ -112,7 +118,9 @@ _COUNTED = (
     "tests",
     "zeros",
     "ones",
+    "declined",
 )
+_IS_DECLINED = f"(?m)^{DECLINED}"
 
 
 def _is_set(column: pa.ChunkedArray) -> np.ndarray:
@@ -124,7 +132,7 @@ def _is_set(column: pa.ChunkedArray) -> np.ndarray:
 def summarise(
     counted: pd.DataFrame, catalogue: Catalogue, cells: Sequence[CellKey], level: float
 ) -> pd.DataFrame:
-    """The summary table, from `counts`. Failures count on neither side."""
+    """The summary table, from `counts`. Failures count on neither side, and declines as not rejecting."""
     total, failures, warned, tested, rejecting = (
         counted[name].to_numpy()
         for name in ("replicates", "failures", "warnings", "tests", "rejections")
@@ -148,6 +156,7 @@ def summarise(
         ci_low=low,
         ci_high=high,
         pvalues=tested,
+        declined=counted["declined"].to_numpy(),
     )
 
 

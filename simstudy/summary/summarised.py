@@ -398,6 +398,7 @@ class Summarised:
     def cautions_of_values(self) -> dict[str, list[CellKey]]:
         """Those of `cautions` that the stored values themselves give rise to."""
         found = cautions.of_pvalues(self.cells, self.summary["kind"], self._counts)
+        found |= cautions.of_declines(self.cells, self._counts)
         if self._is_too_large_to_measure:
             return found
         found |= cautions.of_metrics(self._estimated) | incidents.cautions_of(self._estimated)
@@ -464,8 +465,11 @@ class Summarised:
         sections = [text.rates(self.summary), measured]
         if self.summary["failures"].any():
             sections.append(text.messages("Failures, left out of the rates", self.failures))
-        if self.summary["warnings"].any():
-            sections.append(text.messages("Warnings", self.warnings))
+        if self.summary[["warnings", "declined"]].any(axis=None):
+            title = (
+                "Declined data sets, and warnings" if self.summary["declined"].any() else "Warnings"
+            )
+            sections.append(text.messages(title, self.warnings))
         if found := cautions.in_words(self.cautions, self.cells):
             sections.append("\n".join(["Cautions:", *(f"  {line}" for line in found)]))
         if notes := [f"  {note}" for note in self.notes if note not in self.cautions]:

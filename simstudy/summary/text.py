@@ -117,6 +117,10 @@ def rates(summary: pd.DataFrame) -> str:
         "kind": list(table["kind"]),
         "replicates": [str(count) for count in table["replicates"]],
         "failures": [str(count) for count in table["failures"]],
+    }
+    if table["declined"].any():
+        columns["declined"] = [str(count) for count in table["declined"]]
+    columns |= {
         "rate": [number(rate, digits) for rate in table["rejection_rate"]],
         "se": [number(se, digits) for se in table["mc_se"]],
         "95% interval": [

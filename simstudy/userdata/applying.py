@@ -1,12 +1,14 @@
 """One method on one data set of the user's."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.errors import UsageError, require
+from simstudy.plan.study import check_level
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin import registry
-from simstudy.plugin.contract import Data, Method
+from simstudy.plugin.contract import Data, Declined, Estimates, HypothesisTest, Method, Result
+from simstudy.plugin.judging import judging_at
 from simstudy.plugin.labels import label
 from simstudy.plugin.parameters import ask
 from simstudy.plugin.threads import one_blas_thread
@@ -14,7 +16,15 @@ from simstudy.worker.randomness import globals_kept, seed_globals
 from simstudy.worker.single import analysed
 
 
-def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
+class Answer(NamedTuple):
+    """The data as they were tested, what the method found, and the assumptions of it that they break."""
+
+    data: Any
+    outcome: Result | Estimates
+    broken: list[str]
+
+
+def apply(test: Any, data: Any, *, seed: int = 0, level: float = 0.05) -> Any:
     """Run one method on one data set, as `simstudy apply` does.
 
     Parameters
@@ -25,11 +35,19 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
         A data set of the type that the method takes.
     seed : int
         Fixes any random numbers that the method uses.
+    level : float
+        The significance level. A test's intervals hold what it does not reject at this level.
 
     Returns
     -------
     Result or Estimates
-        What the method found. An assumption that the data break gives a warning.
+        What the method found. If the data break its assumptions, its p-value is only nominal, and a
+        warning says that there is no verdict.
+
+    Raises
+    ------
+    Declined
+        If the test cannot judge these data.
 
     Examples
     --------
@@ -40,33 +58,58 @@ def apply(test: Any, data: Any, *, seed: int = 0) -> Any:
     """
     methods = methods_from(test)
     require(len(methods) == 1, f"apply takes one test, not {len(methods)}. Call it for each.")
-    (method,) = methods
+    _, outcome, broken = answer(methods[0], data, seed=seed, level=level)
+    for sentence in broken:
+        warnings.warn(f"No verdict: the p-value is only nominal. {sentence}", stacklevel=2)
+    return outcome
+
+
+def answer(method: Method, data: Any, *, seed: int, level: float) -> Answer:
+    """See `apply`."""
+    check_level(level)
     name = label(method)
     try:
         data = adopted(method, data)
     except UsageError as error:
         raise UsageError(
-            f"{name} cannot run on these data. {error}{_advice(data)}", fix=error.fix
+            f"{name} cannot run on these data. {error}{_advice(method, data)}", fix=error.fix
         ) from error
     if method.takes and not isinstance(data, method.takes):
         raise UsageError(
             f"{name} takes {method.takes.__name__} data, not {type(data).__name__}. Build one with "
             f"{method.takes.__module__.partition('.')[0]}.{method.takes.__name__}."
         )
-    design = data.design() if isinstance(data, Data) else None
-    if design is not None and (refusal := _refusal(method, design)):
-        raise UsageError(f"{name} cannot run on these data: {refusal}{_advice(data)}")
+    data = data.screened() if isinstance(data, Data) else data
+    if refusal := refusal_of(method, data):
+        advice = "" if refusal.choices else _advice(method, data)
+        raise UsageError(
+            f"{name} cannot run on these data: {refusal}{advice}", choices=refusal.choices
+        )
     try:
-        with one_blas_thread(), globals_kept():
+        with (
+            one_blas_thread(),
+            globals_kept(),
+            judging_at(level),
+            warnings.catch_warnings(record=True) as raised,
+        ):
+            warnings.simplefilter("always", UserWarning)
             seed_globals(seed, "apply", "method", name)
             outcome = analysed(method, data, (seed, "apply"))
             dict(outcome.details)  # so that those computed on demand get one BLAS thread too
-            cautions = ask(method, lambda plugin: plugin.check_assumptions(data))
+            broken = list(ask(method, lambda plugin: plugin.check_assumptions(data)))
+    except Declined as error:
+        raise Declined(f"{name} declines these data: {error}") from error
     except UsageError as error:
         raise UsageError(f"{name} cannot run on these data: {error}") from error
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=2)
-    return outcome
+    for warning in raised:
+        # A test's own warning is about its assumptions. Any other is passed on as it is.
+        if isinstance(method, HypothesisTest) and warning.category is UserWarning:
+            broken.append(str(warning.message))
+        else:
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+    return Answer(data, outcome, list(dict.fromkeys(broken)))
 
 
 def adopted(method: Method, data: Any) -> Any:
@@ -74,41 +117,36 @@ def adopted(method: Method, data: Any) -> Any:
     return method.takes.adopt(data) if method.takes and issubclass(method.takes, Data) else data
 
 
-def refusal_of(method: Method, data: Any) -> str:
-    """Why a method cannot take these data, as far as that shows without running it; or nothing."""
+def refusal_of(method: Method, data: Any) -> UsageError | None:
+    """Why a method cannot take these data, as far as that shows without running it."""
     try:
         data = adopted(method, data)
-    except UsageError as error:
-        return str(error)
-    if method.takes and not isinstance(data, method.takes):
-        return f"it takes {method.takes.__name__} data."
-    design = data.design() if isinstance(data, Data) else None
-    if design is not None and (refusal := _refusal(method, design)):
-        return refusal
-    try:
+        if method.takes:
+            require(isinstance(data, method.takes), f"it takes {method.takes.__name__} data.")
+        if isinstance(data, Data) and (design := data.design()) is not None:
+            ask(method, lambda plugin: plugin.check(design))
         ask(method, lambda plugin: plugin.check_data(data))
     except UsageError as error:
-        return str(error)
-    return ""
+        return error
+    return None
 
 
-def _advice(data: Any) -> str:
+def _advice(method: Method, data: Any) -> str:
+    """The other tests of the same hypothesis that take these data."""
     if not isinstance(data, Data) or data.design() is None:
         return ""
-    others = [name for name, cls in registry.available("test").items() if _accepts(cls, data)]
-    return f" With their defaults, these tests take them: {', '.join(others)}." if others else ""
+    null = getattr(method, "null", None)
+    others = [name for name, cls in registry.available("test").items() if _accepts(cls, data, null)]
+    return (
+        f" With their defaults, these tests of the same hypothesis take them: {', '.join(others)}."
+        if others
+        else ""
+    )
 
 
-def _refusal(method: Method, design: object) -> str:
+def _accepts(cls: Any, data: Data, null: str | None) -> bool:
     try:
-        ask(method, lambda plugin: plugin.check(design))
-    except UsageError as error:
-        return str(error)
-    return ""
-
-
-def _accepts(cls: Any, data: Data) -> bool:
-    try:
-        return bool(cls.takes) and isinstance(data, cls.takes) and not refusal_of(cls(), data)
+        fits = bool(cls.takes) and isinstance(data, cls.takes) and cls().null == null
+        return fits and not refusal_of(cls(), data)
     except Exception:  # it has no defaults, or is broken, and so is nothing to suggest
         return False

@@ -1,5 +1,6 @@
 """A test's real size on the user's own design, and a p-value by simulation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +18,7 @@ from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.results import Results
 from simstudy.summary.sizes import is_near_level
-from simstudy.userdata.applying import adopted, apply
+from simstudy.userdata.applying import answer
 from simstudy.wording import option
 
 
@@ -25,7 +26,8 @@ from simstudy.wording import option
 class Calibration:
     """The test on the data, and on data sets from the null model fitted to them.
 
-    A failed replicate counts against rejection in `simulated_pvalue`.
+    A failed replicate counts against rejection in `simulated_pvalue`. A declined one is left out of
+    it, since the data themselves were not declined.
     """
 
     result: Result
@@ -40,6 +42,8 @@ class Calibration:
     failures: int
     null_model: str
     study: Results = field(repr=False)
+    declined: int = 0
+    broken_assumptions: Sequence[str] = ()
 
 
 def calibrate(test: Any, data: Any, **settings: Any) -> Calibration:
@@ -80,16 +84,16 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
         "calibrate takes one test. Give one value for each parameter.",
     )
     method: Any = methods[0]
-    data = adopted(method, data)
-    result = apply(method, data, seed=settings.seed)
+    data, result, broken = answer(method, data, seed=settings.seed, level=settings.level)
+    assert isinstance(result, Result)
     with one_blas_thread():
         generator = ask(method, lambda plugin: plugin.null_model(data))
         _require_simulable(generator)
     holds = generator.properties()
     require(
         holds is None or method.null is None or {method.null, *method.implied_by} & set(holds),
-        f"The null model does not have {method.null}, so it cannot show this test's size. See the "
-        f"warning above, or choose other parameters.",
+        f"The null model does not have {method.null}, so it cannot show this test's size. "
+        f"{' '.join(broken)} Choose other parameters.",
     )
     settings.require_whole("calibrate")
     # The fitted values depend on rounding, and so on the machine. The random numbers must not.
@@ -102,14 +106,15 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
             f"The test failed on {cell.failures} of {cell.replicates} simulated data sets: "
             f"{study.failures['message'][0]}"
         )
-    pvalue = float(
-        (np.sum(simulated.pvalue <= result.pvalue) + cell.failures + 1) / (cell.replicates + 1)
-    )
+    judged = cell.replicates - cell.declined
+    # A declined replicate has the p-value 1.
+    reached = min(np.sum(simulated.pvalue <= result.pvalue) + cell.failures, judged)
+    pvalue = float((reached + 1) / (judged + 1))
     description = " ".join((type(generator).__doc__ or "").partition("\n\n")[0].split())
     return Calibration(
         result,
         pvalue,
-        float(np.sqrt(pvalue * (1 - pvalue) / cell.replicates)),
+        float(np.sqrt(pvalue * (1 - pvalue) / max(judged, 1))),
         study.level,
         float(cell.rejection_rate),
         float(cell.ci_low),
@@ -119,6 +124,8 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
         int(cell.failures),
         description,
         study,
+        int(cell.declined),
+        broken,
     )
 
 

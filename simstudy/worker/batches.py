@@ -12,6 +12,7 @@ import numpy as np
 from simstudy.outcome.collecting import Collector, outcome_in_batch
 from simstudy.outcome.terms import Unreadable
 from simstudy.plugin import batching
+from simstudy.plugin.contract import Declined
 from simstudy.plugin.fallback import AS_GIVEN, Older
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.streams import is_unused, stream
@@ -88,7 +89,7 @@ class BatchedMethod(MethodAdapter):
             for number in numbers.tolist():
                 self._record(number, Trouble(trouble.failure, trouble.message, trouble.error))
             self._warn(numbers, trouble.warnings)
-            if first == self._errors_from_start:
+            if first == self._errors_from_start and not isinstance(trouble.error, Declined):
                 self._errors_from_start = last + 1
         else:
             # Each crash costs a new process, so a batch that crashed is not halved step by step.

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from simstudy.outcome.collecting import Collector
 from simstudy.plugin import parameters
+from simstudy.plugin.contract import Declined, Estimator
 from simstudy.plugin.fallback import AS_GIVEN, Fallback, Older
 from simstudy.plugin.functions import FunctionPlugin
 from simstudy.plugin.sharing import Replicate
@@ -88,10 +89,12 @@ class MethodAdapter(Adapter):
         return lambda data, rng: function(data, **arguments)
 
     def _record(self, number: int, trouble: Trouble) -> None:
-        if trouble.failure:
+        if isinstance(trouble.error, Declined) and not isinstance(self.plugin, Estimator):
+            self.collector.decline(number, trouble.message)
+        elif trouble.failure:
             self.collector.fail(number, trouble.failure, trouble.message)
-            if number == self.shown:
-                self.shown_outcome = trouble.error
+        if trouble.failure and number == self.shown:
+            self.shown_outcome = trouble.error
         self.collector.warn(number, trouble.warnings)
 
 

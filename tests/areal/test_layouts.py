@@ -39,10 +39,9 @@ def test_corners_that_differ_by_rounding_are_joined(cli, pvalue, expected):
     assert "--snap" in cli("apply", "a.gpkg", "--formula", "v ~ u").err
 
 
-def test_wider_gaps_need_snap(cli, pvalue, expected):
+def test_wider_gaps_are_closed(pvalue, expected):
     squares(0.5).to_file("a.gpkg")
-    assert cli("apply", "a.gpkg", "--formula", "v ~ u").status == 2
-    assert pvalue("a.gpkg", "--snap", "1") == expected
+    assert pvalue("a.gpkg") == pvalue("a.gpkg", "--snap", "1") == expected
 
 
 def test_wkt_and_a_table_joined_by_id(pvalue, expected):

@@ -75,7 +75,7 @@ def test_isotropic_fits_against_spreg(data, model):
 
 
 def test_only_the_invariant_test_ignores_a_shift(data):
-    centred = ArealData(data.y - data.y.mean(), data.areas)
+    centred = ArealData(data.y - data.y.mean(), data.areas, order="areas")
     assert simstudy.apply(Fd(1), centred).pvalue == pytest.approx(0.734, abs=5e-4)
     for shifted in (data, centred):
         assert simstudy.apply(Fd(1, shift_invariant=True), shifted).statistic == pytest.approx(
@@ -118,7 +118,9 @@ def test_apply_prints_the_table_and_both_tests(cli, columbus):
 
 def test_a_sample_reads_back(cli):
     assert cli("sample", "-o", "a.gpkg", "generator=voronoi_sar", "generator.cells=50").status == 0
-    found = cli("apply", "a.gpkg", "--formula", "y ~ x", "--weights", "a.gwt", "--json").json
+    found = cli(
+        "apply", "a.gpkg", "--formula", "y ~ x", "--weights", "a.gwt", "--json", "test=fd"
+    ).json
     stored = simstudy.run({"name": "voronoi_sar", "cells": 50}, "fd", replicates=1, n_jobs=1)
     assert found["statistic"] == pytest.approx(stored.replicates["statistic"][0], abs=1e-6)
 
@@ -143,9 +145,9 @@ def test_a_sample_reads_back(cli):
         ),
         (lambda t: t.assign(POLYID=t.POLYID.replace(7, 8)), FORMULA, ["more than once", "8"]),
         (
-            lambda t: t.assign(INC=t.INC.astype(str).mask(t.POLYID == 7, "12 000")),
+            lambda t: t.assign(INC=t.INC.astype(str).mask(t.POLYID == 7, "about 12")),
             FORMULA,
-            ["'12 000' in 7"],
+            ["'about 12' in 7"],
         ),
         (lambda t: t, "log(CRIME - 1) ~ INC", ["not a finite number"]),
         (lambda t: t, "CRIME ~ INCOME", ["Did you mean 'INC'"]),
@@ -164,6 +166,7 @@ def test_doubtful_rows_and_columns_are_named(cli, frame, columbus, change, formu
         "POLYID",
         "--coords",
         "X,Y",
+        "test=fd",
     ).refused(*words)
 
 
@@ -197,6 +200,7 @@ def test_soybean(cli, real_data, islands, rho, log_likelihood, pvalues):
         "--id",
         "fips",
         "--json",
+        "test=fd",
     ]
     assert cli(*command).refused("3 areas have no neighbour", "--islands")
     found = [cli(*command, "--islands", islands, f"test.harmonics={n}").json for n in (1, 2, 3)]

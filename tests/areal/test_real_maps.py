@@ -47,34 +47,31 @@ FAR_REACHING = {"process": "distance", "range": 5.5, "omitted": 1.7, "layout": "
 
 @pytest.mark.parametrize("odd", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_careful_test_is_its_plain_twin(odd, seed):
+def test_it_is_its_plain_twin_where_the_correlation_reaches_far(odd, seed):
     data = drawn(seed, cells=60, **FAR_REACHING)
-    found = ArealIsotropy(odd, careful=True).run(data, None).statistic
-    assert found == pytest.approx(areal_statistic(data, odd, careful=True))
+    assert ArealIsotropy(odd).run(data, None).statistic == pytest.approx(areal_statistic(data, odd))
 
 
-def test_the_careful_test_holds_its_level_where_the_plain_one_does_not():
-    tests = [ArealIsotropy(), ArealIsotropy(careful=True)]
-    maps = HardAreas(cells=50, design_seed=1, **FAR_REACHING)
-    plain, careful = toy.run(maps, tests, replicates=800).summary.rejection_rate
-    assert careful < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 800) < plain
+@pytest.mark.parametrize(
+    "traits",
+    [
+        FAR_REACHING | {"cells": 50, "design_seed": 1},
+        {"process": "distance", "range": 20, "cells": 300, "knn": 6},
+        {"process": "distance", "range": 20, "cells": 300, "knn": 20},
+    ],
+)
+def test_it_holds_its_level_where_the_correlation_reaches_far(traits):
+    (size,) = toy.run(HardAreas(**traits), "areal_isotropy", replicates=800).summary.rejection_rate
+    assert 0.005 < size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 800)
 
 
-def test_a_rejection_that_the_careful_test_does_not_share_is_warned_of():
-    maps, doubted = HardAreas(cells=150, **FAR_REACHING), 0
-    for seed in range(100):
-        data = maps.sample(simstudy.stream(seed))
-        plain, careful = (ArealIsotropy(careful=c).run(data, None).pvalue for c in (False, True))
-        said = " ".join(ArealIsotropy().check_assumptions(data))
-        assert (f"gives p = {careful:.3g}" in said) == (plain <= 0.05 < careful)
-        doubted += bool(said)
-    assert 0 < doubted < 20
-
-
-@pytest.mark.parametrize(("cells", "elongation"), [(97, 1), (97, 3), (300, 3)])
-def test_the_careful_test_warns_of_few_elongated_cells(cells, elongation):
-    said = ArealIsotropy(careful=True).check_assumptions(drawn(cells=cells, elongation=elongation))
-    assert bool(said) == ((cells, elongation) == (97, 3))
+def test_a_very_smooth_response_on_elongated_cells_is_declined():
+    traits = {"process": "distance", "range": 20, "omitted": 6}
+    cells = toy.run(
+        HardAreas(**traits), "areal_isotropy", design={"elongation": [1, 3]}, replicates=50
+    )
+    assert cells.summary["declined"][0] == 0
+    assert cells.summary["declined"][1] > 25
 
 
 def test_order_units_and_rotation_do_not_matter():
@@ -111,13 +108,10 @@ def test_on_the_sphere_a_degree_of_longitude_is_shorter():
         ({"elongation": 2.0}, "elongated"),
     ],
 )
-def test_apply_names_what_is_amiss_and_shows_the_other_test(traits, words):
+def test_apply_names_what_is_amiss_and_the_test_that_allows_for_it(traits, words):
     data = drawn(**traits)
     with pytest.warns(UserWarning, match=f"{words}.*areal_isotropy"):
-        found = simstudy.apply("qabe", data)
-    assert (
-        found.details["areal_isotropy"]["pvalue"] == simstudy.apply("areal_isotropy", data).pvalue
-    )
+        simstudy.apply("qabe", data)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +139,7 @@ def test_the_wild_bootstrap_keeps_each_areas_residual(model):
 def test_a_new_response_is_not_misaligned_in_silence():
     original = drawn(cells=30)
     data, y = rebuilt(original, order=slice(None, None, -1)), original.y[::-1]
-    with pytest.warns(UserWarning, match='order="rows"'):
+    with pytest.raises(simstudy.UsageError, match='order="rows"'):
         ArealData(y, data.areas)
     np.testing.assert_array_equal(ArealData(y, data.areas, order="rows").y, data.y)
 
@@ -168,7 +162,13 @@ def test_calibrate_shows_the_real_size_on_the_soybean_map(cli, real_data, model,
         "drop",
     ]
     found = cli(
-        "calibrate", *words, f"test.model={model}", "replicates=150", "n_jobs=1", "--json"
+        "calibrate",
+        *words,
+        "test=fd",
+        f"test.model={model}",
+        "replicates=150",
+        "n_jobs=1",
+        "--json",
     ).json
     assert found["verdict"] == "liberal"
     # The reference is itself from about as many data sets.

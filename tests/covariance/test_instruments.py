@@ -24,7 +24,9 @@ def test_it_is_its_plain_twin(with_gains):
     model = Instruments.of(Isotropic.of(sites), sites, with_gains=with_gains)
     sums = np.array([block.T @ block for block in np.split(field.values @ model.patterns, 8)])
     expected = instrument_products(model, sites, sums, with_gains)
-    np.testing.assert_allclose(model.products(sums)["any"], expected, atol=1e-4 * expected.max())
+    np.testing.assert_allclose(
+        model.products(sums, sums.sum(axis=0))["any"], expected, atol=1e-4 * expected.max()
+    )
 
 
 def test_order_units_and_rotation_do_not_matter():
@@ -54,42 +56,90 @@ def test_each_null_is_a_size_for_its_own_test():
     assert (cells["ci_low"][cells["kind"] == "power"] > 0.05).all()
 
 
+def rates(generator, replicates=100):
+    """The shares of data sets that the default test rejects and declines."""
+    cell = toy.run(generator, "cov_isotropy", replicates=replicates).summary.iloc[0]
+    assert cell.failures == 0
+    return cell.rejection_rate, cell.declined / replicates, cell.kind
+
+
+MOST = 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100)
+
+
 @pytest.mark.parametrize(
-    ("traits", "verb"), [({"noise": 0.5}, "would explain"), ({"stretch": 3}, "would not explain")]
+    "traits",
+    [
+        {"gain": 0.3, "noise": 0.3},
+        {"gain": 0.3, "smoothness": 2.5, "range": 1.5},
+        {"gaps": 0.1, "range": 1.5, "stations": 40},
+        {"marginal": "lognormal", "smoothness": 2.5, "range": 1.5},
+        {"marginal": "rain", "time": "two_scales", "rho": 0.95, "range": 0.2, "stations": 12},
+        {"time": "ar", "rho": 0.6, "drift": 0.2, "times": 300},
+        {"time": "ar", "rho": 0.6, "drift": 0.2, "sites": "square", "n_lat": 6, "n_lon": 6},
+        {"seasons": 3},
+        {"seasons": 0.5, "sites": "square", "n_lat": 6, "n_lon": 6},
+    ],
 )
-def test_apply_says_whether_instruments_would_explain_it(traits, verb):
-    field, test = network(**traits).sample(simstudy.stream(0)), CovIsotropy()
-    assert f"instruments {verb}" in " ".join(
-        test.explain(field, simstudy.apply(test, field)).split()
-    )
+def test_the_default_holds_its_level(traits):
+    size, declined, kind = rates(network(**traits))
+    assert kind == "size"
+    assert size < MOST
+    assert declined <= 0.05
+
+
+@pytest.mark.parametrize("traits", [{"gain": 0.3}, {"time": "ar", "rho": 0.6, "drift": 0.2}])
+def test_the_default_sees_a_stretch(traits):
+    assert rates(network(stretch=2, **traits), 20)[0] >= 0.8
+
+
+def test_the_cells_of_a_grid_have_no_instruments():
+    size, _, kind = rates(network(sites="square", n_lat=5, n_lon=5, gain=0.3), 20)
+    assert (size, kind) == (1, "power")
 
 
 @pytest.mark.parametrize("sites", ["plane", "stations"])
-def test_a_drift_is_drawn_and_reported(sites):
+def test_a_drift_is_drawn(sites):
     drifting = network(sites=sites, time="ar", rho=0.7, drift=0.3, range=2)
     fields = [drifting.sample(simstudy.stream(seed)) for seed in range(300)]
     zero, one = drifting.correlations(), 0.7 * drifting.correlations(lag=1)
     pairs = np.array([field.values[4:6].ravel() for field in fields])
     toy.assert_covariance(pairs, np.block([[zero, one.T], [one, zero]]))
-    # 20 stations on a globe show a drift only about one time in three.
-    longer = network(sites=sites, stations=40, times=480, time="ar", rho=0.7, drift=0.3)
-    assert "drifts" in CovIsotropy().check_assumptions(longer.sample(simstudy.stream(0)))[0]
-    still = network(sites=sites, time="ar", rho=0.7, noise=0.3)
-    warned = toy.run(
-        still, lambda field: bool(CovIsotropy().check_assumptions(field)), replicates=200
-    )
-    toy.assert_rate(warned.summary["rejection_rate"], 0.01, 200)
 
 
-@pytest.mark.parametrize("marginal", ["rain", "lognormal"])
-def test_spells_of_extreme_values_are_warned_of(marginal):
-    def warnings(test, **traits):
-        fields = [network(**traits).sample(simstudy.stream(seed)) for seed in range(20)]
-        return sum("skewed" in " ".join(test.check_assumptions(field)) for field in fields)
+@pytest.mark.parametrize(
+    ("traits", "reason"),
+    [
+        ({"rho": 0.9, "drift": 0.1, "stations": 40, "times": 124}, "drifts"),
+        (
+            {
+                "rho": 0.9,
+                "marginal": "lognormal",
+                "sites": "grid",
+                "n_lat": 6,
+                "n_lon": 12,
+                "times": 80,
+            },
+            "spells",
+        ),
+        ({"rho": 0.995, "times": 60}, "changes slowly"),
+    ],
+)
+def test_a_record_that_is_too_short_for_its_memory_is_declined(traits, reason):
+    results = toy.run(network(time="ar", **traits), "cov_isotropy", replicates=100)
+    cell = results.summary.iloc[0]
+    assert cell.rejection_rate < MOST
+    assert cell.declined > 30
+    assert reason in results.warnings["message"][0]
 
-    lasting = {"time": "ar", "rho": 0.9}
-    assert warnings(CovIsotropy(), marginal=marginal, **lasting) == 20
-    assert warnings(CovIsotropy(), marginal=marginal, time="independent") == 0
-    assert warnings(CovIsotropy(), marginal="gaussian", **lasting) == 0
-    if marginal == "lognormal":  # rain can be constant over a fold, and then has no correlation
-        assert warnings(CovIsotropy(of="correlation"), marginal=marginal, **lasting) == 0
+
+@pytest.mark.parametrize("level", [0.01, 0.05, 0.2])
+def test_the_interval_of_the_share_holds_zero_only_where_the_test_does_not_reject(level):
+    verdicts = set()
+    for seed in range(30):
+        field = network(stretch=1.25).sample(simstudy.stream(seed))
+        result = simstudy.apply("cov_isotropy", field, level=level)
+        low, high = result.details["anisotropic_share_interval"]
+        assert (low > 0) == (result.pvalue <= level)
+        assert low <= result.details["anisotropic_share"] <= high
+        verdicts.add(low > 0)
+    assert verdicts == {False, True}

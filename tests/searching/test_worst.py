@@ -166,3 +166,23 @@ def test_apply_warns_where_our_own_tests_are_worst(generator, worst, sound, test
         )
 
     assert share_warned(worst) > 0.7 > 0.4 > share_warned(sound)
+
+
+def test_a_thin_corner_among_eleven_factors_is_found():
+    @simstudy.batched
+    def rejects(rng, batch, **factors):
+        # The size passes 0.5 in about a hundred-thousandth of the region.
+        distance = sum(1 - factors[name] for name in "abc") + factors["d"] + factors["e"]
+        return rng.random(batch) < 0.05 + 0.9 * np.exp(-((distance / 0.3) ** 2))
+
+    region = {name: simstudy.between(0.0, 1.0) for name in "abcdefghijk"}
+    found = simstudy.worst_case(
+        rejects,
+        simstudy.batched(lambda hit: hit),
+        design=region,
+        null=True,
+        budget=40_000,
+        n_jobs=1,
+        progress=False,
+    )
+    assert found.value > 0.85

@@ -30,7 +30,7 @@ def read(path, **flags):
 
 def test_undeclared_marks_are_refused_one_after_another():
     rain(-9999, -99.9).to_netcdf("a.nc")
-    for fill, advice in ((None, "--fill=-9999;"), ("-9999", "--fill=-9999,-99.9;")):
+    for fill, advice in ((None, r"fill=\[-9999\];"), ("-9999", r"fill=\[-9999,-99.9\];")):
         with pytest.raises(simstudy.UsageError, match=advice):
             read("a.nc", fill=fill)
     assert read("a.nc", fill="-9999,-99.9").data.missing.sum() == 10
@@ -40,7 +40,7 @@ def test_undeclared_marks_are_refused_one_after_another():
 @pytest.mark.parametrize(("limits", "missing"), [([0.0, 2000.0], 5), ([185.0, 331.0], 0)])
 def test_valid_range_counts_unless_it_is_stale(limits, missing):
     rain(-500, valid_range=limits).to_netcdf("a.nc")
-    assert read("a.nc").data.missing.sum() == missing
+    assert read("a.nc", fill="nan").data.missing.sum() == missing
 
 
 def test_the_default_fill_of_packed_integers_is_masked():
@@ -70,10 +70,8 @@ def test_a_station_that_opens_late_makes_no_jump():
     "form", ["%Y%m", "%Y%m%d", "%m/%d/%Y", "%d/%m/%Y", "%YM%m", "X%Y.%m.%d", "%b %Y", "%Y-%m"]
 )
 def test_monthly_dates_are_even_and_in_order(form):
-    order, cautions = timeaxis.in_order(
-        timeaxis.from_text(pd.Series(MONTHS.strftime(form)), "dates")
-    )
-    assert (list(order), cautions) == (list(range(24)), [])
+    times = timeaxis.from_text(pd.Series(MONTHS.strftime(form)), "dates")
+    assert list(timeaxis.in_order(times)) == list(timeaxis.slots(times, [])) == list(range(24))
 
 
 def test_year_and_month_in_any_order_and_with_gaps():
@@ -82,7 +80,8 @@ def test_year_and_month_in_any_order_and_with_gaps():
     frame.to_csv("a.csv", index=False)
     np.testing.assert_array_equal(read("a.csv", time="month,year").data.values, RAIN)
     frame.query("month < 4").to_csv("a.csv", index=False)
-    assert "gap of 10" in read("a.csv").cautions[0]
+    expected = np.where((MONTHS.month < 4)[:, None, None], RAIN, np.nan)[:15]
+    np.testing.assert_array_equal(read("a.csv").data.values, expected)
 
 
 def test_a_column_t_is_a_temperature_where_no_place_repeats():
@@ -90,11 +89,11 @@ def test_a_column_t_is_a_temperature_where_no_place_repeats():
     assert read("a.csv").data.times == 1
 
 
-def test_dates_can_be_selected_and_dataarrays_warn_of_gaps():
+def test_dates_can_be_selected_and_dataarrays_keep_their_gaps():
     rain().to_netcdf("a.nc")
     np.testing.assert_array_equal(read("a.nc", select="time=2000-03").data.values[0], RAIN[2])
-    with pytest.warns(UserWarning, match="uneven"):
-        assert isinstance(remove(rain()[MONTHS.month < 4], "time_mean"), GridField)
+    field = remove(rain()[MONTHS.month < 4], "time_mean")
+    assert (type(field), field.times, field.missing.min()) == (GridField, 15, 9)
 
 
 def test_a_table_may_call_its_time_valid_time():

@@ -194,8 +194,8 @@ def altered(where, value):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (array(lat=np.arange(7) * 5, lon=LON / 9), ["regional", "split_domain"]),
-        (altered((slice(None), 2, 3), np.nan), ["1 of 98 cells", "split_domain"]),
+        (array(lat=np.arange(7) * 5, lon=LON / 9), ["regional", "whole sphere"]),
+        (altered((slice(None), 2, 3), np.nan), ["1 of 98 cells"]),
         (altered((slice(None), 2, 3), -999), ["--fill=-999"]),
         (array(VALUES[:3]), ["at least 4 time steps"]),
         (array().to_dataset().assign(pr=array()), ["tas, pr", "--var"]),
@@ -215,18 +215,18 @@ STEPS = np.arange(24)[:, None, None]
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (altered((slice(None), 2, 3), 271), "1 cells do not vary"),
-        (array().assign_coords(time=np.r_[0:10, 15:29]), "gap of 6"),
-        (array(VALUES + STEPS), "linear trend is left"),
-        (array(VALUES + 9 * np.sin(STEPS * np.pi / 3)), "cycle of about 6"),
+        (altered((slice(None), 2, 3), 271), "1 cells never change"),
+        (
+            array().assign_coords(time=np.r_[0:10, 15:29]),
+            "Absent time steps count as missing: 5 of 29",
+        ),
+        (array(VALUES + STEPS), "then each cell's linear trend"),
+        (array(VALUES + 9 * np.sin(STEPS * np.pi / 3)), "cycle of 6 steps"),
     ],
 )
-def test_cautions(cli, data, words):
+def test_what_is_found_is_handled_and_said(data, words):
     data.to_netcdf("a.nc")
-    shown = cli("apply", "a.nc")
-    assert (shown.status, shown.err.count("warning:")) == (0, 1)
-    assert words in shown.err
-    assert "each cell's mean over time (the default" in shown.err
+    assert words in " ".join(GridReader().read([Path("a.nc")]).notes)
 
 
 @pytest.mark.parametrize("file_format", ["NETCDF3_CLASSIC", "NETCDF4"])
@@ -241,7 +241,7 @@ def test_a_truncated_file(cli, file_format):
     [
         ("x,y,date,v\n1,1,01/02/2024,3\n1,1,02/01/2024,4", ["day or the month first"]),
         ("x,y,level,v\n1,1,1,3\n1,1,2,4", ["level, v", "--var"]),
-        ("x,y,site,v\n1,1,a,3\n1,1,b,4", ["line 2, line 3", "site"]),
+        ("x,y,site,v\n1,1,a,3\n1,1,b,4", ["not one map", "--select site=b"]),
         ("x,y,v\n1,1,3\n,2,4", ["missing in line 3"]),
         (
             "lon,lat,v\n" + "\n".join(f"{i**2 % 37},{i**3 % 41 + i / 99},1" for i in range(30)),
@@ -300,13 +300,19 @@ def test_stations_and_a_second_variable(cli):
 @pytest.mark.parametrize(
     ("name", "flags", "status", "words"),
     [
-        ("uv300.nc", ["--var", "U"], 2, "at least 4 time steps"),
-        ("sstdata_netcdf.nc", [], 0, "global 91 × 180 grid"),
-        ("hgt.nc", [], 0, "time axis is uneven"),
+        ("uv300.nc", ["--var", "U"], 2, "a record of 2 time steps"),
+        ("sstdata_netcdf.nc", ["test=sh_eigenvalue"], 0, "global 91 × 180 grid"),
+        ("hgt.nc", ["test=sh_eigenvalue"], 0, "time steps are uneven"),
         ("b003_TS_200-299.nc", [], 0, "global 64 × 128 grid"),
-        ("A1B_north_america.nc", [], 0, "cov_isotropy runs instead"),
+        ("A1B_north_america.nc", [], 0, "cov_isotropy runs"),
         ("A1B_north_america.nc", ["test=split_domain"], 0, "linear trend"),
-        ("../ipsl_tas_monthly_2015_2100.nc", [], 0, "cycle of about 12"),
+        ("../ipsl_tas_monthly_2015_2100.nc", [], 0, "cycle of 12"),
+        ("../ostia_monthly.nc", [], 0, "cycle of 12"),
+        ("../hadcm3_tas_monthly_2031_2035.nc", [], 0, "cycle of 12"),
+        ("../era5-2mt-2019-03-uk.grib", [], 0, "cycle of 24"),
+        ("../pacific_wind.nc", [], 0, "cov_isotropy runs"),
+        ("../ozone2.csv", [], 0, "at stations"),
+        ("../meuse.csv", ["--var", "zinc"], 0, "planar_isotropy runs"),
     ],
 )
 def test_files_as_they_really_come(cli, real_data, name, flags, status, words):
@@ -317,7 +323,7 @@ def test_files_as_they_really_come(cli, real_data, name, flags, status, words):
 @pytest.mark.parametrize(
     "flags",
     [
-        ["--formula", "grain ~ 1", "--weights", "rook"],
+        ["--formula", "grain ~ 1", "--weights", "rook", "--spacing", "1,1"],
         ["--var", "grain", "test=guan_isotropy"],
         ["--var", "grain", "--remove", "grand_mean", "test=split_domain", "test.axis=x"],
     ],

@@ -154,7 +154,9 @@ def test_axes_in_different_units_do_not_stretch_the_plane():
 def test_a_unit_that_is_not_known_is_named():
     axes = {name: (name, 100.0 * np.arange(5), {"units": "furlong"}) for name in "xy"}
     xarray.Dataset({"v": (("y", "x"), noise(5, 5))}, axes).to_netcdf("a.nc")
-    assert "'furlong', is no known length" in read("a.nc", crs="EPSG:32632").cautions[0]
+    with pytest.raises(simstudy.UsageError, match="'furlong', is no known length"):
+        read("a.nc", crs="EPSG:32632")
+    assert not read("a.nc", crs="plane").data.is_spherical
 
 
 def test_geostationary_axes_are_angles():
@@ -210,12 +212,14 @@ def test_zarr_fills_are_not_silent():
     field(noise(12, 4, 6).clip(0)).to_zarr(
         "a.zarr", zarr_format=2, encoding={"v": {"_FillValue": 0.0}}
     )
-    assert "fill_value" in read("a.zarr").cautions[0]
+    assert "fill_value" in read("a.zarr").notes[0]
     packing = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -32768, "chunks": (4, 4, 6)}
     field(noise(12, 4, 6)).to_zarr("b.zarr", zarr_format=3, encoding={"v": packing})
-    assert not read("b.zarr").cautions
+    assert not read("b.zarr").data.missing.any()
     Path("b.zarr/v/c/1/0/0").unlink()
-    assert "1 of the 3 chunks" in read("b.zarr").cautions[0]
+    with pytest.raises(simstudy.UsageError, match="1 of the 3 chunks"):
+        read("b.zarr")
+    assert read("b.zarr", fill="0").data.missing.min() == 4
 
 
 def test_healpix_marks_and_ranges():

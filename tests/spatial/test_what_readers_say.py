@@ -121,10 +121,10 @@ def test_positions_in_whole_degrees_give_way_to_the_maps_axes():
     found = reading("a.nc")
     assert np.array_equal(found.data.values, values)
     assert np.allclose(found.data.located, [lat.ravel(), lon.ravel()])
-    assert "so rounded" in found.cautions[0]
+    assert "so rounded" in " ".join(found.notes)
 
 
-def test_a_raster_of_classes_is_warned_of():
+def test_a_raster_of_classes_is_refused():
     import rasterio
 
     layout = {"height": 8, "width": 10, "count": 1, "dtype": "uint8"}
@@ -133,7 +133,8 @@ def test_a_raster_of_classes_is_warned_of():
     ) as file:
         file.write(np.arange(80, dtype="uint8").reshape(1, 8, 10) % 7)
         file.write_colormap(1, {code: (30 * code, 0, 0) for code in range(7)})
-    assert "codes of classes" in reading("a.tif").cautions[0]
+    with pytest.raises(simstudy.UsageError, match="codes of classes"):
+        reading("a.tif")
 
 
 @pytest.mark.parametrize("name", ["ID_1", "CD_GEOCODB", "X_COOR", "site_id", "FIPS"])
@@ -145,21 +146,22 @@ def test_an_id_or_a_coordinate_is_not_offered(name):
 def test_the_only_column_of_numbers_is_taken_unless_it_is_an_id_or_a_coordinate():
     places = table()[["lat", "lon"]]
     slope = 0.5 * places.lat + places.lon
-    for name, values, cautions in [
+    for name, values, remarks in [
         ("value", np.arange(80), 0),
         ("tas", slope, 1),
     ]:
         places.assign(**{name: values}).to_csv("a.csv", index=False)
-        assert len(reading("a.csv").cautions) == cautions
+        assert " ".join(reading("a.csv").notes).count("a function of the position") == remarks
     for name, values in [("sample", np.arange(80)), ("Yloc", slope)]:
         places.assign(**{name: values}).to_csv("a.csv", index=False)
         with pytest.raises(simstudy.UsageError, match="no measured variable"):
             reading("a.csv")
 
 
-def test_a_row_of_totals_is_named(cli):
+def test_a_row_of_totals_is_named():
     Path("a.csv").write_text("site,lon,lat,zinc\nA,5,51,1\nB,6,52,2\nC,8,50,4\nTotal,19,153,7\n")
-    assert cli("apply", "a.csv").refused("±90°", "line 5", "totals")
+    found = reading("a.csv")
+    assert (len(found.data.lat), found.notes[0]) == (3, "The totals in line 5 are left out.")
 
 
 @pytest.mark.parametrize("form", ["%.18e", "%.3f"])

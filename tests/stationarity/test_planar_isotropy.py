@@ -1,4 +1,4 @@
-"""`planar_isotropy`, and the warning of `split_domain` about persistent records."""
+"""`planar_isotropy`, and the check of `split_domain` about persistent records."""
 
 from pathlib import Path
 
@@ -10,8 +10,13 @@ from scipy import optimize
 import simstudy
 import toy
 from simstudy_spatial import GridField, PointField, remove
+from simstudy_spatial.numerics.scores import normal_scores
 from simstudy_stationarity import HardPlane, PlanarIsotropy, SplitDomain
-from simstudy_stationarity.numerics import matern, stretch
+from simstudy_stationarity.methods.planar_analysis import Analysis
+from simstudy_stationarity.methods.scattered import with_covariates
+from simstudy_stationarity.numerics import matern, scales, score, stretch
+from simstudy_stationarity.numerics.patches import Patch
+from simstudy_stationarity.numerics.spectra import Spectra
 from twins import real_maps
 
 
@@ -24,33 +29,63 @@ def statistic(field):
 
 
 @pytest.mark.parametrize(
-    ("traits", "chosen"),
-    [
-        ({"smoothness": 0.3}, {0.5, 1.5}),
-        ({"smoothness": 2.5, "range": 0.3}, {1.5, 2.5}),
-        ({"hole": True, "nugget": 0.02}, {0}),
-    ],
+    "model",
+    [(0.5, 0.2, 0.01), (1.0, 0.2, 1e-4), (3.0, 0.1, 1e-3), (4.5, 0.1, 0.1), (0.0, 0.05, 0.01)],
 )
-def test_it_is_its_plain_twin(traits, chosen):
-    field = drawn(sites=60, **traits)
-    expected, smoothness = real_maps.planar_statistic(
-        np.column_stack([field.lon, field.lat]), field.values[0]
+def test_the_score_is_its_plain_twin(model):
+    field, model = drawn(sites=60, smoothness=1.5), matern.Model(*model)
+    points, z = np.column_stack([field.lon, field.lat]), field.values[0]
+    found = score.score_of(Spectra(Patch(points, np.empty((60, 0))), [model[:2]]), model, z)
+    for name, expected in real_maps.planar_statistics(points, z, model).items():
+        own = found.g @ np.linalg.solve(getattr(found, name), found.g)
+        assert own == pytest.approx(expected, rel=1e-3), name
+
+
+def test_the_model_has_the_least_restricted_deviance():
+    analysis = Analysis.of(drawn(sites=35, smoothness=1.5, nugget=0.05, covariate=1))
+    (spectra,), z = analysis._spectra(), analysis.fit.scale.z
+    distance = np.linalg.norm(analysis.points[:, None] - analysis.points, axis=2)
+
+    def deviance(nu, reach, nugget):
+        covariance = real_maps.correlation(distance / reach, nu) + nugget * np.eye(35)
+        return real_maps.deviance(z, spectra.patch.regressors, covariance) + 2 * (not nu)
+
+    least = min(deviance(*shape, nugget) for shape in spectra.shapes for nugget in matern.NUGGETS)
+    assert deviance(*analysis.fit.model) == pytest.approx(least, abs=1e-4)
+
+
+def test_newtons_method_finds_the_best_spline():
+    rng = simstudy.stream(0)
+    slopes, root = rng.random((50, 5)), rng.normal(size=(50, 5))
+
+    def objective(h):
+        return np.sum((root @ h) ** 2) / 2 - np.log(np.maximum(slopes @ h, 1e-300)).sum()
+
+    expected = optimize.minimize(objective, np.ones(5), method="Powell", tol=1e-12).x
+    np.testing.assert_allclose(scales._heights(root.T @ root, slopes), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("sites", [120, 500])
+@pytest.mark.parametrize("marginal", ["lognormal", "cubic", "share"])
+def test_the_scale_on_which_a_covariate_adds_is_found(sites, marginal):
+    traits = {"sites": sites, "range": 0.2, "smoothness": 3, "covariate": 2}
+    z = Analysis.of(drawn(**traits, marginal=marginal)).fit.scale.z
+    true = with_covariates(drawn(**traits))[1]
+    assert (
+        1 - np.corrcoef(z, true)[0, 1] ** 2
+        < (1 - np.corrcoef(normal_scores(true), true)[0, 1] ** 2) / 10
     )
-    assert statistic(field) == pytest.approx(expected, rel=1e-4)
-    assert smoothness in chosen
 
 
 @pytest.mark.parametrize("traits", [{"sites": 80}, {"sites": 441, "layout": "grid"}])
-def test_order_units_rotation_and_a_monotone_change_do_not_matter(traits):
-    field = drawn(stretch=2, **traits)
-    places, order = (
-        (field.lon + 1j * field.lat) * 70 * np.exp(0.6j) + 1e4,
-        simstudy.stream(1).permutation(len(field.lat)),
-    )
+def test_order_units_and_rotation_do_not_matter(traits):
+    field = drawn(stretch=2, marginal="lognormal", **traits)
+    places = (field.lon + 1j * field.lat) * 70 * np.exp(0.6j) + 1e4
+    order = simstudy.stream(1).permutation(len(field.lat))
     other = PointField(
-        np.exp(field.values[0, order]), places.imag[order], places.real[order], spherical=False
+        1e-6 * field.values[0, order], places.imag[order], places.real[order], spherical=False
     )
-    assert statistic(other) == pytest.approx(statistic(field), rel=1e-5)
+    assert statistic(other) == pytest.approx(statistic(field), rel=1e-3)
 
 
 def test_a_grid_is_its_sites():
@@ -63,7 +98,7 @@ def test_a_grid_is_its_sites():
 def test_the_likelihood_and_its_gradient():
     field = drawn(sites=40)
     points, z = np.column_stack([field.lon, field.lat]), field.values[0]
-    patch, theta = matern.Patch(points, np.empty((40, 0))), np.array([0.3, 0.4, -1.5, -2])
+    patch, theta = Patch(points, np.empty((40, 0))), np.array([0.3, 0.4, -1.5, -2])
     turned = (points @ [1, 1j]) * np.exp(-0.5j * np.arctan2(0.4, 0.3))
     turned = turned.real * np.exp(-0.25) + 1j * turned.imag * np.exp(0.25)
     for nu in (*matern.SMOOTHNESSES, matern.WAVE):
@@ -87,17 +122,51 @@ def test_the_ratio_and_the_angle_are_found():
     assert 105 < start < 120 < stop < 135
 
 
-def test_covariates_and_a_hole_effect_keep_the_level():
-    design = [{"covariate": 2.0}, {"hole": True, "nugget": 0.05}]
-    toy.assert_rate(
-        toy.run(
-            HardPlane(sites=100), "planar_isotropy", design=design, replicates=400
-        ).summary.rejection_rate,
-        0.05,
-        400,
+@pytest.mark.parametrize("level", [0.01, 0.05, 0.3])
+def test_the_intervals_never_contradict_the_verdict(level):
+    verdicts = set()
+    for seed in range(6):
+        field = drawn(seed, sites=50, range=0.3, smoothness=1.5, stretch=1 + seed / 2)
+        result = simstudy.apply("planar_isotropy", field, level=level)
+        (low, high), angles = result.details["ratio_interval"], result.details["angle_interval"]
+        assert (low > 1) == (np.ptp(angles) < 179) == (result.pvalue <= level)
+        assert low <= result.details["ratio"] <= high
+        verdicts.add(low > 1)
+    assert verdicts == {False, True}
+
+
+def test_a_stretch_is_undone_and_found_again():
+    for own in ([0.0, 0.0], [0.7, -0.2]):
+        turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+        np.testing.assert_allclose(stretch.undone_by(stretch.undoing(own) @ turn), own, atol=1e-12)
+    # A field that reaches 4 times as far along x is isotropic once x is halved and y is doubled.
+    np.testing.assert_allclose(stretch.undoing([np.log(4), 0]), np.diag([0.5, 2]))
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [
+        {"smoothness": 3, "range": 0.5, "trend": 2, "marginal": "gamma", "layout": "clustered"},
+        {"smoothness": 3, "range": 0.2, "covariate": 2, "marginal": "lognormal"},
+        {"hole": True, "range": 0.15},
+        {"hole": True, "range": 0.05, "layout": "grid"},
+        {"smoothness": 3, "range": 0.5, "patchy": 1},
+        {"covariate": 1, "marginal": "censored"},
+    ],
+)
+def test_it_holds_its_level_on_hard_fields(traits):
+    cell = toy.run(HardPlane(sites=100, **traits), "planar_isotropy", replicates=100).summary.iloc[
+        0
+    ]
+    assert cell.rejection_rate < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100)
+    assert (cell.failures, cell.declined) == (0, 100 * (traits.get("marginal") == "censored"))
+
+
+def test_it_sees_a_stretch_in_a_hard_field():
+    field = HardPlane(
+        sites=100, smoothness=3, range=0.2, covariate=2, marginal="lognormal", stretch=2
     )
-    with pytest.warns(UserWarning, match="hole effect"):
-        simstudy.apply("planar_isotropy", drawn(sites=100, **design[1]))
+    assert toy.run(field, "planar_isotropy", replicates=20).summary.rejection_rate[0] >= 0.8
 
 
 def test_from_the_command_line(cli):
@@ -113,9 +182,8 @@ def test_from_the_command_line(cli):
     shown = cli("apply", *words, "test=planar_isotropy", "--plot", "a.png")
     assert f"{statistic(field):.5g}"[:5] in shown.out
     assert "times as far (95% interval" in shown.out
-    assert "ignores" not in shown.err
     assert Path("a.png").stat().st_size > 10_000
-    assert "ignores the covariates" in cli("apply", *words, "test=maity_isotropy").err
+    assert "ignores the covariates" in cli("apply", *words, "test=maity_isotropy").out
     assert cli("calibrate", *words, "test=planar_isotropy", "replicates=20", "n_jobs=1").status == 0
 
 

@@ -12,10 +12,7 @@ def from_frame(frame: Any, formula: str, weights: Any, **options: Any) -> ArealD
     """See `ArealData.from_frame`."""
     from simstudy_areal.io import frames
 
-    reading = frames.from_frame(frame, formula, weights, **options)
-    for caution in reading.cautions:
-        warnings.warn(caution, stacklevel=3)
-    data: ArealData = reading.data
+    data: ArealData = frames.from_frame(frame, formula, weights, **options).data
     return data
 
 

@@ -15,7 +15,8 @@ from simstudy.toolkit import listing, option, require
 from simstudy_areal.areas import MAX_AREAS, ArealData, Areas, row_standardised
 from simstudy_areal.io import formulas, neighbours
 from simstudy_areal.io.weights import Network, by_id, by_order, keys_of, network_from
-from simstudy_spatial.io import columns, diagnosis, tables
+from simstudy_spatial.data import doubts, screening
+from simstudy_spatial.io import columns, layers, planes, tables
 
 
 def from_frame(
@@ -33,6 +34,7 @@ def from_frame(
     fill: float | Sequence[float] | None = None,
     match: str | None = None,
     crs: Any = None,
+    spacing: str | Sequence[float] | None = None,
 ) -> Reading:
     """See `ArealData.from_frame`. With another `row_word`, the index counts lines and holds no ids."""
     require(
@@ -59,6 +61,12 @@ def from_frame(
         if rule or scipy.sparse.issparse(weights) or isinstance(weights, np.ndarray)
         else network_from(weights)
     )
+    rows_named = np.array([f"{row_word} {name}" for name in frame.index])
+    points, polygons, geographic, origin, doubt = _positions(
+        frame, coords, crs, spacing, rows_named
+    )
+    in_formula = [name for name in frame if re.search(rf"\b{re.escape(str(name))}\b", formula)]
+    layers.require_one_map(frame, points @ [1, 1j], in_formula)
     id = _ids(frame, weights, network, id, match)
     ids = np.array(list(frame[columns.named(frame, id)] if id else frame.index), object)
     require(
@@ -68,12 +76,13 @@ def from_frame(
     if id:
         keys_of(list(ids), "the table")
     labels = np.array([str(name) if id else f"{row_word} {name}" for name in ids])
-    points, polygons, geographic, origin = _positions(frame, coords, crs, labels)
     matrix = None
     if network and match:
         matrix = by_order(network, len(frame))
     elif network:
         matrix = by_id(network, list(ids), spare_allowed=bool(missing))
+        if not id:
+            matrix = _by_index_or_position(network, matrix, list(ids), points)
     elif not rule:
         matrix = scipy.sparse.csr_array(weights)
         require(
@@ -82,10 +91,7 @@ def from_frame(
         )
 
     notes: list[str] = []
-    cautions: list[str] = []
-    frame = _without_marks(
-        frame, formula, labels, None if fill is None else list(np.ravel(fill)), cautions
-    )
+    frame = _without_marks(frame, formula, labels, [] if fill is None else list(np.ravel(fill)))
     gaps = formulas.gaps(frame, formula, labels) | {"the position": np.isnan(points).any(axis=1)}
     named = "; ".join(
         f"{name} for {listing(list(labels[gap]))}" for name, gap in gaps.items() if gap.any()
@@ -111,15 +117,12 @@ def from_frame(
         )
     ]
     _require_no_copies(frame.iloc[rows], points[rows], labels[rows])
-    if not (geographic or crs or (origin == "centroids" and frame.crs)):
-        cautions += diagnosis.may_be_degrees(*points[rows].T[::-1])
     own = neighbours.Map(
         points[rows],
         None if polygons is None else polygons[rows],
         geographic,
         labels[rows],
         notes,
-        cautions,
     )
     if rule:
         matrix = neighbours.by_rule(rule, own, snap)
@@ -151,9 +154,7 @@ def from_frame(
     if single := [
         name for name, count in zip(names, np.count_nonzero(x, axis=0), strict=True) if count == 1
     ]:
-        cautions.append(
-            f"These regressors are zero in all rows but one: {listing(single)}. Is a category misspelt?"
-        )
+        notes.append(f"These regressors are zero in all rows but one: {listing(single)}.")
     matrix = (
         row_standardised(matrix)
         if standardise
@@ -168,7 +169,7 @@ def from_frame(
         geographic,
         None if polygons is None else polygons[rows],
     )
-    vars(areas)["_source"] = rows, len(frame)
+    vars(areas).update(_source=(rows, len(frame)), _doubt=doubt)
     pieces = networkx.number_connected_components(networkx.from_scipy_sparse_array(matrix))
     source = rule or (
         Path(weights).name if isinstance(weights, str | Path) else type(weights).__name__
@@ -182,7 +183,7 @@ def from_frame(
         f"Weights: {source}; {len(rows):,} areas, {matrix.nnz:,} links{groups}.",
         f"Directions: {'local bearings' if geographic else 'planar angles'} between {origin}.",
     ]
-    return Reading(ArealData(y, areas, order="areas"), notes, cautions)
+    return Reading(ArealData(y, areas, order="areas"), notes)
 
 
 def _ids(
@@ -208,9 +209,9 @@ def _ids(
 
 
 def _positions(
-    frame: Any, coords: str | Sequence[str] | None, crs: Any, labels: np.ndarray
-) -> tuple[np.ndarray, Any, bool, str]:
-    """The points, any polygons, whether they are longitudes and latitudes, and their origin."""
+    frame: Any, coords: str | Sequence[str] | None, crs: Any, spacing: Any, labels: np.ndarray
+) -> tuple[np.ndarray, Any, bool, str, doubts.Doubt | None]:
+    """The points, any polygons, whether they are longitudes and latitudes, their origin, and any doubt."""
     import shapely
 
     shapes = np.asarray(frame.geometry) if tables.has_shapes(frame) else None
@@ -223,30 +224,60 @@ def _positions(
     ):
         names = columns.coordinates(frame, coords)
         x, y, geographic = columns.positions(frame, names, labels)
-        if crs:
-            geographic = tables.is_geographic(crs)
-        elif coords or np.any(np.abs(y) > 90):  # --coords alone means a plane, and gets a caution
-            geographic = False
-        return np.column_stack([x, y]), polygons, geographic, f"the points ({', '.join(names)})"
-    geographic = tables.is_geographic(crs or frame.crs)
-    return tables.centres(frame, geographic=geographic), polygons, geographic, "centroids"
+        are_degrees = not np.any(np.abs(y) > 90)
+        geographic = tables.is_geographic(crs) or (geographic and are_degrees)
+        points, origin = np.column_stack([x, y]), f"the points ({', '.join(names)})"
+        counts_cells = planes.are_counters(names, x, y)
+        is_known = planes.are_named_as_lengths(names)
+    else:
+        geographic = tables.is_geographic(crs or frame.crs)
+        points, origin = tables.centres(frame, geographic=geographic), "centroids"
+        is_known, counts_cells = bool(frame.crs), False
+    doubt = None
+    if spacing:
+        require(not geographic, f"{option('spacing')} is for rows and columns, not for degrees.")
+        points = points * planes.spacing_from(spacing)
+    elif counts_cells:
+        doubt = doubts.of_counters("spacing=(dx, dy)")
+    elif not (geographic or crs or is_known):
+        placed = points[~np.isnan(points).any(axis=1)]
+        doubt = doubts.of_degrees(placed[:, 1], placed[:, 0])
+    return points, polygons, geographic, origin, doubt
 
 
-def _without_marks(
-    frame: Any, formula: str, labels: np.ndarray, fills: Sequence[float] | None, cautions: list[str]
+def _by_index_or_position(
+    network: Network, by_index: Any, index: list[Any], points: np.ndarray
 ) -> Any:
-    """With `fills` as missing values. An undeclared mark is refused, or without `fills` warned of."""
+    """Ids 0, 1, … may be a table's index, or count its rows as libpysal's do by default.
+
+    Where those differ, the map decides: only the right reading makes near areas neighbours.
+    """
+    counted = list(map(str, range(len(index))))
+    if keys_of(index, "the table") == counted or set(keys_of(network.ids, "the weights")) != set(
+        counted
+    ):
+        return by_index
+    readings = by_index, by_id(network, counted, spare_allowed=False)
+    lengths = []
+    for links in map(scipy.sparse.coo_array, readings):
+        lengths.append(np.nanmean(np.linalg.norm(points[links.row] - points[links.col], axis=1)))
+    require(
+        abs(lengths[0] - lengths[1]) > 0.02 * min(lengths) or (readings[0] != readings[1]).nnz == 0,
+        "The weights' ids 0, 1, … could be the table's index, or could count its rows, and the two "
+        f"differ. If they count the rows, add {option('match', 'order')}. Otherwise make the index a "
+        f"column, and name it with {option('id')}.",
+    )
+    return readings[int(np.argmin(lengths))]
+
+
+def _without_marks(frame: Any, formula: str, labels: np.ndarray, fills: Sequence[float]) -> Any:
+    """With `fills` as missing values. An undeclared mark is refused."""
     for name, values in formulas.numeric_variables(frame, formula, labels).items():
-        try:
-            cleaned = diagnosis.without_fill(values.copy(), fills or (), f" of {name}")
-        except diagnosis.UndeclaredFill as error:
-            if fills is not None:
-                raise
-            cautions.append(f"{error.finding} If it is, pass it in `fill`.")
-        else:
-            if np.isnan(cleaned).sum() > np.isnan(values).sum():
-                frame = frame.copy()
-                frame[columns.named(frame, name)] = cleaned
+        cleaned = screening.without_fill(values.copy(), fills, f" of {name}")
+        screening.require_no_mark(cleaned, fills, f" of {name}")
+        if np.isnan(cleaned).sum() > np.isnan(values).sum():
+            frame = frame.copy()
+            frame[columns.named(frame, name)] = cleaned
     return frame
 
 

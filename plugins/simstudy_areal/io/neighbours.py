@@ -1,4 +1,4 @@
-"""Weights made by a rule or given by the user, with a word on whatever is doubtful in them."""
+"""Weights made by a rule or given by the user."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,21 +8,22 @@ import numpy as np
 import scipy
 
 from simstudy import UsageError
-from simstudy.toolkit import listing, option
+from simstudy.toolkit import listing, option, require
 from simstudy_areal.numerics import contiguity
 from simstudy_spatial.data.grid import unit_vectors
+
+FAR = 0.9  # see `reach_of`. Between random rows it is about 1.2
 
 
 @dataclass(frozen=True)
 class Map:
-    """The areas in their final order, and the lists to which remarks on them are added."""
+    """The areas in their final order, and the list to which remarks on them are added."""
 
     points: np.ndarray
     polygons: Any
     geographic: bool
     labels: np.ndarray
     notes: list[str]
-    cautions: list[str]
 
 
 def by_rule(rule: str, areas: Map, snap: float | None) -> Any:
@@ -30,9 +31,8 @@ def by_rule(rule: str, areas: Map, snap: float | None) -> Any:
     if rule.startswith("knn"):
         matrix, ties = contiguity.nearest(areas.points, int(rule[4:]), geographic=areas.geographic)
         if ties:
-            areas.cautions.append(
-                f"{ties} areas have a tie for their last neighbour, and breaking it may favour a "
-                "direction. On a lattice, use rook or queen."
+            areas.notes.append(
+                f"{ties} areas have a tie for their last neighbour, and get all that tie."
             )
         return matrix
     if areas.polygons is None:
@@ -45,21 +45,19 @@ def _touching(areas: Map, queen: bool, snap: float | None) -> Any:
     matrix = corners.links(queen=queen, snap=snap)
     if snap and queen:  # also where a corner meets the middle of an edge
         matrix = matrix.maximum(contiguity.within(polygons, snap, np.arange(len(polygons))))
-    if gained := max(matrix.nnz - corners.links(queen=queen, snap=0).nnz, 0):
-        areas.notes.append(
-            f"Corners within {snap or corners.usual_snap:.2g} of each other are joined, which adds "
-            f"{gained:,} links. {option('snap')} sets that distance."
-        )
     if snap is None:
         reach = float(f"{0.01 * contiguity.typical_size(polygons):.1g}")
         sample = np.arange(0, len(polygons), len(polygons) // 200 + 1)
         near = contiguity.within(polygons, reach, sample).nnz
         linked = (matrix if queen else corners.links(queen=True))[sample].nnz
         if linked < 0.85 * near:
-            areas.cautions.append(
-                f"{1 - linked / near:.0%} of the polygons that touch or nearly touch share no corner, and "
-                f"are not neighbours. To join them, add {option('snap', float(f'{reach:g}'))}."
-            )
+            # Many polygons touch, or nearly do, without sharing a corner.
+            return _touching(areas, queen, reach)
+    if gained := max(matrix.nnz - corners.links(queen=queen, snap=0).nnz, 0):
+        areas.notes.append(
+            f"Corners within {snap or corners.usual_snap:.2g} of each other are joined, which adds "
+            f"{gained:,} links. {option('snap')} sets that distance."
+        )
     return matrix
 
 
@@ -84,22 +82,33 @@ def checked(matrix: Any, areas: Map, *, from_gwt: bool) -> Any:
         are_distances = links.nnz and any(
             np.corrcoef(each, links.data)[0, 1] > 0.9 for each in lengths
         )
-    if are_distances and from_gwt:
+    if are_distances:
+        require(
+            from_gwt,
+            "The weights grow with distance, so they seem to be distances. Give ones instead, or weights "
+            "that fall with distance.",
+        )
         links.data[:] = 1
-        areas.cautions.append(
-            "The weights grow with distance, so they are taken to be the distances that GeoDa writes. "
-            "Each link counts as 1."
+        areas.notes.append(
+            "The weights are the distances that GeoDa writes, so each link counts as 1."
         )
-    elif are_distances:
-        areas.cautions.append(
-            "The weights grow with distance. If they are distances, give ones instead."
-        )
-    spread = np.sqrt(spaces[0].var(axis=0).sum())
-    if links.nnz and len(areas.points) >= 30 and np.median(lengths[0]) > 0.75 * spread:
-        areas.cautions.append(
-            "Neighbours lie about as far apart as any two areas. Check that the ids are the right ones."
-        )
+    require(
+        len(areas.points) < 30 or not links.nnz or reach_of(links, spaces[0]) < FAR,
+        "Neighbours lie about as far apart as any two areas, so the weights seem to belong to other "
+        f"rows. Check {option('id')}, or let the positions give the weights: queen or knn:K.",
+    )
     return links.tocsr()
+
+
+def reach_of(matrix: Any, points: np.ndarray) -> float:
+    """The weighted median length of the links, over the points' spread about their centre."""
+    links = scipy.sparse.coo_array(matrix, dtype=float)
+    lengths = np.linalg.norm(points[links.row] - points[links.col], axis=1)
+    placed = np.isfinite(lengths)
+    median = np.quantile(
+        lengths[placed], 0.5, weights=np.abs(links.data[placed]), method="inverted_cdf"
+    )
+    return float(median / np.sqrt(np.nanvar(points, axis=0).sum()))
 
 
 def without_coincident(matrix: Any, areas: Map) -> Any:
@@ -108,7 +117,7 @@ def without_coincident(matrix: Any, areas: Map) -> Any:
     if not len(again):
         return matrix
     pairs = listing([f"{areas.labels[i]} and {areas.labels[i + 1]}" for i in again], 5)
-    areas.cautions.append(
+    areas.notes.append(
         f"These rows lie at the same point, so there is no direction between them: {pairs}. They are "
         "kept, but are not each other's neighbours."
     )

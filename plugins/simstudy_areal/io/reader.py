@@ -1,7 +1,7 @@
 """The reader of areal data for `simstudy apply`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import simstudy
 from simstudy import toolkit
 from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData
-from simstudy_spatial.io.reader import flag, numbers
+from simstudy_spatial.io.reader import CRS_HELP, SPACING_HELP, flag, numbers
 
 
 @simstudy.register("areas")
@@ -27,7 +27,7 @@ class ArealReader(simstudy.Reader):
     """
 
     makes = ArealData
-    default_test = "fd"
+    default_test = "areal_isotropy"
 
     formula: str = field(metadata={"help": "the regression, such as 'log(y) ~ x + C(region)'"})
     weights: str | None = flag("queen (the default), rook, knn:K, or a .gal or .gwt file")
@@ -41,12 +41,16 @@ class ArealReader(simstudy.Reader):
     snap: float | None = flag("join polygons that lie within this distance, in the map's units")
     fill: str | None = flag("values that mark missing data, such as --fill=-999")
     match: str | None = flag("order: match a weights file to the rows by their order, without ids")
-    crs: str | None = flag("the coordinate system, if the file lacks it; EPSG:4326 is degrees")
+    crs: str | None = flag(CRS_HELP)
+    select: str | None = flag("the rows to keep, such as year=2001")
+    spacing: str | None = flag(SPACING_HELP)
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The response, regressors and weights."""
         from simstudy_areal.io.frames import from_frame
         from simstudy_areal.io.joining import joined
+        from simstudy_spatial.io import selecting
+        from simstudy_spatial.io.gridtables import selected
         from simstudy_spatial.io.tables import has_shapes, read_table
 
         advice = "Give one file of areas, or a table and its shapes. A weights file goes after --weights."
@@ -57,12 +61,14 @@ class ArealReader(simstudy.Reader):
             (read_table(path, self.layer) for path in paths), key=lambda t: has_shapes(t.frame)
         )
         table, id_column = tables[0], self.id
+        chosen = selected(table.frame, selecting.parse(self.select), keeps_columns=True)
+        table = replace(table, frame=chosen)
         if len(tables) == 2:
             require(has_shapes(tables[1].frame), advice)
             table, id_column = joined(table, tables[1], self.id, spare_allowed=bool(self.missing))
         options = {
             key: getattr(self, key)
-            for key in ("coords", "islands", "missing", "snap", "match", "crs")
+            for key in ("coords", "islands", "missing", "snap", "match", "crs", "spacing")
         }
         found = from_frame(
             table.frame,
@@ -76,13 +82,9 @@ class ArealReader(simstudy.Reader):
         source = " and ".join(path.name for path in paths)
         first = f"Read {len(table.frame):,} rows from {source}. Model: {self.formula}."
         notes = [first, *table.notes, *found.notes]
+        reason = "It is the recommended test of isotropy for areas."
         return simstudy.Reading(
-            found.data,
-            notes,
-            found.cautions,
-            [{"test": "areal_isotropy"}, {"test": "fd"}, {"weights": "knn:6"}],
-            {"test": "areal_isotropy"},
-            "It is the recommended test of isotropy for areas.",
+            found.data, notes, recommended={"test": "areal_isotropy"}, reason=reason
         )
 
     @classmethod

@@ -7,10 +7,8 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy_areal.areas import ArealData
 from simstudy_areal.numerics.fitting import Fit
 
-SMALL_SAMPLE = 200
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."), (2, ""))
 
 
@@ -43,8 +41,8 @@ def table(fits: Mapping[str, Fit]) -> str:
     return "\n".join([*map(str.rstrip, lines), legend])
 
 
-def caveats(data: ArealData, result: simstudy.Result, fit: Fit) -> str:
-    """What might make this result misleading."""
+def caveats(result: simstudy.Result, fit: Fit) -> str:
+    """Facts about the fit."""
     lines, model = [], fit.likelihood.model
     if dropped := [name for name in model.basis.names if name not in model.names]:
         lines.append(f"Dropped as aliased or empty on these links: {', '.join(dropped)}.")
@@ -57,14 +55,8 @@ def caveats(data: ArealData, result: simstudy.Result, fit: Fit) -> str:
             "This is the paper's test, whose result changes if a constant is added to the response.\n"
             f"With test.shift_invariant=true: {outcome}"
         )
-    if len(data.areas) < SMALL_SAMPLE and "chi_squared_pvalue" not in result.details:
-        lines.append(
-            f"With only {len(data.areas)} areas, χ² rejects too often. Add test.bootstrap=999."
-        )
     if (radius := result.details.get("spectral_radius") or fit.spectral_radius) >= 1:
-        lines.append(
-            f"The fitted process is not stable (spectral radius {radius:.3f}). Distrust the fit."
-        )
+        lines.append(f"The fitted process is not stable (spectral radius {radius:.3f}).")
     return "\n".join(lines)
 
 

@@ -15,7 +15,6 @@ from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData, Areas
 from simstudy_areal.fitted import FittedSar, FittedSigns
 from simstudy_areal.methods import assumptions, display
-from simstudy_areal.methods.robust import ArealIsotropy
 from simstudy_areal.numerics.directions import Basis, Harmonics, Sectors
 from simstudy_areal.numerics.fitting import Fit, score_statistic
 from simstudy_areal.numerics.likelihood import TOLERANCE, Likelihood, NotConverged, Point
@@ -25,6 +24,8 @@ CONSTANT, NOTHING = Harmonics(("rho",)), Harmonics(())
 # For coefficients that are reported, where a test needs the likelihood alone.
 FINE_TOLERANCE = 1e-12
 WILD_RESAMPLES = 999
+
+SMALL_SAMPLE = 200  # areas
 
 
 def _fit_from(smaller: Fit, model: Model, y: np.ndarray, tolerance: float = TOLERANCE) -> Fit:
@@ -183,7 +184,6 @@ class DirectionalTest(simstudy.HypothesisTest):
         on_demand = {name: of_fit(name) for name in names} if self.statistic == "lr" else {}
         if self.model != "error" and not self.shift_invariant:
             on_demand["shift_invariant"] = lambda: self._invariant(data)
-        on_demand["areal_isotropy"] = lambda: self._second_opinion(data)
         details = simstudy.Details(
             stored,
             null_log_likelihood=lambda: null.log_likelihood,
@@ -228,24 +228,17 @@ class DirectionalTest(simstudy.HypothesisTest):
 
         return data.once(("assumptions", self), find)
 
-    def _second_opinion(self, data: ArealData) -> dict[str, float] | None:
-        """The result of `areal_isotropy`, where this test's assumptions fail."""
-        if self.hypothesis != "isotropy" or not self._broken(data):
-            return None
-        try:
-            found = simstudy.apply(ArealIsotropy(), data)
-        except simstudy.UsageError:
-            return None
-        return {"statistic": found.statistic, "pvalue": found.pvalue}
-
     def check_assumptions(self, data: ArealData) -> list[str]:
-        """Look for unequal variances, heavy tails, a trend and elongated cells."""
-        if not (found := self._broken(data)):
-            return []
-        text = f"This test can reject far too often here: {'; '.join(found)}."
-        if other := self._second_opinion(data):
-            return [f"{text} areal_isotropy allows for that, and gives p = {other['pvalue']:.3g}."]
-        return [f"{text} resample=wild allows for unequal variances and heavy tails."]
+        """Look for unequal variances, heavy tails, a trend, elongated cells and too few areas."""
+        found = [data.areas.doubt.sentence] if data.areas.doubt else []
+        if broken := self._broken(data):
+            other = " areal_isotropy allows for that." if self.hypothesis == "isotropy" else ""
+            found.append(f"This test can reject far too often here: {'; '.join(broken)}.{other}")
+        if len(data.areas) < SMALL_SAMPLE and not self._resamples:
+            found.append(
+                f"With only {len(data.areas)} areas, χ² rejects too often. test.bootstrap=999 avoids it."
+            )
+        return found
 
     def nested(self) -> dict[str, Basis]:
         """The models to show side by side."""
@@ -254,12 +247,7 @@ class DirectionalTest(simstudy.HypothesisTest):
     def explain(self, data: ArealData, result: simstudy.Result) -> str:
         """A table like the paper's Table 1, and the caveats."""
         fits = {heading: self.fit(data, basis) for heading, basis in self.nested().items()}
-        parts = [display.table(fits), display.caveats(data, result, list(fits.values())[-1])]
-        if other := result.details.get("areal_isotropy"):
-            parts.append(
-                f"These data break this test's assumptions. areal_isotropy does not need them, and gives\n"
-                f"statistic {other['statistic']:.4g}, p = {other['pvalue']:.3g}."
-            )
+        parts = [display.table(fits), display.caveats(result, list(fits.values())[-1])]
         return "\n\n".join(filter(None, parts))
 
     def plot(self, data: ArealData, result: simstudy.Result, figure: Any) -> None:

@@ -8,20 +8,16 @@ import numpy as np
 import scipy
 
 import simstudy
+from simstudy.toolkit import verdict_level
 from simstudy_areal.areas import ArealData, Areas
 from simstudy_areal.fitted import FittedSigns
 from simstudy_areal.methods.assumptions import elongation
 from simstudy_areal.numerics.robust import RobustScore
+from simstudy_spatial.data.doubts import require_distances
 from simstudy_spatial.numerics.scores import compass, sandwich_statistic
 
 SECTORS = 8
-FEW_AREAS, FEW_ELONGATED_AREAS = 100, 200
-USUAL_LEVEL = 0.05
-
-
-def _pvalue(score: np.ndarray, variance: np.ndarray) -> float:
-    statistic, df = sandwich_statistic(score, variance)
-    return float(scipy.special.chdtrc(df, statistic))
+MOST_LEFTOVER = 0.1  # on elongated cells; see `RobustScore.leftover`. It was chosen by simulation
 
 
 @simstudy.register("areal_isotropy", replaceable=True)
@@ -31,16 +27,12 @@ class ArealIsotropy(simstudy.HypothesisTest):
 
     It asks whether neighbours' residuals are more alike along one axis than across it. The areas may
     lie on the plane or on the sphere. `angle` in the details is the axis of the strongest dependence,
-    in degrees anticlockwise from east.
+    in degrees anticlockwise from east. It declines a very smooth response on elongated cells.
 
     Parameters
     ----------
     odd : bool
-        Also test whether dependence differs between opposite directions. That rests on the regressors,
-        and is liberal where they are smooth.
-    careful : bool
-        Allow for dependence between links that share an area. That holds the level better where the
-        correlation reaches far, and costs some power on a small map.
+        Also test whether dependence differs between opposite directions. That rests on the regressors.
 
     Examples
     --------
@@ -49,12 +41,12 @@ class ArealIsotropy(simstudy.HypothesisTest):
     True
     """
 
-    revision = 1
+    revision = 2
     takes = ArealData
     null = "isotropy"
+    explains_details = True
 
     odd: bool = False
-    careful: bool = False
 
     def _design(self, areas: Areas) -> RobustScore:
         return areas.once((RobustScore, self.odd), lambda: RobustScore(areas, odd=self.odd))
@@ -63,11 +55,21 @@ class ArealIsotropy(simstudy.HypothesisTest):
         """Refuse too few areas, and links that show no direction."""
         self._design(design)
 
+    def check_data(self, data: ArealData) -> None:
+        """Refuse positions that may be no distances."""
+        require_distances(data.areas.doubt)
+
     def run(self, data: ArealData, rng: np.random.Generator) -> simstudy.Result:
         """Test one data set. No random numbers are used."""
         design = self._design(data.areas)
         fit = design.fit(data.y)
-        score, variance = design.score(fit, careful=self.careful)
+        if design.leftover(fit) > MOST_LEFTOVER and (shapes := list(elongation(data.areas))):
+            raise simstudy.Declined(
+                f"the response has a smooth pattern that the regressors lack, and {shapes[0]}. Together "
+                "those would pass for anisotropy. It needs a regressor for that pattern, or weights "
+                "that go by distance, such as knn:8."
+            )
+        score, variance = design.score(fit)
         statistic, df = sandwich_statistic(score, variance)
 
         def angle() -> float:
@@ -78,34 +80,6 @@ class ArealIsotropy(simstudy.HypothesisTest):
             {"df": df}, rho=lambda: float(fit.rho / design.scale), angle=angle
         )
         return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
-
-    def check_assumptions(self, data: ArealData) -> list[str]:
-        """Its χ² reference needs many areas, and its plain variance a short reach."""
-        count, found = len(data.areas), []
-        if count < FEW_ELONGATED_AREAS:
-            found += [
-                f"With fewer than {FEW_ELONGATED_AREAS} areas the test can reject up to three times as "
-                f"often as it should, since {reason}. Distrust a p-value that is only just small."
-                for reason in elongation(data.areas)
-            ]
-        if self.careful:
-            return found
-
-        design = self._design(data.areas)
-        fit = design.fit(data.y)
-        plain = _pvalue(*design.score(fit))
-        careful = _pvalue(*design.score(fit, careful=True))
-        if plain <= USUAL_LEVEL < careful:
-            found.append(
-                "This p-value may be too small, since links that share an area seem to be dependent. "
-                f"test.careful=true allows for that, and gives p = {careful:.3g}."
-            )
-        elif count < FEW_AREAS:
-            found.append(
-                f"With fewer than {FEW_AREAS} areas the test can reject twice as often as it should, "
-                "above all where they differ much in size. Add test.careful=true."
-            )
-        return found
 
     def null_model(self, data: ArealData) -> FittedSigns:
         """The isotropic fit, in which each area keeps its own residual."""
@@ -121,7 +95,7 @@ class ArealIsotropy(simstudy.HypothesisTest):
         text = (
             f"Neighbours are most alike along the axis {compass(angle)} ({angle:.0f}° from east). "
         )
-        if result.pvalue > USUAL_LEVEL:
+        if result.pvalue > verdict_level():
             text += "Chance can explain that. "
         text += "The test allows for a linear trend, unequal variances, heavy tails and the cells' shapes."
         return textwrap.fill(text, 100)

@@ -110,7 +110,10 @@ def of_lattice(coords: np.ndarray, *, queen: bool) -> Any:
 
 
 def nearest(coords: np.ndarray, count: int, *, geographic: bool) -> tuple[Any, int]:
-    """Each point's `count` nearest others, and how many points have a tie for the last place."""
+    """Each point's `count` nearest others, and how many points have a tie for the last place.
+
+    All that tie for it are taken, since any way of choosing among them would favour a direction.
+    """
     from scipy.spatial import KDTree
 
     from simstudy_spatial.data.grid import unit_vectors
@@ -128,10 +131,21 @@ def nearest(coords: np.ndarray, count: int, *, geographic: bool) -> tuple[Any, i
         count + alike.max() <= len(coords),
         f"{alike.max()} rows lie at one point, which leaves too few others for knn:{count}.",
     )
-    tree, ties = KDTree(points), 0
-    others = np.empty((len(points), count), int)
+    tree, firsts, seconds, ties = KDTree(points), [], [], 0
     for skipped in np.unique(alike):
-        distances, found = tree.query(points[alike == skipped], count + skipped + 1)
-        ties += int(np.isclose(distances[:, -1], distances[:, -2], 1e-9, 0).sum())
-        others[alike == skipped] = found[:, skipped:-1]
-    return from_links(len(points), np.repeat(np.arange(len(points)), count), others.ravel()), ties
+        rows = np.flatnonzero(alike == skipped)
+        distances, found = tree.query(points[rows], count + skipped + 1)
+        is_tied = np.isclose(distances[:, -1], distances[:, -2], 1e-9, 0)
+        firsts.append(rows[~is_tied].repeat(count))
+        seconds.append(found[~is_tied, skipped:-1].ravel())
+        tied = rows[is_tied]
+        for row, near in zip(
+            tied,
+            tree.query_ball_point(points[tied], distances[is_tied, -1] * (1 + 1e-9)),
+            strict=True,
+        ):
+            others = np.array(near)[(coords[near] != coords[row]).any(axis=1)]
+            firsts.append(np.full(len(others), row))
+            seconds.append(others)
+        ties += len(tied)
+    return from_links(len(points), np.concatenate(firsts), np.concatenate(seconds)), ties

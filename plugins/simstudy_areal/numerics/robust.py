@@ -8,6 +8,7 @@ the two areas, and its length.
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from simstudy.toolkit import require
 from simstudy_areal.areas import Areas
@@ -75,6 +76,17 @@ class RobustScore:
         self._to_beta = np.linalg.inv(triangle)[: x.shape[1]]
 
         self.links = links_of(areas)
+        linked = weights + weights.T
+        self._within_two_links = ((linked @ linked + linked) > 0).astype(float)
+        # From each area to the middle of its neighbours. A smooth field's slope along that stays in
+        # the residual, and at a map's long edges these all point the same way.
+        self._offsets = weights @ positions_of(areas) - weights.sum(axis=1)[:, None] * positions_of(
+            areas
+        )
+        ends, numbers = np.r_[self.links.first, self.links.second], np.arange(len(self.links.first))
+        self._ends = scipy.sparse.csr_array(  # (area, link)
+            (np.ones(len(ends)), (ends, np.tile(numbers, 2))), (len(areas), len(numbers))
+        )
         self.link_weights = self._on_links(weights + weights.T)
         self.nuisance = span_of(self._nuisance_columns())
         doubled = 2 * self.links.angle
@@ -107,7 +119,8 @@ class RobustScore:
         lengths = [each * (np.abs(each).max() > 1e-7) for each in (log_length, relative)]
         weight = self.link_weights
         of_length = [weight * each**power for each in lengths for power in (1, 2)]
-        return np.column_stack([np.ones(len(first)), weight, *paths, hat, *of_length])
+        offsets = np.vecdot(self._offsets[first], self._offsets[second])
+        return np.column_stack([np.ones(len(first)), weight, *paths, hat, offsets, *of_length])
 
     def residuals_of(self, values: np.ndarray) -> np.ndarray:
         """What the regressors leave of them."""
@@ -132,28 +145,41 @@ class RobustScore:
         products = u[self.links.first] * u[self.links.second]
         return u, products - self.nuisance @ (self.nuisance.T @ products)
 
-    def score(self, fit: Residuals, *, careful: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """g and its variance T′T, where T has a row for each link and for each area.
+    def leftover(self, fit: Residuals) -> float:
+        """The correlation of the residuals with their neighbours'. It is 0 unless ρ is at its limit."""
+        return float(fit.errors @ (self.weights @ fit.errors) / (fit.errors @ fit.errors))
 
-        A careful variance also allows for dependence between links.
+    def score(self, fit: Residuals) -> tuple[np.ndarray, np.ndarray]:
+        """g, which is a sum over the links and the areas, and its variance.
+
+        The variance starts as the sum of the terms' squares. Where the correlation reaches far, nearby
+        terms are dependent, and it is widened for that.
         """
         u, products = self.products(fit)
+        first, second = self.links.first, self.links.second
+        # The neighbours' regressors are alike in nearby areas. So the areas' terms are as correlated
+        # as the residuals, for which the isotropic fit to their products stands in.
+        lagged = (self.lagged @ (fit.beta / fit.errors.std())).T
+        of_areas = lagged * u[:, None]
+        expected = u[first] * u[second] - products
+        across = (lagged[first].T * expected) @ lagged[second]
+        score, variance = (
+            of_areas.sum(axis=0),
+            of_areas.T @ of_areas + _positive_part(across + across.T),
+        )
+
         of_links = self.waves * products[:, None]
-        of_areas = (self.lagged @ (fit.beta / fit.errors.std()) * u).T
-        score, variance = of_areas.sum(axis=0), of_areas.T @ of_areas
+        own, at_areas = of_links.T @ of_links, self._ends @ of_links
+        # Links that have an area in common. At the areas, each is also paired with itself at both ends.
+        near = own + _positive_part(at_areas.T @ at_areas - 2 * own)
+        # Links that are up to two links apart. Each counts half at each of its ends.
+        wide = at_areas.T @ (self._within_two_links @ at_areas) / 4
         score[:2] += of_links.sum(axis=0)
-        variance[:2, :2] += of_links.T @ of_links
-        if careful:
-            variance[:2, :2] += self._shared_variance(of_links, len(u))
+        variance[:2, :2] += near + _positive_part(wide - near)
         return score, variance
 
-    def _shared_variance(self, of_links: np.ndarray, areas: int) -> np.ndarray:
-        """What the variance of g gains from each pair of links that have an area in common."""
-        at_areas = np.zeros((areas, 2))
-        np.add.at(at_areas, self.links.first, of_links)
-        np.add.at(at_areas, self.links.second, of_links)
-        # The first term also pairs each link with itself, once at each of its ends.
-        shared = at_areas.T @ at_areas - 2 * of_links.T @ of_links
-        # This estimate is noisy, so it may only widen the variance.
-        sizes, vectors = np.linalg.eigh(shared)
-        return np.asarray(vectors * np.maximum(sizes, 0) @ vectors.T)
+
+def _positive_part(matrix: np.ndarray) -> np.ndarray:
+    """A symmetric matrix without its negative eigenvalues. A noisy estimate may only widen a variance."""
+    sizes, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * np.maximum(sizes, 0) @ vectors.T)

@@ -32,13 +32,15 @@ class FittedSites(simstudy.Generator):
     traits: Traits
     removed: tuple[str, ...]
     periods: tuple[float, ...]
+    has_instruments: bool
 
     @classmethod
     def to(cls, record: Record, cut: Folds, data: Field, *, on_grid: bool) -> "FittedSites":
         """By least squares on the correlations of all pairs of sites."""
-        gaps, regressors = np.isnan(record.values), cut.means.regressors(data.times)
-        values = np.where(gaps, np.nanmean(record.values, axis=0), record.values)
-        residuals = values - regressors @ np.linalg.lstsq(regressors, values)[0]
+        gaps, residuals = (
+            np.isnan(record.values),
+            np.nan_to_num(cut.means.taken_from(record.values)),
+        )
         unit = residuals / np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
         pairs = np.triu_indices(len(record.y), 1)
         seen, distance = (unit.T @ unit)[pairs], record.sites.distance[pairs]
@@ -49,8 +51,14 @@ class FittedSites(simstudy.Generator):
             fits.append((np.sum((seen - sill * shape) ** 2), sill, float(reach)))
         traits = Traits.of(np.where(gaps, np.nan, residuals).T[:: 1 + len(record.y) // 300])
         removed = tuple(step for step in data.removed if step != "none")
+        # The test must take the same means out of the simulated fields, which have none to find.
+        removed += ("seasonal",) * (bool(cut.means.periods) and "seasonal" not in removed)
+        removed += ("trend",) * (cut.means.trend and "trend" not in removed)
         place = (record.y, record.x, record.spherical, on_grid)
-        return cls(*place, gaps, *min(fits)[1:], traits, removed, data.periods)
+        fit = *min(fits)[1:], traits
+        return cls(
+            *place, gaps, *fit, removed, cut.means.periods, (data.raw or data).has_instruments
+        )
 
     @property
     def makes(self) -> type:
@@ -70,6 +78,7 @@ class FittedSites(simstudy.Generator):
         """One field, with the user's gaps and preprocessing."""
         values = np.where(self.gaps, np.nan, self._draw(rng).T)
         field: Field = PointField(values, self.y, self.x, spherical=self.spherical)
+        field.has_instruments = self.has_instruments
         if self.on_grid:
             rows, columns = np.unique(self.y), np.unique(self.x)
             field = GridField(values.reshape(-1, len(rows), len(columns)), rows, columns)

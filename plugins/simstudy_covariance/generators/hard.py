@@ -11,7 +11,7 @@ import simstudy
 from simstudy.toolkit import require
 from simstudy_spatial.data.field import Field, GridDesign, GridField, require_fits
 from simstudy_spatial.data.grid import Grid, require_global_size, unit_vectors
-from simstudy_spatial.data.hypotheses import AXIAL, INSTRUMENT_NULLS, ISOTROPIC
+from simstudy_spatial.data.hypotheses import AXIAL, INSTRUMENT_NULLS, ISOTROPIC, STATION_NULL
 from simstudy_spatial.data.points import PointDesign, PointField, random_sites
 from simstudy_spatial.data.removal import remove
 from simstudy_spatial.numerics import gaussian
@@ -51,8 +51,10 @@ class HardField(simstudy.Generator):
     rho: float = _about(0.9, "the AR(1) coefficient, for time=ar and time=two_scales")
     seasons: float = _about(0.0, "the size of a cycle of 12 steps that differs from site to site")
     anomalies: bool = _about(False, "take the cycle out again, as --remove seasonal does")
-    sites: Literal["grid", "ocean", "stations", "plane"] = _about(
-        "grid", "a global grid, its ocean, or stations on the globe or in a square of side 2"
+    sites: Literal["grid", "ocean", "stations", "plane", "square"] = _about(
+        "grid",
+        "a global grid; its ocean; stations on the globe; or in a square of side 2, stations (plane) "
+        "or a grid (square)",
     )
     stretch: float = _about(1.0, "how many times faster the correlation falls along `axis`")
     axis: Literal["polar", "equatorial"] = _about("polar", "a polar stretch keeps axial symmetry")
@@ -83,8 +85,8 @@ class HardField(simstudy.Generator):
             "noise and gain must not be negative, and gain at most 3.",
         )
         require(
-            not self.drift or (self.time == "ar" and self._has_stations and self.marginal != "t"),
-            "drift needs stations, time=ar, and another marginal than t.",
+            not self.drift or (self.time == "ar" and self.marginal != "t"),
+            "drift needs time=ar, and another marginal than t.",
         )
         count = self.stations if self._has_stations else self.n_lat * self.n_lon
         require_fits(self.times, count, 1)
@@ -101,7 +103,10 @@ class HardField(simstudy.Generator):
 
     @cached_property
     def grid(self) -> Grid:
-        """Latitudes from pole to pole, and longitudes from 0."""
+        """Latitudes from pole to pole and longitudes from 0, or the rows and columns of the square."""
+        if self.sites == "square":
+            rows, columns = (np.linspace(-1, 1, n).tolist() for n in (self.n_lat, self.n_lon))
+            return Grid(tuple(rows), tuple(columns), spherical=False)
         return Grid.with_poles(self.n_lat, self.n_lon)
 
     @cached_property
@@ -125,7 +130,7 @@ class HardField(simstudy.Generator):
     def _points(self, shift: float = 0.0) -> np.ndarray:
         """The sites in three dimensions, moved so far to the west."""
         lat, lon = self._places
-        if self.sites == "plane":
+        if self.sites in ("plane", "square"):
             return np.column_stack([lon - shift, np.zeros(len(lon)), lat])
         return unit_vectors(lat, lon - np.degrees(shift))
 
@@ -150,10 +155,9 @@ class HardField(simstudy.Generator):
         """The record as part of a periodic one: a root of the sites' covariance at each frequency."""
         memory = int(np.log(1e-9) / np.log(max(abs(self.rho), 1e-9)))  # in steps
         period = 2 * scipy.fft.next_fast_len(max(self.times, memory))
-        gaussian.require_memory(
-            "a drifting field", 3 * period * self.stations**2, "Use fewer stations."
-        )
-        lagged = np.zeros((period, self.stations, self.stations))
+        count = len(self._places[0])
+        gaussian.require_memory("a drifting field", 3 * period * count**2, "Use fewer sites.")
+        lagged = np.zeros((period, count, count))
         for lag in range(min(memory + 1, period // 2)):
             lagged[lag] = self.rho**lag * self.correlations(lag=lag)
             lagged[-lag] = lagged[lag].T
@@ -224,5 +228,6 @@ class HardField(simstudy.Generator):
         ):  # what is measured is then not isotropic, though the field may be
             allowed = ("any",) if self.gain else ("noise", "any")
             behind = {INSTRUMENT_NULLS[each] for each in allowed if self.stretch == 1}
+            behind |= {STATION_NULL} if behind and self._has_stations else set()
             holds = frozenset({"stationary_in_time", *behind})
         return holds - {"stationary_in_time"} if self.time == "changing_variance" else holds

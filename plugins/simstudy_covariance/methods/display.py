@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 import simstudy
+from simstudy.toolkit import verdict_level
+from simstudy_covariance.methods.judging import Model
 from simstudy_covariance.methods.records import Record
+from simstudy_covariance.numerics.axial import Axial
 from simstudy_covariance.numerics.folds import Means
+from simstudy_covariance.numerics.instruments import Instruments
 from simstudy_spatial.numerics.covariances import EARTH_RADIUS
 
-# The words for a share below each of these.
-SIZES = ((0.02, "very slight"), (0.1, "slight"), (0.3, "moderate"), (np.inf, "strong"))
 MOST_BARS = 220
 _DIRECTIONS = {
     "east–west": "#D55E00",
@@ -33,51 +35,40 @@ def means_in_words(means: Means, space_mean: bool = False) -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
-def explain(result: simstudy.Result, record: Record, *, axial: bool) -> str:
+def explain(result: simstudy.Result, record: Record, model: Model) -> str:
     """How large the departure is, of which kind, and what the test did to the data."""
-    details, quality = result.details, "axially symmetric" if axial else "isotropic"
-    low, high = details["anisotropic_share_interval"]
-    share = details["anisotropic_share"]
-    size = next(words for limit, words in SIZES if share < limit)
-    verdict = f"That departure is {size}." if result.pvalue <= 0.05 else "Chance can explain that."
+    details, axial, level = result.details, isinstance(model, Axial), verdict_level()
+    share, quality = details["anisotropic_share"], "axially symmetric" if axial else "isotropic"
+    low, high = map(_percent, details["anisotropic_share_interval"])
     sentences = [
-        f"About {share:.1%} of the whitened {details['of']} is not {quality} (95% interval "
-        f"{low:.1%} to {high:.1%}). {verdict}"
+        f"About {_percent(share)} of the whitened {details['of']} is not {quality} "
+        f"({100 * (1 - level):g}% interval {low} to {high})."
     ]
     names = {"direction": "direction", "place": "longitude" if axial else "place"}
-    found = [n for n in names if details["parts"].get(n, 1) <= 0.05 / len(details["parts"])]
+    found = [n for n in names if details["parts"].get(n, 1) <= level / len(details["parts"])]
     found.sort(key=details["shares"].get, reverse=True)
-    if result.pvalue <= 0.05 and found:
+    if result.pvalue > level:
+        sentences.append("Chance can explain that.")
+    elif found:
         less = f", and less with {names[found[1]]}" if len(found) > 1 else ""
-        sentences.append(f"The {details['of']} changes with {names[found[0]]}{less}.")
-        if sum(details["shares"][name] for name in found) < low / 2:
-            sentences.append("Yet most of the departure is local, and has no such broad pattern.")
-    elif result.pvalue <= 0.05:
+        sentences.append(f"It changes with {names[found[0]]}{less}.")
+    else:
         sentences.append("It follows no broad pattern of direction or place.")
-    if (other := details.get("pvalue_with_any_instruments")) is not None:
-        sentences.append(
-            f"Unequal instruments {'would' if other > 0.05 else 'would not'} explain it: with "
-            f"test.instruments=any, p = {other:.2g}."
-        )
-    table = [
-        f"{name:10} p = {pvalue:<9.3g} share = {details['shares'][name]:.3f}"
-        for name, pvalue in details["parts"].items()
-    ]
-    done = [
-        f"The test started from the values as they were read, and took out {details['removed']} "
-        f"inside each of {details['folds']} stretches of the record.",
-        f"It used {details['sites']:,} of the {record.available:,} sites.",
-    ]
-    if record.dropped:
-        done.append(f"{record.dropped:,} were dropped, for gaps in time or for not varying.")
-    if np.isnan(record.values.sum()):
-        done.append("Gaps that depend on the values, as under ice or cloud, can cause a rejection.")
-    if details["of"] == "covariance" and "place" in details["parts"]:
-        done.append("Variances that differ by site count too; of=correlation leaves them out.")
-    if "seasons" not in details["removed"]:
-        done.append("So does a seasonal cycle, unless you give its --period.")
-    paragraphs = (textwrap.fill(" ".join(each), 100) for each in (sentences, done))
-    return f"\n\n{chr(10).join(table)}\n\n".join(paragraphs)
+    dropped = f" ({record.dropped:,} have too many gaps, or do not vary)" if record.dropped else ""
+    sentences.append(
+        f"The test took out {details['removed']}, and used {details['sites']:,} of the "
+        f"{record.available:,} sites{dropped}."
+    )
+    if isinstance(model, Instruments):
+        sentences.append(f"Each may have its own noise{' and gain' * model.with_gains}.")
+    elif details["of"] == "covariance" and "place" in details["parts"]:
+        sentences.append("Variances that differ by site count as a departure.")
+    return textwrap.fill(" ".join(sentences), 100)
+
+
+def _percent(share: float) -> str:
+    """A share above 0 is never rounded to 0."""
+    return f"{share:.1%}" if share >= 0.001 else f"{100 * share:.1g}%"
 
 
 def _correlations(residuals: np.ndarray) -> np.ndarray:
@@ -202,7 +193,7 @@ def plot(
     low, high = result.details["anisotropic_share_interval"]
     figure.suptitle(
         f"{result.details['anisotropic_share']:.1%} of the {result.details['of']} is not "
-        f"{'axially symmetric' if axial else 'isotropic'} ({low:.1%} to {high:.1%}); "
+        f"{'axially symmetric' if axial else 'isotropic'} ({_percent(low)} to {_percent(high)}); "
         f"p = {result.pvalue:.2g}"
     )
 

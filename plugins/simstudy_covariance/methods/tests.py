@@ -4,7 +4,6 @@ The method is this project's own. It builds on the mean test of Chen and Qin (20
 test for high-dimensional data with applications to gene-set testing, Annals of Statistics.
 """
 
-import dataclasses
 import functools
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -13,27 +12,28 @@ from typing import Any, Literal
 import numpy as np
 
 import simstudy
-from simstudy.toolkit import require
+from simstudy.toolkit import require, verdict_level
 from simstudy_covariance.generators.fitted import FittedSites
 from simstudy_covariance.methods import display, records
-from simstudy_covariance.numerics import blocks, flips, folds, geometry
+from simstudy_covariance.methods.judging import Judgement, Model, judged, memory_of
+from simstudy_covariance.numerics import flips, folds, geometry
 from simstudy_covariance.numerics.axial import Axial
-from simstudy_covariance.numerics.drift import drift_pvalue
 from simstudy_covariance.numerics.instruments import Instruments
 from simstudy_covariance.numerics.isotropic import Isotropic
-from simstudy_covariance.numerics.spells import has_spells
-from simstudy_spatial.data.cautions import CycleLeft, TrendLeft, UnevenScale
+from simstudy_spatial.data import screening
+from simstudy_spatial.data.doubts import require_distances
 from simstudy_spatial.data.field import Field, GridDesign, GridField
-from simstudy_spatial.data.hypotheses import INSTRUMENT_NULLS
-from simstudy_spatial.data.points import PointDesign, PointField
+from simstudy_spatial.data.hypotheses import INSTRUMENT_NULLS, STATION_NULL
+from simstudy_spatial.data.points import PointDesign
+from simstudy_spatial.numerics import cycles
 
 FEWEST_INSTRUMENTS = 8
-DRIFT_CHANCE = 0.01
-HINT_OF_DRIFT = 0.1  # a drift too weak to be sure of can still double the size
 
 
 @dataclass(frozen=True)
 class _CovarianceTest(simstudy.HypothesisTest):
+    explains_details = True
+
     period: float | None = field(
         default=None, metadata={"help": "the length of a seasonal cycle to take out, in time steps"}
     )
@@ -52,21 +52,11 @@ class _CovarianceTest(simstudy.HypothesisTest):
     def _record(self, data: Any, cut: folds.Folds, correlation: bool) -> records.Record: ...
 
     @abstractmethod
-    def _model(
-        self, record: records.Record, contrasts: bool
-    ) -> Isotropic | Instruments | Axial: ...
+    def _model(self, data: Field, record: records.Record) -> Model: ...
 
-    def _is_filtered(self, record: records.Record, cut: folds.Folds) -> bool:
-        return True
-
-    def _cut(self, times: int, data: Field | None = None) -> tuple[folds.Folds, bool]:
-        """The folds, and whether the correlation is tested. What `remove` did to `data` counts too."""
-        removed = data.removed if data else ()
-        periods = {*(data.periods if data else ()), *([self.period] if self.period else ())}
-        means = folds.Means(tuple(sorted(periods)), self.trend or "trend" in removed)
-        correlation = self.of == "correlation" or "scale" in removed
+    def _cut(self, times: int, means: folds.Means, correlation: bool) -> folds.Folds:
         if cut := folds.cut(times, means, correlation=correlation):
-            return cut, correlation
+            return cut
         needed = folds.steps_needed(means, correlation=correlation)
         fix = "Use a longer record"
         if correlation and folds.cut(times, means, correlation=False):
@@ -78,56 +68,50 @@ class _CovarianceTest(simstudy.HypothesisTest):
 
     def check(self, design: GridDesign | PointDesign) -> None:
         """Refuse a record that is too short."""
-        self._cut(design.times)
+        means = folds.Means((self.period,) if self.period else (), self.trend)
+        self._cut(design.times, means, self.of == "correlation")
 
+    def check_data(self, data: Field) -> None:
+        """Refuse positions that are no distances."""
+        require_distances(data.doubt)
+
+    # Kept, since the test, its words and its plot all need it, and a large file is slow to read.
+    @functools.lru_cache(maxsize=1)  # noqa: B019
     def prepared(self, data: Field) -> tuple[records.Record, folds.Folds, bool]:
         """The record, its folds, and whether its correlation is tested.
 
         Steps over the whole record would tie the folds together. So the test starts from the values
-        before `remove`, and does the same inside each fold.
+        before `remove`, and does the same inside each fold. It also takes out any other cycle or
+        trend that it finds.
         """
-        cut, correlation = self._cut(data.times, data)
-        return self._record(data.raw or data, cut, correlation), cut, correlation
+        raw, correlation = data.raw or data, self.of == "correlation" or "scale" in data.removed
+        sample = screening.sample_of(raw)
+        steps = np.flatnonzero(~np.isnan(sample).all(axis=1))
+        periods = [*data.periods, *([self.period] if self.period else [])]
+        trend = self.trend or "trend" in data.removed
+        self._cut(len(steps), folds.Means.with_cycles(periods, trend), correlation)
+        means = folds.Means.with_cycles(*cycles.found_in(sample, periods, trend))
+        try:
+            cut = self._cut(len(steps), means, correlation).at(steps)
+        except simstudy.UsageError as error:
+            raise simstudy.Declined(f"the record has a cycle or a trend, so {error}") from None
+        return self._record(raw, cut, correlation), cut, correlation
 
     def run(self, data: Field, rng: np.random.Generator) -> simstudy.Result:
         """Test one field. No random numbers are used."""
         record, cut, correlation = self.prepared(data)
-        model = self._model(record, "space_mean" in data.removed)
-        sums, rho = blocks.sums_of_squares(
-            record.values,
-            model.patterns,
-            cut,
-            model.rough_whitening,
-            correlation=correlation,
-            is_filtered=self._is_filtered(record, cut),
-        )
-        products, apart = model.products(sums), cut.of_blocks[:, None] != cut.of_blocks
-        parts = {name: part * apart for name, part in products.items()}
-        whole = parts.pop("whole")
-        pvalue, each = flips.pvalues(parts, flips.inflation(products["any"], cut.of_blocks))
-        share, low, high = flips.share(parts["any"], whole)
-        details = {
-            "anisotropic_share": share,
-            "anisotropic_share_interval": [low, high],
-            "parts": each,
-            "shares": {name: flips.share(part, whole)[0] for name, part in parts.items()},
+        model = self._model(data, record)
+        memory = memory_of(record, cut, model)
+        found = judged(record.values, cut, model, memory, correlation=correlation)
+        details = _shares(found) | {
             "of": "correlation" if correlation else "covariance",
             "removed": display.means_in_words(cut.means, "space_mean" in data.removed),
             "sites": record.values.shape[1],
             "dropped_sites": record.dropped,
             "folds": len(cut.spans),
-            "ar1": rho,
+            "ar1": found.rho,
         }
-        return simstudy.Result(max(map(flips.standardised, parts.values())), pvalue, details)
-
-    def is_affected_by(self, data: Field, caution: str) -> bool:
-        """A trend or a cycle that the reader left does not matter if the test takes it out."""
-        if isinstance(caution, CycleLeft):
-            counts = [period / caution.period for period in (*data.periods, self.period or 0)]
-            return not any(n > 0.5 and abs(n - round(n)) < 0.05 for n in counts)
-        if isinstance(caution, UnevenScale):
-            return data.located is None
-        return not (self.trend and isinstance(caution, TrendLeft))
+        return simstudy.Result(found.statistic, found.pvalue, details)
 
     def null_model(self, data: Field) -> simstudy.Generator:
         """An isotropic field on the sites that the test uses, with the data's tails and time scales."""
@@ -136,13 +120,30 @@ class _CovarianceTest(simstudy.HypothesisTest):
 
     def explain(self, data: Field, result: simstudy.Result) -> str:
         """How far the field is from the null, in which way, and what was done."""
-        return display.explain(result, self.prepared(data)[0], axial=self.takes is GridField)
+        record = self.prepared(data)[0]
+        model = self._model(data, record)
+        return display.explain(result, record, model)
 
     def plot(self, data: Field, result: simstudy.Result, figure: Any) -> None:
         """Maps of where the field departs from the null, and in which direction."""
         record, cut, _ = self.prepared(data)
         residuals = np.concatenate(cut.residuals(record.values))
         display.plot(record, residuals, result, figure, axial=self.takes is GridField)
+
+
+def _shares(found: Judgement) -> dict[str, Any]:
+    """How much of the covariance departs from the null: in all, and by part."""
+    level = verdict_level()
+    share, low, high = flips.share(found.parts["any"], found.whole, level)
+    shares = {name: flips.share(part, found.whole)[0] for name, part in found.parts.items()}
+    largest = max(shares.values())
+    return {
+        # A part cannot be larger than the whole, although its estimate can.
+        "anisotropic_share": largest if found.pvalue <= level else share,
+        "anisotropic_share_interval": flips.agreeing((low, high), largest, found.pvalue, level),
+        "parts": found.pvalues,
+        "shares": shares,
+    }
 
 
 @functools.lru_cache(maxsize=4)
@@ -167,12 +168,12 @@ class CovIsotropy(_CovarianceTest):
 
     The null is that the covariance of two sites depends on their distance alone. The test takes
     grids, also masked or regional ones, and stations, on the sphere or the plane, over at least 40
-    time steps. It takes out each site's mean itself, with any seasons of this `period` and any
-    `trend`. `anisotropic_share` in the details says how much of the covariance is not isotropic, and
+    time steps. It takes out each site's mean itself, with the seasons and the trend that it is given
+    or finds. `anisotropic_share` in the details says how much of the covariance is not isotropic, and
     `parts` whether it changes with direction or with place.
 
-    Real stations differ in their noise and gain, which the default rejects. For them, set
-    `instruments`.
+    It allows for a field that drifts. At stations it allows each its own noise and gain, unless
+    `instruments` says otherwise. It declines a record that is too short for its memory.
 
     Examples
     --------
@@ -181,80 +182,46 @@ class CovIsotropy(_CovarianceTest):
     True
     """
 
-    revision = 1
+    revision = 2
     takes = Field
-    implied_by = ("isotropy",)
 
-    instruments: Literal["same", "noise", "any"] = field(
-        default="same",
-        metadata={"help": "noise lets each site add its own; any also allows a gain"},
+    instruments: Literal["same", "noise", "any"] | None = field(
+        default=None,
+        metadata={
+            "help": "noise lets each site add its own, and any also allows a gain. By default "
+            "stations get any, and grids same"
+        },
     )
 
     @property
     def null(self) -> str:
         """Isotropy of what is measured, or of the field behind the instruments."""
-        return INSTRUMENT_NULLS[self.instruments]
+        return INSTRUMENT_NULLS[self.instruments or "same"]
+
+    @property
+    def implied_by(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Isotropy; and by default also that of a field behind the instruments of stations."""
+        return ("isotropy",) if self.instruments else (STATION_NULL,)
 
     def _record(self, data: Field, cut: folds.Folds, correlation: bool) -> records.Record:
         return records.on_any_sites(data, cut, correlation=correlation)
 
-    def _model(self, record: records.Record, contrasts: bool) -> Isotropic | Instruments:
-        place = record.y.tobytes(), record.x.tobytes(), record.spherical, contrasts
-        if self.instruments == "same":
+    def _model(self, data: Field, record: records.Record) -> Model:
+        instruments = self.instruments or ("any" if (data.raw or data).has_instruments else "same")
+        place = (
+            record.y.tobytes(),
+            record.x.tobytes(),
+            record.spherical,
+            "space_mean" in data.removed,
+        )
+        if instruments == "same":
             return _isotropic(*place)
         require(
             len(record.y) >= FEWEST_INSTRUMENTS,
-            f"unequal instruments need at least {FEWEST_INSTRUMENTS} sites, and there are {len(record.y)}.",
+            f"unequal instruments need at least {FEWEST_INSTRUMENTS} sites, and there are "
+            f"{len(record.y)}. If they all have the same noise and gain, add test.instruments=same.",
         )
-        return _instruments(*place, self.instruments == "any")
-
-    def _is_filtered(self, record: records.Record, cut: folds.Folds) -> bool:
-        """The filter mixes in the lagged covariance, which has a direction if the field drifts."""
-        return (
-            self.instruments == "same"
-            or drift_pvalue(record.values, record.sites, cut) > DRIFT_CHANCE
-        )
-
-    def run(self, data: Field, rng: np.random.Generator) -> simstudy.Result:
-        """Test one field. No random numbers are used."""
-        result = super().run(data, rng)
-        if self.instruments != "same" or not isinstance(data, PointField) or result.pvalue > 0.05:
-            return result
-
-        def with_any() -> float | None:
-            try:
-                return dataclasses.replace(self, instruments="any").run(data, rng).pvalue
-            except simstudy.UsageError:
-                return None
-
-        details = simstudy.Details(result.details, pvalue_with_any_instruments=with_any)
-        return dataclasses.replace(result, details=details)
-
-    def check_assumptions(self, data: Field) -> list[str]:
-        """Look for a drift, and for spells of extreme values."""
-        record, cut, correlation = self.prepared(data)
-        cautions = self._of_drift(record, cut)
-        if not correlation and has_spells(record.values, cut.means):
-            cautions.append(
-                "The values are skewed or heavy-tailed, and change slowly. The test can then reject five "
-                "times too often. Transform them, as by a logarithm, or add test.of=correlation."
-            )
-        return cautions
-
-    def _of_drift(self, record: records.Record, cut: folds.Folds) -> list[str]:
-        pvalue = drift_pvalue(record.values, record.sites, cut)
-        if self.instruments != "same" and DRIFT_CHANCE < pvalue <= HINT_OF_DRIFT:
-            return [
-                f"The field may drift (p = {pvalue:.2g}). If it does, the test rejects too often."
-            ]
-        if pvalue > DRIFT_CHANCE:
-            return []
-        text = f"The field drifts: its patterns move in one direction over time (p = {pvalue:.2g})."
-        if self.instruments != "same":
-            return [
-                f"{text} The test allows for that, but is liberal if the field also changes slowly."
-            ]
-        return [f"{text} That alone can cause a rejection. instruments=noise is less affected."]
+        return _instruments(*place, instruments == "any")
 
 
 @functools.lru_cache(maxsize=4)
@@ -278,7 +245,7 @@ class CovAxial(_CovarianceTest):
     True
     """
 
-    revision = 1
+    revision = 2
     takes = GridField
     null = "axial_symmetry"
 
@@ -295,6 +262,6 @@ class CovAxial(_CovarianceTest):
         self.check(data.design())
         return records.on_circles(data, cut, correlation=correlation)
 
-    def _model(self, record: records.Record, contrasts: bool) -> Axial:
+    def _model(self, data: Field, record: records.Record) -> Model:
         rows = np.unique(record.y)
-        return _axial(tuple(rows), len(record.y) // len(rows), contrasts)
+        return _axial(tuple(rows), len(record.y) // len(rows), "space_mean" in data.removed)

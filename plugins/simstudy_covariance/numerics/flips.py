@@ -63,10 +63,25 @@ def standardised(products: np.ndarray) -> float:
     return float(products.sum() / (np.sqrt(2 * np.sum(products**2)) or 1))
 
 
-def share(part: np.ndarray, whole: np.ndarray) -> tuple[float, float, float]:
-    """Σ part / Σ whole, and its 95% limits by a jackknife over blocks, all kept within 0 and 1."""
+def share(part: np.ndarray, whole: np.ndarray, level: float = 0.05) -> tuple[float, float, float]:
+    """Σ part / Σ whole, and its confidence limits by a jackknife over blocks, all kept within 0 and 1."""
     count, estimate = len(part), part.sum() / whole.sum()
     without = (part.sum() - 2 * part.sum(axis=0)) / (whole.sum() - 2 * whole.sum(axis=0))
-    half = scipy.special.stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * without.var())
+    half = scipy.special.stdtrit(count - 1, 1 - level / 2) * np.sqrt((count - 1) * without.var())
     found = np.clip([estimate, estimate - half, estimate + half], 0, 1)
     return float(found[0]), float(found[1]), float(found[2])
+
+
+def agreeing(
+    interval: tuple[float, float], largest: float, pvalue: float, level: float
+) -> list[float]:
+    """A share's interval that holds 0 exactly if the test does not reject.
+
+    The test also looks at parts, and so can be sure of a departure where the jackknife of the whole is
+    not. The `largest` part's share then bounds the whole from below, with the SE that its p-value implies.
+    """
+    low, high = interval
+    if pvalue > level:
+        return [0.0, high]
+    margin = scipy.special.ndtri(level) / scipy.special.ndtri(min(pvalue, 0.99 * level))
+    return [max(low, largest * (1 - float(np.clip(margin, 0, 0.99)))), max(high, largest)]

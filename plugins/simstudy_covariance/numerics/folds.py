@@ -6,10 +6,13 @@ tie its blocks together. Recursive residuals do neither.
 
 import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+
+from simstudy_spatial.numerics import cycles
 
 FEWEST_STEPS = 40
 BLOCKS = 16
@@ -26,6 +29,15 @@ class Means:
 
     periods: tuple[float, ...] = ()
     trend: bool = False
+
+    @classmethod
+    def with_cycles(cls, periods: Iterable[float], trend: bool) -> "Means":
+        """Without the periods that are overtones of another, which covers them."""
+        kept: list[float] = []
+        for period in sorted(set(periods), reverse=True):
+            if not any(_is_overtone(period, longer) for longer in kept):
+                kept.append(period)
+        return cls(tuple(sorted(kept)), trend)
 
     @property
     def seasons(self) -> int:
@@ -47,6 +59,16 @@ class Means:
                 turns = [k / period for k in range(1, HARMONICS + 1) if k / period <= 0.5]
                 columns += [wave(2 * np.pi * t * time) for t in turns for wave in (np.sin, np.cos)]
         return np.column_stack(columns).astype(float)
+
+    def taken_from(self, values: np.ndarray) -> np.ndarray:
+        """The values (time, site) less these means, as fitted over the whole record. Gaps stay NaN."""
+        return cycles.residuals(values, self.regressors(len(values)))
+
+
+def _is_overtone(period: float, longer: float) -> bool:
+    has_seasons = longer == int(longer) and longer <= MOST_SEASONS
+    multiple = longer / period
+    return abs(multiple - round(multiple)) < 1e-6 and (has_seasons or round(multiple) <= HARMONICS)
 
 
 def _gains(regressors: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,6 +125,11 @@ class Folds:
     def of_blocks(self) -> np.ndarray:
         """The fold of each block."""
         return np.arange(len(self.spans)).repeat(self.blocks_in_each)
+
+    def at(self, steps: np.ndarray) -> "Folds":
+        """The same folds of a record in which only these time steps have values."""
+        spans = tuple((int(steps[start]), int(steps[stop - 1]) + 1) for start, stop in self.spans)
+        return replace(self, spans=spans)
 
     def residuals(self, values: np.ndarray) -> list[np.ndarray]:
         """For each fold, the recursive residuals (time, site) of the steps that have any."""

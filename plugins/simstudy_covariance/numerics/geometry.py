@@ -38,6 +38,10 @@ class Sites:
         """Whether they lie on the sphere."""
         return bool(self.points.shape[1] == 3)
 
+    def some(self, index: slice) -> "Sites":
+        """Those at these positions."""
+        return Sites(self.points[index])
+
     @cached_property
     def distance(self) -> np.ndarray:
         """Along the great circle, or straight."""

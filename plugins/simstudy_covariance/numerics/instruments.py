@@ -15,6 +15,9 @@ from simstudy_covariance.numerics.isotropic import Isotropic, inverse_root, spli
 
 STEPS = 2  # of Gauss and Newton
 LONGEST_STEP = 0.5  # in the log of a gain
+# Of the eigenvalues in whitening. The null is curved, and a lower floor would magnify what its tangent
+# misses, until that passed for anisotropy in a smooth field or one with gaps.
+FLOOR = 0.4
 _RIDGE = 1e-10  # the gains' common factor is also one of the splines
 
 
@@ -102,12 +105,16 @@ class Instruments:
         found = span.solve(span.inner((whitening.T @ covariance @ whitening)[None]))[:, 0]
         beta, noise = np.split(found, [len(span.splines)])
         fit = np.tensordot(beta, span.splines, 1) + span.u.T * noise @ span.u
-        return beta, whitening @ inverse_root(fit)
+        back = np.linalg.inv(whitening)  # so that one floor is not piled on another
+        return beta, inverse_root(back.T @ fit @ back, FLOOR)
 
-    def products(self, sums: np.ndarray) -> dict[str, np.ndarray]:
-        """Like `Isotropic.products`. A change with place is left out, as the instruments absorb it."""
-        covariance, gains = sums.sum(axis=0), np.ones(len(self.patterns))
-        beta, whitening = self._fit(covariance, self.isotropic.whitening(covariance), gains)
+    def products(self, sums: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:
+        """Like `Isotropic.products`, about the null that fits `covariance` best.
+
+        A change with place is left out, as the instruments absorb it.
+        """
+        gains = np.ones(len(self.patterns))
+        beta, whitening = self._fit(covariance, self.rough_whitening(covariance), gains)
         for _ in range(STEPS if self.with_gains else 0):
             span = self._span(whitening, gains, beta)
             step = span.solve(span.inner((whitening.T @ covariance @ whitening)[None]))[

@@ -93,10 +93,10 @@ def _orthonormal(matrices: list[np.ndarray], apart_from: np.ndarray | None = Non
     return np.ascontiguousarray(vectors.T[sizes > 1e-6]).reshape(-1, *matrices[0].shape)
 
 
-def inverse_root(matrix: np.ndarray) -> np.ndarray:
+def inverse_root(matrix: np.ndarray, floor: float = FLOOR) -> np.ndarray:
     """W such that W′·matrix·W is the identity, once the eigenvalues are floored."""
     sizes, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors / np.sqrt(np.maximum(sizes, FLOOR * np.abs(sizes).mean())))
+    return np.asarray(vectors / np.sqrt(np.maximum(sizes, floor * np.abs(sizes).mean())))
 
 
 def whitened_products(groups: list[np.ndarray], whitening: np.ndarray) -> np.ndarray:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import simstudy
 from simstudy.toolkit import freeze, require
+from simstudy_spatial.data import screening
 from simstudy_spatial.data.coordinates import arrange
+from simstudy_spatial.data.doubts import Doubt
 from simstudy_spatial.data.grid import Grid
 
 # Of one simulated or loaded field: 8 GB as float64.
@@ -61,9 +63,15 @@ def require_fits(times: int, rows: int, columns: int) -> None:
     )
 
 
-def filled(values: ArrayLike) -> np.ndarray:
-    """Floats, with NaN where a masked array is masked."""
-    return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
+def filled(values: ArrayLike, fills: Sequence[float] = ()) -> np.ndarray:
+    """Floats, with NaN where a masked array is masked, and in the place of these marks."""
+    array: np.ndarray = np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
+    for fill in fills:
+        array = np.where(np.isclose(array, fill, 1e-5, 0), np.nan, array)
+    return array
+
+
+F = TypeVar("F", bound="Field")
 
 
 class Field(simstudy.Data, ABC):
@@ -86,6 +94,55 @@ class Field(simstudy.Data, ABC):
     covariates: tuple[Field, ...] = ()  # each is one field on the same places
     # For a grid on a map projection: each cell's latitude and longitude, row by row.
     located: tuple[np.ndarray, np.ndarray] | None = None
+    has_instruments = False  # whether each place is a station, with a noise and a gain of its own
+    doubt: Doubt | None = None  # if the positions may be no distances
+    fills: Sequence[float] = ()  # the marks for missing values that the user has declared
+    is_screened = False
+
+    def as_grid(self) -> GridField:
+        """The places as a grid, for work in which positions play no part."""
+        raise NotImplementedError
+
+    def with_values_of(self, grid: GridField) -> Field:
+        """The same field with other values, which are laid out as by `as_grid`."""
+        raise NotImplementedError
+
+    def _like(self, other: F) -> F:
+        """Another field, given all that is known of this one but its values."""
+        for name in ("located", "has_instruments", "doubt", "fills", "covariates"):
+            if name in vars(self):
+                setattr(other, name, getattr(self, name))
+        return other
+
+    def screened(self) -> Field:
+        """Without the places that never change. An undeclared mark for missing values is refused."""
+        source = self.raw or self
+        if source.is_screened:
+            return self
+        is_constant = screening.constant_places(source)
+        field, clean = self._without(is_constant), source._without(is_constant)
+        if self.raw and field is not self:
+            field.removed, field.periods, field.raw = self.removed, self.periods, clean
+        for each in (clean, *clean.covariates):
+            values = each.values if each.times == 1 else next(each.as_grid().slices())[1]  # type: ignore[attr-defined]
+            screening.require_no_mark(values, self.fills)
+            marked = screening.without_fill(values.copy(), self.fills)
+            require(
+                np.isnan(marked).sum() == np.isnan(values).sum(),
+                f"Values as large as {np.nanmax(np.abs(values)):g} are marks for missing data. Make "
+                "them NaN, or declare them with `fill`.",
+            )
+        return field
+
+    def _without(self, is_left_out: np.ndarray) -> Field:
+        """With these places missing at all times."""
+        if not is_left_out.any():
+            return self
+        grid = self.as_grid()
+        mask = is_left_out.reshape(grid.grid.shape)
+        changed = grid.mapped(lambda values, _: np.where(mask, np.nan, values))
+        changed.second = grid.second
+        return self.with_values_of(changed)
 
     @property
     def is_spherical(self) -> bool:
@@ -125,6 +182,8 @@ class GridField(Field):
         A second variable on the same grid, for cross-covariances.
     covariates : list of arrays, optional
         For `planar_isotropy`. Each has the shape (row, column).
+    fill : float or list of float, optional
+        Values that mark missing data. `apply` refuses an undeclared one, unless this holds NaN.
 
     Examples
     --------
@@ -145,8 +204,10 @@ class GridField(Field):
         spherical: bool = True,
         second: ArrayLike | None = None,
         covariates: Iterable[ArrayLike] = (),
+        fill: float | Sequence[float] = (),
     ) -> None:
-        array: np.ndarray = np.array(filled(values), ndmin=3)
+        self.fills = tuple(np.ravel(fill).tolist())
+        array: np.ndarray = np.array(filled(values, self.fills), ndmin=3)
         layout = arrange(np.asarray(lat), np.asarray(lon), spherical=spherical)
         expected = (np.size(lat), np.size(lon))
         require(
@@ -159,9 +220,10 @@ class GridField(Field):
         self._values = freeze(np.ascontiguousarray(layout.apply(array)))
         if second is not None:
             require(np.shape(second) == np.shape(values), "The two variables differ in shape.")
-            self.second = GridField(second, lat, lon, spherical=spherical)
-        if others := tuple(GridField(each, lat, lon, spherical=spherical) for each in covariates):
-            self.covariates = others
+            self.second = GridField(second, lat, lon, spherical=spherical, fill=fill)
+        others = [GridField(each, lat, lon, spherical=spherical, fill=fill) for each in covariates]
+        if others:
+            self.covariates = tuple(others)
 
     @staticmethod
     def on(grid: Grid, values: np.ndarray, second: np.ndarray | None = None) -> GridField:
@@ -184,6 +246,14 @@ class GridField(Field):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype, copy=copy)
+
+    def as_grid(self) -> GridField:
+        """The field itself."""
+        return self
+
+    def with_values_of(self, grid: GridField) -> GridField:
+        """The other field, with this one's positions and covariates."""
+        return self._like(grid)
 
     def span(self, start: int, stop: int) -> np.ndarray:
         """The values of these time steps."""

@@ -25,6 +25,24 @@ def unit_vectors(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
+def map_scales(y: np.ndarray, x: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """At a sample of a grid's cells, the largest and the smallest scale of its map: (cell, 2).
+
+    `y` and `x` are its axes, and `lat` and `lon` (row, column) are where its cells lie on the sphere.
+    """
+    if min(lat.shape) < 2:
+        return np.empty((0, 2))
+    rows, columns = np.ix_(*(np.linspace(0, n - 2, min(n - 1, 30)).astype(int) for n in lat.shape))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        here, north, east = (
+            unit_vectors(lat[rows + i, columns + j], lon[rows + i, columns + j])
+            for i, j in ((0, 0), (1, 0), (0, 1))
+        )
+        steps = (north - here) / np.diff(y)[rows, None], (east - here) / np.diff(x)[columns, None]
+        jacobians = np.stack(steps, axis=-1).reshape(-1, 3, 2)
+        return np.linalg.svd(jacobians[np.isfinite(jacobians).all(axis=(1, 2))], compute_uv=False)
+
+
 def require_global_size(n_lat: int, n_lon: int) -> None:
     """Refuse a grid too small to cover the globe."""
     require(min(n_lat, n_lon) >= 3, f"n_lat and n_lon must be at least 3, not {n_lat} and {n_lon}.")

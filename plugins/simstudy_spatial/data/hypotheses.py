@@ -18,3 +18,5 @@ INSTRUMENT_NULLS = {
     "noise": "isotropy_but_for_noise",
     "any": "isotropy_but_for_instruments",
 }
+# The same at stations. The cells of a grid have no instruments, so there it does not apply.
+STATION_NULL = "isotropy_but_for_stations"

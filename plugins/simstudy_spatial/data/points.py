@@ -1,5 +1,6 @@
 """A field at scattered places."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike
 from simstudy.toolkit import freeze, require
 from simstudy_spatial.data.field import Field, GridField, filled
 from simstudy_spatial.data.grid import Grid
+
+# More places than these are the cells of a model, and have no instruments.
+MOST_STATIONS = 2000
 
 
 def random_sites(count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -55,6 +59,8 @@ class PointField(Field):
         False if the positions are y and x on a plane.
     covariates : list of arrays, or DataFrame, optional
         For `planar_isotropy`. Each has a value for each place.
+    fill : float or list of float, optional
+        Values that mark missing data. `apply` refuses an undeclared one, unless this holds NaN.
 
     Examples
     --------
@@ -70,10 +76,13 @@ class PointField(Field):
         *,
         spherical: bool = True,
         covariates: Any = (),
+        fill: float | Sequence[float] = (),
     ) -> None:
+        self.fills = tuple(np.ravel(fill).tolist())
         self.lat, self.lon = freeze(checked_sites(lat, lon, spherical=spherical))
-        self.values: np.ndarray = freeze(np.array(filled(values), ndmin=2))
+        self.values: np.ndarray = freeze(np.array(filled(values, self.fills), ndmin=2))
         self.times, self.spherical = len(self.values), spherical
+        self.has_instruments = len(self.lat) <= MOST_STATIONS
         require(
             self.values.shape[1:] == self.lat.shape,
             f"The values have shape {np.shape(values)}, but there are {len(self.lat)} places.",
@@ -82,7 +91,7 @@ class PointField(Field):
             not np.isinf(self.values).any(), "Some values are infinite. Mark missing ones with NaN."
         )
         if len(covariates):
-            columns = np.array(filled(covariates), ndmin=2)
+            columns = np.array(filled(covariates, self.fills), ndmin=2)
             if hasattr(covariates, "columns") or columns.shape[1] != len(self.lat):
                 columns = columns.T  # a column for each
             self.covariates = tuple(
@@ -106,9 +115,15 @@ class PointField(Field):
         """The values (time, place) at these positions in `places`."""
         return self.values.take(index, 1)
 
-    def as_row(self) -> GridField:
+    def as_grid(self) -> GridField:
         """The places as the one row of a grid, for work in which positions play no part."""
         return GridField.on(Grid((0,), tuple(range(len(self.lat))), False), self.values[:, None])
+
+    def with_values_of(self, grid: GridField) -> "PointField":
+        """The same places, with the values of this one row."""
+        return self._like(
+            PointField(grid.values[:, 0], self.lat, self.lon, spherical=self.spherical)
+        )
 
     def sites(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The places that have a first value, all of equal weight."""

@@ -9,7 +9,6 @@ import numpy as np
 from simstudy import UsageError
 from simstudy.toolkit import option, require, unknown
 from simstudy_spatial.data.field import Field, GridField
-from simstudy_spatial.data.points import PointField
 
 STEPS = {
     "grand_mean": "the mean of all values",
@@ -66,19 +65,17 @@ def remove(field: F, steps: str | Sequence[str], *, period: float | Sequence[flo
     array([-3.,  3.])
     """
     source = Field.adopt(field)
-    if isinstance(source, PointField):
-        row = _from_grid(source.as_row(), steps, period)
-        result: Any = PointField(
-            row.values[:, 0], source.lat, source.lon, spherical=source.spherical
-        )
-    else:
-        result = _from_grid(source, steps, period)
+    result: Any = source.with_values_of(_from_grid(source.as_grid(), steps, period))
     result.removed = (*source.removed, *parse_steps(steps))
     result.periods = (*source.periods, *np.atleast_1d(period).astype(float).tolist())
-    result.raw, result.located = source.raw or source, source.located
-    if source.covariates:
-        result.covariates = source.covariates
+    result.raw = source.raw or source
     return result  # type: ignore[no-any-return]
+
+
+def require_periods(periods: Sequence[float] | np.ndarray) -> None:
+    """Refuse a cycle that no record could show."""
+    for period in periods:
+        require(2 <= period < np.inf, f"A period is at least 2 time steps, not {period:g}.")
 
 
 def _from_grid(
@@ -90,10 +87,7 @@ def _from_grid(
             len(periods),
             f"Removing `seasonal` needs the cycle's length: add {option('period', 12)} for monthly data.",
         )
-        require(
-            np.all(np.isfinite(periods) & (periods >= 2)),
-            f"A period is at least 2 time steps, not {periods.min():g}.",
-        )
+        require_periods(periods)
     else:
         require(
             not len(periods),

@@ -1,31 +1,40 @@
-"""The test that "Choosing a test" recommends for a field, and what to try where a test fails."""
+"""The test that "Choosing a test" recommends for a field, with the reason."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
+from simstudy_spatial.data.field import Field
 
-from simstudy_spatial.data.field import GridField
-from simstudy_spatial.io import selecting
-
-# More sites than these are the cells of a model, and have no instruments.
-MOST_STATIONS = 2000
+FEWEST_STEPS = 40  # of a record, for cov_isotropy
+Advice = tuple[dict[str, str], str]  # the test with any other flags; a sentence
 
 
-def for_field(data: Any) -> tuple[dict[str, str], str]:
-    """The test with its options, and a phrase for the data that it is recommended for."""
+def for_field(data: Field, select_a_step: str) -> Advice:
+    """The test, or none. `select_a_step` is a value of --select that picks one time step, if any does."""
+    if getattr(data, "second", None) is not None:
+        return (
+            {},
+            "No test of isotropy takes a second variable. It is for test=split_domain test.cross=true.",
+        )
     if data.times == 1:
-        return {"test": "planar_isotropy"}, "one field"
-    if isinstance(data, GridField) or len(data.lat) > MOST_STATIONS:
-        return {"test": "cov_isotropy"}, "a field over time"
-    changes = {"test": "cov_isotropy", "test.instruments": "any"}
-    return changes, "a record at stations, whose instruments may differ"
+        return {"test": "planar_isotropy"}, _because("one field")
+    if data.times < FEWEST_STEPS:
+        example = f", as with --select {select_a_step}" if select_a_step else ""
+        return {}, (
+            f"No test of isotropy takes a record of {data.times} time steps: cov_isotropy needs "
+            f"{FEWEST_STEPS}, and planar_isotropy takes one. Use a longer record, or pick one step{example}."
+        )
+    kind = "a record at stations" if data.has_instruments else "a field over time"
+    return {"test": "cov_isotropy"}, _because(kind)
 
 
-def for_polygons(variable: str, covariates: Sequence[str]) -> tuple[dict[str, str], str]:
-    """The same for values on areas, which are read again with a formula."""
+def for_polygons(variable: str, covariates: Sequence[str]) -> Advice:
+    """The test for values on areas, which are read again with a formula."""
     changes = {"test": "areal_isotropy", "formula": formula_for(variable, covariates)}
-    return changes | {"var": "", "covariates": ""}, "areas"
+    return changes | {"var": "", "covariates": ""}, _because("areas")
+
+
+def _because(kind: str) -> str:
+    return f"It is the recommended test of isotropy for {kind}."
 
 
 def formula_for(response: str, regressors: Sequence[str] = ()) -> str:
@@ -34,35 +43,3 @@ def formula_for(response: str, regressors: Sequence[str] = ()) -> str:
         name if name.isidentifier() else f"`{name}`" for name in (response, *regressors)
     )
     return f"{left} ~ {' + '.join(right) or 1}"
-
-
-def alternatives(data: Any, select: str | None, last_time: str) -> list[Mapping[str, str]]:
-    """What may work where the chosen test does not, with the best first."""
-    if data.times == 1 and np.nanmin(data.values) == np.nanmax(data.values):
-        return []  # nothing works on a constant
-    if data.times > 1:
-        tests = ["cov_isotropy", "sh_omnibus", "split_domain"]
-    else:
-        tests = ["planar_isotropy", "guan_isotropy", "maity_isotropy", "split_domain"]
-    changes: list[Mapping[str, str]] = [{"test": name} for name in tests]
-    if data.times > 1 and last_time:
-        changes.append({"select": selecting.joined(select, last_time), "remove": "", "period": ""})
-    if data.times == 1 and data.is_spherical and "lat" not in selecting.parse(select):
-        changes.append({"select": selecting.joined(select, _a_region(data))})
-    return changes
-
-
-def _a_region(data: Any) -> str:
-    """A selection of a well-filled part of the sphere, small enough to be taken for a plane."""
-    lat, lon, missing = data.places()
-    lat, lon = lat[missing == 0], lon[missing == 0]
-
-    def count(centre: int, reach: float) -> int:
-        turn = (lon - lon[centre] + 180) % 360 - 180
-        return int(np.sum((np.abs(lat - lat[centre]) <= reach) & (np.abs(turn) <= reach)))
-
-    candidates = np.linspace(0, len(lat) - 1, 40).astype(int)
-    centre = max(candidates, key=lambda c: count(c, 15) * np.cos(np.radians(lat[c])))
-    reach = next((r for r in (15, 8, 4, 2) if count(centre, r) <= 5000), 1)
-    y, x = round(float(lat[centre])), round(float(lon[centre]))
-    return f"lat={y - reach}:{y + reach},lon={x - reach}:{x + reach}"

@@ -31,6 +31,7 @@ _NOT_DEGREES = {
     "error",
     "index",
 }
+_DATE = r"\d{4}-\d\d(-\d\d?)?([ T]|$)|\d{4}[./]\d\d?[./]\d|\d\d?[-./]\d\d?[-./]\d\d"
 _SEXAGESIMAL = re.compile(
     r"([-+NSEW]?)\s*(\d+(?:\.\d+)?)(?:[°ºOD:\s-]+(\d+(?:\.\d+)?))?(?:['′’M:\s-]+(\d+(?:\.\d+)?))?"
     r"[°ºO'′’\"″”\s]*([NSEW]?)"
@@ -198,6 +199,8 @@ def is_numeric(column: Any) -> bool:
         return False
     text = column.dropna().astype(str)
     codes = text.str.fullmatch(r"\d+").all() and text.str.match(r"0\d").any()
+    if text.str.match(_DATE).mean() > 0.5:
+        return False
     return bool(not codes and text.str.fullmatch(r"\W{0,2}\d[\d\s.,'eE+-]*\W?").mean() > 0.5)
 
 
@@ -211,7 +214,7 @@ def numbers(frame: Any, name: Any, labels: Sequence[str] | np.ndarray) -> np.nda
         cases = dict.fromkeys(f"'{column.iloc[i]}' in {labels[i]}" for i in bad[:1000])
         raise UsageError(
             f"The column {name} has values that are not plainly numbers: {listing(list(cases), 3)}. Write "
-            "numbers like 1234.5, with no units or grouping, and leave missing ones empty."
+            "numbers like 1234.5, with no units, and leave missing ones empty."
         )
     return np.asarray(values)
 

@@ -1,6 +1,5 @@
 """Fields from and to other libraries' objects, and to files."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,8 @@ def from_xarray(array: Any) -> GridField | PointField:
 
     name = array.name or "values"
     found = field_in([array.to_dataset(name=name)], Wanted(name))
-    for caution in found.cautions:
-        warnings.warn(caution, stacklevel=3)
+    fixes = "call the axes lon and lat", 'give each axis a unit, as in array.x.attrs["units"] = "m"'
+    found.data.doubt = found.doubt(fixes)
     data: GridField | PointField = found.data
     return data
 

@@ -98,18 +98,17 @@ def _note_fills(path: Path, groups: dict[str, Any]) -> None:
     for group, dataset in groups.items():
         for name, variable in dataset.data_vars.items():
             array, mark = root[f"{group}/{name}".strip("/")], variable.encoding.get("_FillValue")
-            cautions = variable.encoding["cautions"] = []
             if array.metadata.zarr_format == 2 and mark == 0:
-                cautions.append(
-                    f"Every 0 in {name} counts as missing, since that is its fill_value. If zeros are "
-                    "data, save it with fill_value NaN."
-                )
+                variable.encoding["remarks"] = [
+                    f"Every 0 in {name} counts as missing, since that is its fill_value."
+                ]
             fill = array.fill_value
             is_marked = fill is None or fill != fill or fill == mark
             if not is_marked and (absent := array.nchunks - array.nchunks_initialized) > 0:
-                cautions.append(
-                    f"{absent} of the {array.nchunks} chunks of {name} are absent, and are read as its "
-                    f"fill_value, {fill}. If they were lost, copy the store again."
+                variable.encoding["doubt"] = (
+                    f"{absent} of the {array.nchunks} chunks of {name} are absent, and would be read as "
+                    f"its fill_value, {fill}. If they were lost, copy the store again, or add "
+                    f"--fill={fill}. If those are its values, add --fill=nan."
                 )
 
 

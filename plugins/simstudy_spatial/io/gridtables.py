@@ -14,8 +14,8 @@ from simstudy_spatial.data import stations
 from simstudy_spatial.data.coordinates import lattice_index
 from simstudy_spatial.data.field import GridField
 from simstudy_spatial.data.points import PointField
-from simstudy_spatial.io import columns, selecting, timeaxis, timecolumns, variables
-from simstudy_spatial.io.diagnosis import without_fill
+from simstudy_spatial.data.screening import without_fill
+from simstudy_spatial.io import columns, layers, planes, selecting, timeaxis, timecolumns, variables
 from simstudy_spatial.io.lengths import metres_in
 from simstudy_spatial.io.netcdf import Found
 from simstudy_spatial.io.tables import Table, has_shapes, is_geographic
@@ -39,12 +39,13 @@ class Layout:
     fills: tuple[float, ...] = ()
     centre: bool = False  # take out each station's mean before it is binned
     crs: str | None = None
+    others: tuple[str, ...] = ()  # the further variables that are read from the same table
 
 
 def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found:
     """The field in a table."""
     columns.require_headings(table.frame)
-    frame, cautions = _selected(table.frame, select), list[str]()
+    frame = selected(table.frame, select)
     labels = np.array([f"{table.row_word} {number}" for number in frame.index])
     time_names = timecolumns.found_in(frame, layout.time, layout.var, layout.coords)
     rest = [name for name in frame.columns if name not in time_names]
@@ -70,11 +71,17 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
             r"(?i)\s*(lon\w*|x|col\w*)\s*$", str(down[0])
         ):
             x, y, spherical = y, x, str(down[0]).strip().lower().startswith("lon")
+        counts_cells, has_lengths = (
+            planes.are_counters(down, x, y),
+            planes.are_named_as_lengths(down),
+        )
     else:
         pair = columns.coordinates(frame, layout.coords)
         x, y, spherical = columns.positions(frame, pair, labels)
         if not layout.crs:
             x, y, spherical = _in_units(x, y, spherical, [table.units.get(name) for name in pair])
+        has_lengths = planes.are_named_as_lengths(pair) or bool(metres_in(table.units.get(pair[0])))
+        counts_cells = not has_lengths and planes.are_counters(pair, x, y)
         x, y = x[:, None], y[:, None]
         parts = [part for name in pair for part in columns.parts_of(frame, name).values()]
         rest = [name for name in rest if name not in (*pair, *parts)]
@@ -91,8 +98,13 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
                 choice = variables.chosen(frame, rest, x[:, 0], y[:, 0])
                 what, flags = choice.name, {"var": str(choice.name)}
                 notes += choice.notes
-                cautions += choice.cautions
             values = numbers([what])
+            if not time_names and layout.cell is None:
+                used = [what, *(columns.find(frame, name) for name in layout.others)]
+                ignored = [*pair, what]
+                if layout.time == "none":
+                    used += timecolumns.found_in(frame, None, layout.var, layout.coords)
+                layers.require_one_map(frame.drop(columns=ignored), (x + 1j * y)[:, 0], used)
         what = f"{what} at ({', '.join(map(str, pair))})"
     last_time = ""
     if len(time_names) == 1:
@@ -113,12 +125,12 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
             "not swapped with the longitudes, and delete any row of totals."
         )
     stamps, step = np.unique(time, return_inverse=True)
-    cautions += timeaxis.in_order(stamps)[1]
-    site = _sites(frame, labels, lines, step, y + 1j * x, cautions)
+    step = timeaxis.slots(stamps, notes)[step]
+    site = _sites(frame, labels, lines, step, y + 1j * x, notes)
     by_site = stations.cell_means(
         without_fill(values.copy(), layout.fills),
         (step, 0 * site, site),
-        (len(stamps), 1, site.max() + 1),
+        (step.max() + 1, 1, site.max() + 1),
     )
     first = np.unique(site, return_index=True)[1]
     data, done = on_any_grid(
@@ -126,7 +138,15 @@ def field_from(table: Table, layout: Layout, select: Mapping[str, str]) -> Found
     )
     if time_names:
         done += f", by {' and '.join(map(str, time_names))}"
-    return Found(data, what + done, cautions, notes, last_time, flags=flags)
+    return Found(
+        data,
+        what + done,
+        notes,
+        last_time,
+        has_lengths=has_lengths,
+        counts_cells=counts_cells,
+        flags=flags,
+    )
 
 
 def _in_units(
@@ -176,7 +196,7 @@ def _sites(
     lines: np.ndarray,
     step: np.ndarray,
     place: np.ndarray,
-    cautions: list[str],
+    notes: list[str],
 ) -> np.ndarray:
     """Each value's site. A few sites may share a place, if their rows differ."""
     site = np.unique(place, return_inverse=True)[1]
@@ -190,7 +210,7 @@ def _sites(
     is_scattered = _axes(place.real, place.imag) is None
     repeated = len(np.unique(site[turn > 0]))
     if is_scattered and not step.any() and differing and repeated < 0.25 * site.max():
-        cautions.append(
+        notes.append(
             f"{repeated:,} places have several values, as in {listing(list(labels[same]), 3)}. Each "
             "counts as a site of its own."
         )
@@ -227,7 +247,8 @@ def on_any_grid(sites: PointField, layout: Layout) -> tuple[GridField | PointFie
     return GridField(means, rows, cols, spherical=spherical), done
 
 
-def _selected(frame: Any, select: Mapping[str, str]) -> Any:
+def selected(frame: Any, select: Mapping[str, str], *, keeps_columns: bool = False) -> Any:
+    """The rows that --select picks."""
     for name, wanted in select.items():
         same = [c for c in frame.columns if columns.angle_named(c) == name and name not in frame]
         column = frame[same[0] if len(same) == 1 else columns.named(frame, name)]
@@ -246,7 +267,7 @@ def _selected(frame: Any, select: Mapping[str, str]) -> Any:
             chosen.any(),
             f"No row has {name}={wanted}. Choose from: {listing(list(column.unique()), 40)}.",
         )
-        frame = frame[chosen].drop(columns=column.name)
+        frame = frame[chosen] if keeps_columns else frame[chosen].drop(columns=column.name)
     return frame
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy_spatial.io.diagnosis import without_fill
+from simstudy.toolkit import require
+from simstudy_spatial.data.screening import without_fill
 
 # NetCDF's conventions give bytes none, since all 256 of their values are often used.
 _DEFAULT_FILLS = {
@@ -29,8 +30,9 @@ class Mask:
         self.stored = np.dtype(self.packing.get("dtype", variable.dtype))
         self.slack = abs(self.scale) / 2 if self.stored.kind in "iu" else 0.0
         self.limits, self.marks = (-np.inf, np.inf), list[float]()
-        self.notes: list[str] = []
-        self.cautions: list[str] = list(self.packing.get("cautions", ()))
+        self.notes: list[str] = list(self.packing.get("remarks", ()))
+        # A doubt about what marks missing data ends once the user has said what does.
+        require(fills or "doubt" not in self.packing, self.packing.get("doubt", ""))
         self._decided = False
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
@@ -102,12 +104,11 @@ class Mask:
             if not are_data or len(outside) < np.count_nonzero(~np.isnan(values)) / 2:
                 self.limits = limits
                 if are_data:
-                    self.cautions.append(
+                    self.notes.append(
                         f"{len(outside):,} values of {self.name} lie outside its valid range, {limits[0]:g} "
-                        f"to {limits[1]:g}, and count as missing. If they are good, mend that attribute."
+                        f"to {limits[1]:g}, and count as missing."
                     )
                 return
-        self.cautions.append(
-            f"The valid range of {self.name} is ignored, since most of its values lie outside it. "
-            "Name any marks for missing data with --fill."
+        self.notes.append(
+            f"The valid range of {self.name} is ignored, since most of its values lie outside it."
         )

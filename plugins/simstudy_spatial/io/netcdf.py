@@ -1,7 +1,7 @@
 """A field from the datasets of one or more files that follow each other in time."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from simstudy import UsageError
 from simstudy.toolkit import listing, require, unknown
+from simstudy_spatial.data import doubts
 from simstudy_spatial.data.field import SLICE_VALUES, GridField
 from simstudy_spatial.data.points import PointField
 from simstudy_spatial.data.streamed import StreamedField
@@ -18,6 +19,7 @@ from simstudy_spatial.io.places import Places, places_of
 
 # Sites are held in memory. Where they have more values than this, a random part of them is read.
 MOST_AT_SITES = 4 * 10**7
+Read = Callable[[int, int], np.ndarray]  # the values from one time step up to another
 _VERTICAL = r"(?i)lev|depth|height|alt|isobaric|pressure|^z"
 
 
@@ -38,11 +40,21 @@ class Found:
 
     data: Any
     what: str
-    cautions: list[str]
     notes: list[str] = field(default_factory=list)
     last_time: str = ""
     are_polygons: bool = False
+    has_lengths: bool = False  # whether the file says that planar positions are lengths
+    counts_cells: bool = False  # whether they are only numbers of rows and columns
     flags: dict[str, str] = field(default_factory=dict)  # the var and layer, if they were not given
+
+    def doubt(self, in_python: tuple[str, str] | None = None) -> doubts.Doubt | None:
+        """Any doubt that the field's positions are distances; see `doubts.of_degrees`."""
+        if self.data.is_spherical or self.has_lengths:
+            return None
+        if self.counts_cells:
+            return doubts.of_counters("coordinates in a unit of length")
+        y, x, _ = self.data.places()
+        return doubts.of_degrees(y, x, in_python)
 
 
 @dataclass(frozen=True)
@@ -224,11 +236,12 @@ def field_in(datasets: Sequence[Any], wanted: Wanted) -> Found:
             "The time stamps were never written, so the steps count in their stored order."
         )
         stamps = np.arange(len(stamps))
-    order, cautions = timeaxis.in_order(stamps)
+    order = timeaxis.in_order(stamps)
+    stamps = stamps[order]
     source = np.repeat(np.arange(len(files)), lengths)[order]
     position = np.concatenate([np.arange(length) for length in lengths])[order]
 
-    def read(start: int, stop: int) -> np.ndarray:
+    def stored(start: int, stop: int) -> np.ndarray:
         pieces = np.split(np.arange(start, stop), np.flatnonzero(np.diff(source[start:stop])) + 1)
         parts = [files[source[p[0]]].read(position[p]) for p in pieces]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -237,27 +250,45 @@ def field_in(datasets: Sequence[Any], wanted: Wanted) -> Found:
         notes.append("The versions in expver are joined: each value is from the first that has it.")
     elif "expver" in wanted.select or joinedtimes.DIMENSION in first.variable.dims:
         # Another version's steps are empty, and so are those that a run does not have.
-        kept = [step for step in range(len(source)) if not np.isnan(read(step, step + 1)).all()]
+        kept = [step for step in range(len(source)) if not np.isnan(stored(step, step + 1)).all()]
         require(kept, f"{first.variable.name} has no values at these times. Change --select.")
         if len(kept) < len(source):
             notes.append(f"{len(source) - len(kept)} time steps without values are left out.")
-            cautions = timeaxis.in_order(stamps[order][kept])[1]
-        source, position = source[kept], position[kept]
+        source, position, stamps = source[kept], position[kept], stamps[kept]
+    slots = timeaxis.slots(stamps, notes)
+    read, length = _with_absent_steps(stored, slots), int(slots[-1]) + 1
     data = (
-        _on_grid(first.places, len(source), read)
+        _on_grid(first.places, length, read)
         if first.places.layout
-        else _at_sites(first, len(source), read, notes)
+        else _at_sites(first, length, read, notes)
     )
     last = files[source[-1]]
     last_time = ""
     if last.along:
         last_time = f"{last.time.name}={selecting.labels_of(last.time)[position[-1]]}"
     notes += dict.fromkeys(note for file in files for note in file.mask.notes)
-    cautions += dict.fromkeys(caution for file in files for caution in file.mask.cautions)
-    return Found(data, str(first.variable.name), cautions + first.places.cautions, notes, last_time)
+    notes += first.places.notes
+    name = str(first.variable.name)
+    known = {key: getattr(first.places, key) for key in ("has_lengths", "counts_cells")}
+    return Found(data, name, notes, last_time, **known)
 
 
-def _on_grid(places: Places, times: int, read: Any) -> GridField:
+def _with_absent_steps(stored: Read, slots: np.ndarray) -> Read:
+    """From a reader of the stored steps, one of an even time axis on which they have these numbers."""
+    if slots[-1] + 1 == len(slots):
+        return stored
+
+    def read(start: int, stop: int) -> np.ndarray:
+        first, last = np.searchsorted(slots, [start, stop]).tolist()
+        present = stored(first, max(last, first + 1))  # one step at least, for its shape
+        values = np.full((stop - start, *present.shape[1:]), np.nan)
+        values[slots[first:last] - start] = present[: last - first]
+        return values
+
+    return read
+
+
+def _on_grid(places: Places, times: int, read: Read) -> GridField:
     assert places.layout is not None
     data = StreamedField(places.layout.grid, times, read).held_if_small()
     if isinstance(data, StreamedField):
@@ -272,7 +303,7 @@ def _on_grid(places: Places, times: int, read: Any) -> GridField:
     return data
 
 
-def _at_sites(first: _Stored, times: int, read: Any, notes: list[str]) -> PointField:
+def _at_sites(first: _Stored, times: int, read: Read, notes: list[str]) -> PointField:
     lat, lon = np.ravel(first.places.lat), np.ravel(first.places.lon)  # type: ignore[arg-type]
     placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)
     require(

@@ -80,7 +80,7 @@ def table_in(
     }
     mask = Mask(variable, fills)
     columns[variable.name] = mask(np.array(variable.values, float))
-    notes += [*mask.notes, *mask.cautions]
+    notes += mask.notes
     stamps = np.ravel(time.values)
     used = pd.notna(stamps)  # the rest pads the shorter records
     if untimed := np.count_nonzero(~np.isnan(columns[variable.name].ravel()[~used])):

@@ -7,9 +7,9 @@ import numpy as np
 
 from simstudy import UsageError
 from simstudy.toolkit import require
-from simstudy_spatial.data.cautions import UnevenScale
 from simstudy_spatial.data.coordinates import Arrangement, arrange
-from simstudy_spatial.data.grid import unit_vectors
+from simstudy_spatial.data.doubts import PLANE
+from simstudy_spatial.data.grid import map_scales
 from simstudy_spatial.io import axes, rasters
 from simstudy_spatial.io.lengths import metres_in
 
@@ -28,7 +28,9 @@ class Places:
     layout: Arrangement | None
     lat: np.ndarray | None = None
     lon: np.ndarray | None = None
-    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    has_lengths: bool = False  # whether the axes of a plane say that they are lengths
+    counts_cells: bool = False  # whether they are only numbers of rows and columns
 
 
 def degrees(coordinate: Any) -> np.ndarray:
@@ -45,7 +47,8 @@ def crs_of(given: Any) -> Any:
         return pyproj.CRS.from_user_input(given)
     except pyproj.exceptions.CRSError:
         raise UsageError(
-            f"Unknown coordinate system '{given}'. For longitude and latitude, write EPSG:4326."
+            f"Unknown coordinate system '{given}'. For longitude and latitude, write EPSG:4326, and for "
+            f"lengths, {PLANE}."
         ) from None
 
 
@@ -64,7 +67,7 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
         require(axes.is_healpix(mapping), "--select cannot pick a single latitude or longitude.")
         return _of_healpix(variable, mapping)
     y, x = found["y"], found["x"]
-    system = crs_of(crs) if crs else _declared(mapping, y, x)
+    system = None if crs == PLANE else crs_of(crs) if crs else _declared(mapping, y, x)
     y = _in_unit_of(x, y)
     if system and system.is_geographic and not system.is_derived and not pair:
         if system.axis_info[0].unit_name.startswith("grad") and "units" not in x.attrs:
@@ -73,9 +76,9 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
     dimensions = [y.dims[0], x.dims[0]]
     if pair and system and not all((abs(each) <= 720).any() for each in pair):
         pair = None  # they hold only fill values, and the coordinate system gives the positions
-    cautions: list[str] = []
+    notes: list[str] = []
     if pair and _are_rounded(*pair):
-        cautions.append(
+        notes.append(
             f"{pair[0].name} and {pair[1].name} are so rounded that neighbouring cells share a "
             f"position. The positions come from {y.name} and {x.name} instead."
         )
@@ -84,24 +87,25 @@ def places_of(dataset: Any, variable: Any, crs: str | None = None) -> Places:
         lat, lon = (degrees(each.transpose(*dimensions)) for each in pair)
     elif system and system.geodetic_crs:
         lat, lon = _unprojected(system, y, x, mapping)
-        cautions += _of_unknown_unit(system, x)
+        _require_known_unit(system, x)
     elif all(str(axis.attrs.get("units")).startswith("deg") for axis in (y, x)):
         return _on_sphere(y, x)  # about whatever pole
     else:
-        return Places(dimensions, arrange(y.values, x.values, spherical=False), cautions=cautions)
+        return Places(
+            dimensions,
+            arrange(y.values, x.values, spherical=False),
+            notes=notes,
+            has_lengths=bool(system or metres_in(x.attrs.get("units"))),
+            counts_cells=not {y.name, x.name} <= dataset.variables.keys(),
+        )
     sites = _from_lists(dimensions, lat, lon)
     stretch = _stretch(y.values, x.values, lat, lon)
     is_map = system is not None and system.is_projected and stretch < np.inf
     if not is_map and (sites.layout or stretch > MOST_STRETCH):
-        return replace(sites, cautions=cautions)
-    if stretch > 1.02:
-        cautions.append(
-            UnevenScale(
-                f"The map's scale varies by up to {stretch - 1:.0%} with place and direction, which a "
-                "test on the plane takes for a trait of the field. cov_isotropy uses the true positions."
-            )
-        )
-    return Places(dimensions, arrange(y.values, x.values, spherical=False), lat, lon, cautions)
+        return replace(sites, notes=notes)
+    return Places(
+        dimensions, arrange(y.values, x.values, spherical=False), lat, lon, notes, has_lengths=True
+    )
 
 
 def _are_rounded(lat: Any, lon: Any) -> bool:
@@ -148,15 +152,15 @@ def _in_unit_of(x: Any, y: Any) -> Any:
     return y.copy(data=y.values * (in_y / in_x)).assign_attrs(units=x.attrs["units"])
 
 
-def _of_unknown_unit(system: Any, x: Any) -> list[str]:
+def _require_known_unit(system: Any, x: Any) -> None:
     unit = str(x.attrs.get("units", "")).strip()
     is_angle_or_nothing = unit.lower().startswith(("rad", "microrad")) or unit in ("", "1")
-    if not system.is_projected or is_angle_or_nothing or metres_in(unit):
-        return []
-    return [
-        f"The unit of {x.name}, '{unit}', is no known length, and is taken as the projection's "
-        f"{system.axis_info[0].unit_name}. If that is wrong, convert the axes to metres."
-    ]
+    require(
+        not system.is_projected or is_angle_or_nothing or metres_in(unit),
+        f"The unit of {x.name}, '{unit}', is no known length, so the cells cannot be placed on the earth. "
+        f"Convert the axes to metres, or add --crs {PLANE} to take them as they are.",
+        {"crs": PLANE},
+    )
 
 
 def _declared(mapping: dict[str, Any], y: Any, x: Any) -> Any:
@@ -202,15 +206,5 @@ def _unprojected(
 
 def _stretch(y: np.ndarray, x: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> float:
     """The ratio of the map's largest scale to its smallest, over all places and directions."""
-    if min(lat.shape) < 2:
-        return np.inf
-    rows, columns = np.ix_(*(np.linspace(0, n - 2, min(n - 1, 30)).astype(int) for n in lat.shape))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        here, north, east = (
-            unit_vectors(lat[rows + i, columns + j], lon[rows + i, columns + j])
-            for i, j in ((0, 0), (1, 0), (0, 1))
-        )
-        steps = (north - here) / np.diff(y)[rows, None], (east - here) / np.diff(x)[columns, None]
-        jacobians = np.stack(steps, axis=-1).reshape(-1, 3, 2)
-        scales = np.linalg.svd(jacobians[np.isfinite(jacobians).all(axis=(1, 2))], compute_uv=False)
+    scales = map_scales(y, x, lat, lon)
     return float(scales.max() / scales.min()) if scales.size and scales.min() > 0 else np.inf

@@ -48,10 +48,10 @@ def of_raster(path: Path, kind: str) -> Any:
         attributes["grid_mapping"] = "crs"
     dataset = xarray.Dataset({"values": (("band", "y", "x"), values, attributes)}, coordinates)
     if has_palette:
-        dataset["values"].encoding["cautions"] = [
-            "The file has a colour table, so its values are probably the codes of classes or colours. "
-            "A test takes them for measurements, and its answer depends on how they are numbered."
-        ]
+        dataset["values"].encoding["refusal"] = (
+            "The file has a colour table, so its values are the codes of classes or colours, and a test's "
+            "answer would depend on how they are numbered. If they are measurements, save it without one."
+        )
     if pages > 1:
         dataset.encoding["notes"] = [f"Only the first of the file's {pages} pictures is read."]
     return dataset

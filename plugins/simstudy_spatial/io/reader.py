@@ -12,13 +12,19 @@ import numpy as np
 import simstudy
 from simstudy import toolkit
 from simstudy.toolkit import require
-from simstudy_spatial.data import removal
-from simstudy_spatial.data.cautions import CovariatesUnused
+from simstudy_spatial.data import removal, screening
 from simstudy_spatial.data.field import Field, GridField
-from simstudy_spatial.io import advice, diagnosis, formats, selecting
+from simstudy_spatial.data.grid import Grid
+from simstudy_spatial.data.points import PointField
+from simstudy_spatial.io import advice, formats, planes, selecting
 from simstudy_spatial.io.netcdf import Found, Wanted, field_in
+from simstudy_spatial.numerics import cycles
 
 MOST_LAYERS = 8  # that are all read, to see which of them hold a field
+CRS_HELP = (
+    "the coordinate system, if the file lacks it: EPSG:4326 for degrees, or plane for lengths"
+)
+SPACING_HELP = "the distances between columns and between rows, if the positions only number them"
 
 
 def flag(meaning: str) -> Any:
@@ -40,14 +46,15 @@ class GridReader(simstudy.Reader):
     """
 
     makes = GridField
-    default_test = "sh_eigenvalue"
+    default_test = "cov_isotropy"
 
     var: str | None = flag("the variable to test; needed if the file has several")
     select: str | None = flag(
         "values or ranges to keep, such as level=500,time=1981:2010,lat=-30:30"
     )
     remove: str | None = flag(
-        f"steps to take out, in order: {', '.join(removal.STEPS)} (default: time_mean)"
+        f"steps to take out, in order: {', '.join(removal.STEPS)} (default: time_mean, with any "
+        "cycle or trend that is found)"
     )
     period: str | None = flag("the length of each seasonal cycle in time steps, such as 12 or 12,6")
     second: str | None = flag("another variable on the same grid, for cross-covariances")
@@ -59,15 +66,15 @@ class GridReader(simstudy.Reader):
     cell: float | None = flag("average irregular stations within grid cells of this size")
     layer: str | None = flag("the group, layer or sheet, if the file has several")
     stations: str | None = flag("a file with the stations' positions, if the table has none")
-    crs: str | None = flag("the coordinate system, if the file lacks it; EPSG:4326 is degrees")
+    crs: str | None = flag(CRS_HELP)
     covariates: str | None = flag(
         "variables whose effects planar_isotropy takes out, such as elev,dist"
     )
     stations_layer: str | None = flag("the stations' table or sheet, if their file has several")
+    spacing: str | None = flag(SPACING_HELP)
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The field, after the steps in `remove`."""
-        steps = removal.parse_steps(self.remove) if self.remove else None
         try:
             found = self._field(paths, self.var)
         except simstudy.UsageError as error:
@@ -75,7 +82,7 @@ class GridReader(simstudy.Reader):
                 if "select" in change:
                     change["select"] = selecting.joined(self.select, change["select"])
             raise
-        data, notes, cautions = found.data, found.notes, found.cautions
+        data, notes = found.data, found.notes
         if self.second:
             second = self._field(paths, self.second)
             data, other = GridField.adopt(data), GridField.adopt(second.data)
@@ -85,34 +92,41 @@ class GridReader(simstudy.Reader):
             )
             data.second, notes = other, [*notes, second.notes[-1]]
         if self.covariates:
-            data.covariates = tuple(
-                self._covariate(paths, n.strip(), data) for n in self.covariates.split(",")
-            )
+            data.covariates = tuple(self._covariate(paths, n, data) for n in self._covariate_names)
             notes.append(f"Covariates: {self.covariates}.")
-            cautions.append(
-                CovariatesUnused("This test ignores the covariates. planar_isotropy uses them.")
-            )
         missing = data.places()[2]
         require(missing.min() < data.times, "The field has no values: all are missing.")
+        data = data.screened()
+        data.is_screened, before, missing = True, missing, data.places()[2]
+        kind = "cells" if isinstance(data, GridField) else "places"
+        if constant := np.count_nonzero(missing > before):
+            notes.append(f"{constant:,} {kind} never change, and count as missing.")
         if incomplete := np.count_nonzero(missing):
+            always = np.sum(missing == data.times)
             notes.append(
-                f"{incomplete:,} {'cells' if isinstance(data, GridField) else 'places'} have missing "
-                f"values, {np.sum(missing == data.times):,} of them at all times."
+                f"{incomplete:,} {kind} have missing values, {always:,} of them at all times."
             )
-        if steps is None and self.period:
-            steps = ["seasonal"]
-        elif steps is None:
-            steps = ["time_mean" if data.times > 1 else "none"]
-        notes.append(
-            f"Removed {'; then '.join(removal.STEPS[step] for step in steps)}"
-            + (" (the default; see --remove)." if self.remove is None else ".")
-        )
-        data = removal.remove(data, steps, period=numbers("period", self.period))
-        cautions += diagnosis.cautions(data)
-        alternatives = advice.alternatives(data, self.select, found.last_time)
-        return simstudy.Reading(
-            data, notes, cautions, alternatives, *self._recommended(data, found)
-        )
+        data = self._without_means(data, notes)
+        recommended, reason = self._recommended(data, found)
+        return simstudy.Reading(data, notes, recommended=recommended, reason=reason)
+
+    def _without_means(self, data: Field, notes: list[str]) -> Field:
+        """After the steps of --remove. By default those are the mean, and any cycle and trend."""
+        periods = numbers("period", self.period)
+        if self.remove:
+            steps = removal.parse_steps(self.remove)
+        elif data.times == 1 and not periods:
+            return removal.remove(data, "none")
+        else:
+            removal.require_periods(periods)
+            periods, has_trend = cycles.found_in(screening.sample_of(data), periods)
+            steps = ["seasonal" if periods else "time_mean", *(["trend"] if has_trend else [])]
+        done = "; then ".join(removal.STEPS[step] for step in steps)
+        if "seasonal" in steps and periods:
+            lengths = ", ".join(f"{period:.5g}" for period in periods)
+            done = done.replace("seasonal cycle", f"seasonal cycle of {lengths} steps")
+        notes.append(f"Removed {done}{'' if self.remove else ' (the default; see --remove)'}.")
+        return removal.remove(data, steps, period=periods)
 
     def _covariate(self, paths: Sequence[Path], name: str, data: Field) -> Field:
         other: Field = self._field(paths, name).data
@@ -122,28 +136,28 @@ class GridReader(simstudy.Reader):
         )
         return other
 
-    def _recommended(self, data: Any, found: Found) -> tuple[dict[str, str], str]:
+    def _recommended(self, data: Any, found: Found) -> advice.Advice:
         """The test for these data, and the reason for it."""
         variable = self.var or found.flags.get("var")
-        only_for_fields = self.select, self.remove, self.second, self.time, self.cell
-        chosen = ""
-        if found.are_polygons and variable and data.times == 1 and not any(only_for_fields):
-            covariates = [name.strip() for name in (self.covariates or "").split(",") if name]
-            changes, what = advice.for_polygons(variable, covariates)
-            changes = found.flags | changes
-            # The areas are read anew, without this reading's notes.
-            chosen = "" if self.var else f" {variable} is the only plausible variable."
-        else:
-            changes, what = advice.for_field(data)
-        return changes, f"It is the recommended test of isotropy for {what}.{chosen}"
+        only_for_fields = self.remove, self.second, self.time, self.cell
+        if not (found.are_polygons and variable and data.times == 1 and not any(only_for_fields)):
+            step = selecting.joined(self.select, found.last_time) if found.last_time else ""
+            return advice.for_field(data, step)
+        changes, reason = advice.for_polygons(variable, self._covariate_names)
+        # The areas are read anew, without this reading's notes.
+        chosen = "" if self.var else f" {variable} is the only plausible variable."
+        return found.flags | changes, reason + chosen
+
+    @property
+    def _covariate_names(self) -> list[str]:
+        return [name.strip() for name in (self.covariates or "").split(",") if name]
 
     def _field(self, paths: Sequence[Path], var: str | None) -> Found:
         from simstudy_spatial.io.gridtables import Layout
 
         centre = removal.removes_cell_means(removal.parse_steps(self.remove or "time_mean"))
-        layout = Layout(
-            var, self.coords, self.time, self.cell, numbers("fill", self.fill), centre, self.crs
-        )
+        fills, others = numbers("fill", self.fill), (self.var or "", *self._covariate_names)
+        layout = Layout(var, self.coords, self.time, self.cell, fills, centre, self.crs, others)
         with toolkit.in_users_names():
             copies = [toolkit.unpacked(path) for path in paths]
             if any(map(formats.kind_of, copies)):
@@ -154,16 +168,32 @@ class GridReader(simstudy.Reader):
                     "Give one table. A file with the stations' positions goes after --stations.",
                 )
                 found = self._from_any_table(paths[0], layout)
+        found.data = self._placed(found)
+        found.data.fills = fills
         data, source = found.data, paths[0].name if len(paths) == 1 else f"{len(paths)} files"
         length = f"{data.times:,} time steps" if data.times > 1 else "one field"
         if isinstance(data, GridField):
             where = f"on a {data.grid}"
         else:
             where = f"at {len(data.lat):,} places on the {'sphere' if data.spherical else 'plane'}"
-        if not data.is_spherical and not self.crs:
-            found.cautions += diagnosis.may_be_degrees(*data.places()[:2])
         found.notes.append(f"Read {found.what} from {source}: {length} {where}.")
         return found
+
+    def _placed(self, found: Found) -> Any:
+        """The field with any spacing applied, or else with any doubt about its positions."""
+        data = found.data
+        if not self.spacing:
+            data.doubt = None if self.crs and not found.counts_cells else found.doubt()
+            return data
+        require(
+            not data.is_spherical, "--spacing is for rows and columns, not for places on the earth."
+        )
+        dx, dy = planes.spacing_from(self.spacing)
+        if isinstance(data, PointField):
+            return PointField(data.values, data.lat * dy, data.lon * dx, spherical=False)
+        rows, columns = (data.grid.lat * dy).tolist(), (data.grid.lon * dx).tolist()
+        data.grid = Grid(tuple(rows), tuple(columns), spherical=False)
+        return data
 
     def _from_datasets(self, paths: Sequence[Path], layout: Any) -> Found:
         import pandas as pd

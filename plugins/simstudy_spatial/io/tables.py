@@ -21,7 +21,8 @@ from simstudy.toolkit import (
     require,
     unpacked,
 )
-from simstudy_spatial.io import columns, variables
+from simstudy_spatial.data.doubts import PLANE
+from simstudy_spatial.io import columns, layers, variables
 from simstudy_spatial.io.places import crs_of
 
 _WKT = r"(?i)(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|POLYGON)\s*Z?\s*\(.*)"
@@ -42,11 +43,22 @@ def read_table(path: Path, layer: str | None = None) -> Table:
     if suffix in (".parquet", ".pq", ".geoparquet"):
         kind = "Parquet"
     elif not (kind := SHAPES.get(suffix, "")):
-        return _with_text_shapes(simstudy.toolkit.read_table(path, layer))
+        return _with_text_shapes(_without_totals(simstudy.toolkit.read_table(path, layer)))
     with reading_as(kind, path) as warned:
         require(path.stat().st_size, f"{path} is empty.")
-        table = _with_text_shapes(_parquet(path)) if kind == "Parquet" else _shapes(path, layer)
+        table = (
+            _with_text_shapes(_without_totals(_parquet(path)))
+            if kind == "Parquet"
+            else _shapes(path, layer)
+        )
     return replace(table, notes=[*table.notes, *warned])
+
+
+def _without_totals(table: Table) -> Table:
+    notes = list(table.notes)
+    return replace(
+        table, frame=layers.without_totals(table.frame, table.row_word, notes), notes=notes
+    )
 
 
 def _shapes(path: Path, layer: str | None) -> Table:
@@ -111,7 +123,7 @@ def has_shapes(frame: Any) -> bool:
 
 def is_geographic(crs: Any) -> bool:
     """Whether a coordinate system is given, and is one of longitude and latitude."""
-    return bool(crs and crs_of(crs).is_geographic)
+    return bool(crs and not (isinstance(crs, str) and crs == PLANE) and crs_of(crs).is_geographic)
 
 
 def _with_text_shapes(table: Table) -> Table:

@@ -10,26 +10,51 @@ import numpy as np
 from simstudy import UsageError
 from simstudy.toolkit import listing, require
 
+MOST_SPREAD = 20  # time steps, for each one that has values
 
-def in_order(times: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """The order of these time stamps, and a caution if they are uneven."""
+
+def in_order(times: np.ndarray) -> np.ndarray:
+    """The order of these time stamps."""
     order = np.argsort(times, kind="stable")
-    if len(times) < 2:
-        return order, []
-    steps = np.diff(times[order])
     require(
-        np.all(steps > 0),
+        np.all(np.diff(times[order]) > 0),
         "Some time steps have the same or a missing time stamp. Remove the repeats, or mend the time axis.",
     )
-    lengths = steps / np.sort(steps)[(len(steps) - 1) // 2]
-    # Months and years differ in length by less than this.
-    odd = np.flatnonzero(np.abs(lengths - 1) > 0.2)
-    if not len(odd):
-        return order, []
-    return order, [
-        f"The time axis is uneven in {len(odd)} places: after step {odd[0] + 1} comes a gap of "
-        f"{lengths[odd[0]]:.3g} usual steps. Lags, trends and seasons count steps, and ignore gaps."
-    ]
+    return order
+
+
+def _lengths(times: np.ndarray) -> np.ndarray:
+    """From each of these ascending stamps to the next, in usual steps."""
+    steps = np.diff(times)
+    if not len(steps):
+        return steps
+    # Months and years differ in length by less than a fifth, and a long gap needs their mean.
+    is_usual = np.abs(steps / np.sort(steps)[(len(steps) - 1) // 2] - 1) <= 0.2
+    return np.asarray(steps / steps[is_usual].mean())
+
+
+def is_even(times: np.ndarray) -> bool:
+    """Whether these time stamps, in any order, lie at equal steps."""
+    return bool(np.all(np.abs(_lengths(np.sort(times)) - 1) <= 0.2))
+
+
+def slots(times: np.ndarray, notes: list[str]) -> np.ndarray:
+    """The number of each of these ascending stamps on an even time axis, where absent steps count too."""
+    lengths = _lengths(times)
+    counts = np.maximum(lengths.round(), 1)
+    absent = int(counts.sum()) - len(counts)
+    require(
+        absent <= MOST_SPREAD * len(times),
+        f"The {len(times):,} time steps lie in periods that are far apart: {absent:,} steps between them "
+        "are absent. Choose one period with --select, as in time=1981:2010.",
+    )
+    if absent:
+        notes.append(f"Absent time steps count as missing: {absent:,} of {absent + len(times):,}.")
+    if uneven := np.count_nonzero(np.abs(lengths - counts) > 0.25):
+        notes.append(
+            f"{uneven:,} time steps are uneven, and are rounded to a whole number of usual ones."
+        )
+    return np.asarray(np.r_[0, np.cumsum(counts)], int)
 
 
 def _dates(axis: Any) -> Any:
@@ -144,7 +169,7 @@ def from_text(labels: Any, what: str) -> np.ndarray:
     )
     # Of day first and month first, only one may give even steps.
     readings = [
-        r for r in readings if len(r) > 2 and len(set(r)) == len(r) and not in_order(r)[1]
+        r for r in readings if len(r) > 2 and len(set(r)) == len(r) and is_even(r)
     ] or readings
     require(
         len({tuple(np.argsort(reading)) for reading in readings}) == 1,

@@ -38,7 +38,6 @@ class Choice:
 
     name: Any
     notes: Sequence[str] = ()
-    cautions: Sequence[str] = ()
 
 
 def chosen(frame: Any, names: Sequence[Any], x: np.ndarray, y: np.ndarray) -> Choice:
@@ -70,13 +69,8 @@ def chosen(frame: Any, names: Sequence[Any], x: np.ndarray, y: np.ndarray) -> Ch
             choices=[{"var": str(name)} for name in plausible],
         )
     (name,) = plausible
-    return Choice(
-        name,
-        [f"{name} is the only plausible variable. Left out {rest}."] if rest else [],
-        [f"The column {name} may be no measurement: it is {doubts[name]}."]
-        if name in doubts
-        else [],
-    )
+    notes = [f"{name} is the only plausible variable. Left out {rest}."] if rest else []
+    return Choice(name, notes + [f"The column {name} is {doubts.get(name)}."] * (name in doubts))
 
 
 def _doubt(column: Any, x: np.ndarray, y: np.ndarray, is_alone: bool) -> str:

@@ -89,6 +89,20 @@ def standardise(eigenvalue: float, times: int, count: int) -> float:
     )
 
 
+IS_RANDOM = "The eigenvalue statistic uses random multipliers, and changes with seed=."
+FEWEST_STEPS_LESS_MEANS = 200
+
+
+def too_short_for_its_means(data: GridField) -> list[str]:
+    """A sentence, if means were removed from so few steps that the eigenvalue statistic is liberal."""
+    if not removes_cell_means(data.removed) or data.times >= FEWEST_STEPS_LESS_MEANS:
+        return []
+    return [
+        f"Removing a mean, trend or season from only {data.times} time steps makes the eigenvalue "
+        "statistic reject too often. `simstudy calibrate` gives a simulated p-value."
+    ]
+
+
 @simstudy.register("sh_eigenvalue")
 @dataclass(frozen=True)
 class ShEigenvalue(HarmonicTest):
@@ -129,16 +143,10 @@ class ShEigenvalue(HarmonicTest):
         )
         return simstudy.Result(statistic, tracy_widom.sf(statistic), details)
 
-    def multiplier_caveats(self, data: GridField) -> str:
-        """What holds of the statistic wherever it is used."""
-        caveats = "The eigenvalue statistic uses random multipliers, and changes with seed=."
-        if removes_cell_means(data.removed) and data.times < 200:
-            caveats += (
-                f"\nRemoving a mean, trend or season from only {data.times} time steps makes it "
-                "liberal: see `simstudy calibrate`."
-            )
-        return caveats
+    def check_assumptions(self, data: GridField) -> list[str]:
+        """Also look for a record that is too short for the means that were removed."""
+        return [*super().check_assumptions(data), *too_short_for_its_means(data)]
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
-        """The caveats."""
-        return f"{self.multiplier_caveats(data)}\n{super().explain(data, result)}"
+        """That the statistic is random, and what the test cannot see."""
+        return f"{IS_RANDOM}\n{super().explain(data, result)}"

@@ -7,6 +7,7 @@ import numpy as np
 
 import simstudy
 from simstudy.toolkit import require
+from simstudy_spatial.data.assumptions import broken_by
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.removal import time_regressors
 from simstudy_spatial.numerics import traits
@@ -120,13 +121,13 @@ class HarmonicTest(simstudy.HypothesisTest):
         return traits.step_scales(series) is not None, traits.is_dependent(series, removed)
 
     def check_assumptions(self, data: GridField) -> list[str]:
-        """Warn of heavy tails, and of dependence in time that prewhitening leaves."""
+        """Look for heavy tails, a cycle or a trend, and dependence that prewhitening leaves."""
         heavy, dependent = self._broken(data)
         other = "cov_isotropy" if self.null == "isotropy" else "cov_axial"
         advice = (
             f"This test can then reject nearly any field. Use test={other}, which allows for that."
         )
-        found = []
+        found = broken_by(data)
         if heavy and self.null == "isotropy":
             found.append(
                 f"The field is not Gaussian: its tails are heavy, or its variance comes and goes. {advice}"
@@ -147,15 +148,8 @@ class HarmonicTest(simstudy.HypothesisTest):
         return FittedSpectrum.to(data, fit_degree)
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
-        """The caveats."""
-        time = "AR(1) dependence is taken out; any other" if self.prewhiten else "Any"
-        lines = [self.blind_spot] if self.blind_spot else []
-        if self.null == "isotropy":
-            lines.append("The test assumes a Gaussian field. cov_isotropy does not.")
-        lines.append(
-            f"{time} dependence in time can cause a rejection, as can a climatology removed beforehand."
-        )
-        return "\n".join(lines)
+        """What the test cannot see."""
+        return self.blind_spot
 
     def plot(self, data: GridField, result: simstudy.Result, figure: Any) -> None:
         """The AR(1) coefficients and spectrum, and where the covariance departs most from isotropy."""

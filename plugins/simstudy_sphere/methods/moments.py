@@ -9,7 +9,7 @@ import scipy
 
 import simstudy
 from simstudy_spatial.data.field import GridDesign, GridField
-from simstudy_sphere.methods.eigenvalue import ShEigenvalue
+from simstudy_sphere.methods.eigenvalue import IS_RANDOM, ShEigenvalue, too_short_for_its_means
 from simstudy_sphere.methods.harmonic_test import DEFAULT_DEGREE, HarmonicTest
 from simstudy_sphere.numerics import harmonics
 
@@ -176,6 +176,8 @@ class ShOmnibus(_UsesVariances):
             f"{name:15} adjusted p = {p:<9.3g} {what}"
             for (name, p), what in zip(result.details["parts"].items(), seen, strict=True)
         ]
-        return "\n".join(
-            [*lines, ShEigenvalue().multiplier_caveats(data), super().explain(data, result)]
-        )
+        return "\n".join([*lines, IS_RANDOM])
+
+    def check_assumptions(self, data: GridField) -> list[str]:
+        """Also look for a record that is too short for the means that were removed."""
+        return [*super().check_assumptions(data), *too_short_for_its_means(data)]

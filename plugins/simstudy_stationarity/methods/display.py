@@ -7,12 +7,11 @@ import numpy as np
 
 import simstudy
 from simstudy_spatial.data.field import GridField
-from simstudy_spatial.data.removal import removes_cell_means
 from simstudy_stationarity.numerics.products import Lag
 
 
-def explain(lags: Sequence[Lag], variance: str, data: GridField, result: simstudy.Result) -> str:
-    """What was compared, and what might mislead."""
+def explain(lags: Sequence[Lag], data: GridField, result: simstudy.Result) -> str:
+    """What was compared."""
     names = "latitude, longitude, time" if data.grid.spherical else "x, y, time"
     shown = ", ".join(str((a, b, u) if data.grid.spherical else (b, a, u)) for a, b, u in lags)
     lines = [f"The result holds only for the lags ({names}) = {shown}."]
@@ -22,19 +21,6 @@ def explain(lags: Sequence[Lag], variance: str, data: GridField, result: simstud
             f"The p-value is {len(pvalues)} times the smallest of as many splits, which change with seed=.",
             f"The splits' own p-values have quartiles {quartiles}.",
         ]
-    if variance != "cosine":
-        lines.append(
-            "The paper's block estimators can reject far too often. variance=cosine holds its level."
-        )
-    if data.times > 1 and not removes_cell_means(data.removed):
-        lines.append(
-            "A mean that differs between cells also causes a rejection: see --remove time_mean."
-        )
-    if "space_mean" in data.removed and data.grid.spherical:
-        lines.append(
-            "Taking out each step's mean makes the covariance depend a little on position, above "
-            "all on latitude. `simstudy calibrate` shows how much that matters."
-        )
     return "\n".join(lines)
 
 

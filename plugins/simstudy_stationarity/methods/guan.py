@@ -13,9 +13,13 @@ from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import is_even
 from simstudy_spatial.data.removal import remove
 from simstudy_stationarity.fitted import FittedExponential
+from simstudy_stationarity.methods import assumptions
+from simstudy_stationarity.methods.scattered import on_plane
 from simstudy_stationarity.numerics import planar
 from simstudy_stationarity.numerics.products import Lag
 from simstudy_stationarity.numerics.variances import quadratic_form
+
+MOST_ALIKE = 0.5  # the correlation of neighbours, beyond which its size was twice the level
 
 
 @simstudy.register("guan_isotropy")
@@ -122,15 +126,13 @@ class GuanIsotropy(simstudy.HypothesisTest):
         return FittedExponential.to(remove(data, "grand_mean"))
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
-        """The semivariogram and the caveats."""
+        """The semivariogram at each lag."""
         values = zip(self.lags, result.details["semivariogram"], strict=True)
-        return "\n".join(
-            [
-                *(f"semivariogram at {lag}: {value:.7g}" for lag, value in values),
-                "The test assumes stationarity, so a trend across the field also causes a rejection.",
-                "χ² rejects too often where dependence is strong: see `simstudy calibrate`.",
-            ]
-        )
+        return "\n".join(f"semivariogram at {lag}: {value:.7g}" for lag, value in values)
+
+    def check_assumptions(self, data: GridField) -> list[str]:
+        """Look for a trend, and for dependence that is too strong for the windows."""
+        return assumptions.broken(data, *on_plane(data, fewest=1), most_alike=MOST_ALIKE)
 
     def plot(self, data: GridField, result: simstudy.Result, figure: Any) -> None:
         """The semivariogram along the direction of each lag."""

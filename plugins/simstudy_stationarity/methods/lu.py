@@ -13,6 +13,8 @@ from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import is_even
 from simstudy_spatial.data.removal import remove
 from simstudy_stationarity.fitted import FittedExponential
+from simstudy_stationarity.methods import assumptions
+from simstudy_stationarity.methods.scattered import on_plane
 
 FEWEST_RATIOS = 3
 
@@ -105,6 +107,15 @@ class LuSymmetry(simstudy.HypothesisTest):
     def null_model(self, data: GridField) -> simstudy.Generator:
         """An isotropic exponential field with the data's short-range dependence."""
         return FittedExponential.to(remove(data, "grand_mean"))
+
+    def check_assumptions(self, data: GridField) -> list[str]:
+        """Look for a trend, a very smooth field and skewed values."""
+        points, values = on_plane(data, fewest=1)
+        # Only the diagonals depend on the cells' shape.
+        found = assumptions.broken(
+            data, points, values, needs_distances=self.symmetry == "diagonal"
+        )
+        return found + assumptions.skewed(values)
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
         """What the test cannot see."""

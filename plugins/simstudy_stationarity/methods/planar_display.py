@@ -17,33 +17,31 @@ BINS = 9
 def explain(result: simstudy.Result, *, is_mapped: bool) -> str:
     """The ratio and the angle, never without their intervals."""
     details = result.details
-    (low, high), (start, stop) = details["ratio_interval"], details["angle_interval"]
-    sentences = [
-        f"The correlation reaches {details['ratio']:.1f} times as far (95% interval {low:.1f} to {high:.1f}) "
-        f"along the axis {compass(details['angle'])} as across it."
-    ]
-    where = f"That axis lies {details['angle']:.0f}° anticlockwise from east"
-    if stop - start < 180:
-        sentences.append(f"{where} (95% interval {start:.0f}° to {stop:.0f}°).")
+    start, stop = details["angle_interval"]
+    interval = f"{100 * details['confidence']:g}% interval"
+    ratio, ratios = details["ratio"], _ratios(*details["ratio_interval"])
+    axis = f"the axis {compass(details['angle'])}"
+    if stop - start < 179.99:
+        sentences = [
+            f"The correlation reaches {ratio:.2f} times as far ({interval} {ratios}) along {axis} as across "
+            f"it. That axis lies {details['angle']:.0f}° anticlockwise from east ({interval} {start:.0f}° "
+            f"to {stop:.0f}°)."
+        ]
     else:
-        sentences.append(f"{where}, but its interval holds every direction.")
-    if result.pvalue > 0.05:
-        sentences.append("An isotropic field can show such a ratio by chance.")
-    table = ["smoothness  ratio  angle  p by the likelihood ratio  fit, less the best"]
-    best = min(fit["deviance"] for fit in details["by_smoothness"])
-    for fit in details["by_smoothness"]:
-        table.append(
-            f"{fit['smoothness'] or 'a wave':>10}  {fit['ratio']:5.2f}  {fit['angle']:4.0f}°  "
-            f"{fit['pvalue']:25.3g}  {(best - fit['deviance']) / 2:18.1f}"
-        )
-    caveats = [
-        "The ratio and the table take the normal scores for a Gaussian field with one variance. The test "
-        "needs less, so trust its p-value over theirs. A linear trend was taken out."
-    ]
+        sentences = [
+            f"The correlation may reach equally far in all directions. The best guess is {ratio:.2f} times "
+            f"as far ({interval} {ratios}) along {axis} as across it, but any direction is possible."
+        ]
+    sentences.append("A linear trend was taken out.")
     if is_mapped:
-        caveats.append("Directions are those on a stereographic map about the sites' centre.")
-    paragraphs = [textwrap.fill(" ".join(each), 100) for each in (sentences, caveats)]
-    return "\n\n".join([paragraphs[0], "\n".join(table), paragraphs[1]])
+        sentences.append("Directions are those on a stereographic map about the sites' centre.")
+    return textwrap.fill(" ".join(sentences), 100)
+
+
+def _ratios(low: float, high: float) -> str:
+    """An interval of ratios. A lower limit above 1 is never rounded to 1."""
+    lower = "1" if low == 1 else f"{low:.2f}" if low >= 1.005 else "just above 1"
+    return f"{lower} to {high:.2f}" if np.isfinite(high) else f"from {lower}, with no upper limit"
 
 
 class _Variograms:
@@ -52,7 +50,7 @@ class _Variograms:
     def __init__(self, null: FittedMatern) -> None:
         self.regressors = null.patch.regressors
         first, second = np.triu_indices(len(null.values), 1)
-        steps = null.patch.steps[first, second]
+        steps = null.patch.steps
         reach = np.abs(steps).max() / 2.5
         near = (np.abs(steps) < reach) & (steps != 0)
         self.first, self.second, steps = first[near], second[near], steps[near]
@@ -89,8 +87,9 @@ def plot(
     axes["m"].add_patch(
         Ellipse(points.mean(axis=0), length, length / ratio, angle=angle, fill=False)
     )
-    low, high = result.details["ratio_interval"]
-    title = f"Ratio {ratio:.1f} ({low:.1f} to {high:.1f}); p = {result.pvalue:.2g}"
+    title = (
+        f"Ratio {ratio:.2f} ({_ratios(*result.details['ratio_interval'])}); p = {result.pvalue:.2g}"
+    )
     axes["m"].set(aspect="equal", xlabel="x", ylabel="y", title=title)
     axes["m"].locator_params(nbins=4)
 

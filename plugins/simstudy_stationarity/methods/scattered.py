@@ -9,11 +9,13 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy.toolkit import require
+from simstudy.toolkit import option, require
+from simstudy_spatial.data.assumptions import MOST_DISTORTION, distortions
 from simstudy_spatial.data.field import Field, GridDesign, GridField
 from simstudy_spatial.data.grid import unit_vectors
 from simstudy_spatial.data.points import PointDesign
 from simstudy_spatial.numerics.covariances import EARTH_RADIUS
+from simstudy_stationarity.methods import assumptions
 from simstudy_stationarity.numerics import bootstrap, scattered
 from simstudy_stationarity.numerics.variances import quadratic_form
 from simstudy_stationarity.points import FittedPoints
@@ -23,27 +25,38 @@ MOST_DEGREES = 25  # from a region's centre, within which a map's scale varies b
 _UNIT_LAGS = np.array([[1.0, 0], [0, 1], [1, 1], [-1, 1]])
 
 
-def on_plane(data: Field) -> tuple[np.ndarray, np.ndarray]:
+def on_plane(data: Field, fewest: int = FEWEST_SITES) -> tuple[np.ndarray, np.ndarray]:
     """The sites (x, y) that have a value, and those values. A region of the sphere is mapped in km."""
-    points, values, _ = with_covariates(data, ())
+    points, values, _ = _sites(data, (), fewest, on_own_map=True)
     return points, values
 
 
-def with_covariates(
-    data: Field, covariates: Sequence[Field] | None = None
+def keeps_angles(data: Field) -> bool:
+    """Whether any map on which the field lies has the same scale in all directions."""
+    return distortions(data)[1] <= MOST_DISTORTION
+
+
+def with_covariates(data: Field) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Like `on_plane`, with the covariates (site, covariate). A site that lacks one is left out.
+
+    A map projection that distorts angles is replaced by one that does not.
+    """
+    return _sites(data, data.covariates, FEWEST_SITES, on_own_map=keeps_angles(data))
+
+
+def _sites(
+    data: Field, covariates: Sequence[Field], fewest: int, *, on_own_map: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Like `on_plane`, with the covariates (site, covariate). A site that lacks one is left out."""
     y, x, missing = data.places()
-    covariates = data.covariates if covariates is None else covariates
     missing = missing + sum(each.places()[2] for each in covariates)
     spherical = data.is_spherical
-    if isinstance(data, GridField) and not data.grid.spherical:
+    if on_own_map and isinstance(data, GridField) and not data.grid.spherical:
         x, y = (axis.ravel() for axis in np.meshgrid(data.grid.lon, data.grid.lat))
         spherical = False
     index = np.flatnonzero(missing == 0)
     require(
-        len(index) >= FEWEST_SITES,
-        f"it needs {FEWEST_SITES} sites with a value, and has {len(index)}.",
+        len(index) >= fewest,
+        f"it needs {fewest} sites with a value, and has {len(index)}.",
     )
     points = _mapped(y[index], x[index]) if spherical else np.column_stack([x[index], y[index]])
     values = data.series(index)[0]
@@ -68,8 +81,8 @@ def _mapped(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     heights = vectors @ centre
     require(
         heights.min() > np.cos(np.radians(MOST_DEGREES)),
-        f"it needs a plane, and the sites reach more than {MOST_DEGREES}° from their centre. Use a smaller "
-        "region.",
+        f"it needs a plane, and the sites reach more than {MOST_DEGREES}° from their centre. Choose a "
+        f"smaller region with {option('select', 'lat=40:60,lon=0:30', python='an index')}.",
     )
     turn = np.arctan2(centre[1], centre[0])
     east = np.array([-np.sin(turn), np.cos(turn), 0])
@@ -193,7 +206,7 @@ class _ScatteredTest(simstudy.HypothesisTest):
         return FittedPoints.to(*on_plane(data))
 
     def explain(self, data: Field, result: simstudy.Result) -> str:
-        """The estimates and the caveats."""
+        """The estimates, and the windows."""
         details = result.details
         lines = [
             f"{details['estimate_of']} at ({x:.4g}, {y:.4g}): {value:.5g}"
@@ -202,10 +215,11 @@ class _ScatteredTest(simstudy.HypothesisTest):
         lines.append("The windows measure {:.4g} × {:.4g}.".format(*details["window"]))
         if data.is_spherical and data.located is None:
             lines.append("Lengths are in km, on a stereographic map about the sites' centre.")
-        lines.append(
-            "The test assumes stationarity, so a trend across the field also causes a rejection."
-        )
-        return "\n".join([*lines, "`simstudy calibrate` gives its real size on these sites."])
+        return "\n".join(lines)
+
+    def check_assumptions(self, data: Field) -> list[str]:
+        """Look for a trend, and for a very smooth field."""
+        return assumptions.broken(data, *on_plane(data))
 
     def plot(self, data: Field, result: simstudy.Result, figure: Any) -> None:
         """The sites, and the semivariogram along the direction of each lag."""

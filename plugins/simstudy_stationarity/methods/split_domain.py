@@ -9,8 +9,10 @@ import numpy as np
 
 import simstudy
 from simstudy.toolkit import option, require
+from simstudy_spatial.data.assumptions import broken_by
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import Grid, is_even
+from simstudy_spatial.data.removal import removes_cell_means
 from simstudy_spatial.generators import traits
 from simstudy_stationarity.fitted import FittedExponential
 from simstudy_stationarity.methods import display
@@ -20,6 +22,7 @@ from simstudy_stationarity.numerics.splits import Usable
 
 DEFAULT_SPLITS = 130
 MAX_SPLITS = 100_000
+MOST_CELLS, MOST_EXCESS = 2000, 5  # in looking for means that differ
 MOST_PERSISTENCE = 1.12  # as for an AR(1) coefficient of 0.9 over 240 steps, where the size is 0.09
 
 
@@ -335,25 +338,40 @@ class SplitDomain(simstudy.HypothesisTest):
         )
 
     def check_assumptions(self, data: GridField) -> list[str]:
-        """Warn of a record that is too persistent for its length."""
-        if data.times < traits.FEWEST_STEPS:
-            return []
-        excess = variances.persistence(traits.some_series(data), self._length(data.times))
-        if excess < MOST_PERSISTENCE:
-            return []
-        return [
-            "The field changes too slowly for a record of this length, so the test may reject too often. Use "
-            "a longer record, or the p-value of `simstudy calibrate`."
-        ]
+        """Look for means that are left, and for a record that is too persistent for its length."""
+        found = broken_by(data, needs_distances=False)
+        if self.variance != "cosine":
+            found.append(
+                "The paper's block estimators can reject far too often, unlike variance=cosine."
+            )
+        if "space_mean" in data.removed and data.grid.spherical:
+            found.append("Taking out each step's mean makes the covariance depend on latitude.")
+        if data.times >= traits.FEWEST_STEPS:
+            excess = variances.persistence(traits.some_series(data), self._length(data.times))
+            if excess >= MOST_PERSISTENCE:
+                found.append(
+                    "The field changes too slowly for a record of this length, so the test may reject too "
+                    "often. Use a longer record, or the p-value of `simstudy calibrate`."
+                )
+        if data.times > 1 and not removes_cell_means(data.removed) and _means_differ(data):
+            found.append("The cells' means differ, which counts as covariance. Remove time_mean.")
+        return found
 
     def null_model(self, data: GridField) -> simstudy.Generator:
         """An isotropic exponential field with the data's short-range dependence."""
         return FittedExponential.to(data)
 
     def explain(self, data: GridField, result: simstudy.Result) -> str:
-        """The lags, the splits' p-values and the caveats."""
-        return display.explain(self.steps(data.grid), self.variance, data, result)
+        """The lags, and the splits' p-values."""
+        return display.explain(self.steps(data.grid), data, result)
 
     def plot(self, data: GridField, result: simstudy.Result, figure: Any) -> None:
         """The paper's box plot of the splits' p-values, beside the split with the smallest."""
         display.plot(None if self.axis == "time" else self._axis, data, result, figure)
+
+
+def _means_differ(data: GridField) -> bool:
+    """Whether the cells' means over time differ by far more than their first and second halves do."""
+    values = data.series(np.flatnonzero(data.missing.ravel() == data.missing.min())[:MOST_CELLS])
+    first, second = (np.nanmean(half, axis=0) for half in np.array_split(values, 2))
+    return bool(np.var(first + second) > MOST_EXCESS * np.var(first - second))
