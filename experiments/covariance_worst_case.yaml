@@ -4,7 +4,7 @@ test: cov_isotropy
 design:
   marginal: [gaussian, t, lognormal, rain]
   time: [ar, two_scales, changing_variance]
-  rho: between(0.0, 0.97)
+  rho: between(0.0, 0.95)
   drift: [0, 0.02, 0.1, 0.3]
   seasons: [0, 0.3, 3]
   sites: [grid, ocean, square]

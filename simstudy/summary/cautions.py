@@ -52,14 +52,12 @@ def of_pvalues(cells: Sequence[CellKey], kinds: pd.Series, counts: pd.DataFrame)
 
 def of_declines(cells: Sequence[CellKey], counts: pd.DataFrame) -> Cautions:
     """For the cells in which a test declined some data sets."""
-    found: Cautions = defaultdict(list)
-    for key, declined, total in zip(cells, counts["declined"], counts["replicates"], strict=True):
-        if declined:
-            share = "under 1%" if declined < total / 100 else f"{declined / total:.0%}"
-            found[
-                f"The test declined {share} of the data sets, which count as not rejecting."
-            ].append(key)
-    return dict(found)
+    shares = (counts["declined"] / counts["replicates"].clip(lower=1)).to_numpy()
+    if not shares.any():
+        return {}
+    most = "under 1%" if shares.max() < 0.01 else f"{shares.max():.0%}"
+    text = f"A test declined some data sets, which count as not rejecting. In one cell, that is {most}."
+    return {text: list(itertools.compress(cells, shares))}
 
 
 def of_decisions(

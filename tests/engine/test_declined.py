@@ -35,7 +35,7 @@ def test_it_counts_as_not_rejecting(method):
     assert (declining.failures, declining.warnings, twin.declined) == (0, 0, 0)
     assert declining.rejection_rate == twin.rejection_rate > 0
     assert list(pd.read_parquet("out/summary.parquet")["declined"]) == [declining.declined, 0]
-    assert f"declined {declining.declined / 200:.0%}" in simstudy.table("out")
+    assert f"that is {declining.declined / 200:.0%}" in simstudy.table("out")
     assert "Declined: the second value" in str(simstudy.load("out"))
 
 

@@ -50,19 +50,17 @@ def memory_of(record: Record, cut: Folds, model: Model) -> Memory:
     some = slice(None, None, -(-len(record.y) // SAMPLED_SITES))
     anomalies = cut.means.taken_from(record.values[:, some])
     scores = memory.standardised(anomalies[~np.isnan(anomalies).all(axis=1)])
-    rho = memory.lag_correlation(scores)
-    stretches = memory.independent_stretches(len(scores), rho)
-
-    needed, trait = FEWEST, "changes slowly"
+    series = memory.leading_series(scores)
+    rho, needed, trait = memory.lag_correlation(series), FEWEST, "changes slowly"
     # A spell raises one site's variance in two folds at once. Unequal instruments allow for that.
-    has_spells = (
-        rho > LASTING and not isinstance(model, Instruments) and memory.has_extremes(scores)
-    )
+    has_spells = rho > LASTING and not isinstance(model, Instruments) and memory.has_extremes(scores)
     if has_spells:
         needed, trait = FEWEST_WITH_SPELLS, "has long spells of extreme values"
-    may_drift = needed <= stretches < FEWEST_WITH_DRIFT and not isinstance(model, Axial)
-    if may_drift and drift_pvalue(scores, record.sites.some(some)) < DRIFT_CHANCE:
+    # A drift to the east leaves a field axially symmetric.
+    if not isinstance(model, Axial) and drift_pvalue(scores, record.sites.some(some)) < DRIFT_CHANCE:
+        rho = max(rho, memory.returning_correlation(series))
         needed, trait = FEWEST_WITH_DRIFT, "drifts and changes slowly"
+    stretches = memory.independent_stretches(len(scores), rho)
     if stretches < needed:
         other = ", or values that are less skewed, such as their logarithms" if has_spells else ""
         raise simstudy.Declined(

@@ -4,6 +4,8 @@ import numpy as np
 
 MOST_PATTERNS = 20
 STEPS_FOR_A_PATTERN = 8
+MOST_LAGS = 100
+CLEAR = 1.6  # times what chance explains
 MOST_SKEWNESS, MOST_KURTOSIS = 0.8, 5.0
 
 
@@ -15,18 +17,34 @@ def standardised(anomalies: np.ndarray) -> np.ndarray:
     return np.asarray(filled / np.maximum(spread, 1e-9 * spread.max() + 1e-300))
 
 
-def lag_correlation(scores: np.ndarray) -> float:
-    """ρ: how well the leading patterns at one step predict those at the next, wherever they move.
-
-    It is the root mean square of their canonical correlations, less what chance gives.
-    """
+def leading_series(scores: np.ndarray) -> np.ndarray:
+    """The series (time, pattern) of the leading principal components, each of length 1."""
     vectors, sizes, _ = np.linalg.svd(scores, full_matrices=False)
-    count = min(
-        MOST_PATTERNS, len(scores) // STEPS_FOR_A_PATTERN, int(np.sum(sizes > 0.05 * sizes[0]))
-    )
-    series = vectors[:, :count]
-    explained, chance = np.sum((series[1:].T @ series[:-1]) ** 2) / count, count / len(scores)
-    return float(np.sqrt(np.clip((explained - chance) / (1 - chance), 0, 1)))
+    notable = int(np.sum(sizes > 0.05 * sizes[0]))
+    return np.asarray(vectors[:, : min(MOST_PATTERNS, len(scores) // STEPS_FOR_A_PATTERN, notable)])
+
+
+def _explained(series: np.ndarray, lag: int) -> float:
+    """The mean square of the canonical correlations between the patterns, and themselves `lag` later."""
+    return float(np.sum((series[lag:].T @ series[:-lag]) ** 2) / series.shape[1])
+
+
+def lag_correlation(series: np.ndarray) -> float:
+    """ρ: how well the patterns at one step predict those at the next, wherever they move."""
+    chance = series.shape[1] / len(series)
+    return float(np.sqrt(np.clip((_explained(series, 1) - chance) / (1 - chance), 0, 1)))
+
+
+def returning_correlation(series: np.ndarray) -> float:
+    """The ρ that accounts for the longest memory at any lag.
+
+    A pattern that drifts can vanish between two stations, and turn up at another much later.
+    """
+    lags = np.arange(1, min(len(series) // 4, MOST_LAGS))
+    explained = np.array([_explained(series, lag) for lag in lags]) / (1 - lags / len(series))
+    chance = np.quantile(explained, 0.25)
+    beyond = np.where(explained > CLEAR * chance, explained - chance, 0)
+    return float(np.max(np.minimum(beyond, 1) ** (0.5 / lags)))
 
 
 def independent_stretches(steps: int, rho: float) -> float:

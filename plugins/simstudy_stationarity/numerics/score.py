@@ -11,7 +11,8 @@ from simstudy_stationarity.numerics.matern import Model
 from simstudy_stationarity.numerics.patches import pairs_of, symmetric
 from simstudy_stationarity.numerics.spectra import Spectra
 
-ROUGH = matern.SMOOTHNESSES[0]
+ROUGH, SMOOTHEST = matern.SMOOTHNESSES[0], matern.SMOOTHNESSES[-1]
+NEARLY_NO_NOISE = 0.003  # a nugget
 NEARBY = 6  # sites, or eigenvectors, over which the sizes of residuals are compared
 # The z-scores from which residuals count as clumped. They were chosen by simulation.
 CLUMPED_ON_MAP, CLUMPED_ON_ROUGH_MAP, CLUMPED_IN_SPECTRUM = 1.5, 3.0, 2.0
@@ -33,7 +34,8 @@ class Score(NamedTuple):
         """g′V⁻¹g for the most cautious variance that the residuals call for, and its df.
 
         The last two variances are noisy, and so cost power. They are used only where the model leaves
-        clumps in the residuals, or is a wave, or where the scale needed a spline.
+        clumps in the residuals, where the field is a wave or may be smoother than any model, or where
+        the scale needed a spline.
         """
         by_model, df = sandwich_statistic(self.g, self.fisher)
         found = min(by_model, sandwich_statistic(self.g, self.sandwich)[0])
@@ -45,8 +47,9 @@ class Score(NamedTuple):
             is_regional, is_spectral = on_map > CLUMPED_ON_ROUGH_MAP, False
         else:
             is_regional = is_bent or on_map > CLUMPED_ON_MAP
+            is_beyond = model.smoothness == SMOOTHEST and model.nugget < NEARLY_NO_NOISE
             is_wave = model.smoothness == matern.WAVE
-            is_spectral = is_bent or is_wave or in_spectrum > CLUMPED_IN_SPECTRUM
+            is_spectral = is_bent or is_beyond or is_wave or in_spectrum > CLUMPED_IN_SPECTRUM
         if is_regional:
             found = min(found, sandwich_statistic(self.g, self.regional)[0])
         if is_spectral and by_model > 0:  # the two causes multiply
