@@ -67,9 +67,8 @@ def guidance(path, what):
         [sys.executable, "-m", "simstudy", "apply", path], capture_output=True, text=True
     )
     seconds = time.perf_counter() - began
-    commands = done.stderr.count("  simstudy apply")
+    assert "--variable" in done.stderr, done.stderr
     show(f"The bare command on {what}, in wall time", seconds, "s", at_most=10)
-    show("  The commands that it offers", commands, "", at_least=3)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ Model = Isotropic | Instruments | Axial
 FEWEST, FEWEST_WITH_SPELLS, FEWEST_WITH_DRIFT = 5, 20, 20
 DRIFT_CHANCE = 0.005
 LASTING = 0.15  # the lag correlation from which a drift could matter
-PLENTY = 30  # independent stretches, with which the running means mix in little of the lags
+# With this many independent stretches, the running means mix in little of the lags.
+PLENTY, PLENTY_WITH_DRIFT = 30, 60
 SAMPLED_SITES = 100
 
 
@@ -27,7 +28,7 @@ class Memory(NamedTuple):
     """How long a record's patterns last."""
 
     rho: float
-    stretches: float  # how many independent ones the record is worth
+    is_long: bool  # whether the record is worth plenty of independent stretches
 
 
 class Judgement(NamedTuple):
@@ -51,15 +52,21 @@ def memory_of(record: Record, cut: Folds, model: Model) -> Memory:
     anomalies = cut.means.taken_from(record.values[:, some])
     scores = memory.standardised(anomalies[~np.isnan(anomalies).all(axis=1)])
     series = memory.leading_series(scores)
-    rho, needed, trait = memory.lag_correlation(series), FEWEST, "changes slowly"
+    rho = memory.lag_correlation(series)
+    needed, plenty, trait = FEWEST, PLENTY, "changes slowly"
     # A spell raises one site's variance in two folds at once. Unequal instruments allow for that.
-    has_spells = rho > LASTING and not isinstance(model, Instruments) and memory.has_extremes(scores)
+    has_spells = (
+        rho > LASTING and not isinstance(model, Instruments) and memory.has_extremes(scores)
+    )
     if has_spells:
         needed, trait = FEWEST_WITH_SPELLS, "has long spells of extreme values"
     # A drift to the east leaves a field axially symmetric.
-    if not isinstance(model, Axial) and drift_pvalue(scores, record.sites.some(some)) < DRIFT_CHANCE:
+    if (
+        not isinstance(model, Axial)
+        and drift_pvalue(scores, record.sites.some(some)) < DRIFT_CHANCE
+    ):
         rho = max(rho, memory.returning_correlation(series))
-        needed, trait = FEWEST_WITH_DRIFT, "drifts and changes slowly"
+        needed, plenty, trait = FEWEST_WITH_DRIFT, PLENTY_WITH_DRIFT, "drifts and changes slowly"
     stretches = memory.independent_stretches(len(scores), rho)
     if stretches < needed:
         other = ", or values that are less skewed, such as their logarithms" if has_spells else ""
@@ -68,7 +75,7 @@ def memory_of(record: Record, cut: Folds, model: Model) -> Memory:
             f"ones, and chance would pass for anisotropy with fewer than {needed}. It needs a record "
             f"at least {np.ceil(10 * needed / max(stretches, 1)) / 10:.1f} times as long{other}."
         )
-    return Memory(rho, stretches)
+    return Memory(rho, stretches >= plenty)
 
 
 def judged(
@@ -94,7 +101,7 @@ def judged(
     found = [_judged(blocks.in_folds(values, cut, rho, correlation=correlation), patterns, model)]
     if max(lasting.rho, abs(rho)) > LASTING and not isinstance(model, Axial):
         other = None
-        if lasting.stretches < PLENTY:
+        if not lasting.is_long:
             other = blocks.as_differences(values, cut, correlation=correlation)
         found.append(_judged(other or unfiltered, patterns, model))
     return max(found, key=lambda each: each.pvalue)._replace(rho=rho)
