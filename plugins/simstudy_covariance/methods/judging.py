@@ -16,7 +16,7 @@ from simstudy_covariance.numerics.isotropic import Isotropic
 Model = Isotropic | Instruments | Axial
 
 # These limits were chosen by simulation. The independent stretches that a record needs:
-FEWEST, FEWEST_WITH_SPELLS, FEWEST_WITH_DRIFT = 5, 20, 20
+FEWEST, FEWEST_WITH_SPELLS, FEWEST_WITH_DRIFT = 5, 30, 20
 DRIFT_CHANCE = 0.005
 LASTING = 0.15  # the lag correlation from which a drift could matter
 # With this many independent stretches, the running means mix in little of the lags.
@@ -55,9 +55,10 @@ def memory_of(record: Record, cut: Folds, model: Model) -> Memory:
     rho = memory.lag_correlation(series)
     needed, plenty, trait = FEWEST, PLENTY, "changes slowly"
     # A spell raises one site's variance in two folds at once. Unequal instruments allow for that.
-    has_spells = (
-        rho > LASTING and not isinstance(model, Instruments) and memory.has_extremes(scores)
-    )
+    has_spells = not isinstance(model, Instruments) and memory.has_extremes(scores)
+    if has_spells:
+        rho = max(rho, memory.slow_correlation(scores))
+        has_spells = rho > LASTING
     if has_spells:
         needed, trait = FEWEST_WITH_SPELLS, "has long spells of extreme values"
     # A drift to the east leaves a field axially symmetric.
@@ -66,7 +67,11 @@ def memory_of(record: Record, cut: Folds, model: Model) -> Memory:
         and drift_pvalue(scores, record.sites.some(some)) < DRIFT_CHANCE
     ):
         rho = max(rho, memory.returning_correlation(series))
-        needed, plenty, trait = FEWEST_WITH_DRIFT, PLENTY_WITH_DRIFT, "drifts and changes slowly"
+        needed, plenty, trait = (
+            max(needed, FEWEST_WITH_DRIFT),
+            PLENTY_WITH_DRIFT,
+            "drifts and changes slowly",
+        )
     stretches = memory.independent_stretches(len(scores), rho)
     if stretches < needed:
         other = ", or values that are less skewed, such as their logarithms" if has_spells else ""

@@ -6,6 +6,7 @@ MOST_PATTERNS = 20
 STEPS_FOR_A_PATTERN = 8
 MOST_LAGS = 100
 CLEAR = 1.6  # times what chance explains
+SLOW_LAGS, LEAST_LASTING = 5, 0.04
 MOST_SKEWNESS, MOST_KURTOSIS = 0.8, 5.0
 
 
@@ -45,6 +46,22 @@ def returning_correlation(series: np.ndarray) -> float:
     chance = np.quantile(explained, 0.25)
     beyond = np.where(explained > CLEAR * chance, explained - chance, 0)
     return float(np.max(np.minimum(beyond, 1) ** (0.5 / lags)))
+
+
+def slow_correlation(scores: np.ndarray) -> float:
+    """The ρ of the slowest part of each site's own series, however small that part is; or else 0.
+
+    Fast noise lowers the autocorrelation at every lag alike, so ρ is the rate at which that decays.
+    """
+    tame = np.clip(scores, -2, 2)
+    tame = tame - tame.mean(axis=0)
+    products = [np.mean(tame[lag:] * tame[:-lag], axis=1) for lag in range(1, SLOW_LAGS + 1)]
+    # Taking out the mean leaves each autocorrelation too low by about 1/T.
+    found = np.array([each.mean() for each in products]) / np.mean(tame**2) + 1 / len(tame)
+    error = products[0].std() / np.mean(tame**2) / np.sqrt(len(tame))
+    if min(found[:2]) < max(LEAST_LASTING, 3 * error):
+        return 0.0
+    return float(np.clip(found[1:].sum() / max(found[:-1].sum(), found[0]), 0, 0.99))
 
 
 def independent_stretches(steps: int, rho: float) -> float:
