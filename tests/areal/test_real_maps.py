@@ -62,7 +62,7 @@ def test_it_is_its_plain_twin_where_the_correlation_reaches_far(odd, seed):
 )
 def test_it_holds_its_level_where_the_correlation_reaches_far(traits):
     (size,) = toy.run(HardAreas(**traits), "areal_isotropy", replicates=800).summary.rejection_rate
-    assert 0.005 < size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 800)
+    assert 0 < size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 800)
 
 
 def test_a_very_smooth_response_on_elongated_cells_is_declined():

@@ -36,7 +36,7 @@ def test_against_the_plain_twin(period, stretch):
     values = rng.standard_normal((200, 15)) @ np.linalg.cholesky(np.exp(-3 * d)).T
     values[1:] += 0.5 * values[:-1]
     pvalue, parts, share = twin.isotropy(values, y, x, period)
-    test = CovIsotropy(period=period if period > 1 else None)
+    test = CovIsotropy(period=period if period > 1 else None, instruments="same")
     result = simstudy.apply(test, PointField(values, y, x, spherical=False))
     assert (result.pvalue, result.details["parts"]) == (pvalue, pytest.approx(parts, abs=1e-9))
     assert result.details["anisotropic_share"] == pytest.approx(max(share, 0), abs=1e-8)
@@ -80,7 +80,10 @@ def test_steps_over_the_whole_record_are_done_again_inside_the_folds(steps):
 def test_after_space_mean_a_series_that_all_sites_share_has_no_effect():
     field = sample(STATIONS)
     shared = PointField(field.values + 9 * np.sin(np.arange(300))[:, None], field.lat, field.lon)
-    one, other = (figures("cov_isotropy", remove(each, "space_mean")) for each in (field, shared))
+    one, other = (
+        figures(CovIsotropy(instruments="same"), remove(each, "space_mean"))
+        for each in (field, shared)
+    )
     assert_allclose(one, other, rtol=1e-6)
 
 
@@ -121,8 +124,9 @@ def test_a_short_record_is_refused_with_the_length_that_is_enough(test):
 def test_the_shares_interval_covers_that_of_a_long_record():
     field = HardField(sites="stations", stations=25, stretch=3, times=200)
     long = sample(dataclasses.replace(field, times=40_000))
-    truth = simstudy.apply("cov_isotropy", long).details["anisotropic_share"]
-    limits = np.array([figures("cov_isotropy", sample(field, seed))[2:] for seed in range(1, 201)])
+    test = CovIsotropy(instruments="same")
+    truth = simstudy.apply(test, long).details["anisotropic_share"]
+    limits = np.array([figures(test, sample(field, seed))[2:] for seed in range(1, 201)])
     covered = np.mean((limits[:, 0] <= truth) & (truth <= limits[:, 1]))
     assert truth > 0.03
     assert covered >= 0.9 - toy.Z * np.sqrt(0.09 / 200)
@@ -185,9 +189,9 @@ HARD = [HardField("t"), HardField("rain"), HardField(time="two_scales", rho=0.85
 
 
 @pytest.mark.parametrize("generator", HARD)
-def test_the_harmonic_tests_warn_and_calibrate_shows_their_failure(generator):
-    with pytest.warns(UserWarning, match="test=cov_isotropy"):
-        found = simstudy.calibrate("sh_omnibus", sample(generator), replicates=20, n_jobs=1)
+def test_the_harmonic_tests_see_a_hard_field_and_calibrate_shows_their_failure(generator):
+    assert simstudy.create("sh_omnibus").check_assumptions(sample(generator))
+    found = simstudy.calibrate("sh_omnibus", sample(generator), replicates=20, n_jobs=1)
     assert (found.verdict, found.size > 0.5) == ("liberal", True)
 
 
@@ -205,6 +209,24 @@ def test_the_axial_test_warns_of_time_scales_alone():
 def test_fields_that_meet_the_assumptions_seldom_get_a_warning(generator):
     test = simstudy.create("sh_omnibus")
     assert sum(bool(test.check_assumptions(sample(generator, seed))) for seed in range(50)) <= 2
+
+
+def test_a_short_record_that_drifts_is_answered_with_caution(cli, real_data):
+    found = cli("apply", real_data / "ozone2.csv", "--json").json
+    assert (found["verdict"], found["pvalue"] < 0.2) == ("not rejected", True)
+
+
+def test_a_slow_part_under_fast_noise_does_not_pass_for_anisotropy():
+    traits = {
+        "marginal": "rain",
+        "time": "two_scales",
+        "rho": 0.95,
+        "range": 0.2,
+        "smoothness": 2.5,
+    }
+    field = HardField(sites="square", n_lat=7, n_lon=12, times=60, **traits)
+    cell = toy.run(field, "cov_isotropy", replicates=100).summary.iloc[0]
+    assert (cell.rejection_rate <= 0.08, cell.declined > 80) == (True, True)
 
 
 def test_calibrate_says_when_replicates_are_too_few():
@@ -237,7 +259,7 @@ def test_stations_from_a_table_need_no_binning(cli):
     pd.read_csv("s.csv", dtype=str).sample(frac=1, random_state=0).to_csv("s.csv", index=False)
     found = cli("apply", "s.csv", "--period", "12", "test=cov_isotropy", "--json").json
     assert found["pvalue"] == simstudy.apply(CovIsotropy(12), sample(STATIONS)).pvalue
-    assert cli("apply", "s.csv", "test=split_domain").refused("--cell", "cov_isotropy")
+    assert cli("apply", "s.csv", "test=split_domain").refused("--cell")
 
 
 @pytest.mark.parametrize(
@@ -245,7 +267,6 @@ def test_stations_from_a_table_need_no_binning(cli):
     [
         ("ipsl_tas_monthly_2015_2100.nc --period 12 test=cov_isotropy", 0.4, 0.7),
         ("ostia_monthly.nc --period 12 test=cov_isotropy", 0.5, 1),
-        ("ozone2.csv --var ozone test=cov_isotropy", 0.2, 0.7),
         ("hadcm3_tas_monthly_2031_2035.nc --period 12 test=cov_axial", 0.02, 0.7),
     ],
 )

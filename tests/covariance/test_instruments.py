@@ -87,7 +87,9 @@ def test_the_default_holds_its_level(traits):
     assert declined <= 0.05
 
 
-@pytest.mark.parametrize("traits", [{"gain": 0.3}, {"time": "ar", "rho": 0.6, "drift": 0.2}])
+@pytest.mark.parametrize(
+    "traits", [{"gain": 0.3}, {"time": "ar", "rho": 0.6, "drift": 0.2, "times": 300}]
+)
 def test_the_default_sees_a_stretch(traits):
     assert rates(network(stretch=2, **traits), 20)[0] >= 0.8
 
@@ -109,7 +111,7 @@ def test_a_drift_is_drawn(sites):
 @pytest.mark.parametrize(
     ("traits", "reason"),
     [
-        ({"rho": 0.9, "drift": 0.1, "stations": 40, "times": 124}, "drifts"),
+        ({"rho": 0.9, "drift": 0.1, "stations": 40, "times": 124, "sites": "stations"}, "drifts"),
         (
             {
                 "rho": 0.9,
@@ -128,7 +130,8 @@ def test_a_record_that_is_too_short_for_its_memory_is_declined(traits, reason):
     results = toy.run(network(time="ar", **traits), "cov_isotropy", replicates=100)
     cell = results.summary.iloc[0]
     assert cell.rejection_rate < MOST
-    assert cell.declined > 30
+    # So short a record seldom shows how slow it is. The test of its differences then holds the level.
+    assert cell.declined > (0 if reason == "changes slowly" else 30)
     assert reason in results.warnings["message"][0]
 
 

@@ -301,7 +301,7 @@ def test_stations_and_a_second_variable(cli):
     ("name", "flags", "status", "words"),
     [
         ("uv300.nc", ["--var", "U"], 2, "a record of 2 time steps"),
-        ("sstdata_netcdf.nc", ["test=sh_eigenvalue"], 0, "global 91 × 180 grid"),
+        ("sstdata_netcdf.nc", ["test=sh_eigenvalue"], 2, "3,434 cells never change"),
         ("hgt.nc", ["test=sh_eigenvalue"], 0, "time steps are uneven"),
         ("b003_TS_200-299.nc", [], 0, "global 64 × 128 grid"),
         ("A1B_north_america.nc", [], 0, "cov_isotropy runs"),

@@ -126,7 +126,9 @@ def test_the_ratio_and_the_angle_are_found():
 def test_the_intervals_never_contradict_the_verdict(level):
     verdicts = set()
     for seed in range(6):
-        field = drawn(seed, sites=50, range=0.3, smoothness=1.5, stretch=1 + seed / 2)
+        field = drawn(
+            seed, sites=50 if level > 0.01 else 130, range=0.3, smoothness=1.5, stretch=1 + seed / 2
+        )
         result = simstudy.apply("planar_isotropy", field, level=level)
         (low, high), angles = result.details["ratio_interval"], result.details["angle_interval"]
         assert (low > 1) == (np.ptp(angles) < 179) == (result.pvalue <= level)

@@ -43,7 +43,12 @@ def residuals(series, period):
 
 
 def isotropy(values, y, x, period=1):
-    """The p-value, each part's p-value, and the anisotropic share."""
+    """The p-value, each part's p-value, and the anisotropic share, of a long record that lasts."""
+    both = (one_test(values, y, x, period, is_filtered) for is_filtered in (True, False))
+    return max(both, key=lambda found: found[0])
+
+
+def one_test(values, y, x, period, is_filtered):
     n, dx, dy = len(x), np.subtract.outer(x, x), np.subtract.outer(y, y)
     d = np.hypot(dx, dy) / np.hypot(dx, dy).max()
     root = np.diag(np.exp(-2 * n * d**2).sum(axis=1) ** -0.5)
@@ -65,6 +70,7 @@ def isotropy(values, y, x, period=1):
     folds = list(residuals(a, period))
     white = [f @ inverse_root(project(sum(g.T @ g for g in folds), coarse)) for f in folds]
     rho = sum(np.sum(z[1:] * z[:-1]) for z in white) / sum(np.sum(z * z) for z in white)
+    rho *= is_filtered
     folds = list(residuals(np.vstack([a[:1], a[1:] - rho * a[:-1]]), period))
     w = np.eye(n)
     for _ in range(2):

@@ -84,7 +84,7 @@ def test_a_planar_test_and_one_without_a_null_model():
         ("sh_correlation", {"name": "hard_field", "marginal": "rain", "times": 60}),
         ("guan_isotropy", {"name": "plane_stationary"}),
         ("maity_isotropy", {"name": "plane_stationary"}),
-        ("planar_isotropy", {"name": "plane_stationary"}),
+        ("planar_isotropy", {"name": "plane_stationary", "rows": 8}),
         ("areal_isotropy", {"name": "voronoi_sar", "cells": 60}),
     ],
 )

@@ -20,7 +20,7 @@ FEWEST, FEWEST_WITH_SPELLS, FEWEST_WITH_DRIFT = 5, 30, 20
 DRIFT_CHANCE = 0.005
 LASTING = 0.15  # the lag correlation from which a drift could matter
 # With this many independent stretches, the running means mix in little of the lags.
-PLENTY, PLENTY_WITH_DRIFT = 30, 60
+PLENTY, PLENTY_WITH_DRIFT = 30, 50
 SAMPLED_SITES = 100
 
 
@@ -46,11 +46,14 @@ class Judgement(NamedTuple):
         return max(map(flips.standardised, self.parts.values()))
 
 
-def memory_of(record: Record, cut: Folds, model: Model) -> Memory:
+def memory_of(record: Record, cut: Folds, model: Model, *, less_space_mean: bool) -> Memory:
     """A record that is too short for its memory is declined, whatever its p-value would be."""
     some = slice(None, None, -(-len(record.y) // SAMPLED_SITES))
     anomalies = cut.means.taken_from(record.values[:, some])
-    scores = memory.standardised(anomalies[~np.isnan(anomalies).all(axis=1)])
+    anomalies = anomalies[~np.isnan(anomalies).all(axis=1)]
+    if less_space_mean:
+        anomalies = anomalies - np.nanmean(anomalies, axis=1, keepdims=True)
+    scores = memory.standardised(anomalies)
     series = memory.leading_series(scores)
     rho = memory.lag_correlation(series)
     needed, plenty, trait = FEWEST, PLENTY, "changes slowly"

@@ -87,6 +87,9 @@ class _CovarianceTest(simstudy.HypothesisTest):
         raw, correlation = data.raw or data, self.of == "correlation" or "scale" in data.removed
         sample = screening.sample_of(raw)
         steps = np.flatnonzero(~np.isnan(sample).all(axis=1))
+        if "space_mean" in data.removed:  # then a cycle that all sites share is gone too
+            sample = sample.copy()
+            sample[steps] -= np.nanmean(sample[steps], axis=1, keepdims=True)
         periods = [*data.periods, *([self.period] if self.period else [])]
         trend = self.trend or "trend" in data.removed
         self._cut(len(steps), folds.Means.with_cycles(periods, trend), correlation)
@@ -101,7 +104,7 @@ class _CovarianceTest(simstudy.HypothesisTest):
         """Test one field. No random numbers are used."""
         record, cut, correlation = self.prepared(data)
         model = self._model(data, record)
-        memory = memory_of(record, cut, model)
+        memory = memory_of(record, cut, model, less_space_mean="space_mean" in data.removed)
         found = judged(record.values, cut, model, memory, correlation=correlation)
         details = _shares(found) | {
             "of": "correlation" if correlation else "covariance",

@@ -81,16 +81,16 @@ def _has_trend(series: np.ndarray) -> bool:
     times, count = series.shape
     polynomials = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, times), 6))[0]
     shares = np.mean((polynomials.T @ series) ** 2, axis=1)
-    excess = shares[1] / max(shares[2:].mean(), 1 / times)
-    return bool(
-        excess > 2 * LEAST_EXCESS and scipy.special.fdtrc(count, 5 * count, excess) < CHANCE
-    )
+    others = max(shares[2:].mean(), 1e-12)
+    is_large = shares[1] > 2 * LEAST_EXCESS * max(others, 1 / times)
+    return bool(is_large and scipy.special.fdtrc(count, 5 * count, shares[1] / others) < CHANCE)
 
 
 def _peak(series: np.ndarray, known: Sequence[float]) -> tuple[float, float] | None:
     """Minus the power, and the frequency, of the strongest peak that stands clear of both its sides."""
-    times, count = series.shape
-    power = np.mean(np.abs(np.fft.rfft(series, FINER * times, axis=0)) ** 2, axis=1)
+    times = len(series)
+    powers = np.abs(np.fft.rfft(series, FINER * times, axis=0)) ** 2
+    power = powers.mean(axis=1)
     mirrored = np.r_[power, power[-2 : -(SIDE + 2) * FINER : -1]]
     peaks = np.arange(2 * FINER - 1, len(power))  # at least two cycles fit into the record
     peaks = peaks[
@@ -103,10 +103,16 @@ def _peak(series: np.ndarray, known: Sequence[float]) -> tuple[float, float] | N
     is_usable = below >= FINER - 1  # the mean has taken the power of the lowest frequencies
     lower = np.sum(mirrored[below] * is_usable, axis=1) / is_usable.sum(axis=1)
     upper = mirrored[peaks[:, None] + offsets].mean(axis=1)
-    freedom = 2 * count * (is_usable.sum(axis=1) + SIDE)
+    # Where a few patterns have most of the power around a peak, it varies as that of a few does.
+    sides = np.abs(np.concatenate([below, peaks[:, None] + offsets], axis=1))
+    around = powers[np.minimum(sides, FINER * times - sides)].sum(axis=1)
+    count = around.sum(axis=1) ** 2 / np.maximum((around**2).sum(axis=1), 1e-300)
+    # At a period of 2 there is a cosine but no sine, and the two sides are mirror images.
+    own = np.where(peaks > len(power) - 1 - FINER // 2, 1, 2) * count
+    freedom = own * (is_usable.sum(axis=1) + SIDE)
     # Any frequency must stand clear of the higher side, and is one of many that were tried.
     excess = power[peaks] / np.maximum(np.maximum(lower, upper), 1e-12)
-    chance = times * scipy.special.fdtrc(2 * count, freedom, excess)
+    chance = times * scipy.special.fdtrc(own, freedom, excess)
     # The leading patterns of slow noise look like a few long waves themselves.
     is_clear = (chance < CHANCE) & (excess > np.where(peaks < 4 * FINER, 10, 1) * LEAST_EXCESS)
     # A year or a day is looked for in any case, and so needs less proof.
@@ -114,7 +120,7 @@ def _peak(series: np.ndarray, known: Sequence[float]) -> tuple[float, float] | N
         np.abs(peaks[:, None] / FINER - times / np.array(USUAL_PERIODS[:3])).min(axis=1) < 0.3
     )
     excess = power[peaks] / np.maximum((lower + upper) / 2, 1e-12)
-    chance = scipy.special.fdtrc(2 * count, freedom, excess)
+    chance = scipy.special.fdtrc(own, freedom, excess)
     clear = peaks[is_clear | (is_usual & (chance < CHANCE / 2) & (excess > LEAST_EXCESS))]
     if not len(clear):
         return None
