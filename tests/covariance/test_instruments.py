@@ -146,3 +146,8 @@ def test_the_interval_of_the_share_holds_zero_only_where_the_test_does_not_rejec
         assert low <= result.details["anisotropic_share"] <= high
         verdicts.add(low > 0)
     assert verdicts == {False, True}
+
+
+def test_fitted_gains_do_not_mislead_in_a_short_skewed_record():
+    field = network(stations=40, range=1.5, marginal="lognormal", noise=0.6, gain=0.5, times=60)
+    assert rates(field, 300)[0] <= 0.08

@@ -22,6 +22,9 @@ LASTING = 0.15  # the lag correlation from which a drift could matter
 # With this many independent stretches, the running means mix in little of the lags.
 PLENTY, PLENTY_WITH_DRIFT = 30, 50
 SAMPLED_SITES = 100
+# Extreme values move the fitted gains, and all blocks share that error. It widens the statistic's
+# spread by the share OF_GAINS / (independent stretches).
+OF_GAINS, MOST_WIDENING = 12, 2.0
 
 
 class Memory(NamedTuple):
@@ -29,6 +32,7 @@ class Memory(NamedTuple):
 
     rho: float
     is_long: bool  # whether the record is worth plenty of independent stretches
+    widening: float  # of the statistic's spread, for the error of fitted gains
 
 
 class Judgement(NamedTuple):
@@ -58,12 +62,11 @@ def memory_of(record: Record, cut: Folds, model: Model, *, less_space_mean: bool
     rho = memory.lag_correlation(series)
     needed, plenty, trait = FEWEST, PLENTY, "changes slowly"
     # A spell raises one site's variance in two folds at once. Unequal instruments allow for that.
-    has_spells = not isinstance(model, Instruments) and memory.has_extremes(scores)
+    has_extremes = memory.has_extremes(scores)
+    slowest = max(rho, memory.slow_correlation(scores)) if has_extremes else rho
+    has_spells = has_extremes and slowest > LASTING and not isinstance(model, Instruments)
     if has_spells:
-        rho = max(rho, memory.slow_correlation(scores))
-        has_spells = rho > LASTING
-    if has_spells:
-        needed, trait = FEWEST_WITH_SPELLS, "has long spells of extreme values"
+        rho, needed, trait = slowest, FEWEST_WITH_SPELLS, "has long spells of extreme values"
     # A drift to the east leaves a field axially symmetric.
     if (
         not isinstance(model, Axial)
@@ -83,7 +86,11 @@ def memory_of(record: Record, cut: Folds, model: Model, *, less_space_mean: bool
             f"ones, and chance would pass for anisotropy with fewer than {needed}. It needs a record "
             f"at least {np.ceil(10 * needed / max(stretches, 1)) / 10:.1f} times as long{other}."
         )
-    return Memory(rho, stretches >= plenty)
+    widening = 1.0
+    if has_extremes and isinstance(model, Instruments) and model.with_gains:
+        fewest = min(stretches, memory.independent_stretches(len(scores), slowest))
+        widening = min(1 + OF_GAINS / fewest, MOST_WIDENING)
+    return Memory(rho, stretches >= plenty, widening)
 
 
 def judged(
@@ -106,16 +113,19 @@ def judged(
 
     unfiltered = blocks.in_folds(values, cut, 0, correlation=correlation)
     rho = blocks.persistence(unfiltered, patterns, model.rough_whitening)
-    found = [_judged(blocks.in_folds(values, cut, rho, correlation=correlation), patterns, model)]
+    ways = [blocks.in_folds(values, cut, rho, correlation=correlation)]
     if max(lasting.rho, abs(rho)) > LASTING and not isinstance(model, Axial):
         other = None
         if not lasting.is_long:
             other = blocks.as_differences(values, cut, correlation=correlation)
-        found.append(_judged(other or unfiltered, patterns, model))
+        ways.append(other or unfiltered)
+    found = [_judged(way, patterns, model, lasting.widening) for way in ways]
     return max(found, key=lambda each: each.pvalue)._replace(rho=rho)
 
 
-def _judged(cut: blocks.Blocks, patterns: np.ndarray | None, model: Model) -> Judgement:
+def _judged(
+    cut: blocks.Blocks, patterns: np.ndarray | None, model: Model, widening: float
+) -> Judgement:
     sums = cut.sums_of_squares(patterns)
     if isinstance(model, Instruments):
         # One extreme step would move the fitted gains, and every block would share that error.
@@ -126,4 +136,4 @@ def _judged(cut: blocks.Blocks, patterns: np.ndarray | None, model: Model) -> Ju
     inflation = flips.inflation(products["any"], cut.stretch_of_each) ** cut.caution
     parts = {name: part * cut.apart for name, part in products.items()}
     whole = parts.pop("whole")
-    return Judgement(*flips.pvalues(parts, inflation), parts, whole)
+    return Judgement(*flips.pvalues(parts, inflation * widening), parts, whole)
