@@ -99,7 +99,12 @@ def test_sample_writes_grids(cli):
         assert cli("sample", "-o", name, SPHERE[0], "generator.times=9").status == 0
     assert xarray.load_dataset("x.nc")["field"].shape == (9, 20, 50)
     assert Path("x.png").read_bytes().startswith(b"\x89PNG")
-    assert cli("apply", "x.nc", "--json", "test.degree=2").json["details"]["times"] == 8
+    assert (
+        cli("apply", "x.nc", "--json", "test=sh_eigenvalue", "test.degree=2").json["details"][
+            "times"
+        ]
+        == 8
+    )
 
 
 def test_a_log_gets_plain_lines_of_progress(cli):

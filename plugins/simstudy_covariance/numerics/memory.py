@@ -42,7 +42,9 @@ def returning_correlation(series: np.ndarray) -> float:
     A pattern that drifts can vanish between two stations, and turn up at another much later.
     """
     lags = np.arange(1, min(len(series) // 4, MOST_LAGS))
-    explained = np.array([_explained(series, lag) for lag in lags]) / (1 - lags / len(series))
+    explained = np.array([_explained(series, lag) for lag in lags.tolist()]) / (
+        1 - lags / len(series)
+    )
     chance = np.quantile(explained, 0.25)
     beyond = np.where(explained > CLEAR * chance, explained - chance, 0)
     return float(np.max(np.minimum(beyond, 1) ** (0.5 / lags)))
