@@ -107,7 +107,7 @@ def run(
     timeout : float, optional
         The seconds allowed for one method on one data set, or on one batch.
     retry_failed : bool
-        Compute stored failures again.
+        Compute stored failures again. The code may have been fixed, if the other results replay.
     changed_code : {"refuse", "recompute", "keep"}
         What to do if the code, files or packages behind stored results have changed.
     verify : bool
@@ -215,8 +215,8 @@ def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
     """Compute a plan's missing replicates, and bring the store's summary up to date."""
     settings = plan.study.settings
     with store_for(settings) as root:
-        fill(plan, root, isolate=isolate)
-    return finished(Results(root, plan.keys(), settings.level), settings)
+        asked = fill(plan, root, isolate=isolate)
+    return finished(Results(root, plan.keys(), settings.level, asked), settings)
 
 
 @contextmanager
@@ -234,11 +234,11 @@ def store_for(settings: Settings) -> Iterator[Path]:
         raise
 
 
-def fill(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -> None:
+def fill(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -> dict[CellKey, int]:
     """Compute a plan's simulated truths, and its missing replicates. See `execute`."""
     if plan.simulated:
         _simulate_truths(plan, root / "truths", isolate)
-    execute(plan, root, isolate=isolate, bar=bar)
+    return execute(plan, root, isolate=isolate, bar=bar)
 
 
 def finished(results: Results, settings: Settings) -> Results:
@@ -262,7 +262,7 @@ def _simulate_truths(plan: Plan, root: Path, isolate: bool) -> None:
         if len(own.failures):
             case = own.failures.iloc[0]
             raise UsageError(f"The simulated {case.scenario} fails: {case.message}")
-        study.state(plan, own.measures)
+        study.state(plan, own._estimated)
 
 
 def load(path: str | Path, *, level: float | None = None) -> Results:

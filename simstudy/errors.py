@@ -39,7 +39,11 @@ class UsageError(ValueError):
 
 
 class Caution(UserWarning):
-    """A warning that bears on all the numbers of a cell. It follows them into tables and plots."""
+    """A fact that bears on all the numbers of a cell. It follows them into tables and plots."""
+
+
+class Slip(UserWarning):
+    """A plugin does not do what its author meant. A study in which one is raised is refused."""
 
 
 def require(condition: object, message: str, fix: Mapping[str, str] | None = None) -> None:

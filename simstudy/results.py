@@ -33,6 +33,8 @@ class Results(Summarised):
         The cells to show; by default all.
     level : float, optional
         The significance level; by default that of the latest run.
+    asked : mapping, optional
+        For some cells, the number of their first replicates to show; by default all.
 
     Examples
     --------
@@ -109,10 +111,16 @@ class Results(Summarised):
         -------
         DataFrame
             For what remains: each `measure` with its `estimate` and `mc_se`, the number of `cells`
-            in which it is defined, and the fewest `replicates` among those.
+            in which it is defined, and the fewest `replicates` among those. A method that lacks a
+            scenario which another has gets no average, and a `remark`.
         """
         figures = self._figures()
         require(len(figures), "There is nothing to average: no cell has a rate or an estimate.")
+        # An estimator's limits also have a size where its null holds, and a power elsewhere.
+        cells = zip(figures["scenario"], figures["method"], strict=True)
+        kinds = pd.Series([self.catalogue.kind(key) for key in cells], figures.index)
+        is_rate = (figures["measure"] == "power") & (kinds != "unknown")
+        figures = figures.assign(kind=kinds.where(is_rate, figures["kind"]))
         return factors.averaged(figures, self._sample, [over] if isinstance(over, str) else over)
 
     def importance(self, measure: str) -> pd.DataFrame:
@@ -126,8 +134,9 @@ class Results(Summarised):
         Returns
         -------
         DataFrame
-            For each `estimand` and `term`, its `df` and `share`. A term is a parameter, the method, a
-            pair of those, or all that is of higher order.
+            For each `estimand` and `term`, its `df`, its `share` and that share's `mc_se`. A term is a
+            parameter, the method, a pair of those, or all that is of higher order. Where the cells differ
+            by noise alone there are no shares, and the `remark` says so.
         """
         require(isinstance(measure, str), 'Name one measure, such as "bias" or "rejection_rate".')
         return factors.importance(of_measures(self._figures(measure), [measure]), self._sample)
@@ -142,14 +151,15 @@ class Results(Summarised):
         levels : float or list of float
             The probabilities below the values: 0.05 for a lower tail, and 0.95 for an upper one.
         limit_in : str, optional
-            A parameter such as "n". A weighted fit in 1/n then adds rows at n = ∞. Their `fit_pvalue` is
-            small if that curve fits badly. The scenarios must not share their draws.
+            A parameter such as "n". A weighted fit in 1/n then adds rows at n = ∞. Where that curve
+            does not fit, they have only its `fit_pvalue`. The scenarios must not share their draws.
 
         Returns
         -------
         DataFrame
-            For each cell and `level`: the `value` and its `mc_se`. Both are NaN with fewer than five
-            replicates beyond it. Its `figure()` draws them.
+            For each cell and `level`: the `value`, its `mc_se`, `ci_low` and `ci_high`. All are NaN with
+            fewer than five replicates beyond it, and a discrete statistic has no SE.
+            Its `figure()` draws them.
         """
         from simstudy.publish.critical import critical_table
 

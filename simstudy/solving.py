@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from simstudy.api import outline_of
@@ -10,13 +10,13 @@ from simstudy.engine.recording import warn
 from simstudy.errors import UsageError, require
 from simstudy.plan import regions
 from simstudy.plan.conditions import Formula
-from simstudy.plan.designs import Row
 from simstudy.plan.outlines import Outline
-from simstudy.plan.study import Block, Settings
+from simstudy.plan.study import MAX_REPLICATES, Settings
+from simstudy.plan.whole import typed_range
 from simstudy.plugin.coercion import checked
 from simstudy.searching.cheapest import Cheapest, Saver
 from simstudy.searching.crossing import Crossing, Solver
-from simstudy.searching.curves import Curve, curves_of, range_of
+from simstudy.searching.curves import Curve, curves_of
 from simstudy.searching.figures import Measure, Part, Worse
 from simstudy.searching.levels import level_for
 from simstudy.searching.rounds import Search, searching
@@ -27,6 +27,7 @@ __all__ = ["Design", "Question", "Solution", "curves_for", "solve", "solve_outli
 LEVEL = "level"
 USUAL_POWER = 0.8
 BUDGET, SMALLEST_BUDGET = 50_000, 1000
+MOST_PARAMETERS = 8
 ROUNDS_OF_A_CURVE = 8  # about so many times `replicates` are simulated; for the progress bar
 
 
@@ -67,6 +68,10 @@ class Question:
             len(set(names)) == len(names) == len(ranges) > 0,
             "Give each parameter once, and a range for each, as in [(4, 100), (2, 50)].",
         )
+        require(
+            len(names) <= MOST_PARAMETERS,
+            f"A design can be sought in at most {MOST_PARAMETERS} parameters, not {len(names)}. Fix some.",
+        )
         if others.get("cost") is not None:  # its formula has short names, so the list may too
             names = [name if "." in name else f"generator.{name}" for name in names]
         for name in names:
@@ -75,7 +80,9 @@ class Question:
                 f"Name the parameter in full, such as generator.shift, not '{name}'.",
             )
         ends = dict(zip(names, map(_ends, ranges), strict=True))
-        return cls(ends, Measure(measure or "power", estimand, worse), **others)
+        return cls(
+            ends, Measure(measure or "power", estimand, worse, counts_failures=True), **others
+        )
 
     def __post_init__(self) -> None:
         require(self.power is None or self.target is None, "Give `power` or `target`, not both.")
@@ -96,8 +103,9 @@ class Question:
             "budget is for the cheapest design. For one parameter, set `replicates`.",
         )
         require(
-            self.budget is None or checked("budget", self.budget, int) >= SMALLEST_BUDGET,
-            f"budget must be at least {SMALLEST_BUDGET}, not {self.budget}.",
+            self.budget is None
+            or SMALLEST_BUDGET <= checked("budget", self.budget, int) <= MAX_REPLICATES,
+            f"budget must be at least {SMALLEST_BUDGET} and at most {MAX_REPLICATES:,}, not {self.budget}.",
         )
 
     def target_at(self, level: float) -> float:
@@ -148,8 +156,8 @@ def solve(
     between : (float, float), or a list of these
         The range of each. A level needs none.
     power : float, optional
-        The target of a power, by default 0.8. With more than about 2,000 replicates, give it as
-        `target`: the fit then narrows as they grow, which keeps its interval honest.
+        Short for `target`, where the measure is the power. By default it is 0.8. A fit that fails does
+        not reject.
     measure : str, optional
         "power", "size", a measure such as "interval_width", or the name of a metric. By default it is
         the power; for a level, the size.
@@ -241,7 +249,10 @@ def _answers(
         return search.together([level_for(curve, within, measure, target) for curve in curves])
 
     ranges = [
-        {name: range_of(curve, name, ends) for name, ends in question.ranges.items()}
+        {
+            name: typed_range(name, regions.Between(*ends), [curve.example])
+            for name, ends in question.ranges.items()
+        }
         for curve in curves
     ]
     if question.cost is not None:
@@ -252,15 +263,10 @@ def _answers(
         return search.together([saver.solved(budget, seed) for saver in savers])
 
     (name,) = question.ranges
-    # One power, asked for as `power`, must give the numbers of earlier releases: from a wide window and,
-    # in Python, from scenarios that do not share their draws.
-    is_narrow = len(curves) > 1 or question.target is not None or measure.name != "power"
-    if not is_narrow and not curves[0].outline.is_text:
-        curves = [_without_same_draws(curves[0])]
 
     def solver(number: int, part: Part | None = None) -> Solver:
         within = ranges[number][name]
-        return Solver(curves[number], name, within, measure, target, is_narrow=is_narrow, part=part)
+        return Solver(curves[number], name, within, measure, target, part)
 
     parts = search.together([solver(number).parts() for number in range(len(curves))])
     wanted = [(n, part) for n, own in enumerate(parts) if isinstance(own, list) for part in own]
@@ -271,10 +277,3 @@ def _answers(
         {part: solved[number, part] for part in own} if isinstance(own, list) else own
         for number, own in enumerate(parts)
     ]
-
-
-def _without_same_draws(curve: Curve) -> Curve:
-    def blocks_for(rows: list[Row]) -> list[Block]:
-        return [replace(block, same_draws=()) for block in curve.outline.blocks_for(rows)]
-
-    return replace(curve, outline=replace(curve.outline, blocks_for=blocks_for))

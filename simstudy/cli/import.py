@@ -58,6 +58,9 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "--null", metavar="CONDITION", help="where the null holds, as in 'shift == 0'"
     )
+    parser.add_argument(
+        "--null-value", type=float, help="what limits are tested against, for a power"
+    )
     parser.add_argument("--level", type=float, default=0.05, help="the significance level")
     parser.add_argument("--confidence", type=float, help="of the limits, if it is not 1 − level")
     options = vars(parser.parse_args(arguments))

@@ -60,7 +60,9 @@ def _question(options: argparse.Namespace) -> Question:
 
 def _range(text: str) -> tuple[float, float]:
     try:
-        low, high = map(float, text.strip("[]").split(","))
+        low, high = (
+            float(x) if set(x) & set(".eEn") else int(x) for x in text.strip("[]").split(",")
+        )
     except ValueError:
         raise UsageError(f"--between takes two numbers, such as 0,1, not '{text}'.") from None
     return low, high

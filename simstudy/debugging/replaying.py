@@ -109,7 +109,8 @@ def _plugin(side: str, label: str, catalogue: Catalogue, given: Any) -> Any:
         require(
             record["name"] in registry.available(),
             f"The plugin {record['name']} is not loaded. Add plugins=[{','.join(files) or 'FILE.py'}]. "
-            f"In Python, give a function that is not registered as {side[:-1]}={{LABEL: function}}.",
+            f"That file must define it under this name, or with @simstudy.register('{record['name']}'). "
+            f"In Python, give any other function as {side[:-1]}={{LABEL: function}}.",
         )
         raise UsageError(
             f"{label} cannot be rebuilt from the store: its parameters are Python objects, or its "

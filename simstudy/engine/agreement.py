@@ -7,7 +7,7 @@ that was not, where it shows in the first replicates.
 import dataclasses
 from typing import Any
 
-from simstudy.engine.recording import Recorder
+from simstudy.engine.screening import Slipped, cells_with
 from simstudy.identity import evidence
 from simstudy.plan.cells import Plan
 from simstudy.worker.parcels import Handle
@@ -22,8 +22,8 @@ SET_UP_SECONDS = 2.0  # a scenario whose first task took longer is not set up ag
 class Agreement:
     """Keeps a few of the workers' results for the user's own plugins, and computes them again here."""
 
-    def __init__(self, plan: Plan, recorder: Recorder) -> None:
-        self.plan, self.recorder = plan, recorder
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
         self._samples: dict[tuple[type, ...], tuple[Task, Done]] = {}
         self._slow: set[str] = set()
 
@@ -48,10 +48,8 @@ class Agreement:
         return [self.plan.scenarios[task.scenario.label], *methods]
 
     def check(self) -> None:
-        """Caution the methods whose results differ."""
+        """Raise `Slipped` for a method whose results differ."""
         for task, theirs in self._samples.values():
-            if ("scenarios", task.scenario.label) in self.recorder.unsteady:
-                continue
             scenario, *methods = map(Handle.of, self._entries(task))
             here = Task(
                 task.seed, scenario, tuple(methods), task.start, theirs.stop, repeat_below=0
@@ -59,11 +57,10 @@ class Agreement:
             (ours,) = work([(0, dataclasses.replace(here, give_up_after=task.give_up_after))])
             for method, one, other in zip(methods, theirs.outcomes, ours.outcomes, strict=True):
                 pairs = zip(one.to_rows(), other.to_rows(), strict=False)
-                differs = any(evidence.difference(a, b) for a, b in pairs)
-                if differs and ("methods", method.label) not in self.recorder.unsteady:
-                    self.recorder.add_caution(
+                if any(evidence.difference(a, b) for a, b in pairs):
+                    raise Slipped(
                         f"{method.label} gives other results in a worker than in this script. The "
                         "script has probably made a setting in a library that workers lack. Make it "
                         "inside the function, or run with n_jobs=1.",
-                        [key for key in self.plan.replicates if key[1] == method.label],
+                        cells_with(self.plan, "methods", method.label),
                     )

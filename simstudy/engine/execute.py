@@ -2,7 +2,7 @@
 
 import importlib.util
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import replace
@@ -15,16 +15,18 @@ from simstudy.engine.progress import progress_bar
 from simstudy.engine.quarantine import Quarantine
 from simstudy.engine.recording import Recorder, warn
 from simstudy.engine.schedule import Finish, Schedule
+from simstudy.engine.screening import Screen, Slipped
 from simstudy.engine.shipping import Shipper, in_this_process
 from simstudy.engine.stopping import GIVE_UP_AFTER
 from simstudy.engine.verifying import Verifier
 from simstudy.errors import note, require
-from simstudy.plan.cells import Plan
+from simstudy.plan.cells import CellKey, Plan
 from simstudy.plan.rebuilding import remember
-from simstudy.store.admission import Changed, admit, refuse_if_asked
+from simstudy.store.admission import Changed, admit, may_be_a_fix, refuse_if_asked
 from simstudy.store.beginning import begin_run
 from simstudy.store.records import RunRecord, skip_note
 from simstudy.store.upkeep import Stock, take_stock
+from simstudy.store.withdrawing import withdraw
 from simstudy.store.writer import Writer
 from simstudy.wording import on_command_line, switch
 from simstudy.worker.tasks import Done, Task
@@ -33,8 +35,10 @@ from simstudy.worker.work import work
 Runner = Callable[[Schedule, Finish], None]
 
 
-def execute(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -> None:
-    """Compute what `root` lacks.
+def execute(
+    plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None
+) -> dict[CellKey, int]:
+    """Compute what `root` lacks. For each cell of which it holds more, say how many were asked for.
 
     With `isolate`, even n_jobs=1 runs in a process of its own. `bar` is the progress bar of a search, of
     which this plan is one round.
@@ -52,12 +56,13 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -
         tickets = in_this_process(entries) if here else shipper.pack(entries)
         run, known = admit(root, RunRecord.of(plan))
         stock, recorder = take_stock(root), Recorder(run)
+        is_fix = may_be_a_fix(run, known)
+        if is_fix and not any(n for key, n in stock.failures.items() if known.keys() & set(key)):
+            refuse_if_asked(root, run, known)  # nothing had failed, so the edit has another purpose
         replayed: Changed = {}
         if settings.verify and stock.files:
             replayed = _verify(plan, root, recorder, stock, known, shipper)
         refuse_if_asked(root, run, replayed)
-        for text in plan.cautions:
-            warn(text)
         _begin(root, recorder, replayed, stock)
         remember(plan)
 
@@ -68,11 +73,17 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -
             is_compared = settings.verify and not (
                 here or settings.timeout or on_command_line.get()
             )
-            agreement = Agreement(plan, recorder)
+            agreement, screen = Agreement(plan), Screen(plan)
             try:
-                _compute(schedule, recorder, agreement, _runner(settings.backend, here), bar)
+                watchers = screen, recorder, agreement
+                _compute(schedule, watchers, _runner(settings.backend, here), bar)
+                screen.conclude()
                 if is_compared and not schedule.has_lost_workers:
                     agreement.check()
+            except Slipped as slip:
+                writer.abandon()
+                withdraw(root, recorder.record(), slip.cells, stock)
+                raise
             finally:
                 recorder.settle(plan)
                 writer.flush()
@@ -80,6 +91,11 @@ def execute(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -
             note(f"Nothing to compute: {root} already holds these replicates.")
     _conclude(schedule, recorder, stock)
     recorder.record().replace(seconds=round(time.monotonic() - began, 3)).save(root)
+    asked = dict(plan.replicates)
+    if not settings.shard:
+        asked |= {key: cell.limit for key, cell in schedule.cells.items()}
+    held = {key: ranges.edges[-1] for key, ranges in writer.stored.items() if ranges.edges}
+    return {key: count for key, count in asked.items() if held.get(key, 0) > count}
 
 
 def _begin(root: Path, recorder: Recorder, replayed: Changed, stock: Stock) -> None:
@@ -112,7 +128,10 @@ def _do_here(task: Task) -> Done:
 
 
 def _compute(
-    schedule: Schedule, recorder: Recorder, agreement: Agreement, runner: Runner, outer_bar: Any
+    schedule: Schedule,
+    watchers: Sequence[Screen | Recorder | Agreement],
+    runner: Runner,
+    outer_bar: Any,
 ) -> None:
     with progress_bar(sum(schedule.missing.values()), shown=schedule.settings.progress) as own_bar:
         bar = own_bar if outer_bar is None else outer_bar
@@ -120,8 +139,8 @@ def _compute(
         def finish(bundle: list[Done]) -> None:
             for done in bundle:
                 task = schedule.running[done.number]
-                recorder.take_in(task, done)
-                agreement.take_in(task, done)
+                for watcher in watchers:
+                    watcher.take_in(task, done)
                 stored, dropped = schedule.finish(done)
                 if not bar.disable:
                     bar.total -= dropped  # of a cell that has stopped early
@@ -157,7 +176,7 @@ def _conclude(schedule: Schedule, recorder: Recorder, stock: Stock) -> None:
             recorder.add_caution(text, [key], is_lasting=False, quietly=True)
     recomputed = {label for label, kept in recorder.record().changed.items() if not kept}
     stale = sum(stock.failures[key] for key in schedule.cells if recomputed.isdisjoint(key))
-    if stale and not settings.retry_failed:
+    if stale and not settings.retry_failed and not schedule.plan.study.is_round:
         note(
             f"{stale:,} failures were stored by an earlier run, and were not tried again. If their "
             f"cause is mended, add {switch('retry_failed')}."

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from simstudy.errors import Caution, note
-from simstudy.identity import files
+from simstudy.identity import evidence, files
 from simstudy.identity.values import DIGITS, VALUE
 from simstudy.plan.cells import CellKey, Plan, code_of
 from simstudy.store.records import SIDES, CautionRecord, RunRecord, plugin_key
+from simstudy.worker.guard import MOST_PLACES
 from simstudy.worker.tasks import Done, Findings, Remark, Task
 
 NOTABLE_SET_UP = 0.5  # seconds
@@ -48,6 +49,7 @@ class Recorder:
         self._outputs = list(run.outputs)
         self._skipped = list(run.skipped)
         self._tests, self._truths = dict(run.tests), dict(run.truths_of_data)
+        self._places = {label: dict(own) for label, own in run.places.items()}
         self._forgotten: set[str] = set()  # parts of the parameters' fingerprints
 
     def record(self) -> RunRecord:
@@ -67,6 +69,7 @@ class Recorder:
                 outputs=list(self._outputs),
                 skipped=list(self._skipped),
                 tests=dict(self._tests),
+                places={label: dict(own) for label, own in self._places.items()},
                 truths_of_data=dict(self._truths),
                 **{side: self._without_forgotten(side) for side in SIDES},
             )
@@ -106,13 +109,18 @@ class Recorder:
         found, scenario = done.findings, task.scenario.label
         self.take_in_remarks(found)
         if found.sketches:
-            self._sketches[scenario] = self._sketches.get(scenario, {}) | found.sketches
+            new = {number: evidence.concealed(each) for number, each in found.sketches.items()}
+            self._sketches[scenario] = self._sketches.get(scenario, {}) | new
             self._is_stale = True
         if task.start == 0 and done.stop == 1 and done.total_seconds > NOTABLE_SET_UP:
             self._set_up[scenario] = round(done.total_seconds, 2)
         for name in found.versions.keys() - self._versions.keys() if found.versions else ():
             self._versions[name] = found.versions[name]
             self._is_stale = True
+        for (label, message), place in found.places.items():
+            if place and len(self._places.setdefault(label, {})) < MOST_PLACES:
+                self._places[label][message] = place
+                self._is_stale = True
         if found.read or found.written:
             self._take_in_files(found)
         for method, names in found.tests.items():
@@ -180,10 +188,7 @@ class Recorder:
                 if now != digest:
                     self._forget({name})
                 if now not in (digest, None):
-                    text = (
-                        f"While the run went on, {name} changed. It is taken for an output. If a "
-                        "plugin reads it, the results mix its versions: run again with another out."
-                    )
+                    text = f"While the run went on, {name} changed, so it is taken for an output."
                     self.add_caution(text, self._run.cell_keys())
         # What the plugins themselves alter, such as a counter, is no setting.
         entries: list[Any] = [*plan.scenarios.values(), *plan.methods.values()]

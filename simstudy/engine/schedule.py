@@ -33,7 +33,7 @@ SET_UPS_PER_TURN = 20
 # Tasks travel together until they make this much work. Each counts for at least its overhead.
 BUNDLE_SECONDS, TASK_OVERHEAD = 0.1, 2e-4
 # Examining a scenario's plugins costs as much as many quick replicates. So among a great many small
-# scenarios, only the first and a sample are examined, until one earns a caution.
+# scenarios, only the first and a sample are examined.
 ALWAYS_EXAMINED, EXAMINED_SHARE, MANY_REPLICATES = 30, 50, 200
 
 
@@ -68,7 +68,6 @@ class Schedule:
         self.deadline = began + (self.settings.max_time or math.inf)
         self.workers = 1
         self.has_lost_workers = False
-        self._examines_all = False
         self._begun: set[str] = set()  # scenarios
         self._sizes = {label: batch_size(entry.plugin) for label, entry in plan.methods.items()}
         self.running: dict[int, Task] = {}
@@ -132,7 +131,7 @@ class Schedule:
         is_in_sample = zlib.crc32(scenario.encode()) % EXAMINED_SHARE == 0
         self._begun.add(scenario)
         is_early = len(self._begun) <= ALWAYS_EXAMINED
-        if not (is_early or is_in_sample or self._examines_all or replicates >= MANY_REPLICATES):
+        if not (is_early or is_in_sample or replicates >= MANY_REPLICATES):
             return 0.0
         return math.inf if replicates >= 20 else 1.0  # in a long run, one more replicate is little
 
@@ -233,7 +232,6 @@ class Schedule:
             if done.stop < task.stop:
                 self._hand_on(task, done.stop)
             self._learn_pace(scenario, done.total_seconds, done.stop - task.start)
-            self._examines_all |= bool(done.findings.cautions)
             self.writer.spend((scenario, ""), done.drawing_seconds)
             stored = dropped = 0
             for method, rows, seconds in zip(

@@ -14,7 +14,7 @@ import numpy as np
 
 from simstudy.intervals import wilson
 from simstudy.outcome.decisions import rejections
-from simstudy.outcome.outcomes import Outcomes
+from simstudy.outcome.outcomes import Columns, Outcomes
 from simstudy.outcome.schema import Failure
 from simstudy.plan.cells import CellKey, Plan
 from simstudy.plan.study import Settings
@@ -25,6 +25,8 @@ from simstudy.worker.guard import SKIPPED
 GIVE_UP_AFTER = 50
 # An undefined result is no sign of a fault: an estimate may exist only in rare data sets.
 FAULTS = tuple(kind for kind in Failure if kind is not Failure.UNDEFINED)
+# Under `precision`, a rate below so many times the level needs so many rejections to be expected.
+NEAR_LEVEL, FEWEST_EXPECTED = 5, 10
 
 
 def checkpoints(settings: Settings) -> list[int]:
@@ -121,22 +123,38 @@ class Progress:
         counts["rows"] += len(rows)
         if "failure" in rows.columns:
             counts["faults"] += int(rows.failed(*FAULTS).sum())
-        if self.settings.precision:
-            pvalues = rows.columns.get("pvalue", np.full(len(rows), np.nan))
-            found = rejections(pvalues, rows.columns.get("rejected"), self.settings.level)
-            counts["rejections"] += int((found == 1).sum())
-            counts["tests"] += int((found <= 1).sum())
-            # A test with a statistic remains one, although it also gives an estimate.
-            is_test = ~np.isnan(rows.columns.get("statistic", np.nan))
-            counts["estimates"] += int((rows.has_estimates() & ~is_test).sum())
+        if not self.settings.precision:
+            return
+        self._count_rejections(counts, "", rows.columns, len(rows))
+        if rows.entries is None:
+            return
+        columns, is_estimate = rows.entries.columns, np.zeros(len(rows.entries.row), bool)
+        for field in columns.keys() & {"value", "low"}:
+            is_estimate |= ~np.isnan(columns[field])
+        # A test with a statistic remains one, although it also gives an estimate.
+        is_test = ~np.isnan(rows.columns.get("statistic", np.full(len(rows), np.nan)))
+        counts["estimates"] += int((is_estimate & ~is_test[rows.entries.row]).sum())
+        for name in set(columns["estimand"][~is_estimate]):  # several tests from one call
+            own = rows.entries.take(~is_estimate & (columns["estimand"] == name))
+            self._count_rejections(counts, name, own.columns, len(own.row))
+
+    def _count_rejections(self, counts: Counter[str], test: str, columns: Columns, n: int) -> None:
+        pvalues = columns.get("pvalue", np.full(n, np.nan))
+        found = rejections(pvalues, columns.get("rejected"), self.settings.level)
+        counts[f"rejections {test}"] += int((found == 1).sum())
+        counts[f"tests {test}"] += int((found <= 1).sum())
 
     def _is_precise(self) -> bool:
         """`precision` is that of a rate. Estimates have other measures, and get all their replicates."""
-        counts = self._so_far
-        if not self.settings.precision or not counts["tests"] or counts["estimates"]:
+        counts, level = self._so_far, self.settings.level
+        tests = [key.removeprefix("tests ") for key in +counts if key.startswith("tests ")]
+        if not self.settings.precision or not tests or counts["estimates"]:
             return False
-        low, high = wilson(np.array(counts["rejections"]), np.array(counts["tests"]))
-        return bool((high - low) / 2 <= self.settings.precision)
+        n = np.array([counts[f"tests {test}"] for test in tests])
+        low, high = wilson(np.array([counts[f"rejections {test}"] for test in tests]), n)
+        # A rate that may be near the level goes on until it can be judged against the level.
+        is_too_early = (low < NEAR_LEVEL * level) & (n * level < FEWEST_EXPECTED)
+        return bool((((high - low) / 2 <= self.settings.precision) & ~is_too_early).all())
 
     def _note_skips(self, rows: Outcomes) -> None:
         if self._skips is None or not len(rows):

@@ -11,6 +11,7 @@ import joblib
 import numpy as np
 
 from simstudy.engine.recording import Recorder
+from simstudy.engine.screening import refuse_slips
 from simstudy.errors import listing, note
 from simstudy.identity import evidence
 from simstudy.plan.cells import CellKey, Labelled, Plan
@@ -20,7 +21,7 @@ from simstudy.plugin.batching import batch_size
 from simstudy.plugin.rlanguage import RFunction
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
-from simstudy.store.admission import Change, Changed, upgrades
+from simstudy.store.admission import Change, Changed, in_words, may_be_a_fix, upgrades
 from simstudy.store.catalogue import read_catalogue
 from simstudy.store.records import SIDES
 from simstudy.store.upkeep import Stock
@@ -56,30 +57,32 @@ class Verifier:
 
     def changes(self, known: Changed) -> Changed:
         """What the replay shows to have changed, beyond what is `known` to."""
-        stored, upgraded = self._stored_cells(known)
+        edited = known if may_be_a_fix(self.run, known) else {}
+        stored, upgraded = self._stored_cells({} if edited else known, edited)
         budget = max(SECONDS, SHARE * self._seconds_to_come(stored))
-        began, too_slow, covered = time.monotonic(), [], set[str]()
+        began, covered = time.monotonic(), set[str]()
         for position, scenario in enumerate(self._in_order(stored)):
             names = self._names(scenario, stored[scenario])
             left = budget - (time.monotonic() - began)
             pace = self._pace(scenario, stored[scenario])
             set_up = self.catalogue.set_up.get(scenario, 0) - (0 if covered else SET_UP_SECONDS)
-            # Under other versions nothing else speaks for the results, so each plugin gets a turn.
-            if max(pace, set_up) > left and not (upgraded and names - covered):
-                too_slow += [(scenario, max(pace, set_up))] if names - covered else []
+            # Only a replay shows a change in the environment, so each plugin gets one at any cost.
+            if max(pace, set_up) > left and not names - covered:
                 continue
             share = max(left, 0) / min(len(stored) - position, 20)
-            count = int(np.clip(share / pace, 1, MANY if upgraded else FEW))
+            count = int(np.clip(share / pace, 1, MANY if upgraded or edited else FEW))
             self._replay(scenario, stored[scenario], count, began + budget)
             covered |= names
             if self.changed and self.run.config["changed_code"] == "refuse":
                 break
-        if too_slow and not self.changed:
-            scenario, seconds = too_slow[0]
-            note(
-                f"The stored results of {scenario} were not replayed, as one replicate takes "
-                f"{seconds:.3g} s. Its code, files and package versions are unchanged."
-            )
+        if edited and not self.changed:
+            if (
+                not self.replayed
+                and sum(map(self._count, self.stock.files)) > self.stock.failures.total()
+            ):
+                return edited
+            text = f"{in_words(edited)}. {self.replayed:,} stored results were replayed, and agree."
+            note(text)
         if upgraded and not self.changed:
             outcome = f"{self.replayed:,} stored results were replayed, and agree"
             outcome = outcome if self.replayed else "No stored result could be replayed"
@@ -89,7 +92,9 @@ class Verifier:
             self.recorder.add_note(text, list(stored)[:100])
         return self.changed
 
-    def _stored_cells(self, known: Changed) -> tuple[dict[str, list[str]], list[str]]:
+    def _stored_cells(
+        self, known: Changed, edited: Changed
+    ) -> tuple[dict[str, list[str]], list[str]]:
         """The methods to replay in each scenario, and the versions that differ for any of them."""
         ours = {record["name"] for side in SIDES for record in self.run.side(side).values()}
         stored: dict[str, list[str]] = defaultdict(list)
@@ -102,11 +107,14 @@ class Verifier:
             if id(versions) not in differences:
                 differences[id(versions)] = upgrades(versions, self.run.versions)
             differ = differences[id(versions)]
-            if scenario in self.plan.cells or (differ and ours & self._names(scenario, [method])):
+            is_in_doubt = differ or scenario in edited or method in edited
+            if scenario in self.plan.cells or (
+                is_in_doubt and ours & self._names(scenario, [method])
+            ):
                 upgraded |= dict.fromkeys(differ)
                 # A new method must see the data that the old ones saw. Sketches show that more
                 # cheaply than those methods do.
-                needed = differ or scenario not in self.catalogue.sketches
+                needed = is_in_doubt or scenario not in self.catalogue.sketches
                 wanted = needed or method in self.plan.cells[scenario]
                 stored[scenario] += [method] if wanted and method not in known else []
         return stored, list(upgraded)
@@ -200,6 +208,7 @@ class Verifier:
                     reason = f"replicate {first} of {scenario} now ends its worker"
                     self._blame(scenario, [m.label for m in methods], reason, data_agree=False)
                     return
+                refuse_slips(self.plan, done.findings)
                 self.recorder.take_in_remarks(done.findings)
                 if ("scenarios", scenario) not in self.recorder.unsteady:
                     self._compare(task, done, rows)

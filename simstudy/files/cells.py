@@ -23,6 +23,7 @@ _UNIT = (
     r"|[kcm]?m\^?[23]?|met(er|re)s?|ft|feet|ha|[km]?g|[cfk]|celsius|kelvin|[hk]?pa|mb(ar)?|pp[mbt]v?|psu"
     r"|s|h|days?|years?|utc|w|knots|([a-z]+[ .])+[a-z]+-[123]"
 )
+RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉"  # and lowered ones
 
 
 def from_cells(path: Path, rows: Iterable[Row], word: str, missing: Sequence[str]) -> Table:
@@ -66,7 +67,14 @@ def from_cells(path: Path, rows: Iterable[Row], word: str, missing: Sequence[str
 
 def tidied(cells: Any) -> Any:
     """So that a no-break space, or an accent stored apart, cannot split a category in two."""
-    return cells.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True).str.strip()
+    # NFKC would turn 10² into 102. Such a cell stays as it is, and so is no number.
+    is_raised = cells.str.fullmatch(f"[^A-Za-z]*[{RAISED_DIGITS}][^A-Za-z]*", na=False)
+    return (
+        cells.str.normalize("NFKC")
+        .mask(is_raised, cells)
+        .str.replace(r"\s+", " ", regex=True)
+        .str.strip()
+    )
 
 
 def _filled(cells: Sequence[str]) -> int:

@@ -1,12 +1,60 @@
 """What differs between a store's record of a plugin and this run's, in words."""
 
+import ast
 import math
-from typing import Any
+import os
+import zlib
+from typing import Any, NamedTuple
 
 from simstudy.errors import listing
-from simstudy.identity.code import REVISION, STATE, differing
+from simstudy.identity.code import REVISION, STATE, Fingerprint, differing
+from simstudy.masking import masked
 
 Record = dict[str, Any]
+
+
+class Source(NamedTuple):
+    """Where a function stands, and its lines without comments, docstring or layout."""
+
+    place: str
+    lines: list[str]
+
+
+def sources_of(code: Fingerprint) -> dict[str, Source]:
+    """The functions that a fingerprint covers, by their names."""
+    found = {}
+    for name, (path, tree) in code.functions.items():
+        if isinstance(tree, ast.Lambda):
+            text = ast.unparse(tree)
+        else:
+            body = tree.body[1:] if ast.get_docstring(tree) else tree.body
+            text = "\n".join(
+                [f"def {tree.name}({ast.unparse(tree.args)}):", *map(ast.unparse, body)]
+            )
+        place = f"{os.path.basename(path)}, line {tree.lineno}"
+        found[name] = Source(place, [line.strip() for line in text.splitlines()])
+    return found
+
+
+def _digest(line: str) -> str:
+    """Too short to give away what the line holds."""
+    return f"{zlib.crc32(line.encode(errors='replace')) % 2**16:04x}"
+
+
+def line_digests(sources: dict[str, Source]) -> dict[str, str]:
+    """What a store keeps of each function's lines."""
+    return {name: " ".join(map(_digest, source.lines)) for name, source in sources.items()}
+
+
+def of_lines(stored: dict[str, str], sources: dict[str, Source]) -> str:
+    """The new lines of the first function that has changed, to follow the reason; or nothing."""
+    for name, digests in line_digests(sources).items():
+        if stored.get(name, digests) != digests:
+            source, before = sources[name], stored[name].split()
+            new = [f"`{masked(line):.80}`" for line in source.lines if _digest(line) not in before]
+            what = f"now has {listing(new, 3)}" if new else "has lost or moved a line"
+            return f" (the function at {source.place}, {what})"
+    return ""
 
 
 def of_code(

@@ -52,6 +52,8 @@ class Fingerprint:
     # Where the values that it reaches stand in the user's modules; true for those that it fills.
     addresses: dict[Address, bool] = dataclasses.field(default_factory=dict, compare=False)
     mentioned: frozenset[str] = dataclasses.field(default=frozenset(), compare=False)  # all names
+    # By the name of each function that it reaches: the file and the syntax tree.
+    functions: dict[str, tuple[str, Any]] = dataclasses.field(default_factory=dict, compare=False)
 
 
 def fingerprint(value: Any, name: str = "", used_by: Fingerprint | None = None) -> Fingerprint:
@@ -85,7 +87,9 @@ def fingerprint(value: Any, name: str = "", used_by: Fingerprint | None = None) 
         walk.parts[place].append(token)
     parts = {place: _digest(tokens) for place, tokens in walk.parts.items()}
     addresses = {address: address.path[-1] in filled for address in walk.addresses}
-    return Fingerprint(short, parts | walk.literal, addresses, frozenset(walk.mentioned))
+    return Fingerprint(
+        short, parts | walk.literal, addresses, frozenset(walk.mentioned), walk.functions
+    )
 
 
 def differing(
@@ -127,6 +131,7 @@ class _Walk:
         self.caches: set[tuple[str, str]] = set()
         self.mentioned: set[str] = set()
         self.trees: list[ast.AST] = []  # of the functions
+        self.functions: dict[str, tuple[str, Any]] = {}
         self.values: dict[str, Any] = {}  # of the globals and class attributes, by name
         self.addresses: dict[Address, None] = {}
         self.models: list[tuple[str, Any]] = []
@@ -311,6 +316,7 @@ class _Walk:
             self.parts[place + COMPILED] += syntax.bytecode(code)
             if trees:
                 self.parts[place + "()"] += syntax.dump([trees[0].args, trees[0].body])
+                self.functions[place] = code.co_filename, trees[0]
         self.trees += trees[:1]
         self.visit((function.__defaults__, function.__kwdefaults__), place)
         for name in ("__defaults__", "__kwdefaults__", *vars(function)):

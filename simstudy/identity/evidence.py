@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 ROUNDING = 1e-7  # relative
+_PERIOD = math.pi / 300
 _WEIGHTS = np.cos(np.arange(4096))
 
 
@@ -67,8 +68,20 @@ def _numbers(value: Any, depth: int) -> Iterator[np.ndarray]:
 
 
 def same_data(one: Sequence[float], other: Sequence[float]) -> bool:
-    """Whether two sketches are of the same data set."""
-    return bool(np.allclose(one, other, rtol=0, atol=10 * ROUNDING))
+    """Whether two sketches, either of which may be `concealed`, are of the same data set."""
+    if len(one) == len(other) > 2:
+        return bool(np.allclose(one, other, rtol=0, atol=10 * ROUNDING))
+    (count, phase), (other_count, other_phase) = concealed(one), concealed(other)
+    gap = abs(math.remainder(phase - other_phase, _PERIOD))
+    return count == other_count and gap <= 20 * ROUNDING
+
+
+def concealed(found: Sequence[float]) -> list[float]:
+    """A sketch as a store keeps it: the count, and the middle digits of the other numbers' sum.
+
+    Those change with the data, but no value of the data can be had from them.
+    """
+    return [found[0], round(sum(found[1:]) % _PERIOD, 7)]
 
 
 def numbers_in(row: Mapping[str, Any]) -> dict[str, float]:

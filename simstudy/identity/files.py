@@ -18,7 +18,10 @@ from simstudy.identity import packages, syntax
 PREFIX = "the file "  # of a file's name among the parts of a fingerprint
 LARGEST_HASHED = 200 * 10**6  # bytes. A larger file is known by its size and its time
 OUR_THREADS = "simstudy"  # how their names begin. They may open files while a plugin runs
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/", sys.prefix + os.sep)
+_INSTALLED = (
+    f"/usr/{local}{folder}" for local in ("", "local/") for folder in ("bin", "lib", "share/")
+)
+_SYSTEM = ("/proc/", "/sys/", "/etc/", *_INSTALLED, sys.prefix + os.sep)
 
 
 def digest(path: str | Path) -> str | None:
@@ -55,7 +58,8 @@ class Tracker:
         if self.reader is None or threading.current_thread().name.startswith(OUR_THREADS):
             return
         if event == "open" and isinstance(arguments[0], str | os.PathLike):
-            if arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            # A file that is opened for both, as np.memmap does, is read unless it is begun anew.
+            if arguments[2] & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC):
                 self.written.add(str(arguments[0]))
             elif not str(arguments[0]).endswith(".py"):  # which tracebacks also read
                 self.read[self.reader].add(str(arguments[0]))
@@ -103,7 +107,7 @@ def part_name(path: str | Path) -> str:
 
 def _is_own(path: str) -> bool:
     whole = Path(os.path.abspath(path))
-    if str(whole).startswith(_SYSTEM) or {"__pycache__", ".cache"} & set(whole.parts):
+    if str(whole).startswith(_SYSTEM) or "__pycache__" in whole.parts:
         return False
     # The outermost package that holds it, by the import path.
     inside = [

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import require
-from simstudy.importing import layouts, rows, storing, tidy
+from simstudy.importing import layouts, pooling, rows, storing, tidy
 from simstudy.importing.columns import Columns
 from simstudy.plan import conditions
 from simstudy.plan.statements import Values, null_and_truth_of
 from simstudy.plan.study import check_level
+from simstudy.plugin.coercion import checked
 from simstudy.results import Results
 
 
@@ -40,6 +41,7 @@ def from_frame(
     variance: Columns | None = None,
     converged: Columns | None = None,
     confidence: float | None = None,
+    null_value: float | None = None,
 ) -> Results:
     """Results that were computed elsewhere, ready to be tabled, plotted and reported.
 
@@ -80,6 +82,8 @@ def from_frame(
         holds booleans.
     confidence : float, optional
         That of the limits, if it is not 1 − level.
+    null_value : float, optional
+        What the limits are tested against, for a power. By default it is the truth where `null` holds.
 
     Returns
     -------
@@ -130,6 +134,8 @@ def from_frame(
         require(0 < confidence < 1, f"confidence lies between 0 and 1, unlike {confidence}.")
         for group in groups:
             group.fields["confidence"] = np.broadcast_to(confidence, len(codes))
+    for group in groups if null_value is not None else ():
+        group.fields["null"] = np.broadcast_to(checked("null_value", null_value, float), len(codes))
     if isinstance(truth, str) and source.find(truth) is not None:
         values = source.numbers(truth)
         source.refuse(
@@ -140,6 +146,9 @@ def from_frame(
             group.fields["truth"] = values
         truth = None
     keys = rows.Keys.of(source, codes, groups[0].method, replicate, estimand, is_empty)
+    used = taken | {source.find(name) for name in given.values() if isinstance(name, str)}
+    used |= {source.find(name) for name in ("file", "converged")}
+    pooling.check_unused(source, used, keys, groups)
     said = {
         label: null_and_truth_of(
             null, rows.truth_by_estimand(truth, values, estimand, keys), Values(values, {})

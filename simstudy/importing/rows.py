@@ -187,7 +187,7 @@ def _rows(group: Group, keys: Keys, rows: np.ndarray) -> Outcomes:
     estimands, pieces = keys.estimand[rows], []
     if "pvalue" in fields:
         fields[IS_TESTED] = np.isin(estimands, estimands[~np.isnan(fields["pvalue"])]).astype(float)
-    if fields.keys() - {"truth", "confidence"}:
+    if fields.keys() - {"truth", "confidence", "null"}:
         pieces.append(fields | {"estimand": np.array(keys.estimands, object)[estimands]})
     for name, values in group.metrics.items():
         own = [name if each == UNNAMED else f"{name} of {each}" for each in keys.estimands]

@@ -70,6 +70,9 @@ def _outcomes(source: Source) -> Outcomes:
         for name in ("statistic", "rejected", "seconds")
         if name in source.frame
     }
+    if "rejected" in of_rows:  # only a method's own decisions are stored
+        is_derived = is_entry | ~np.isnan(fields.get("pvalue", np.nan))
+        of_rows["rejected"] = np.where(is_derived[first], np.nan, of_rows["rejected"])
     if "statistic" in of_rows:
         of_rows[IS_STATISTIC] = of_rows["statistic"] * 0 + 1
     if "pvalue" in fields:

@@ -52,11 +52,14 @@ class Collector:
     ----------
     tests : dict
         Its keys are the names of the tests, if the method gives several at a time.
+    is_explicit, has_integers : bool
+        Whether it has returned anything but bare numbers; and whether it has returned integers.
     """
 
     def __init__(self, method: Method) -> None:
         self.method = method
         self.tests: dict[str, None] = {}
+        self.is_explicit = self.has_integers = False
         self._takes_bare_pvalues = not isinstance(method, Estimator)
         # From single replicates, by their numbers: each column, and their estimands.
         self._cells: dict[str, dict[int, Any]] = defaultdict(dict)
@@ -71,6 +74,7 @@ class Collector:
             self._pvalues[number] = returned
             return
         outcome = outcome_of(self.method, returned)
+        self._note_form(returned.value if isinstance(returned, BatchOfOne) else returned)
         columns, estimands = numbers_of(outcome, truths, None)
         if outcome.details and (details := stored_details(outcome.details)):
             columns["details"] = json.dumps(jsonable(details))
@@ -88,12 +92,19 @@ class Collector:
                 self.add(number, returned[index], {k: each[index] for k, each in truths.items()})
             return
         outcome = read(self.method, returned, is_batch=True)
+        self._note_form(returned)
         columns, estimands = numbers_of(outcome, truths, count)
         if details := stored_details(outcome.details):
             each = [details_of_one(details, index, count) for index in range(count)]
             columns["details"] = np.array([json.dumps(jsonable(one)) for one in each], object)
         self._batches[int(numbers[0])] = numbers, columns, estimands
         self._note_tests(outcome)
+
+    def _note_form(self, returned: Any) -> None:
+        is_bare = isinstance(returned, int | float | np.ndarray | np.generic)
+        kind = np.asarray(returned).dtype.kind if is_bare else "O"
+        self.is_explicit |= kind not in "iuf"
+        self.has_integers |= kind in "iu"
 
     def _note_tests(self, outcome: Result | Estimates) -> None:
         if isinstance(outcome, Estimates) and outcome.tests:
@@ -112,7 +123,7 @@ class Collector:
 
     def decline(self, number: int, reason: str) -> None:
         """Record that a test declined a replicate. Its p-value is 1, and so rejects at no level."""
-        self._pvalues[number] = 1.0
+        self._pvalues[number], self.is_explicit = 1.0, True
         self.warn(number, [DECLINED + reason])
 
     def warn(self, number: int, messages: Sequence[str], *, first: bool = False) -> None:

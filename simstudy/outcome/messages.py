@@ -13,3 +13,7 @@ def without_numbers(message: str) -> str:
 
 # A replicate that a test declined has a warning that begins so.
 DECLINED = "Declined: "
+# Many libraries say only in a warning that a fit has not converged. A fit's own flag comes first.
+NOT_CONVERGED = (
+    r"(?m)^(ConvergenceWarning|IterationLimitWarning|\w+Warning: .*(not|failed to) converge)"
+)

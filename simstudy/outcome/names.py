@@ -62,7 +62,8 @@ def matched(estimands: tuple[str, ...], truths: tuple[str, ...]) -> dict[str, st
     """For each of a method's estimands that has a truth, that truth's name.
 
     They go by name. Where no name matches, either side may leave out the name of a single number. And
-    a vector without names matches as many estimands, or another vector of truths, in their order.
+    a vector without names matches another vector of the same length, in their order. It is never laid
+    on named terms, whose order is the library's choice.
     """
     known = set(truths)
     if by_name := {name: name for name in estimands if name in known}:
@@ -74,7 +75,14 @@ def matched(estimands: tuple[str, ...], truths: tuple[str, ...]) -> dict[str, st
     unnamed = tuple(_numbered(UNNAMED_VECTOR, (len(estimands),)))
     is_one_vector = len({vector_of(name) for name in truths} - {None}) == 1
     if len(truths) == len(estimands) and (
-        truths == unnamed or (estimands == unnamed and is_one_vector)
+        (truths == unnamed and _are_in_order(estimands)) or (estimands == unnamed and is_one_vector)
     ):
         return dict(zip(estimands, truths, strict=True))
     return {}
+
+
+def _are_in_order(estimands: tuple[str, ...]) -> bool:
+    """Whether these only count the elements of a vector, as statsmodels' const, x1, x2 do too."""
+    counted = [name for name in estimands if name != "const"]
+    is_vector = list(estimands) == _numbered(vector_of(estimands[0]) or "", (len(estimands),))
+    return is_vector or counted == [f"x{number + 1}" for number in range(len(counted))]

@@ -126,8 +126,11 @@ def _is_no_table_of_terms(value: Any) -> bool:
 
 
 def _is_row_of_numbers(table: Any) -> bool:
-    """Such a table has always been read as metrics, one for each column."""
-    return len(table) == 1 and not any(isinstance(value, str) for value in table.iloc[0])
+    """Whether a table is one row of metrics, and not one term with its SE, limits or p-value."""
+    if len(table) != 1 or any(isinstance(value, str) for value in table.iloc[0]):
+        return False
+    fields = {meaning_of(heading)[0] for heading in table.columns}
+    return not ("value" in fields and fields & {"se", "low", "pvalue"})
 
 
 def _is_counted(table: Any) -> bool:

@@ -1,15 +1,19 @@
 """A table with a row for each term, under the headings that R, broom, statsmodels or lifelines give."""
 
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # whose parts load on first use
 
-from simstudy.errors import Caution, UsageError, listing
+from simstudy.errors import Slip, UsageError, listing
 from simstudy.outcome.names import UNNAMED, term_name
 from simstudy.plugin.contract import Estimate
 from simstudy.plugin.headings import LIKE_A_LIMIT, meaning_of
+
+LARGEST_DF = 1e5  # beyond it, Student's t is the normal distribution
 
 
 class Unreadable(UsageError):
@@ -46,10 +50,12 @@ def from_table(columns: Mapping[Any, Any], index: Sequence[Any] | None) -> dict[
     count = len(next(iter(numbers.values())))
     if "low" in headings and (confidence := meaning_of(headings["low"])[1]):
         numbers["confidence"] = np.full(count, confidence)
+    if {"value", "se", "pvalue"} <= numbers.keys() and not numbers.keys() & {"df", "low"}:
+        numbers |= _degrees_of_freedom(numbers, columns)
     unread = [str(h) for h in columns if h not in headings.values() and LIKE_A_LIMIT.search(str(h))]
     if unread and not {"low", "high"} & headings.keys():
-        text = f"{listing(unread)} are not read as limits. If they are, call them low and high."
-        warnings.warn(Caution(text), stacklevel=2)
+        text = f"{listing(unread)} may be limits. If they are, call them low and high. If not, drop them."
+        warnings.warn(Slip(text), stacklevel=2)
 
     if index is not None:
         names = [term_name(label) for label in index]
@@ -62,6 +68,24 @@ def from_table(columns: Mapping[Any, Any], index: Sequence[Any] | None) -> dict[
         name: Estimate(**{field: values[row] for field, values in numbers.items()})
         for row, name in enumerate(names)
     }
+
+
+def _degrees_of_freedom(
+    numbers: Mapping[str, np.ndarray], headings: Iterable[Any]
+) -> dict[str, np.ndarray]:
+    """The `df` of a table whose p-values are those of Student's t. R's summaries do not print it."""
+    with np.errstate(all="ignore"):
+        t = np.abs(numbers["value"] / numbers["se"])
+        df = scipy.special.stdtridf(numbers["pvalue"] / 2, -t)
+        df[~((df > 0.5) & (df < LARGEST_DF) & (t > 1e-3) & (numbers["pvalue"] > 1e-250))] = np.nan
+    known = df[~np.isnan(df)]
+    # Without a heading that says so, whole degrees of freedom show that the p-values are Student's.
+    says_t = any(re.search(r"\|t\||^t[ ._-]?(value|stat)", str(h), re.IGNORECASE) for h in headings)
+    is_whole = np.allclose(known, known.round(), rtol=0, atol=1e-3)
+    if not len(known) or not (says_t or is_whole):
+        return {}
+    df = np.where(np.isnan(df), np.median(known), df)
+    return {"df": df.round() if is_whole else df}
 
 
 def _numbers(column: Any, heading: object) -> np.ndarray:

@@ -10,6 +10,7 @@ from simstudy.errors import UsageError, describe, require
 from simstudy.identity import packages
 from simstudy.identity.code import COMPILED, Fingerprint, fingerprint
 from simstudy.identity.state import unchanging
+from simstudy.masking import masked_value
 from simstudy.outcome.names import flattened
 from simstudy.plan import slips, statements
 from simstudy.plan.simulated import Simulated
@@ -69,14 +70,14 @@ class Labelled(Generic[P]):
         record: PluginRecord = {
             "name": parameters.name_of(plugin),
             "role": plugin.role,
-            "parameters": {key: labels.plain(value) for key, value in values.items()},
+            "parameters": {key: labels.plain(value, key) for key, value in values.items()},
             "code": self.code.short,
         }
         if names := {key: name for key, v in values.items() if (name := labels.readable(v))}:
             record["readable"] = names
         if normal := parameters.normal_forms(plugin):
             given = parameters.values_of(plugin)
-            record["given"] = {key: given[key] for key in normal if _fits_json(given[key])}
+            record["given"] = masked_value({k: given[k] for k in normal if _fits_json(given[k])})
         if isinstance(plugin, FunctionPlugin):
             record["function"] = True
         if self.held.parts:
@@ -121,8 +122,6 @@ class Plan:
     cells: dict[str, list[str]] = field(default_factory=dict)
     replicates: dict[CellKey, int] = field(default_factory=dict)
     stated: dict[str, NullAndTruth] = field(default_factory=dict)  # by scenario
-    # Likely slips in the study, and the cells that each bears on.
-    cautions: dict[str, list[CellKey]] = field(default_factory=dict)
     skipped: dict[CellKey, str] = field(default_factory=dict)  # the reason for each
     # By scenario and estimand. Once these truths are computed, they join `stated`.
     simulated: dict[str, dict[str, Simulated]] = field(default_factory=dict)
@@ -137,7 +136,7 @@ class NoCells(UsageError):
 
 
 def make_plan(study: Study) -> Plan:
-    """Label a study's plugins, and refuse any pair that cannot work."""
+    """Label a study's plugins. Refuse any pair that cannot work, and any slip."""
     parameters.require_few(sum(len(b.generators) * len(b.methods) for b in study.blocks), "cells")
     plan, codes = Plan(study), dict[type, Fingerprint]()
     with unchanging():
@@ -149,12 +148,9 @@ def make_plan(study: Study) -> Plan:
     used = {method for _, method in plan.replicates}
     for label in plan.methods.keys() - used:
         del plan.methods[label]
-    cells = plan.keys()
     sides: list[dict[str, Labelled[Any]]] = [dict(plan.scenarios), dict(plan.methods)]
-    for side, entries in enumerate(sides):
-        found = slips.of_plugins({label: (e.plugin, e.code) for label, e in entries.items()})
-        for text, concerned in found.items():
-            plan.cautions[text] = [key for key in cells if key[side] in concerned]
+    for entries in sides:
+        slips.check_plugins({label: (e.plugin, e.code) for label, e in entries.items()})
     return plan
 
 
@@ -162,15 +158,15 @@ def _add_block(plan: Plan, block: Block, codes: dict[type, Fingerprint]) -> None
     require(block.generators, "No generator is given. Add generator=NAME; see `simstudy list`.")
     require(block.methods, "No test is given. Add test=NAME; see `simstudy list`.")
     methods = [plan.methods[label] for label in _add(block.methods, plan.methods, codes)]
-    of_block = list(slips.of_conditions(block, plan.study.blocks))
+    if not plan.study.is_round:
+        slips.check_conditions(block, plan.study.blocks)
     for generator in block.generators:
         is_wanted = statements.not_excluded(block, generator, [m.plugin for m in methods])
         if not any(is_wanted):
             continue
         wanted = list(itertools.compress(methods, is_wanted))
         for key in _add_cells(plan, block, generator, wanted, codes):
-            for text in (*of_block, *slips.of_cell(block, generator, plan.methods[key[1]].plugin)):
-                plan.cautions.setdefault(text, []).append(key)
+            slips.check_cell(block, generator, plan.methods[key[1]].plugin)
 
 
 def _add_cells(

@@ -50,7 +50,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.NotIn: lambda a, b: not any(_equal(a, each) for each in b),
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{f.__name__: f for f in (abs, min, max, len, sum, round)},
+    **{f.__name__: f for f in (abs, min, max, len, sum)},
+    "round": lambda number, *digits: round(float(number), *digits),  # an int can take for ever
     **{name: getattr(math, name) for name in ("sqrt", "exp", "log")},
 }
 _CONSTANTS = {"true": True, "false": False, "null": None, "inf": math.inf, "pi": math.pi}
@@ -130,6 +131,14 @@ def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
         f"`{ast.unparse(node)}` is not allowed. Use parameters, numbers, comparisons, arithmetic, "
         f"and, or, not, and the functions {', '.join(_FUNCTIONS)}"
     )
+
+
+def require_small(text: str) -> None:
+    """Refuse a condition for pandas whose constants alone, such as 9**9**9, cannot be worked out."""
+    for node in ast.walk(_parsed(text.replace("`", ""))):
+        is_constant = not any(isinstance(inner, ast.Name) for inner in ast.walk(node))
+        if isinstance(node, ast.BinOp) and is_constant:
+            _value(node, {})
 
 
 def names_in(formula: Any) -> set[str]:

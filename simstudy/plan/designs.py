@@ -13,7 +13,7 @@ import yaml
 
 from simstudy.errors import UsageError, listing, require
 from simstudy.plan.regions import Between, listed
-from simstudy.plugin.parameters import require_few
+from simstudy.plugin.parameters import require_few, require_shallow
 from simstudy.rounding import as_written
 
 REPLICATES = "replicates"
@@ -79,6 +79,7 @@ def row_of(values: Mapping[Any, Any], is_text: bool) -> Row:
     row = Row()
     row.is_text = is_text
     for key, value in values.items():
+        require_shallow(key, value)
         if isinstance(value, Between):
             raise UsageError(
                 f"The range of {key} stands in a list or a row. Give the design as a mapping, such "
@@ -153,14 +154,14 @@ def from_text(cell: str, where: str) -> Any:
         try:
             # As text, since YAML's own rules read 1e-3 as a word, 010 as 8 and 1:30 as 90.
             found = yaml.compose(cell.replace("(", "[").replace(")", "]"), yaml.BaseLoader)
-        except yaml.YAMLError:
+        except (yaml.YAMLError, RecursionError):
             raise UsageError(f"Cannot read {where}. Write a list like [4, 8, 10].") from None
         return _from_list(found, where)
     try:
         return int(cell) if cell.lstrip("+-").isdigit() else float(cell)
     except ValueError:
         require(
-            cell.strip("+-−0123456789.,% '$€"),
+            any(c not in "+-−⁻×.,% '$€" and not c.isnumeric() for c in cell),
             f"{where} is '{cell}', which is not plainly a number. Write it like 1234.5.",
         )
         return cell

@@ -1,7 +1,6 @@
 """Generators and methods whose design is still open. A run fills it in once, and a search many times."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,11 +11,11 @@ from simstudy.plan import conditions, statements
 from simstudy.plan.designs import Row, row_of, rows_of
 from simstudy.plan.regions import Between, Point, Region, columns_of
 from simstudy.plan.study import Block, blocks_of
+from simstudy.plan.whole import typed_range
 from simstudy.plugin import parameters
-from simstudy.plugin.coercion import LIKE_FLOAT, checked
+from simstudy.plugin.coercion import checked
 
 POINTS = 64
-FEW_WHOLE_NUMBERS = 10  # a range with fewer was probably meant to hold fractions too
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,16 @@ class Outline:
             "Say where to look with a design of ranges and lists, such as "
             "{'n': simstudy.between(10, 200), 'law': ['normal', 't']}.",
         )
+        # Any one row shows the parameters' types.
+        rows = (row_of(region.values(point), self.is_text) for point in region.spread())
+        blocks = [
+            block
+            for row in itertools.islice(filter(self.admits, rows), 1)
+            for block in self.blocks_for([row])
+        ]
+        for name, factor in region.factors.items():
+            if isinstance(factor, Between) and blocks:
+                region.factors[name] = typed_range(name, factor, blocks)
         return region
 
     @property
@@ -100,7 +109,6 @@ class Outline:
         wanted = (point for point in self.region.spread() if is_wanted(self.row_at(point)))
         points = list(itertools.islice(wanted, count))
         require(points, "No point of the region is left to run. Check `exclude` and `null`.")
-        self._warn_of_whole_ends(self.blocks_for([self.row_at(points[0])]))
         return points
 
     def admits(self, row: Row) -> bool:
@@ -112,24 +120,6 @@ class Outline:
         if conditions.holds("exclude", decided, row):
             return False
         return len(decided) == len(formulas) or bool(cells_of(self.blocks_for([row])))
-
-    def _warn_of_whole_ends(self, blocks: Sequence[Block]) -> None:
-        for key, factor in self.region.factors.items():
-            if not isinstance(factor, Between) or not factor.is_whole:
-                continue
-            side = "methods" if key.startswith("test.") else "generators"
-            classes: set[Any] = {
-                type(plugin) for block in blocks for plugin in getattr(block, side)
-            }
-            found = [parameters.declared(cls).get(key.rpartition(".")[2]) for cls in classes]
-            is_float = any(each and each.type in (float, LIKE_FLOAT) for each in found)
-            is_share = (factor.low, factor.high) == (0, 1)
-            if is_share or (is_float and factor.high - factor.low < FEW_WHOLE_NUMBERS):
-                warnings.warn(
-                    f"{key} takes only the whole numbers from {factor.low} to {factor.high}. For "
-                    f"all values, write between({factor.low}.0, {factor.high}.0).",
-                    stacklevel=2,
-                )
 
 
 def cells_of(blocks: Sequence[Block]) -> list[Block]:

@@ -1,17 +1,19 @@
 """Getting the plugin behind a stored label, without running anything that the store names."""
 
 import re
+import sys
 from collections import OrderedDict
 from contextlib import suppress
 from typing import Any
 
 from simstudy.errors import UsageError
+from simstudy.masking import MASK
 from simstudy.plan.cells import Plan
 from simstudy.plugin import chains, labels, parameters, registry
 from simstudy.plugin.coercion import checked
 from simstudy.plugin.contract import Parameter
 from simstudy.plugin.draws import with_same_draws
-from simstudy.plugin.functions import FunctionPlugin
+from simstudy.plugin.functions import FunctionPlugin, plugin_class
 
 MOST_REMEMBERED = 256
 # Plugins that ran in this process and that their records cannot rebuild, by label.
@@ -44,6 +46,16 @@ def _normal(value: Any, parameter: Parameter | None) -> Any:
     return value
 
 
+def _class_of(record: dict[str, Any]) -> Any:
+    """The registered plugin of that name, or else the plain function in a loaded plugin file."""
+    name = record["name"]
+    for module in registry.file_sources if record.get("function") else ():
+        function = getattr(sys.modules[module], name, None)
+        if callable(function) and not hasattr(function, "_registered_as"):
+            return plugin_class(function, "generator" if record["role"] == "generator" else "test")
+    return chains.lookup(name)
+
+
 def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
     """The plugin with this label and record, or None if it cannot be had.
 
@@ -60,7 +72,7 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
     # An unregistered function may share its name with a registered plugin.
     is_own = cls is None and record.get("function") and isinstance(known, FunctionPlugin)
     with suppress(UsageError):
-        cls = cls or chains.lookup(record["name"])
+        cls = cls or _class_of(record)
     if known is not None and (is_own or cls in (None, type(known)) or "_given_name" in vars(known)):
         return known
     if cls is None:
@@ -69,7 +81,7 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
     given = {
         key: value
         for key, value in values.items()
-        if key not in declared or value != labels.plain(declared[key].default)
+        if key not in declared or value != labels.plain(declared[key].default, key)
     }
     as_given = {key: parameters.One(value) for key, value in record.get("given", {}).items()}
     # Where the record does not say in what form a value was given, it had its normal form.
@@ -80,8 +92,8 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
         (plugin,) = parameters.expand(cls, normal | as_given)
     except ValueError:
         return None
-    # In an object's place, the record holds only a description.
-    described = any(
+    # In the place of an object or a password, the record holds only a description.
+    described = MASK in str(given) or any(
         re.search(r"#[0-9a-f]{12}|\w\(.*\)", str(value)) and declared[key].type is not str
         for key, value in given.items()
     )

@@ -17,6 +17,7 @@ from simstudy.plugin.streams import stream
 # A point has a number for each factor: the value in a range, or the position in a list.
 Point = tuple[float, ...]
 SOBOL_BITS = 30
+LARGEST_END = 1e15  # whole numbers are still exact
 MOST_POINTS = 2**17  # that are tried, also where `exclude` refuses most of them
 _FORM = "between(10, 200), or between(0.25, 4.0, log=True)"
 
@@ -98,7 +99,7 @@ def between(low: float, high: float, *, log: bool = False) -> Between:
     Parameters
     ----------
     low, high : number
-        Its ends, which belong to it. Two ints give whole numbers, so write 0.0 and 1.0 for a share.
+        Its ends, which belong to it. It holds whole numbers if the parameter is an int.
     log : bool
         Spread the values evenly on a log scale.
 
@@ -118,8 +119,9 @@ def between(low: float, high: float, *, log: bool = False) -> Between:
     """
     ends = [end.item() if isinstance(end, np.generic) else end for end in (low, high)]
     require(
-        all(type(end) in (int, float) and math.isfinite(end) for end in ends),
-        f"A range needs two finite numbers, not {low!r} and {high!r}. Write {_FORM}.",
+        all(type(end) in (int, float) and abs(end) <= LARGEST_END for end in ends),
+        f"A range needs two finite numbers of at most {LARGEST_END:g} in size, not {low!r:.30} and "
+        f"{high!r:.30}. Write {_FORM}.",
     )
     require(low < high, f"The range must rise, not run from {low} to {high}.")
     require(isinstance(log, bool), f"log is true or false, not {log!r}.")

@@ -9,19 +9,18 @@ import inspect
 from collections.abc import Iterator
 from typing import Any
 
+from simstudy.errors import UsageError
 from simstudy.identity import packages, syntax
-from simstudy.plugin.functions import FunctionPlugin
 
 _GENERATORS = {"default_rng", "RandomState", "Random"}
 _KEYWORDS = {"random_state", "rng", "seed"}
 
 
-def warning_for(method: Any, name: str) -> str:
-    """The warning that a method earns, if any."""
-    function = type(method).function if isinstance(method, FunctionPlugin) else type(method).run
-    function = inspect.unwrap(getattr(function, "func", function))
+def refuse_fixed_seed(function: Any, name: str) -> None:
+    """Raise `UsageError` if a function of the method with this name has a number as its seed."""
+    function = inspect.unwrap(function)
     if not inspect.isfunction(function) or not packages.is_own(function.__module__):
-        return ""
+        return
     trees = syntax.trees_of(function.__code__)
     calls = list(_certain_calls(trees[0])) if trees else []
     for call in calls:
@@ -31,12 +30,11 @@ def warning_for(method: Any, name: str) -> str:
         seeds = [each.value for each in call.keywords if each.arg in _KEYWORDS]
         seeds += call.args[:1] if is_seeded else []
         if any(isinstance(seed, ast.Constant) and type(seed.value) is int for seed in seeds):
-            return (
-                f"RandomnessWarning: {name} has a fixed seed, in {ast.unparse(call.func)}(). Every "
-                "replicate gets the same random numbers there, so the results hold for that seed "
-                "alone. Give the method the argument `rng`, and take them from that."
+            raise UsageError(
+                f"{name} has a fixed seed, in {ast.unparse(call.func)}(), so every replicate would get "
+                "the same random numbers there. Give the method the argument `rng`, and take them from "
+                "that. If one seed is meant, make it a parameter, as in `def method(data, seed=0)`."
             )
-    return ""
 
 
 def _certain_calls(node: ast.AST) -> Iterator[ast.Call]:

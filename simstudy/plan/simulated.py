@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simstudy.errors import require
+from simstudy.plan.study import MAX_REPLICATES
 from simstudy.plugin import chains, functions, registry
 
 REPLICATES = 100_000
@@ -58,8 +59,11 @@ def simulated(function: Any, replicates: int = REPLICATES) -> Simulated:
         function = getattr(chains.lookup(function, "generator"), "function", None)
     require(callable(function), "simulated needs a function of rng and the scenario's parameters.")
     require(
-        not isinstance(replicates, str) and replicates >= 2 and replicates == int(replicates),
-        f"A simulated truth needs a whole number of replicates, at least 2, not {replicates!r}.",
+        not isinstance(replicates, str)
+        and 2 <= replicates <= MAX_REPLICATES
+        and replicates == int(replicates),
+        f"A simulated truth needs a whole number of replicates, from 2 to {MAX_REPLICATES:,}, not "
+        f"{replicates!r}.",
     )
     return Simulated(function, int(replicates))
 

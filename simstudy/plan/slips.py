@@ -1,11 +1,13 @@
-"""Studies that can run, but probably do not say what their author meant. Each gets a caution."""
+"""Studies that can run, but do not say what their author meant. Each is refused."""
 
 import difflib
+import types
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simstudy.errors import listing
+from simstudy.errors import UsageError, listing
+from simstudy.identity import syntax
 from simstudy.identity.code import Fingerprint
 from simstudy.plan import conditions, seeds, statements
 from simstudy.plan.study import Block
@@ -15,46 +17,61 @@ from simstudy.plugin.functions import FunctionPlugin
 from simstudy.wording import on_command_line
 
 
-def of_plugins(entries: Mapping[str, tuple[Any, Fingerprint]]) -> dict[str, set[str]]:
-    """The cautions about a study's generators or its methods, each with the labels that it concerns."""
-    by_class: dict[type, list[str]] = defaultdict(list)
-    for label, (plugin, _) in entries.items():
-        by_class[type(plugin)].append(label)
-    found: dict[str, set[str]] = defaultdict(set)
-    # By their code and all that it reaches: functions that were made by the same line.
-    alike: dict[object, list[type]] = defaultdict(list)
-    for cls, own in by_class.items():
-        plugin, code = entries[own[0]]
-        name = parameters.name_of(plugin)
-        if isinstance(plugin, Method) and (text := seeds.warning_for(plugin, name)):
-            found[text].update(own)
-        if isinstance(plugin, FunctionPlugin) and hasattr(type(plugin).function, "__code__"):
+def check_plugins(entries: Mapping[str, tuple[Any, Fingerprint]]) -> None:
+    """Refuse a fixed seed in a method, and functions that only their labels tell apart."""
+    one_of_each = {type(plugin): (plugin, code) for plugin, code in entries.values()}
+    # By their code and all that it reaches: functions that were made by the same lines.
+    alike: dict[object, list[Any]] = defaultdict(list)
+    for plugin, code in one_of_each.values():
+        if isinstance(plugin, Method):
+            for step in (*_functions_of(plugin), type(plugin).run):
+                seeds.refuse_fixed_seed(step, parameters.name_of(plugin))
+        if isinstance(plugin, FunctionPlugin):
             values = labels.spell(labels.plain(dict(plugin.arguments)))
-            alike[id(type(plugin).function.__code__), str(code.parts), values].append(cls)
-    for classes in alike.values():
-        functions = {id(vars(cls)["function"].__func__) for cls in classes}
-        if len(functions) > 1 and _reads_outer_names(classes[0]):
-            names = [parameters.name_of(entries[by_class[cls][0]][0]) for cls in classes]
-            text = (
-                f"{listing(names, 5)} are the same function with the same values. Functions that are "
-                "made in a loop all see the loop's last value. Bind it, as in "
-                "`lambda data, p=p: …` or with functools.partial."
+            lines = tuple(id(function.__code__) for function in _functions_of(plugin))
+            alike[lines, str(code.parts), values].append(plugin)
+    for plugins in alike.values():
+        if any(map(_share_a_variable, zip(*map(_functions_of, plugins), strict=True))):
+            raise UsageError(
+                f"{listing(list(map(parameters.name_of, plugins)), 5)} are the same function with the "
+                "same values. Functions that are made in a loop all see the loop's last value. Bind "
+                "it, as in `lambda data, p=p: …` or with functools.partial. If copies are meant, give "
+                "one function under each label."
             )
-            found[text].update(label for cls in classes for label in by_class[cls])
-    return found
 
 
-def _reads_outer_names(cls: Any) -> bool:
-    code = cls.function.__code__
-    return bool(code.co_freevars or code.co_names)
+def _functions_of(plugin: Any) -> list[types.FunctionType]:
+    """The plain function behind a plugin, or those among the steps of its chain."""
+    if not isinstance(plugin, FunctionPlugin):
+        return []
+    function = type(plugin).function
+    steps = [getattr(step, "func", step) for step in getattr(function, "steps", [function])]
+    return [step for step in steps if isinstance(step, types.FunctionType)]
 
 
-def of_cell(block: Block, generator: Generator, method: Method) -> Iterator[str]:
-    """The cautions about one scenario with one method."""
+def _share_a_variable(functions: Sequence[types.FunctionType]) -> bool:
+    """Whether these are several functions that read one outer variable, as those of a loop do."""
+    one, other = functions[0], functions[-1]
+    if one is other:
+        return False
+    cells = zip(one.__closure__ or (), other.__closure__ or (), strict=True)
+    if any(first is second for first, second in cells):
+        return True
+    # A module, or what `def` has put under a name, is no loop's variable.
+    return any(
+        not isinstance(value, types.ModuleType) and getattr(value, "__name__", None) != name
+        for code in syntax.nested(one.__code__)
+        for name in code.co_names
+        if (value := one.__globals__.get(name, types)) is not types
+    )
+
+
+def check_cell(block: Block, generator: Generator, method: Method) -> None:
+    """Refuse a value that is set twice, and a method's default that hides the scenario's value."""
     if overridden := block.overridden.get(id(generator)):
-        yield (
+        raise UsageError(
             f"The design sets {listing(overridden)}, so the value that was given to "
-            f"{parameters.name_of(generator)} itself is not used. Set it in one place."
+            f"{parameters.name_of(generator)} itself would not be used. Set it in one place."
         )
     if not isinstance(method, FunctionPlugin):
         return
@@ -64,15 +81,15 @@ def of_cell(block: Block, generator: Generator, method: Method) -> Iterator[str]
             default = parameters.declared(type(generator))[key].default
             is_set = key in block.designed or of_scenario is not default
             if is_set and labels.plain(own) != labels.plain(of_scenario):
-                yield (
+                raise UsageError(
                     f"{parameters.name_of(method)} keeps its own default for {key}, while the "
                     f"scenarios have other values of {key}. To get theirs, give it the argument "
                     f"`scenario`. If the default is meant, set it, as with partial(…, {key}=…)."
                 )
 
 
-def of_conditions(block: Block, blocks: Sequence[Block]) -> Iterator[str]:
-    """A condition may look for a text that no cell of the study has, such as 'welch' for 'Welch'."""
+def check_conditions(block: Block, blocks: Sequence[Block]) -> None:
+    """Refuse a condition that looks for a text that no cell of the study has, such as 'welch' for 'Welch'."""
     for what, formula in (("exclude", block.exclude), ("null", block.null)):
         try:
             wanted = list(conditions.texts_compared(formula))
@@ -94,7 +111,10 @@ def of_conditions(block: Block, blocks: Sequence[Block]) -> Iterator[str]:
                     if close
                     else f"There is {listing(sorted(known))}."
                 )
-                yield f"`{what}` looks for '{text}', which no cell has. {hint}"
+                raise UsageError(
+                    f"`{what}` looks for '{text}', which no cell has. {hint} If that value is not to "
+                    "be run, leave it out of the condition."
+                )
 
 
 def _texts_in(blocks: Sequence[Block]) -> dict[str, set[str]]:

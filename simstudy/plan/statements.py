@@ -15,6 +15,8 @@ from simstudy.plugin import labels, parameters
 from simstudy.plugin.contract import Generator, Method
 from simstudy.rounding import as_written
 
+TRUTH_TERMS = 64
+
 
 class Values(NamedTuple):
     """What a condition may name: the values as given, and those normal forms that differ."""
@@ -29,6 +31,8 @@ class NullAndTruth(TypedDict, total=False):
     null: bool
     truth: dict[str, float]
     truth_se: dict[str, float]  # the Monte Carlo errors of those that were simulated
+    # Each error in `TRUTH_TERMS` terms whose squares sum to 1. Truths from the same draws have like terms.
+    truth_terms: dict[str, list[float]]
 
 
 def restated(earlier: NullAndTruth, later: NullAndTruth) -> NullAndTruth:
@@ -36,6 +40,7 @@ def restated(earlier: NullAndTruth, later: NullAndTruth) -> NullAndTruth:
     found = earlier | later
     if "truth" in later and "truth_se" not in later:
         found.pop("truth_se", None)
+        found.pop("truth_terms", None)
     return found
 
 

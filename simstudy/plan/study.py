@@ -182,6 +182,7 @@ class Study:
     settings: Settings
     experiment: str | None = None
     presentation: Mapping[str, Any] = field(default_factory=dict)  # its description and figures
+    is_round: bool = False  # of a search, and so with only some of its scenarios
 
 
 def make_settings(values: Mapping[str, Any]) -> Settings:

@@ -7,9 +7,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from simstudy.errors import require
 from simstudy.outcome.names import UNNAMED
-from simstudy.plan.cells import Plan, make_plan
+from simstudy.plan.cells import CellKey, Plan, make_plan
 from simstudy.plan.simulated import Simulated
+from simstudy.plan.statements import TRUTH_TERMS
 from simstudy.plan.study import Study, blocks_of
 from simstudy.plugin import batching, functions, labels, parameters
 
@@ -20,14 +24,35 @@ class TruthStudy(NamedTuple):
     plan: Plan
     scenarios: dict[str, str]
 
-    def state(self, main: Plan, measures: Any) -> None:
-        """Put the study's means among the truths of the main plan."""
-        means = dict(list(measures[measures["measure"] == "mean"].groupby("scenario")))
+    def state(self, main: Plan, estimated: Mapping[CellKey, Mapping[str, Any]]) -> None:
+        """Put the means of the study's samples among the truths of the main plan."""
+        count = self.plan.study.settings.replicates
+        means = {
+            scenario: {name: _mean(scenario, name, sample, count) for name, sample in found.items()}
+            for (scenario, _), found in estimated.items()
+        }
         for scenario, own in self.scenarios.items():
             stated = main.stated[scenario]
-            for row in means[own].itertuples():
-                stated.setdefault("truth", {})[row.estimand] = row.estimate
-                stated.setdefault("truth_se", {})[row.estimand] = row.mc_se
+            for name, (mean, se, terms) in means[own].items():
+                stated.setdefault("truth", {})[name] = mean
+                stated.setdefault("truth_se", {})[name] = se
+                stated.setdefault("truth_terms", {})[name] = terms
+
+
+def _mean(
+    scenario: str, name: str, sample: Mapping[str, np.ndarray], count: int
+) -> tuple[float, float, list[float]]:
+    """The mean of one simulated quantity, its SE, and the terms of its error."""
+    values = sample["value"]
+    require(
+        (finite := np.isfinite(values).sum()) == count,
+        f"The simulated {scenario} has no finite {name} in {count - finite:,} of its draws. Give it a "
+        "value in each, or draw again there if the mean of the others is meant.",
+    )
+    sums = np.bincount(sample["replicate"] % TRUTH_TERMS, values - values.mean(), TRUTH_TERMS)
+    terms = (sums / (np.linalg.norm(sums) or 1)).round(3).tolist()
+    se = values.std(ddof=1) / count**0.5 if np.ptp(values) else 0.0
+    return float(values.mean()), float(se), terms
 
 
 def truth_studies(plan: Plan, root: Path) -> Iterator[TruthStudy]:
@@ -36,6 +61,7 @@ def truth_studies(plan: Plan, root: Path) -> Iterator[TruthStudy]:
     for scenario, truths in plan.simulated.items():
         for name, truth in truths.items():
             wanted[name, truth].append(scenario)
+    namesakes: dict[str, list[Any]] = defaultdict(list)
     for (name, truth), scenarios in wanted.items():
         # Each share needs the whole truth. A changed function restates it, and that is said.
         settings = dataclasses.replace(
@@ -51,6 +77,10 @@ def truth_studies(plan: Plan, root: Path) -> Iterator[TruthStudy]:
         values = [parameters.values_of(plan.scenarios[each].plugin) for each in scenarios]
         # The label keeps its streams apart from the data's, even where the function is the same.
         label = f"truth of {functions.name_of_function(truth.function)} from {truth.replicates}"
+        if truth.function not in namesakes[label]:
+            namesakes[label].append(truth.function)
+        if position := namesakes[label].index(truth.function):  # as lambdas are, these are numbered
+            label += f", number {position + 1}"
         is_batched = functions.size_of(truth.function) is not None
         method = functools.partial(_batched_metrics if is_batched else _as_metrics, estimand=name)
         design = [truth.values_among(each) for each in values]

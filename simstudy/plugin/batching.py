@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from simstudy.errors import Caution, UsageError, require
+from simstudy.errors import Slip, UsageError, require
 
 # Random streams are keyed by blocks of this size, so it must never change.
 BLOCK = 4000
 ANY_SIZE = 0  # the size of a method that takes a batch of any size
 FIRST_STACK, LARGEST_STACK = 50, 1600  # of a plain generator's data sets, for a batched method
 _FROM_PANDAS = (
-    "BatchWarning: a batched method gets each {} as a plain array, without its labels. There, "
+    "A batched method would get each {} as a plain array, without its labels. There, "
     "missing values are not skipped, and std() divides by n. Have the generator return .to_numpy() "
     "to say that this is meant."
 )
@@ -151,7 +151,7 @@ def stacked(sets: Sequence[Any], *, keep_lists: bool = True) -> Any:
     if any(map(np.ma.isMaskedArray, sets)):
         return np.ma.stack(sets)
     if hasattr(first, "iloc"):
-        warnings.warn(Caution(_FROM_PANDAS.format(type(first).__name__)), stacklevel=2)
+        warnings.warn(Slip(_FROM_PANDAS.format(type(first).__name__)), stacklevel=2)
     batch = np.stack([np.asarray(each) for each in sets])
     if batch.dtype.hasobject:
         raise UsageError(

@@ -14,22 +14,28 @@ from typing import Any
 import numpy as np
 
 from simstudy.identity.code import fingerprint
+from simstudy.masking import masked_value
 from simstudy.plugin.contract import Plugin
 from simstudy.plugin.parameters import REQUIRED, declared, name_of, normal_values_of
 
 
-def plain(value: Any) -> Any:
-    """A parameter value as JSON data. An object too large to spell out becomes its digest."""
+def plain(value: Any, name: object = "") -> Any:
+    """The value of the parameter `name` as JSON data, without any password.
+
+    An object too large to spell out becomes its digest.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, enum.Enum):
         return value.name
-    if value is None or isinstance(value, bool | int | float | str):
+    if value is None or isinstance(value, bool | int | float):
         return value
+    if isinstance(value, str):
+        return masked_value(value, name)
     if isinstance(value, Path):
         return str(value)
     if isinstance(value, Mapping):
-        return {str(key): plain(value[key]) for key in sorted(value, key=str)}
+        return {str(key): plain(value[key], key) for key in sorted(value, key=str)}
     if isinstance(value, set | frozenset):
         return sorted(map(plain, value), key=str)
     if isinstance(value, list | tuple | range):
@@ -105,7 +111,7 @@ def spelt(name: str, plugin: Plugin, without: Container[str] = ()) -> str:
     for key, parameter in sorted(declared(type(plugin)).items()):
         if values[key] is parameter.default or key in without:
             continue
-        text = spell(plain(values[key]))
-        if parameter.default is REQUIRED or text != spell(plain(parameter.default)):
+        text = spell(plain(values[key], key))
+        if parameter.default is REQUIRED or text != spell(plain(parameter.default, key)):
             parts.append(f"{key}={text}")
     return name + (f"({', '.join(parts)})" if parts else "")

@@ -23,6 +23,9 @@ from simstudy.plugin.fallback import Fallback
 from simstudy.plugin.functions import FunctionPlugin, missing_argument
 
 MAX_CELLS = 100_000
+MAX_DEPTH = 50  # of lists within lists, in a parameter
+_FLAGS = {"yes": True, "y": True, "t": True, "true": True, "on": True}
+_FLAGS |= {"no": False, "n": False, "f": False, "false": False, "off": False}
 REQUIRED = dataclasses.MISSING
 # A study may give a plugin another name and label, and a generator its truths and `same_draws`.
 # A plugin also carries the normal forms of its values.
@@ -161,6 +164,7 @@ def as_tuples(value: Any) -> Any:
 
 def _choices(name: str, value: Any, parameter: Parameter, *, is_text: bool) -> list[_Value]:
     """The one value of a parameter, or the several over which a list sweeps it."""
+    require_shallow(name, value)
     if isinstance(value, One):
         pairs = [(value.value, as_tuples(value.value))]
     elif is_sweep(value, parameter.type):
@@ -171,6 +175,9 @@ def _choices(name: str, value: Any, parameter: Parameter, *, is_text: bool) -> l
         pairs = [(value, value)]
     found = []
     for given, to_check in pairs:
+        is_flag = parameter.type == UNTYPED and isinstance(parameter.default, bool)
+        if is_text and is_flag and isinstance(given, str):  # any text would count as true
+            given = to_check = checked(name, _FLAGS.get(given.strip().lower(), given), bool)
         normal = checked(name, to_check, parameter.type)
         if is_text:
             given = _parsed(given, normal, parameter)
@@ -276,6 +283,21 @@ def require_few(count: int, what: str, limit: int = MAX_CELLS) -> None:
         f"This sweep makes {count:,} {what}; the limit is {limit:,}. Sweep fewer values, or split "
         "the study.",
     )
+
+
+def require_shallow(name: object, value: Any) -> None:
+    """Refuse a value whose lists or mappings are nested too deeply to be spelt out."""
+    level = [value]
+    for _ in range(MAX_DEPTH):
+        nested = {id(item): item for item in level if isinstance(item, list | tuple | dict)}
+        if not nested:
+            return
+        level = [
+            item
+            for own in nested.values()
+            for item in (own.values() if isinstance(own, dict) else own)
+        ]
+    raise UsageError(f"{name} is nested more than {MAX_DEPTH} deep. Give a flatter value.")
 
 
 def create(name: str, /, **parameters: Any) -> Any:

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.errors import Caution, require
+from simstudy.errors import Slip, require
 from simstudy.identity import files, packages
 from simstudy.plugin.r.data import to_r
 from simstudy.plugin.r.results import from_r
 from simstudy.plugin.r.session import INSTALL, interruptible, session
 
 _FIXED_SEED = (
-    "RandomnessWarning: {} has a fixed seed, in set.seed(). Every replicate gets the same random "
-    "numbers there, so the results hold for that seed alone. Leave it out: simstudy seeds R."
+    "{} has a fixed seed, in set.seed(), so every replicate would get the same random numbers there. "
+    "Leave it out: simstudy seeds R. If one seed is meant, make it an argument of the function."
 )
 
 
@@ -54,7 +54,7 @@ class RFunction:
         if len(versions):
             packages.of_r.update(zip(versions.names, versions, strict=True))
         if loaded.has_fixed_seed:
-            warnings.warn(Caution(_FIXED_SEED.format(self.function)), stacklevel=2)
+            warnings.warn(Slip(_FIXED_SEED.format(self.function)), stacklevel=2)
         for message in warned:
             warnings.warn(RWarning(message), stacklevel=2)
         if error is not r.NULL and len(error):

@@ -24,7 +24,7 @@ _current: ContextVar["Replicate | None"] = ContextVar("replicate", default=None)
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 _RANDOM_WORK = (
-    "RandomnessWarning: the work {!r} that is given to simstudy.shared draws the method's own random "
+    "The work {!r} that is given to simstudy.shared draws the method's own random "
     "numbers, so each method did it afresh, with other numbers. To share it, draw from "
     "simstudy.shared_rng(name, rng)."
 )

@@ -30,8 +30,8 @@ def critical_table(
         )
         table = critical.with_limits(table, size)
         said += (
-            f" The limit is extrapolated by a quadratic in 1/{name}. Its SE takes that curve to be "
-            "right, and a small fit_pvalue says that it is not."
+            f" The limit is extrapolated by a quadratic in 1/{name}. Where that curve does not fit, "
+            "there is none."
         )
 
     def draw() -> Any:

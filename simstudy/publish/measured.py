@@ -33,6 +33,11 @@ def values_of(results: Summarised, measures: Wanted, *, with_gaps: bool = False)
         (found["estimate"].clip(0, 1) * found["replicates"]).round(), found["replicates"].clip(1)
     )
     is_rate, half = found["measure"].isin([RATE, *RATES]), Z95 * found["mc_se"]
+    # Beyond its binomial error, a rate may have that of a simulated truth.
+    binomial = found["estimate"] * (1 - found["estimate"]) / found["replicates"].clip(1)
+    further = Z95 * np.sqrt((found["mc_se"] ** 2 - binomial).clip(0).round(15))
+    low = found["estimate"] - np.hypot(found["estimate"] - low, further)
+    high = found["estimate"] + np.hypot(high - found["estimate"], further)
     nominal = found["measure"].map(
         dict.fromkeys(_AROUND_ZERO, 0.0) | dict.fromkeys([RATE, "power"], results.level)
     )

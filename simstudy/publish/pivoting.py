@@ -17,7 +17,12 @@ from simstudy.summary.summarised import Summarised
 # For each content: its column of values, the further keys of a row, and why there may be none.
 CONTENTS = {
     "rates": ("rejection_rate", [], "It has no results of tests"),
-    "sizes": ("rejection_rate", [], "No test's null is among its generator's properties()"),
+    "sizes": (
+        "rejection_rate",
+        [],
+        "No test is in a scenario whose null holds, by `null` or the generator's properties(). The "
+        "rate at which an estimator's limits reject is its measure power",
+    ),
     "adjusted_power": (
         "adjusted_power",
         [],

@@ -49,7 +49,11 @@ class Surface:
         self.measure = measure
         self._nominal = measures.nominal_of(measure, results.level)
         self._lines = {
-            key: _fitted(" ".join(part for part in key if part != UNNAMED), rows)
+            key: _fitted(
+                " ".join(part for part in key if part != UNNAMED),
+                rows,
+                _shared_error(results, rows),
+            )
             for key, rows in figures.groupby(["test", "estimand"], sort=False)
         }
         self.factors = list(
@@ -148,7 +152,23 @@ def _number(name: str, factor: Between | Choices, value: Any) -> float:
     return float(value)
 
 
-def _fitted(name: str, rows: pd.DataFrame) -> Profile:
+def _shared_error(results: Summarised, rows: pd.DataFrame) -> float:
+    """The share of the variance of these figures' errors that many of them have in common."""
+    scenarios = list(rows["scenario"].unique())
+    draws = {results.catalogue.scenarios[s].get("draws", [s])[0] for s in scenarios}
+    if len(draws) < len(rows):
+        return min(1.0, 2 / len(draws))
+    cell = rows.iloc[0]
+    if cell.measure not in measures.MEASURES or not cell.mc_se:
+        return 0.0
+    sample, measure = results._sample((cell.scenario, cell.method), cell.estimand, cell.measure)
+    error = measures.truth_error(sample, measure)
+    if cell.measure in measures.RATES:  # whose noise is taken to be binomial
+        return float(error**2 / max(cell.mc_se**2 - error**2, 1e-12))
+    return float((error / cell.mc_se) ** 2)
+
+
+def _fitted(name: str, rows: pd.DataFrame, shared: float) -> Profile:
     """The region is read off the cells, so any store will do."""
     factors: dict[str, Any] = {}
     numbers, middle = [], []
@@ -170,7 +190,7 @@ def _fitted(name: str, rows: pd.DataFrame) -> Profile:
     points = list(map(tuple, np.transpose(numbers).tolist()))
     figures = (list(rows[column]) for column in ("estimate", "mc_se", "replicates"))
     is_rate = rows["measure"].iloc[0] in (RATE, *measures.RATES)
-    smooth = Smooth(Region(factors), points, *figures, is_rate=is_rate)
+    smooth = Smooth(Region(factors), points, *figures, is_rate=is_rate, shared=shared)
     return Profile(name, smooth, tuple(middle), dict(zip(points, rows["estimate"], strict=True)))
 
 

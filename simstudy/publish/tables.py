@@ -156,7 +156,9 @@ def _as_frame(sheet: Sheet) -> pd.DataFrame:
 
 def long_table(results: Summarised, found: pd.DataFrame, format: str, style: Style) -> str:
     """What `Results.average` or `Results.importance` gives, with a row for each of its own."""
-    numbers = [name for name in ("estimate", "mc_se", "share") if name in found]
+    remarks = [text for text in found["remark"].unique() if text]
+    found = found.drop(columns="remark")
+    numbers = [name for name in ("estimate", "share", "mc_se") if name in found]
     labels = [c for c in found if c not in numbers and found[c].nunique(dropna=False) > 1]
     labels += ["measure"] if "measure" in found and "measure" not in labels else []
     names = text.short_names(labels)
@@ -171,7 +173,7 @@ def long_table(results: Summarised, found: pd.DataFrame, format: str, style: Sty
         ]
         for row, measure in zip(found.to_dict("records"), measures, strict=True)
     ]
-    alerts = cautions.in_words(results.cautions, results.cells)
+    alerts = [*remarks, *cautions.in_words(results.cautions, results.cells)]
     alerts += (
         ["Some replicates failed, and are left out."] if results.summary["failures"].any() else []
     )
@@ -195,19 +197,37 @@ def content(
         rates = results.summary.assign(caution=[reasons.get(key, "") for key in results.cells])
         return rates[rates["kind"] != "estimate"].join(results.sizes()["verdict"])
     if of == "adjusted_power":
-        return results.adjusted_power(null, tail=tail).assign(tail=tail)
+        found = results.adjusted_power(null, tail=tail)
+        keys = zip(found["scenario"], found["method"], strict=True)
+        why_none = results._partly_decided
+        return found.assign(tail=tail, caution=[why_none.get(key[1], "") for key in keys])
     if of == "differences":
         return results.differences(versus, measure, across=across)
     if of == "sizes":
         return results.sizes()
     wanted = custom.parted(measure)[0]
     if not wanted or "all" in wanted or (results.measures.empty and set(wanted) <= set(MAIN)):
-        return results.measures
+        return _with_emptied(results, results.measures)
     found = of_measures(results._figures(measure), wanted)
     # The shipped measures keep their usual order, and a user's own follow.
-    return found.sort_index()
+    return _with_emptied(results, found.sort_index())
+
+
+def _with_emptied(results: Summarised, figures: pd.DataFrame) -> pd.DataFrame:
+    """Add blank figures for the cells that `without` has left with no replicate."""
+    treated = {key for keys in results._treatments.values() for key in keys}
+    is_emptied = (results.summary["replicates"] == 0) & np.array(
+        [key in treated for key in results.cells]
+    )
+    if figures.empty or not is_emptied.any():
+        return figures
+    shown = figures[["estimand", "measure"]].drop_duplicates()
+    blank = results._design[is_emptied].merge(shown, how="cross").assign(replicates=0, caution="")
+    return pd.concat([figures, blank], ignore_index=True)
 
 
 def _why_not(results: Summarised, of: str) -> str:
     other_level = next(iter(results._without_rates.values()), "").removesuffix(".")
+    if of == "adjusted_power" and results._partly_decided:
+        return next(iter(results._partly_decided.values())).removesuffix(".")
     return hopeless(results) or (other_level if of in ("rates", "sizes") else "") or CONTENTS[of][2]

@@ -27,6 +27,7 @@ from simstudy.summary.smoothing import Smooth
 # The shares of the budget: for the first points, for each later round, and for the fresh replicates.
 FIRST, LATER, FRESH = 0.2, 0.1, 0.2
 ROUNDS = 6
+ATTEMPTS = 3  # to confirm a winner
 POINTS_PER_PARAMETER = 16
 # Each round tries the cheapest design that meets the target if the fit is so many SDs too gloomy.
 HOPES = 2.0, 1.0, 0.0, -1.0
@@ -101,14 +102,19 @@ class Saver:
             rng = stream(seed, "cheapest", number)
             picked = self._cheapest_that_meet(HOPES, picked[-3:], rng)[0]
             yield from self._add(exploring.evenly(int(LATER * budget), picked))
-        (point,), smooth = self._cheapest_that_meet([-MARGIN], picked, stream(seed, "cheapest"))
-
-        start = self.counts.get(point, 0)
-        fresh = yield from self._simulated({point: range(start, start + int(FRESH * budget))})
-        require(fresh, f"The fresh replicates of {self.curve.names[1]} mostly failed.")
+        for attempt in range(ATTEMPTS):
+            (point,), smooth = self._cheapest_that_meet([-MARGIN], picked, stream(seed, "cheapest"))
+            # Where designs share their draws, fresh replicates must be new to all of them.
+            is_shared = self.curve.example.same_draws
+            start = max(self.counts.values()) if is_shared else self.counts.get(point, 0)
+            fresh = yield from self._simulated({point: range(start, start + int(FRESH * budget))})
+            require(fresh, f"The fresh replicates of {self.curve.names[1]} mostly failed.")
+            if not self._is_missed(fresh[point]) or attempt == ATTEMPTS - 1:
+                break
+            yield from self._add({point: 0})  # the fit learns of them, and picks again
         assert self.part
         figure, value = fresh[point], self.region.values(point)
-        remarks = self._remarks(point, figure, smooth)
+        remarks = self._remarks(point, figure)
         found = Cheapest(
             value, self.cost(point), figure, [self.keys[point]], remarks, point, smooth, self.seen
         )
@@ -167,21 +173,19 @@ class Saver:
             picked += itertools.islice(filter(self._is_allowed, others), 1)
         return picked, smooth
 
-    def _remarks(self, point: Point, figure: Figure, smooth: Smooth) -> list[str]:
+    def _is_missed(self, figure: Figure) -> bool:
+        """Whether all of a figure's interval misses the target."""
+        return bool(self._shortfall(np.array(figure.limits)).min() > 0)
+
+    def _remarks(self, point: Point, figure: Figure) -> list[str]:
         where = words.parameters(self.region.values(point))
         shown = words.with_interval(figure.estimate, *figure.limits)
-        is_missed = self._shortfall(np.array(figure.limits)).min() > 0
-        is_expected = self._shortfall(smooth.restored(smooth.predict([point])[0]))[0] <= 0
         require(
-            is_expected or not is_missed,
+            not self._is_missed(figure),
             f"No design in these ranges seems to reach {self.target:g}. At best, with {where}, the "
-            f"{self.measure.words} is {shown}. Widen the ranges, or change the target.",
+            f"{self.measure.words} is {shown}. Widen the ranges, raise the budget, or change the target.",
         )
         remarks = [words.of_failures(self.curve.names[1], figure.lost)] if figure.lost else []
-        if is_missed:
-            remarks.append(
-                f"The fresh replicates at {where} miss the target {self.target:g}. Raise the budget."
-            )
         if failing := len(self.counts.keys() - self.seen.keys() - {point}):
             remarks.append(f"{failing} designs were left out, since the method often fails there.")
         return remarks

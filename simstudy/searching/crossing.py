@@ -2,7 +2,8 @@
 
 A coarse scan shows where the curve crosses the target, and bisection on small runs finds the
 neighbourhood. A straight line through five figures there gives the value, and Fieller's theorem its
-interval. Rates are fitted as probits, on which scale power is nearly straight.
+interval. Rates are fitted as probits, on which scale power is nearly straight. For a discrete test
+there is no line: see `teeth`.
 """
 
 import math
@@ -12,14 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from simstudy.errors import UsageError, require
 from simstudy.intervals import Z95
 from simstudy.plan.cells import CellKey
 from simstudy.plan.regions import Between
+from simstudy.plan.statements import TRUTH_TERMS
 from simstudy.results import Results
-from simstudy.searching import words
+from simstudy.searching import teeth, words
 from simstudy.searching.curves import Curve
 from simstudy.searching.figures import MOST_FAILURES, Figure, Measure, Part
 from simstudy.searching.rounds import Steps, key_of
@@ -30,6 +32,7 @@ SCANNED = 9  # values, from one end of the range to the other
 # over so wide a window would bias the value. So a narrow window reaches only so many SEs.
 WINDOW, NARROW_WINDOW = 0.35, 5
 GROWTH = 8  # of the replicates, from one narrow window to the next
+NEIGHBOURS = 12  # consecutive whole numbers, whose rates show saw teeth where no p-value does
 CLEAR = 3  # SEs from the target, beyond which a scanned figure is surely on that side of it
 
 
@@ -81,13 +84,7 @@ class _Gaps(NamedTuple):
 
 
 class Solver:
-    """The search along one curve. Its steps are those of `Search.together`.
-
-    Parameters
-    ----------
-    is_narrow : bool
-        Whether the final window shrinks as the replicates grow.
-    """
+    """The search along one curve. Its steps are those of `Search.together`."""
 
     def __init__(
         self,
@@ -96,12 +93,10 @@ class Solver:
         within: Between,
         measure: Measure,
         target: float,
-        *,
-        is_narrow: bool,
         part: Part | None = None,
     ) -> None:
         self.curve, self.parameter, self.within = curve, parameter, within
-        self.measure, self.target, self.is_narrow, self.part = measure, target, is_narrow, part
+        self.measure, self.target, self.part = measure, target, part
         fewest = math.ceil(10 / min(target, 1 - target) - 1e-9) if measure.is_rate else 10
         require(
             curve.replicates >= fewest, f"A target of {target:g} needs replicates={fewest} or more."
@@ -111,6 +106,7 @@ class Solver:
         self.keys: dict[float, CellKey] = {}
         self.remarks: list[str] = []
         self._counts: dict[float, int] = {}
+        self._is_rough = False  # whether some five figures did not lie on a line
         self._spread = math.nan  # the SD of one replicate's share in a figure near the target
 
     def parts(self) -> Steps[list[Part]]:
@@ -127,12 +123,12 @@ class Solver:
         ends = yield from self._bracket()
         is_rising = bool(ends.gaps[1] > ends.gaps[0])
         centre, slope = yield from self._bisected(ends)
+        may_have_teeth = self.within.is_whole and self.measure.is_rate
+        if may_have_teeth and (yield from self._has_teeth(centre)):
+            return (yield from self._first_that_meets(centre, slope, is_rising))
         final, line = yield from self._fitted(ends.values, centre, slope, is_rising)
-        if _misfit(final) < 0.001:
-            self.remarks.append(
-                f"The {self.measure.words} does not change smoothly near {self.parameter}="
-                f"{line.root:.4g}, as with a discrete test. Distrust the interval, and run a sweep."
-            )
+        if may_have_teeth and self._is_rough:
+            return (yield from self._first_that_meets(centre, slope, is_rising))
         if lost := max(self.figures[value].lost for value in final.values):
             self.remarks.append(words.of_failures(self.curve.names[1], lost))
         limits: Sequence[float] = line[:3]
@@ -141,6 +137,53 @@ class Solver:
         cells = [self.keys[value] for value in final.values]
         error = (line.high - line.low) / (2 * Z95)
         return Crossing(limits[0], limits[1], limits[2], error, self.figures, cells, self.remarks)
+
+    def _has_teeth(self, centre: float) -> Steps[bool]:
+        """Whether the rate jumps from one whole number to the next, as a discrete test's does."""
+        low, high = int(self.within.low), int(self.within.high)
+        near = sorted(
+            range(max(low, int(centre) - NEIGHBOURS), min(high, int(centre) + NEIGHBOURS) + 1),
+            key=lambda n: abs(n - centre),
+        )
+        pair = yield from self._at(near[:2], self.pilot, all_needed=False)
+        assert self.part
+        keys = [(self.keys[n][0], self.keys[n][1] + self.part.test) for n in pair.values]
+        pvalues = [self._results.pvalues[key] for key in keys]
+        if self.measure.name in ("size", "power") and all(len(own.pvalue) for own in pvalues):
+            return teeth.has_moving_steps(
+                *(own.pvalue[own.replicate < self.pilot] for own in pvalues)
+            )
+        found = yield from self._at(
+            sorted(near[:NEIGHBOURS]), self.curve.replicates, all_needed=False
+        )
+        return _misfit(found)[0] < 0.05
+
+    def _first_that_meets(self, centre: float, slope: float, is_rising: bool) -> Steps[Crossing]:
+        is_met_above = self._is_met_above(is_rising)
+        numbers = range(int(self.within.low), int(self.within.high) + 1)[
+            :: 1 if is_met_above else -1
+        ]
+        # The teeth get lower as a sample grows. So many probits before the crossing, none reaches it.
+        before = min(0.6, 6 / max(abs(centre), 1) ** 0.5) / abs(slope)
+        start = int(np.clip(abs(centre - numbers[0]) - before, 0, len(numbers) - 1))
+        sign = 1 if is_met_above == is_rising else -1
+
+        def scores(values: Sequence[int], replicates: int) -> Steps[dict[int, float]]:
+            found = yield from self._at(values, replicates, all_needed=False, fewest=0)
+            errors = _probit_errors(np.array(self.target), np.array(replicates))
+            return dict(zip(map(int, found.values), sign * found.gaps / errors, strict=True))
+
+        value, *limits = yield from teeth.first_that_meets(
+            numbers, start, scores, self.pilot, self.curve.replicates
+        )
+        self.remarks.append(
+            f"The {self.measure.words} changes in saw teeth, or not along a line. So "
+            f"{self.parameter}={value} is the first value that meets the target, and later ones may miss it."
+        )
+        cells = [self.keys[number] for number in sorted({value, *limits})]
+        return Crossing(
+            value, min(limits), max(limits), math.nan, self.figures, cells, self.remarks
+        )
 
     def _is_met_above(self, is_rising: bool) -> bool:
         """Whether the values above the crossing are those that meet the target."""
@@ -156,7 +199,7 @@ class Solver:
         return sorted(set(map(self._snap, np.linspace(self.within.low, self.within.high, SCANNED))))
 
     def _at(
-        self, values: Sequence[float], replicates: int, *, all_needed: bool = True
+        self, values: Sequence[float], replicates: int, *, all_needed: bool = True, fewest: int = 2
     ) -> Steps[_Gaps]:
         """Simulate at these values. Those at which the method mostly fails are left out, or refused."""
         cells = {}
@@ -165,14 +208,14 @@ class Solver:
             if cell := self.curve.cell({self.parameter: value}, self._counts[value]):
                 cells[value], self.keys[value] = cell, key_of(cell)
         require(cells, f"`exclude` leaves no cell at {self.parameter}={values[0]:g}.")
-        results = yield list(cells.values())
+        self._results = results = yield list(cells.values())
         usable = []
         for value in cells:
             found = self.measure.of(results, self.keys[value], range(self._counts[value]))
             if self.part in found and found[self.part].lost <= MOST_FAILURES:
                 self.figures[value] = found[self.part]
                 usable.append(value)
-        if len(usable) < (len(values) if all_needed else 2):
+        if len(usable) < (len(values) if all_needed else fewest):
             lacking = [self.keys[value] for value in cells if value not in usable]
             cause = (
                 self.measure.why_none(results, lacking) if lacking else "`exclude` leaves a gap."
@@ -182,23 +225,25 @@ class Solver:
 
     def _gaps(self, values: list[float], results: Results) -> _Gaps:
         figures = [self.figures[value] for value in values]
-        estimates, errors, n = np.transpose([figure[:3] for figure in figures])
+        estimates, errors, n = np.reshape([figure[:3] for figure in figures], (-1, 3)).T
+        of_truths = np.reshape([figure.of_truth for figure in figures], (len(figures), TRUTH_TERMS))
         if self.measure.is_rate:
             rates = (np.round(estimates * n) + 0.5) / (n + 1)
             probits = special.ndtri(rates)
             gaps, errors = probits - special.ndtri(self.target), _probit_errors(rates, n)
+            of_truths = of_truths / stats.norm.pdf(probits)[:, None]
         else:  # a measure without noise, as the width of a z interval, still needs a window
+            errors = np.sqrt(np.maximum(errors**2 - (of_truths**2).sum(axis=1), 0))
             gaps, errors = (
                 estimates - self.target,
                 np.fmax(errors, 1e-5 * abs(self.target) or 1e-12),
             )
         correlation = np.eye(len(values))
-        scenarios = [self.keys[value][0] for value in values]
-        if len({results.catalogue.scenarios[s].get("draws", [s])[0] for s in scenarios}) == 1:
-            # The cells share their random numbers.
+        if results.catalogue.share_draws(self.keys[value][0] for value in values):
             terms = pd.concat([figure.terms for figure in figures], axis=1).dropna()
             correlation = np.maximum(terms.corr().fillna(0).to_numpy(), correlation)
-        return _Gaps(np.array(values, float), gaps, correlation * np.outer(errors, errors))
+        covariance = correlation * np.outer(errors, errors) + of_truths @ of_truths.T
+        return _Gaps(np.array(values, float), gaps, covariance)
 
     def _bracket(self) -> Steps[_Gaps]:
         """Two values between which the curve crosses the target: if possible, the range's ends."""
@@ -258,29 +303,40 @@ class Solver:
         if not self.measure.is_rate:
             return float(NARROW_WINDOW * self._spread / replicates**0.5)
         error = _probit_errors(np.array(self.target), np.array(replicates))
-        return min(WINDOW, NARROW_WINDOW * float(error)) if self.is_narrow else WINDOW
+        return min(WINDOW, NARROW_WINDOW * float(error))
 
     def _fitted(
         self, ends: np.ndarray, centre: float, slope: float, is_rising: bool
     ) -> Steps[tuple[_Gaps, _Line]]:
         """Move the window until it holds the crossing of its own line."""
         replicates, counts = self.curve.replicates, [self.pilot]
-        while self.is_narrow and counts[-1] * GROWTH * 2 <= replicates:
+        while counts[-1] * GROWTH * 2 <= replicates:
             counts.append(counts[-1] * GROWTH)
-        for count in (*counts, *[replicates] * (5 if self.is_narrow else 3)):
-            half = max(self._window(count) / abs(slope), self.within.is_whole)
+        narrowing = 1.0
+        for attempt, count in enumerate((*counts, *[replicates] * 5)):
+            half = max(narrowing * self._window(count) / abs(slope), self.within.is_whole)
             wanted = np.linspace(max(centre - half, ends[0]), min(centre + half, ends[1]), 5)
-            found = yield from self._at(sorted(set(map(self._snap, wanted))), count)
+            found = exact = yield from self._at(sorted(set(map(self._snap, wanted))), count)
+            pvalue, scatter = _misfit(found)
+            self._is_rough |= pvalue < 0.001
+            if pvalue < 0.001:  # the curve is rough, and that is a further error of the line
+                found = found._replace(
+                    covariance=found.covariance + scatter * np.eye(len(found.gaps))
+                )
             line = _crossing(found)
-            if self.is_narrow and self.within.is_whole and half == 1:
+            if self.within.is_whole and half == 1:
                 # Only whole numbers count, so the two on either side decide, whatever the bend.
                 changes = np.flatnonzero(np.diff(np.sign(found.gaps)))
                 if len(changes) == 1:
-                    found = found.only([changes[0], changes[0] + 1])
+                    found = exact.only([changes[0], changes[0] + 1])
                     line = _crossing(found)
             is_steady = line.high - line.low < math.inf and (line.slope > 0) == is_rising
+            # A bend would bias the value, and is less in a narrower window.
+            is_bent = pvalue < 0.01 and half > self.within.is_whole and attempt < len(counts) + 2
+            narrowing /= 1 + is_bent
             if (
                 is_steady
+                and not is_bent
                 and count == replicates
                 and found.values[0] <= line.root <= found.values[-1]
             ):
@@ -311,10 +367,12 @@ def _crossing(found: _Gaps) -> _Line:
     return _Line(float(x.mean() - a / b), float(low), float(high), float(b))
 
 
-def _misfit(found: _Gaps) -> float:
-    """The p-value of a χ² test that the points lie on a line."""
+def _misfit(found: _Gaps) -> tuple[float, float]:
+    """The p-value of a χ² test that the points lie on a line, and their variance around it."""
     x = found.values
     contrasts = np.linalg.svd(np.vstack([np.ones(len(x)), x - x.mean()]))[2][2:]
     gaps = contrasts @ found.gaps
     statistic = gaps @ np.linalg.pinv(contrasts @ found.covariance @ contrasts.T) @ gaps
-    return float(special.chdtrc(len(gaps), statistic)) if len(gaps) else 1.0
+    if not len(gaps):
+        return 1.0, 0.0
+    return float(special.chdtrc(len(gaps), statistic)), float(np.mean(gaps**2))

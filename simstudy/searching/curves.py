@@ -5,16 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from simstudy.errors import UsageError, require, unknown
+from simstudy.errors import UsageError, require
 from simstudy.outcome.names import UNNAMED
 from simstudy.plan.designs import Row
 from simstudy.plan.outlines import Outline, cells_of
-from simstudy.plan.regions import Between
 from simstudy.plan.study import Block, Settings
-from simstudy.plugin import coercion, labels, parameters, registry
-from simstudy.plugin.batching import sample_one
-from simstudy.plugin.coercion import LIKE_FLOAT, UNTYPED
-from simstudy.plugin.streams import stream
+from simstudy.plugin import labels, parameters
 from simstudy.searching.rounds import changing, name_without
 
 
@@ -64,7 +60,7 @@ class Curve:
         for side, plugin in sides.items():
             for key, value in parameters.normal_values_of(plugin).items():
                 if f"{side}.{key}" not in self.varied:
-                    plain = labels.readable(value) or labels.plain(value)
+                    plain = labels.readable(value) or labels.plain(value, key)
                     row[f"{side}.{key}"] = (
                         labels.spell(plain) if isinstance(plain, list | dict) else plain
                     )
@@ -110,38 +106,3 @@ def _cells(outline: Outline, trials: Sequence[Mapping[str, Any]]) -> Iterator[tu
                 )
                 if outline.said.get("exclude") is None:
                     break
-
-
-def range_of(curve: Curve, parameter: str, ends: Sequence[float]) -> Between:
-    """The range in which a parameter is sought. It holds whole numbers if the parameter is one."""
-    side, _, key = parameter.partition(".")
-    generator = curve.example.generators[0]
-    plugin = generator if side == "generator" else curve.example.methods[0]
-    declared = parameters.declared(type(plugin))
-    if key not in declared:
-        raise unknown(f"parameter of {registry.name_of(type(plugin))}", key, declared)
-    kind = declared[key].type
-    require(
-        kind in (int, int | None, UNTYPED, LIKE_FLOAT, float, float | None, Any),
-        f"{parameter} is {coercion.type_name(kind)}, not a number to solve for.",
-    )
-    if kind in (int, int | None) or (
-        kind == UNTYPED and _counts(plugin, key, declared[key].default, ends, generator)
-    ):
-        require(round(ends[0]) < round(ends[1]), "The range holds only one value. Widen it.")
-        return Between(round(ends[0]), round(ends[1]))
-    return Between(float(ends[0]), float(ends[1]))
-
-
-def _counts(plugin: Any, key: str, default: Any, ends: Sequence[float], generator: Any) -> bool:
-    """Whether a function's parameter without an annotation is a whole number, as n is."""
-    if not all(float(end).is_integer() for end in ends):
-        return False
-    if default and ends[1] - ends[0] >= 10:  # a shift usually has the default 0
-        return True
-    try:
-        halfway = parameters.replaced(plugin, **{key: ends[0] + 0.5})
-        sample_one(halfway if plugin is generator else generator, stream("trial"))
-    except (TypeError, ValueError):
-        return True
-    return False

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from simstudy.plan.regions import Point
 from simstudy.plan.study import Block, Settings
 from simstudy.results import Results
 from simstudy.searching import exploring, words
-from simstudy.searching.figures import MOST_FAILURES, Figure, Measure
+from simstudy.searching.figures import Figure, Measure
 from simstudy.searching.rounds import Search, key_of, name_without
 from simstudy.summary.smoothing import Smooth
 
@@ -54,7 +55,7 @@ class Explorer:
         self.counts: dict[Point, int] = {}
         self.seen: dict[Subject, dict[Point, Figure]] = {}
         self.methods: dict[str, None] = {}  # all that have run
-        self.failing: set[Point] = set()  # where some method fails too often to be judged
+        self.failing: dict[str, set[Point]] = defaultdict(set)  # where a method has no figure
 
     def is_wanted(self, row: Row) -> bool:
         """Whether `exclude` leaves the row, and some cell of it can have the measure."""
@@ -70,11 +71,7 @@ class Explorer:
         spans = {point: range(self.counts.get(point, 0) + count) for point, count in more.items()}
         results, figures = self._simulated(search, spans)
         for (subject, point), figure in figures.items():
-            if figure.lost <= MOST_FAILURES:
-                self.seen.setdefault(subject, {})[point] = figure
-        usable = {point for points in self.seen.values() for point in points}
-        self.failing |= {p for (_, p), figure in figures.items() if figure.lost > MOST_FAILURES}
-        self.failing |= spans.keys() - usable
+            self.seen.setdefault(subject, {})[point] = figure
         return results
 
     def _simulated(
@@ -90,7 +87,12 @@ class Explorer:
         for point, cell in cells:
             name = name_without(cell.methods[0], self.varied)
             self.methods[name] = None
-            for part, figure in self.measure.of(results, key_of(cell), spans[point]).items():
+            found = self.measure.of(results, key_of(cell), spans[point])
+            if not found and key_of(cell) in results.catalogue.cells:
+                self.failing[name].add(point)
+            else:
+                self.failing[name].discard(point)
+            for part, figure in found.items():
                 figures[Subject(name + part.test, part.estimand), point] = figure
         return results, figures
 
@@ -100,7 +102,8 @@ class Explorer:
 
     def _wanted(self, points: Iterable[Point]) -> Iterator[Point]:
         for point in points:
-            if point not in self.failing and self.is_wanted(self.outline.row_at(point)):
+            is_hopeless = self.methods and all(point in self.failing[m] for m in self.methods)
+            if not is_hopeless and self.is_wanted(self.outline.row_at(point)):
                 yield point
 
     def nearby(self, most: int) -> list[Point]:
@@ -142,8 +145,10 @@ class Explorer:
         for subject, figures in self.seen.items():
             smooths[subject] = smooth = exploring.smooth_of(self.region, figures)
             points[subject] = list(figures)[np.argmax(self.measure.badness(smooth.fitted))]
+        # Where scenarios share their draws, fresh replicates must be new to all of them.
+        start = max(self.counts.values()) if self.outline.said.get("same_draws") else 0
         spans = {
-            point: range(self.counts[point], self.counts[point] + count)
+            point: range(max(start, self.counts[point]), max(start, self.counts[point]) + count)
             for point, count in exploring.evenly(total, points.values()).items()
         }
         _, fresh = self._simulated(search, spans)
@@ -164,13 +169,15 @@ class Explorer:
                 remarks.append(
                     f"{name} has no {self.measure.words} in any scenario, and is left out."
                 )
-        if self.failing and len(results.failures):
-            worst = results.failures.iloc[0]
-            remarks.append(
-                f"{len(self.failing)} scenarios are left out for a method that failed there in more "
-                f"than {MOST_FAILURES:.0%} of the data sets, as {worst.method} did on {worst.scenario}: "
-                f"{worst.message.rstrip('.')}. The worst case may lie there."
-            )
+            elif self.failing[name]:
+                own = results.failures[
+                    results.failures["method"].str.startswith(name.partition("(")[0])
+                ]
+                cause = f", as on {own.scenario.iloc[0]}: {own.message.iloc[0]}" if len(own) else ""
+                remarks.append(
+                    f"{name} gave no result at all in {len(self.failing[name])} scenarios, and so has "
+                    f"no {self.measure.words} there{cause.rstrip('.')}."
+                )
         for subject, each in found.items():
             if each.figure.lost:
                 remarks.append(words.of_failures(str(subject), each.figure.lost))

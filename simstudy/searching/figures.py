@@ -12,7 +12,7 @@ from simstudy.errors import listing, require, unknown
 from simstudy.intervals import Z95, wilson
 from simstudy.outcome.names import UNNAMED
 from simstudy.plan.cells import CellKey
-from simstudy.plan.statements import kind_of_cell
+from simstudy.plan.statements import TRUTH_TERMS, kind_of_cell
 from simstudy.plan.study import Block
 from simstudy.results import Results
 from simstudy.searching.rounds import shown_methods
@@ -26,7 +26,7 @@ _WORSE: dict[str, Worse] = {
     **dict.fromkeys(("bias", "relative_bias", "median_bias", "relative_se_error"), "farther"),
 }
 _OF_TESTS = ("size", "power", RATE)
-# Where more of a cell's replicates fail, the others say too little about the method.
+# Where more of a cell's replicates fail, the others say too little to solve for a measure.
 MOST_FAILURES = 0.2
 
 
@@ -46,6 +46,7 @@ class Figure(NamedTuple):
     asked: int
     is_rate: bool
     terms: pd.Series  # by replicate; see `measures.Value`
+    of_truth: np.ndarray = np.zeros(TRUTH_TERMS)  # see `measures.truth_terms`
 
     @classmethod
     def of_rate(cls, happened: np.ndarray) -> "Figure":
@@ -65,7 +66,12 @@ class Figure(NamedTuple):
         """Its 95% interval; for a rate, Wilson's."""
         if not self.is_rate:
             return self.estimate - Z95 * self.mc_se, self.estimate + Z95 * self.mc_se
-        low, high = wilson(np.round(self.estimate * self.replicates), np.asarray(self.replicates))
+        rejections = np.round(self.estimate * self.replicates)
+        low, high = map(float, wilson(rejections, np.asarray(self.replicates)))
+        further = Z95 * math.hypot(*self.of_truth)
+        if further:
+            low = max(self.estimate - math.hypot(self.estimate - low, further), 0)
+            high = min(self.estimate + math.hypot(high - self.estimate, further), 1)
         return float(low), float(high)
 
 
@@ -79,11 +85,14 @@ class Measure:
         The only estimand, or the only one of several tests, that is wanted.
     stated : str or None
         Which values are worse, if the user has said so.
+    counts_failures : bool
+        Whether a replicate without a result counts as not rejecting, and is not left out.
     """
 
     name: str
     estimand: str | None = None
     stated: Worse | None = None
+    counts_failures: bool = False
 
     def __post_init__(self) -> None:
         require(isinstance(self.name, str), 'Name one measure, such as "coverage", or a metric.')
@@ -132,13 +141,18 @@ class Measure:
         for part, sample, measure in self._samples(results, key):
             wanted = (span.start <= sample["replicate"]) & (sample["replicate"] < span.stop)
             usable = measures.usable(taken(sample, wanted), measure) if wanted.any() else None
+            if usable and self.counts_failures and self.name in _OF_TESTS:
+                rejected = np.zeros(len(span))
+                rejected[usable["replicate"] - span.start] = usable["rejected"]
+                usable = {"replicate": np.asarray(span), "rejected": rejected}
             if not usable or not (value := measures.value_of(usable, measure)):
                 continue
             if math.isfinite(value.estimate):
-                error = math.hypot(value.mc_se, measures.truth_error(usable, measure))
+                of_truth = measures.truth_terms(usable, measure)
+                error = math.hypot(value.mc_se, *of_truth)
                 terms = pd.Series(value.terms, usable["replicate"])
                 found[part] = Figure(
-                    value.estimate, error, len(terms), len(span), self.is_rate, terms
+                    value.estimate, error, len(terms), len(span), self.is_rate, terms, of_truth
                 )
         return found
 
@@ -178,5 +192,6 @@ class Measure:
         known = sorted({*figures["measure"], *estimands} - set(measures.OF_CELLS))
         return (
             f"No cell has the measure '{self.name}'. Bias and coverage need a `truth`, and a size or a "
-            f"power needs a p-value. These results have: {listing(known, 20) or 'nothing'}."
+            f"power needs a p-value, or limits and a `null`. These results have: "
+            f"{listing(known, 20) or 'nothing'}."
         )

@@ -246,7 +246,8 @@ class Latent(np.random.Generator):
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         _require(np.greater_equal(p, 0) & np.less_equal(p, 1), "p < 0, p > 1 or p is NaN")
-        z, n, p = self._next(size, n, p), np.asarray(n), np.asarray(p)
+        # As NumPy does, this cuts a single n such as 7.5 down to a whole number.
+        z, n, p = self._next(size, n, p), np.asarray(n if np.ndim(n) else int(n)), np.asarray(p)
         # A case or a genotype, often with a chance for each subject, has a quick formula.
         if n.ndim == 0 and n in (1, 2):
             count = (z > -special.ndtri(p**n)).astype(np.int64)

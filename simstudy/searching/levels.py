@@ -6,10 +6,9 @@ from scipy import stats
 from simstudy.errors import UsageError, require
 from simstudy.intervals import Z95
 from simstudy.plan.regions import Between
-from simstudy.searching import words
 from simstudy.searching.crossing import Crossing
 from simstudy.searching.curves import Curve
-from simstudy.searching.figures import MOST_FAILURES, Figure, Measure, Part
+from simstudy.searching.figures import Figure, Measure, Part
 from simstudy.searching.rounds import Steps, key_of, shown_methods
 from simstudy.summary.sizes import FEWEST_IN_TAIL
 
@@ -33,9 +32,14 @@ def level_for(
     for method in shown_methods(results, key):
         replicate, pvalues = results.pvalues[key[0], method]
         pvalues = np.sort(pvalues[replicate < curve.replicates])
-        lost = 1 - len(pvalues) / curve.replicates
-        if lost > MOST_FAILURES:
+        require(
+            method not in results._partly_decided or not len(pvalues),
+            f"{method} gives decisions without p-values in some replicates, so it has no other level.",
+        )
+        if not len(pvalues):
             continue
+        # A failed fit rejects at no level.
+        pvalues = np.append(pvalues, np.full(curve.replicates - len(pvalues), np.inf))
         # So many p-values lie below the true level, and within these limits 95 times in 100.
         fewest_below, most_below = stats.binom.interval(0.95, len(pvalues), target)
         counts = int(target * len(pvalues)), int(fewest_below), int(most_below) + 1
@@ -45,7 +49,7 @@ def level_for(
             f"{method} reaches the rate {target:g} at the level {value:.3g}, which is outside the "
             "range. Widen it. A test whose smallest p-value is too frequent has no such level.",
         )
-        remarks = [words.of_failures(method, lost)] if lost else []
+        remarks = []
         if (rate := np.mean(pvalues <= value)) < target - 2 / len(pvalues):
             remarks.append(
                 f"The p-values of {method} are discrete. Its rate is {rate:.3g} at this level, and "
@@ -68,6 +72,6 @@ def level_for(
 def _largest_level(pvalues: np.ndarray, count: int) -> float:
     """The largest of these sorted p-values at which at most so many reject, or else 0."""
     if count >= len(pvalues):
-        return float(pvalues[-1])
+        return min(float(pvalues[-1]), 1.0)
     below = np.searchsorted(pvalues, pvalues[count])  # ties reject together
     return float(pvalues[below - 1]) if below else 0.0

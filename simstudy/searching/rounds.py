@@ -88,7 +88,7 @@ class Search:
         # Stored results are replayed once, as in any run, and not again in every round.
         verify = self.settings.verify and not self.counts
         settings = replace(self.settings, progress=False, precision=None, verify=verify)
-        plan = make_plan(Study(cells, settings))
+        plan = make_plan(Study(cells, settings, is_round=True))
         done = sum(self.counts.values())
         for key, count in plan.replicates.items():
             self.counts[key] = max(count, self.counts.get(key, 0))
@@ -121,7 +121,9 @@ class Search:
         """Every cell that was asked for. A temporary store lasts as long as they do."""
         self.bar.total = self.bar.n
         self.bar.close()
-        return finished(Results(self.root, list(self.counts), self.settings.level), self.settings)
+        return finished(
+            Results(self.root, list(self.counts), self.settings.level, self.counts), self.settings
+        )
 
 
 @contextmanager

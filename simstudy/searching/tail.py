@@ -272,7 +272,7 @@ class _Tail:
             # As in any study, the size is among the data sets that gave a p-value.
             usable, spent = runs["usable"].mean(), int(runs["data_sets"].sum())
             found = _interval(runs["size"] / usable)
-            if self._is_precise(*found) or spent >= self.budget:
+            if (self._is_precise(*found) and _has_enough(runs)) or spent >= self.budget:
                 break
             count = min(self._more(count, found), math.ceil(count * self.budget / spent))
         self._examine(runs)
@@ -280,18 +280,24 @@ class _Tail:
         return sizes | {self.level: found}, spent
 
     def _examine(self, runs: pd.DataFrame) -> None:
-        if (taken := runs["moves taken"].median()) < SELDOM_TAKEN:
-            self.remarks.append(
-                f"Only {taken:.1%} of the last moves of {self.name} were taken, so distrust the interval. "
-                "That happens where the test is random, or the generator does not draw from `rng`."
-            )
-        if runs["size"].sum() ** 2 < FEWEST_EFFECTIVE_RUNS * np.square(runs["size"]).sum():
-            self.remarks.append(
-                f"A few runs carry the size of {self.name}, so distrust the interval, and ask for a "
-                "smaller `precision`."
-            )
+        require(
+            (taken := runs["moves taken"].median()) >= SELDOM_TAKEN,
+            f"Only {taken:.1%} of the last moves of {self.name} were taken, so splitting cannot find its "
+            "size. That happens where the test is random, or the generator does not draw from `rng`. "
+            "Use plain simulation, at a larger level.",
+        )
+        require(
+            _has_enough(runs),
+            f"The budget ended while a few runs still carried the size of {self.name}. Raise it; with "
+            "`out`, the search goes on from here.",
+        )
         if share := runs["failures"].sum() / runs["data_sets"].sum():
             self.remarks.append(words.of_failures(self.name, share))
+
+
+def _has_enough(runs: pd.DataFrame) -> bool:
+    """Whether enough runs carry the size for its interval to hold."""
+    return bool(runs["size"].sum() ** 2 >= FEWEST_EFFECTIVE_RUNS * np.square(runs["size"]).sum())
 
 
 def _rounded_up(value: float) -> float:

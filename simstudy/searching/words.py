@@ -27,7 +27,9 @@ def with_interval(value: float, low: float, high: float) -> str:
 
 def parameters(values: Mapping[str, Any]) -> str:
     """Such as "n = 10, law = t"."""
-    shown = {key: labels.readable(v) or text.show(labels.plain(v)) for key, v in values.items()}
+    shown = {
+        key: labels.readable(v) or text.show(labels.plain(v, key)) for key, v in values.items()
+    }
     return ", ".join(f"{key} = {value}" for key, value in shown.items())
 
 

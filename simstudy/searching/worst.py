@@ -14,7 +14,7 @@ import pandas as pd
 from simstudy.api import outline_of
 from simstudy.errors import UsageError, require, unknown
 from simstudy.plan.outlines import Outline, cells_of
-from simstudy.plan.study import Settings
+from simstudy.plan.study import MAX_REPLICATES, Settings
 from simstudy.plugin.coercion import checked
 from simstudy.plugin.streams import stream
 from simstudy.results import Results
@@ -23,6 +23,7 @@ from simstudy.searching.explorer import Explorer, Found, Subject
 from simstudy.searching.figures import Measure, Worse
 from simstudy.searching.rounds import changing, key_of, searching
 from simstudy.summary.measures import nominal_of
+from simstudy.summary.smoothing import MOST_POINTS
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -184,10 +185,17 @@ def search_for_worst(
 ) -> WorstCase:
     """See `worst_case`."""
     budget = checked("budget", budget, int)
-    require(budget >= SMALLEST_BUDGET, f"budget must be at least {SMALLEST_BUDGET}, not {budget}.")
+    require(
+        SMALLEST_BUDGET <= budget <= MAX_REPLICATES,
+        f"budget must be at least {SMALLEST_BUDGET} and at most {MAX_REPLICATES:,}, not {budget}.",
+    )
     explorer = Explorer(outline, settings, measure)
     count = outline.points or (64 if len(outline.region.varying) <= 5 else 128)
     count = min(count, int(FIRST * budget / FEWEST_REPLICATES / 2))
+    require(
+        2 * count <= MOST_POINTS // 2,
+        f"worst_case takes at most {MOST_POINTS // 4:,} points, not {count:,}.",
+    )
     first = outline.spread(count, explorer.is_wanted)
     first += explorer.at_the_edge(count, stream(settings.seed, "worst case"))
     explorer.varied |= changing([cells_of(outline.blocks_for([outline.row_at(p)])) for p in first])

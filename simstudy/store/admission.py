@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from simstudy.errors import UsageError, require
 from simstudy.identity import changes, files, packages
+from simstudy.identity.code import REVISION, differing
 from simstudy.store import layout
 from simstudy.store.catalogue import Catalogue, read_catalogue
 from simstudy.store.records import SIDES, RunRecord, plugin_key
@@ -16,6 +17,8 @@ class Change(NamedTuple):
 
     name: str
     reason: str
+    is_edit: bool = False  # to the user's code alone, and not to a file, a setting or a revision
+    lines: str = ""  # the new ones. They are shown, and never stored
 
 
 Changed = dict[str, Change]  # by the label of a stored scenario or method
@@ -41,20 +44,29 @@ def changed_in(catalogue: Catalogue, run: RunRecord) -> Changed:
     digits = states and latest.machine == run.machine
     changed: Changed = {}
     for side in SIDES:
-        current, reasons = run.side(side), {}
+        current, reasons, edits = run.side(side), {}, {}
         for key, short in {plugin_key(side, r): r["code"] for r in current.values()}.items():
             parts = run.code.get(key, {})
             if key in catalogue.code:
                 stored_parts = catalogue.code[key]
                 reasons[key] = changes.of_code(stored_parts, parts, states=states, digits=digits)
+                names = differing(stored_parts, parts, states=states, digits=digits)
+                if names and not any(
+                    n.startswith(files.PREFIX) or n.endswith(REVISION) for n in names
+                ):
+                    edits[key] = changes.of_lines(
+                        catalogue.lines.get(key, {}), run.sources.get(key, {})
+                    )
             elif key in catalogue.short:
                 reasons[key] = changes.of_short_code(catalogue.short[key], short, parts)
         for label, stored in catalogue.side(side).items():
-            reason = reasons.get(plugin_key(side, stored))
-            if not reason and label in current:
-                reason = changes.of_settings(stored, current[label], digits=digits)
-            if reason:
-                changed[label] = Change(stored["name"], reason)
+            key, of_settings = plugin_key(side, stored), None
+            if label in current:
+                of_settings = changes.of_settings(stored, current[label], digits=digits)
+            if reason := reasons.get(key) or of_settings:
+                changed[label] = Change(
+                    stored["name"], reason, key in edits and not of_settings, edits.get(key, "")
+                )
     return changed
 
 
@@ -90,15 +102,23 @@ def admit(root: Path, run: RunRecord) -> tuple[RunRecord, Changed]:
     versions = {**run.versions, **packages.versions(used - run.versions.keys())}
     run = run.replace(code=code, versions=versions)
     changed = changed_in(catalogue, run)
-    refuse_if_asked(root, run, changed)
+    if not may_be_a_fix(run, changed):
+        refuse_if_asked(root, run, changed)
     return run, changed
 
 
-def in_words(changed: Changed) -> str:
+def may_be_a_fix(run: RunRecord, changed: Changed) -> bool:
+    """Whether the run tries failures again with edited code. A replay must then show that the rest hold."""
+    config = run.config
+    is_retry = config["retry_failed"] and config["verify"] and config["changed_code"] == "refuse"
+    return bool(is_retry and changed and all(change.is_edit for change in changed.values()))
+
+
+def in_words(changed: Changed, *, with_lines: bool = False) -> str:
     """The first few plugins that changed, each with its reason."""
     reasons: dict[str, str] = {}
     for change in changed.values():
-        reasons.setdefault(change.name, change.reason)
+        reasons.setdefault(change.name, change.reason + change.lines * with_lines)
     lines = [f"{name} changed: {reason}" for name, reason in reasons.items()]
     more = f"; and so did {len(lines) - 3} more" if len(lines) > 3 else ""
     return "; ".join(lines[:3]) + more
@@ -108,7 +128,7 @@ def refuse_if_asked(root: Path, run: RunRecord, changed: Changed) -> None:
     """Stop, with the choices, unless the user has made one."""
     if changed and run.config["changed_code"] == "refuse":
         raise UsageError(
-            f"Since {root} was written, {in_words(changed)}. Choose another out; or add "
+            f"Since {root} was written, {in_words(changed, with_lines=True)}. Choose another out; or add "
             "changed_code=recompute to set the old results aside; or changed_code=keep if you know "
             "that the change alters no result."
         )

@@ -11,7 +11,7 @@ from simstudy.plan import statements
 from simstudy.plan.cells import PluginRecord
 from simstudy.plugin.labels import has_digest
 from simstudy.store import layout, parts
-from simstudy.store.admission import Changed, admit, in_words
+from simstudy.store.admission import Change, Changed, admit, in_words, may_be_a_fix
 from simstudy.store.catalogue import Catalogue, read_catalogue
 from simstudy.store.records import SIDES, CautionRecord, RunRecord
 from simstudy.store.upkeep import Stock, set_aside
@@ -27,6 +27,11 @@ def begin_run(root: Path, run: RunRecord, replayed: Changed, stock: Stock) -> Ru
         changed = replayed | changed
         layout.create(root, run.config["seed"])
         catalogue = read_catalogue(root)
+        if run.config["changed_code"] == "recompute":  # also what was only vouched for
+            for side in SIDES:
+                for label, record in run.side(side).items():
+                    if catalogue.vouched.get(label):
+                        changed.setdefault(label, Change(record["name"], "it was kept"))
         if changed and run.config["changed_code"] == "recompute":
             set_aside(
                 root, lambda key, rows: np.full(len(rows), not changed.keys().isdisjoint(key))
@@ -34,7 +39,8 @@ def begin_run(root: Path, run: RunRecord, replayed: Changed, stock: Stock) -> Ru
             run = run.replace(changed=dict.fromkeys(changed, 0))
         elif changed:
             _require_same_names(root, catalogue, run)
-            run = _with_results_kept(run, changed, stock)
+            if not may_be_a_fix(run, changed):
+                run = _with_results_kept(run, changed, stock)
         if run.config["retry_failed"]:
             cells = set(run.cell_keys())
             set_aside(root, lambda key, rows: ~parts.succeeded(rows) & (key in cells))

@@ -1,7 +1,7 @@
 """What a store's rows mean: its scenarios, methods and cells, and the runs that made them."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,6 +25,9 @@ class Catalogue:
     # By `plugin_key`: the parts of each fingerprint, and its short digest.
     code: dict[str, dict[str, str]] = field(default_factory=dict)
     short: dict[str, str] = field(default_factory=dict)
+    lines: dict[str, dict[str, str]] = field(default_factory=dict)
+    places: dict[str, dict[str, str]] = field(default_factory=dict)  # of errors, by label
+    is_half_merged: bool = False
     # By scenario: sketches of its first data sets, and the seconds of its set-up.
     sketches: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     set_up: dict[str, float] = field(default_factory=dict)
@@ -64,6 +67,9 @@ class Catalogue:
             self.side(side).update(run.side(side))
             self.short |= {plugin_key(side, r): r["code"] for r in run.side(side).values()}
         self.code.update(run.code)
+        self.lines.update(run.lines)
+        for label, places in run.places.items():
+            self.places[label] = self.places.get(label, {}) | places
         keys = run.cell_keys()
         for key in keys:
             # One share may see nothing of a cell that another has found to be skipped.
@@ -127,6 +133,10 @@ class Catalogue:
         """A cell's true values: the generator's own, and over them those that its study gave."""
         return dict(self.scenarios[key[0]]["truth"] | self.stated(key).get("truth", {}))
 
+    def share_draws(self, scenarios: Iterable[str]) -> bool:
+        """Whether these scenarios begin with the same random numbers, as under `same_draws`."""
+        return len({self.scenarios[label].get("draws", [label])[0] for label in scenarios}) == 1
+
     def is_from_older_run(self, key: CellKey) -> bool:
         """Whether release 0.1 or 0.2 has run this cell."""
         return key in self._from_older_runs
@@ -140,7 +150,7 @@ class Catalogue:
             self.cautions[twin] = self.cautions[key]
 
     def missing_shares(self) -> list[str]:
-        """A sentence for each division of a study of which some share has no run in this store."""
+        """A sentence for each division of a study that lacks a share, and for a merge that stopped."""
         shares: dict[tuple[int, int], dict[CellKey, set[int]]] = defaultdict(dict)
         whole: dict[CellKey, int] = {}  # the most replicates that one run has asked for
         for run in self.runs if any(run.config.get("shard") for run in self.runs) else ():
@@ -154,6 +164,8 @@ class Catalogue:
         for (count, replicates), cells in shares.items():
             whole |= {k: max(replicates, whole.get(k, 0)) for k in cells if len(cells[k]) == count}
         sentences = []
+        if self.is_half_merged:
+            sentences.append("A merge has not finished, so replicates are missing. Run it again.")
         for (count, replicates), cells in shares.items():
             found = [own for key, own in cells.items() if whole.get(key, 0) < replicates]
             missing = [
@@ -189,6 +201,7 @@ def record_files(root: Path) -> list[Path]:
 def read_catalogue(root: Path) -> Catalogue:
     """The catalogue of an existing store."""
     catalogue = Catalogue(layout.read_header(root)["seed"])
+    catalogue.is_half_merged = (root / layout.MERGING).exists()
     for path in record_files(root):
         catalogue.add(RunRecord.read(path))
     return catalogue

@@ -13,6 +13,8 @@ from simstudy.errors import UsageError, require
 from simstudy.outcome.schema import FORMAT
 from simstudy.store.locking import lock_of
 
+MERGING = "merging.json"  # it is there from the start of a merge until its end
+
 
 def unique_name() -> str:
     """A file name that sorts by time and that no other process picks."""

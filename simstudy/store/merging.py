@@ -46,7 +46,11 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
     if not layout.exists(root):
         admit(root, current)
 
+    for source in stores:  # a damaged file is found before the target is touched
+        for path in parts.list_parts(source):
+            parts.read_part(path)
     with layout.locked(root):
+        layout.write_json(root / layout.MERGING, {"stores": len(stores)})
         layout.create(root, joined.seed)
         for run in (run for catalogue in catalogues for run in catalogue.runs):
             # Each record takes the code that its store ended with, since the latest must win.
@@ -64,6 +68,10 @@ def merge_into(root: Path, sources: Sequence[Path]) -> None:
         for path in (source / "verdicts").glob("*.parquet"):
             if not (target := root / "verdicts" / path.name).exists():
                 layout.write_atomically(target, functools.partial(shutil.copyfile, path))
+    if not any(
+        own.is_half_merged for path, own in zip(stores, catalogues, strict=True) if path != root
+    ):
+        (root / layout.MERGING).unlink(missing_ok=True)
 
 
 def _as_one_run(catalogue: Catalogue) -> RunRecord:

@@ -23,6 +23,7 @@ from simstudy.store import formats, layout
 from simstudy.store.ranges import Ranges
 
 KEYS = ["scenario", "method"]
+REPLACING = ".replacing"  # it has a folder for each file that is being replaced
 
 
 class DamagedPart(UsageError):
@@ -47,7 +48,15 @@ def list_parts(root: Path) -> list[Path]:
         return []
     except OSError as error:
         raise layout.unreadable(folder, error) from error
+    # After a kill, the rows of a file that was being replaced wait in its successor.
+    names |= {path.name for path in waiting_replacements(root)}
     return [folder / n for n in sorted(names) if n.endswith(".parquet") and n[0] not in "._"]
+
+
+def waiting_replacements(root: Path) -> list[Path]:
+    """The files that are ready to take the place of one that has already been set aside."""
+    staged = (root / REPLACING).glob("*/part-*.parquet")
+    return [path for path in staged if not (root / "replicates" / path.parent.name).exists()]
 
 
 @contextmanager
@@ -73,6 +82,8 @@ def _content(path: Path) -> bytes:
     except FileNotFoundError:
         if (aside := path.parents[1] / "superseded" / path.name).exists():
             return aside.read_bytes()
+        for staged in (path.parents[1] / REPLACING).glob(f"*/{path.name}"):
+            return staged.read_bytes()
         for name in sorted({record.stem for record in (path.parents[1] / "joined").glob("[!.]*")}):
             record = _join_record(path.parents[1] / "joined" / name)
             if path.name in record["sources"]:

@@ -1,13 +1,15 @@
 """The record of one run, as `runs/*.json` holds it."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from simstudy.identity import packages
+from simstudy.identity import evidence, packages
+from simstudy.identity.changes import Source, line_digests, sources_of
+from simstudy.masking import masked_value
 from simstudy.outcome.schema import FORMAT
 from simstudy.plan.cells import CellKey, Plan, PluginRecord
 from simstudy.plan.statements import NullAndTruth
@@ -70,16 +72,22 @@ class RunRecord:
     truths_of_data: Mapping[str, list[str]] = field(default_factory=dict)
     # By "generator:NAME" or "test:NAME": the first paragraph of its docstring.
     docs: Mapping[str, str] = field(default_factory=dict)
+    # By label, and by an error's message without its numbers: the file and line that raised it.
+    places: Mapping[str, dict[str, str]] = field(default_factory=dict)
+    # By `plugin_key` and function: a short digest of each line. The lines themselves are never saved.
+    lines: Mapping[str, dict[str, str]] = field(default_factory=dict)
+    sources: Mapping[str, dict[str, Source]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
         """The record of a run that is about to begin."""
-        code, docs = {}, {}
+        code, docs, sources = {}, {}, {}
         for side, role in zip(SIDES, ("generator", "test"), strict=True):
             for entry in getattr(plan, side).values():
                 if (name := f"{role}:{entry.record['name']}") not in docs:
                     doc = describing.summary(type(entry.plugin)).partition("\n\n")[0]
                     docs[name] = " ".join(doc.split())
+                    sources[plugin_key(side, entry.record)] = sources_of(entry.code)
                 code[plugin_key(side, entry.record)] = entry.code.parts
         notes: dict[str, list[str]] = {}
         for (scenario, method), reason in plan.skipped.items():
@@ -100,7 +108,8 @@ class RunRecord:
             code=code,
             docs=docs,
             notes=notes,
-            cautions=[CautionRecord(text, cells, False) for text, cells in plan.cautions.items()],
+            sources=sources,
+            lines={key: line_digests(own) for key, own in sources.items() if own},
         )
 
     @classmethod
@@ -113,6 +122,13 @@ class RunRecord:
             CautionRecord(text, [(scenario, method) for scenario, method in cells], is_lasting)
             for text, cells, is_lasting in run.cautions
         ]
+        # Earlier releases stored passwords, and sketches that showed a data set's largest value.
+        for record in (*run.scenarios.values(), *run.methods.values()):
+            record.update(
+                {k: masked_value(record[k]) for k in ("parameters", "given") if k in record}
+            )
+        for sketches in run.sketches.values():
+            sketches.update({number: evidence.concealed(each) for number, each in sketches.items()})
         return run.replace(
             skipped=[(scenario, method) for scenario, method in run.skipped],
             cautions=cautions if run.format > 2 else list(_cautions_among_notes(run)),
@@ -121,7 +137,29 @@ class RunRecord:
     def save(self, root: Path) -> None:
         """Write the record, or complete it."""
         indent = 1 if len(self.scenarios) <= _MOST_INDENTED else None
-        layout.write_json(root / "runs" / f"{self.id}.json", vars(self), indent)
+        content = vars(self) | {"config": masked_value(dict(self.config))}
+        del content["sources"]
+        layout.write_json(root / "runs" / f"{self.id}.json", content, indent)
+
+    def of_cells(self, keys: Sequence[CellKey]) -> Self:
+        """The record of a run that had only these of its cells."""
+        cells: dict[str, list[str]] = {}
+        for scenario, method in keys:
+            cells.setdefault(scenario, []).append(method)
+        scenarios = {scenario: self.scenarios[scenario] for scenario in cells}
+        methods = {method: self.methods[method] for _, method in keys}
+        plugins = {plugin_key("scenarios", record) for record in scenarios.values()}
+        plugins |= {plugin_key("methods", record) for record in methods.values()}
+        return self.replace(
+            cells=cells,
+            scenarios=scenarios,
+            methods=methods,
+            code={key: parts for key, parts in self.code.items() if key in plugins},
+            lines={key: own for key, own in self.lines.items() if key in plugins},
+            sketches={s: own for s, own in self.sketches.items() if s in cells},
+            tests={m: own for m, own in self.tests.items() if m in methods},
+            truths_of_data={s: own for s, own in self.truths_of_data.items() if s in cells},
+        )
 
     def replace(self, **changes: Any) -> Self:
         """A record with other values for these fields."""

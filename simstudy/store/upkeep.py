@@ -36,7 +36,7 @@ def take_stock(root: Path) -> Stock:
     if not layout.exists(root):
         return stock
     with layout.locked(root):
-        _finish_replacements(root)
+        finish_replacements(root)
         compact(root)
         for path in parts.list_parts(root):
             try:
@@ -75,10 +75,10 @@ def set_aside(root: Path, outdated: Callable[[CellKey, pa.Table], np.ndarray]) -
 
 def _replace(root: Path, path: Path, table: pa.Table, seconds: Counter[CellKey]) -> None:
     # Staged first, so that a crash at any point neither loses a row nor shows it twice.
-    parts.write_part(root / ".replacing" / path.name, table, seconds)
+    parts.write_part(root / parts.REPLACING / path.name, table, seconds)
     (root / "superseded").mkdir(exist_ok=True)
     path.replace(root / "superseded" / path.name)
-    _finish_replacements(root)
+    finish_replacements(root)
 
 
 def in_format_of(root: Path, table: pa.Table) -> pa.Table:
@@ -99,9 +99,9 @@ def in_format_of(root: Path, table: pa.Table) -> pa.Table:
     return converted(table)
 
 
-def _finish_replacements(root: Path) -> None:
-    for folder in (root / ".replacing").glob("*"):
-        if not (root / "replicates" / folder.name).exists():
-            for path in folder.glob("part-*.parquet"):
-                path.replace(root / "replicates" / path.name)
+def finish_replacements(root: Path) -> None:
+    """Complete what a killed run left half done. The caller holds the lock."""
+    for path in parts.waiting_replacements(root):
+        path.replace(root / "replicates" / path.name)
+    for folder in (root / parts.REPLACING).glob("*"):
         shutil.rmtree(folder)

@@ -19,7 +19,7 @@ from simstudy.store.compacting import compact
 from simstudy.store.locking import has_locks
 from simstudy.store.ranges import Ranges
 from simstudy.store.records import RunRecord
-from simstudy.store.upkeep import in_format_of
+from simstudy.store.upkeep import finish_replacements, in_format_of
 
 FLUSH_SECONDS = 5.0
 FLUSH_ROWS = 128_000  # with p-values alone, just too large a file to need joining
@@ -69,6 +69,11 @@ class Writer:
         """Record time spent on a cell."""
         self._seconds[key] += seconds  # type: ignore[assignment]
 
+    def abandon(self) -> None:
+        """Forget the queued rows, and wait for those that are being written."""
+        self._buffer = []
+        self.flush()
+
     def flush_if_due(self) -> None:
         """Write if enough time or rows have gone by."""
         if time.monotonic() - self._flushed >= FLUSH_SECONDS:
@@ -105,6 +110,7 @@ class Writer:
                     run.save(self.root)
                     self._saved = run
                 self._require_current_code(run)
+            finish_replacements(self.root)
             for _ in self.catch_up():
                 pass
             pieces = sorted(pieces, key=lambda piece: (piece[0], piece[1].replicate[0]))

@@ -1,21 +1,25 @@
 """Means of several figures, with Monte Carlo errors that allow for the data sets that they share."""
 
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.plan.statements import TRUTH_TERMS
 from simstudy.summary import measures
 from simstudy.summary.estimates import Sample
 
 
 class Influence(NamedTuple):
-    """A measure, and what each replicate adds to its error. The terms' squares sum to its variance."""
+    """A measure, and what each replicate adds to its error. The terms' squares sum to its variance.
+
+    `of_truth` are the further terms from the error of a simulated truth.
+    """
 
     estimate: float
     replicate: np.ndarray
     terms: np.ndarray
+    of_truth: np.ndarray
 
 
 def influence(sample: Sample, measure: str) -> Influence | None:
@@ -27,7 +31,7 @@ def influence(sample: Sample, measure: str) -> Influence | None:
         deviations = value.terms - value.terms.mean()
         size = math.sqrt(deviations @ deviations)
         terms = deviations * (value.mc_se / size if size else value.mc_se)
-    return Influence(value.estimate, own["replicate"], terms)
+    return Influence(value.estimate, own["replicate"], terms, measures.truth_terms(own, measure))
 
 
 class Mean:
@@ -42,8 +46,7 @@ class Mean:
         self.values: list[float] = []
         self.fewest = 0  # replicates, in any of the samples
         self._terms = np.zeros(0)
-        # The error from each simulated truth.
-        self._of_truths: dict[float, float] = defaultdict(float)
+        self._of_truths = np.zeros(TRUTH_TERMS)
 
     def add(self, sample: Sample) -> None:
         """Take in a completed sample, if the measure is defined for it."""
@@ -55,9 +58,7 @@ class Mean:
         if (lacking := numbers.max() + 1 - len(self._terms)) > 0:
             self._terms = np.append(self._terms, np.zeros(lacking))
         self._terms[numbers] += found.terms
-        own = measures.usable(sample, self.measure)
-        if own and (error := measures.truth_error(own, self.measure)):
-            self._of_truths[own["truth"][0]] += error
+        self._of_truths += found.of_truth
 
     @property
     def estimate(self) -> float:
@@ -67,6 +68,6 @@ class Mean:
     @property
     def mc_se(self) -> float:
         """Its Monte Carlo SE."""
-        return math.hypot(math.sqrt(self._terms @ self._terms), *self._of_truths.values()) / len(
+        return float(np.linalg.norm([*self._of_truths, np.linalg.norm(self._terms)])) / len(
             self.values
         )

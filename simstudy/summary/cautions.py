@@ -1,4 +1,7 @@
-"""The warnings that bear on the numbers of some cells, and follow them into tables and plots."""
+"""The facts that bear on the numbers of some cells, and follow them into tables and plots.
+
+A run refuses a slip. But a store of an earlier release may hold one, and so those are named too.
+"""
 
 import itertools
 from collections import defaultdict
@@ -7,9 +10,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 
 from simstudy.errors import listing
+from simstudy.outcome import misreadings
 from simstudy.outcome.names import UNNAMED
 from simstudy.plan.cells import CellKey
-from simstudy.plugin.headings import meaning_of
 from simstudy.store.catalogue import Catalogue
 from simstudy.summary.estimates import Estimated, truth_names
 
@@ -30,7 +33,7 @@ def recorded(catalogue: Catalogue, cells: Sequence[CellKey]) -> Cautions:
 
 
 def of_pvalues(cells: Sequence[CellKey], kinds: pd.Series, counts: pd.DataFrame) -> Cautions:
-    """A method whose p-values are all 0 or 1 has probably returned its decisions."""
+    """For the methods whose p-values are all 0 or 1."""
     table = counts.assign(
         method=[method for _, method in cells], sizes=(kinds == "size").to_numpy()
     )
@@ -42,10 +45,7 @@ def of_pvalues(cells: Sequence[CellKey], kinds: pd.Series, counts: pd.DataFrame)
     is_suspect &= totals["decisions"] == 0
     found = {}
     for method in totals.index[is_suspect & (totals["tests"] >= FEWEST_PVALUES)]:
-        text = (
-            f"Every p-value of {method} is 0 or 1, and 0 counts as a rejection. If it returns "
-            "decisions, as int(p < 0.05) is one, its rates are reversed: return the p-value, or a bool."
-        )
+        text = f"Every p-value of {method} is 0 or 1, and 0 counts as a rejection."
         found[text] = [key for key in cells if key[1] == method]
     return found
 
@@ -82,16 +82,7 @@ def of_metrics(estimated: Estimated) -> Cautions:
         bare = [
             name for name, sample in samples.items() if not sample.keys() & {"se", "low", "pvalue"}
         ]
-        fields = {meaning_of(name)[0]: name for name in bare}
-        has_error = "se" in fields or {"low", "high"} <= fields.keys()
-        is_pvalue = fields.get("pvalue", "p") not in ("p", "pt", "pz")  # those may well be shares
-        if is_pvalue or (has_error and "value" in fields):
-            names = listing([name for field, name in fields.items() if field not in (None, "term")])
-            text = (
-                f"{key[1]} returns {names} as metrics, which are only averaged. For coverage or a "
-                "rejection rate, return simstudy.Estimate(value, se, pvalue=…), a simstudy.Result, or "
-                "simstudy.from_fit(table)."
-            )
+        if text := misreadings.of_metrics(key[1], bare):
             found[text].append(key)
     return dict(found)
 
@@ -128,7 +119,7 @@ def of_truths(
             else:  # and a test needs none, if the study says where its null holds
                 is_lacking = not used and catalogue.kind(key) == "unknown"
             if is_lacking:
-                found[_without_truth(key[1], list(samples), given)].append(key)
+                found[misreadings.of_truth(key[1], list(samples), given)].append(key)
                 is_told = True
         if unused and not is_told:
             notes[f"No estimand uses the truth{_of(unused)}."] = None
@@ -137,23 +128,6 @@ def of_truths(
 
 def _of(names: list[str]) -> str:
     return "" if names == [UNNAMED] else f" of {listing(names, 4)}"
-
-
-def _without_truth(method: str, estimands: list[str], truths: list[str]) -> str:
-    if not estimands:
-        return (
-            f"A truth is given, but what {method} returns is read as a test's result. If it is an "
-            "estimate, return simstudy.Estimate(value)."
-        )
-    if estimands == [UNNAMED]:
-        return (
-            f"The estimate of {method} has no name, and the truths of {listing(truths, 4)} all fit it, so "
-            f'none is used. Return it as {{"{truths[0]}": estimate}}.'
-        )
-    return (
-        f"{method} estimates {listing(estimands, 4)}, so the truth{_of(truths)} is not used. Give "
-        f'truths by these names, as in truth={{"{estimands[0]}": …}}.'
-    )
 
 
 def in_words(cautions: Mapping[str, Sequence[CellKey]], shown: Iterable[CellKey]) -> list[str]:

@@ -15,11 +15,13 @@ from simstudy.summary.outcomes import Pvalues
 from simstudy.summary.selection import column_of
 from simstudy.summary.sizes import FEWEST_IN_TAIL
 
+MISFIT = 1e-4
+
 
 def critical_values(
     design: pd.DataFrame, statistics: Mapping[CellKey, Pvalues], levels: Sequence[float]
 ) -> pd.DataFrame:
-    """A row for each cell and level. Its SE is from the order statistics that give 95% limits."""
+    """A row for each cell and level. Its 95% limits are order statistics, and its SE is from them."""
     require(
         len(levels) and all(0 < level < 1 for level in levels),
         "Give levels between 0 and 1, such as [0.05] for the lower tail or [0.95] for the upper.",
@@ -27,19 +29,28 @@ def critical_values(
     rows = []
     for key, (_, values) in statistics.items():
         for level in levels if len(values) else ():
-            figures = np.nan, np.nan
+            figures: tuple[float, ...] = (np.nan,) * 4
             if len(values) * min(level, 1 - level) >= FEWEST_IN_TAIL:
-                reach = Z95 * np.sqrt(level * (1 - level) / len(values))
-                low, value, high = quantiles(values, [level - reach, level, level + reach])
-                figures = value, (high - low) / (2 * Z95)
+                figures = _quantile(np.sort(values), level)
             rows.append((*key, level, *figures, len(values)))
     require(
         rows,
         "Critical values need a statistic in a scenario whose null holds. Return "
         "simstudy.Result(statistic=…), and say where it holds with null=.",
     )
-    columns = ["scenario", "method", "level", "value", "mc_se", "replicates"]
+    columns = ["scenario", "method", "level", "value", "mc_se", "ci_low", "ci_high", "replicates"]
     return design.merge(pd.DataFrame(rows, columns=columns), on=columns[:2])
+
+
+def _quantile(ordered: np.ndarray, level: float) -> tuple[float, ...]:
+    """The value, its SE and its limits. Among ties the value moves in jumps, and has no SE."""
+    count = len(ordered)
+    reach = Z95 * np.sqrt(level * (1 - level) / count)
+    below, value, above = quantiles(ordered, [level - reach, level, level + reach])
+    fewest, most = stats.binom.interval(0.95, count, level)
+    near = ordered[max(int(fewest) - 1, 0) : int(most) + 1]
+    is_discrete = len(np.unique(near)) < len(near) / 2
+    return value, np.nan if is_discrete else (above - below) / (2 * Z95), near[0], near[-1]
 
 
 def with_limits(table: pd.DataFrame, size: str) -> pd.DataFrame:
@@ -63,13 +74,19 @@ def with_limits(table: pd.DataFrame, size: str) -> pd.DataFrame:
         weights = np.linalg.pinv(terms / errors[:, None]) / errors
         fit = weights @ rows["value"].to_numpy()
         misfit = np.sum(((rows["value"] - terms @ fit) / errors) ** 2)
+        pvalue = stats.chi2.sf(misfit, len(rows) - 3)
+        value, error = fit[0], float(np.linalg.norm(weights[0] * errors))
+        if pvalue < MISFIT:  # the curve is not a quadratic, so it says nothing of the limit
+            value = error = np.nan
         limit = {
             size: np.inf,
             "scenario": "the limit",
-            "value": fit[0],
-            "mc_se": np.linalg.norm(weights[0] * errors),
+            "value": value,
+            "mc_se": error,
+            "ci_low": value - Z95 * error,
+            "ci_high": value + Z95 * error,
             "replicates": rows["replicates"].sum(),
-            "fit_pvalue": stats.chi2.sf(misfit, len(rows) - 3),
+            "fit_pvalue": pvalue,
         }
         limits.append(rows.iloc[:1].assign(**limit))
     return pd.concat([table, *limits], ignore_index=True)

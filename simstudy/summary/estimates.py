@@ -10,15 +10,17 @@ import pyarrow.compute as pc
 from scipy import special
 
 from simstudy.outcome.decisions import rejections
+from simstudy.outcome.messages import NOT_CONVERGED
 from simstudy.outcome.names import UNNAMED, matched
 from simstudy.outcome.schema import FIELDS
 from simstudy.plan.cells import CellKey
+from simstudy.plan.statements import TRUTH_TERMS
 from simstudy.store.catalogue import Catalogue
 from simstudy.summary.nulls import nearest_null
 from simstudy.summary.rows import Rows
 
 # One estimand in one cell: `replicate`, in order, and those of `FIELDS` that some replicate has.
-# A simulated truth adds `truth_se`.
+# A simulated truth adds `truth_se`, and `truth_terms`, which has a row of terms for each replicate.
 Sample = dict[str, np.ndarray]
 Estimated = dict[CellKey, dict[str, Sample]]
 
@@ -42,7 +44,9 @@ def taken(sample: Sample, index: np.ndarray) -> Sample:
     """Some replicates of a sample. A constant still takes no memory."""
     count = int(index.sum()) if index.dtype == bool else len(index)
     return {
-        field: np.broadcast_to(values[:1], count) if values.strides == (0,) else values[index]
+        field: np.broadcast_to(values[:1], (count, *values.shape[1:]))
+        if values.strides[0] == 0
+        else values[index]
         for field, values in sample.items()
     }
 
@@ -68,20 +72,34 @@ def joined(pieces: list[Sample]) -> Sample:
 def read_estimates(rows: Rows, catalogue: Catalogue, cells: Sequence[CellKey]) -> Estimated:
     """All that these cells estimated, with the truths and null values that their scenarios give."""
     pieces: dict[CellKey, dict[str, list[Sample]]] = {key: defaultdict(list) for key in cells}
-    for key, table in rows.scan(["estimates"]) if pieces else ():
+    warned: dict[CellKey, list[np.ndarray]] = defaultdict(list)  # of not converging
+    for key, table in rows.scan(["estimates", "warnings"]) if pieces else ():
         if key in pieces:
+            if table["warnings"].null_count < len(table):
+                is_warned = pc.match_substring_regex(table["warnings"], NOT_CONVERGED)
+                warned[key].append(table["replicate"].filter(is_warned).to_numpy())
             for name, piece in by_estimand(table):
                 pieces[key][name].append(piece)
     estimated = {
         key: {n: joined(each) for n, each in found.items()} for key, found in pieces.items()
     }
     for key, found in estimated.items():
+        if key in warned and len(numbers := np.concatenate(warned[key])):
+            for sample in found.values():
+                _fill(sample, "converged", 1.0 - np.isin(sample["replicate"], numbers))
         truths, errors = catalogue.truth(key), catalogue.stated(key).get("truth_se", {})
         for name, truth in truth_names(catalogue, key, found).items():
             if truth in truths:
                 _fill(found[name], "truth", truths[truth])
             if truth in errors:
                 _fill(found[name], "truth_se", errors[truth])
+                # Without stored terms, all the truths' errors count as one, which is the most they can be.
+                terms = (
+                    catalogue.stated(key).get("truth_terms", {}).get(truth, np.ones(TRUTH_TERMS))
+                )
+                shape = len(found[name]["replicate"]), TRUTH_TERMS
+                unit = np.asarray(terms) / (np.linalg.norm(terms) or 1)
+                found[name]["truth_terms"] = np.broadcast_to(unit, shape)
     _fill_null_values(catalogue, estimated)
     return estimated
 
@@ -97,7 +115,7 @@ def truth_names(catalogue: Catalogue, key: CellKey, found: dict[str, Sample]) ->
     return belongs
 
 
-def _fill(sample: Sample, field: str, value: float) -> None:
+def _fill(sample: Sample, field: str, value: float | np.ndarray) -> None:
     """Give this value to the replicates that have none of their own."""
     if field in sample:
         sample[field] = np.where(np.isnan(sample[field]), value, sample[field])
@@ -132,9 +150,13 @@ def completed(sample: Sample, level: float) -> Sample:
     """The sample with the column `rejected`, and with Wald's limits where it has only an SE.
 
     A replicate rejects if its own p-value is at most `level`, or without one if its limits leave out
-    its null value.
+    its null value. Where that value is unknown, so is `rejected`.
     """
-    sample = {field: values for field, values in sample.items() if not np.isnan(values).all()}
+    sample = {
+        field: values
+        for field, values in sample.items()
+        if values.ndim > 1 or not np.isnan(values).all()
+    }
     if {"value", "se"} <= sample.keys() and ("low" not in sample or np.isnan(sample["low"]).any()):
         half = _critical_values(sample, level) * sample["se"]
         with np.errstate(invalid="ignore"):  # both may be infinite
@@ -147,10 +169,10 @@ def completed(sample: Sample, level: float) -> Sample:
             )
     if "pvalue" in sample:
         sample["rejected"] = rejections(sample["pvalue"], None, level)
-    elif "low" in sample:
-        null = np.nan_to_num(sample.get("null", 0.0))
+    elif {"low", "null"} <= sample.keys():
+        null = sample["null"]
         outside = (sample["low"] > null) | (sample["high"] < null)
-        sample["rejected"] = np.where(np.isnan(sample["low"]), np.nan, outside)
+        sample["rejected"] = np.where(np.isnan(sample["low"]) | np.isnan(null), np.nan, outside)
     return sample
 
 

@@ -2,15 +2,17 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from simstudy.errors import note, require, unknown
+from simstudy.errors import listing, require, unknown
 from simstudy.plan.cells import CellKey
+from simstudy.plan.statements import TRUTH_TERMS
+from simstudy.plugin.streams import stream
 from simstudy.summary import text
 from simstudy.summary.averages import Mean, influence
 from simstudy.summary.estimates import Sample
@@ -19,6 +21,7 @@ from simstudy.summary.selection import column_of
 # From a cell, an estimand and a measure: the completed sample, and the measure to take of it.
 Samples = Callable[[CellKey, str, str], tuple[Sample, str]]
 REST = "(higher order)"
+MOST_TERMS, DRAWS = 2048, 1000  # for the noise in an analysis of variance
 _SIDES = {"scenario": "generator", "method": "test"}
 
 
@@ -39,6 +42,7 @@ def averaged(figures: pd.DataFrame, samples: Samples, over: Sequence[str]) -> pd
     for position, values in enumerate(figures[kept].itertuples(index=False)):
         groups[tuple(map(text.show, values))].append(position)
     keys = list(figures[["scenario", "method", "estimand", "measure"]].itertuples(index=False))
+    lacking = _lacking(figures, kept, gone)
     rows = []
     # One cell after another within each group, so that only one sample is completed at a time.
     for positions in groups.values():
@@ -49,59 +53,109 @@ def averaged(figures: pd.DataFrame, samples: Samples, over: Sequence[str]) -> pd
             mean.add(sample)
         assert mean is not None
         figure = (mean.estimate, mean.mc_se) if mean.values else (np.nan, np.nan)
-        rows.append((*figure, len(mean.values), mean.fewest))
+        remark = ""
+        if scenarios := lacking[positions[0]]:  # its mean would not be comparable with the others'
+            figure = np.nan, np.nan
+            remark = (
+                f"{method} has no figure on {listing(scenarios, 3)}, and so no average. To compare the "
+                "methods on the other scenarios, leave that out with `exclude` or `drop`."
+            )
+        rows.append((*figure, len(mean.values), mean.fewest, remark))
     table = figures[kept].iloc[[positions[0] for positions in groups.values()]]
-    found = pd.DataFrame(rows, columns=["estimate", "mc_se", "cells", "replicates"])
+    found = pd.DataFrame(rows, columns=["estimate", "mc_se", "cells", "replicates", "remark"])
     return table.reset_index(drop=True).join(found)
+
+
+def _lacking(figures: pd.DataFrame, kept: list[str], gone: list[str]) -> list[list[str]]:
+    """For each row, the scenarios of its average in which only other methods have the figure."""
+    if any(name.partition(".")[0] == "test" for name in gone):
+        return [[]] * len(figures)
+    shared = [name for name in kept if name.partition(".")[0] != "test" and name != "kind"]
+    groups = [tuple(map(text.show, row)) for row in figures[shared].itertuples(index=False)]
+    of_all: dict[Any, dict[str, None]] = defaultdict(dict)
+    of_method: dict[Any, set[str]] = defaultdict(set)
+    cells = list(figures[["scenario", "method", "kind"]].itertuples(index=False))
+    for group, cell in zip(groups, cells, strict=True):
+        of_all[group, cell.kind][cell.scenario] = None
+        of_method[group, cell.method].add(cell.scenario)
+    found = {
+        (group, method, kind): [s for s in of_all[group, kind] if s not in of_method[group, method]]
+        for group, method, kind in {
+            (g, c.method, c.kind) for g, c in zip(groups, cells, strict=True)
+        }
+    }
+    return [found[group, cell.method, cell.kind] for group, cell in zip(groups, cells, strict=True)]
 
 
 def importance(figures: pd.DataFrame, samples: Samples) -> pd.DataFrame:
     """An analysis of variance of one measure over the cells, for each estimand."""
-    rows: list[tuple[Any, ...]] = []
+    tables = []
     for estimand, cells in figures.groupby("estimand", sort=False):
         cells = cells[np.isfinite(cells["estimate"] + cells["mc_se"])]
         if len(cells) > 1:
-            rows += [(estimand, *share) for share in _shares(cells, samples)]
-    require(rows, "Importance needs two or more cells in which the measure is defined.")
-    table = pd.DataFrame(rows, columns=["estimand", "term", "df", "share"])
+            tables.append(_shares(cells, samples).assign(estimand=estimand))
+    require(tables, "Importance needs two or more cells in which the measure is defined.")
+    table = pd.concat(tables)[["estimand", "term", "df", "share", "mc_se", "remark"]]
     return table.sort_values(["estimand", "share"], ascending=[True, False], ignore_index=True)
 
 
-def _shares(cells: pd.DataFrame, samples: Samples) -> Iterator[tuple[str, int, float]]:
-    terms = _orthogonal_terms(cells)
-    basis = np.hstack(list(terms.values()))
-    # Cells on the same data sets have correlated errors, so each replicate's are projected together.
-    noise = np.zeros((basis.shape[1], 0))
-    for weights, cell in zip(basis, cells.itertuples(), strict=True):
+def _noise(cells: pd.DataFrame, samples: Samples) -> np.ndarray:
+    """Each cell's error as independent terms: (cell, term). Cells on the same draws have like terms."""
+    noise = np.zeros((len(cells), MOST_TERMS + TRUTH_TERMS))
+    for row, cell in zip(noise, cells.itertuples(), strict=True):
         found = influence(*samples((cell.scenario, cell.method), cell.estimand, cell.measure))
         assert found is not None
-        if (lacking := found.replicate.max() + 1 - noise.shape[1]) > 0:
-            noise = np.pad(noise, ((0, 0), (0, lacking)))
-        noise[:, found.replicate] += np.outer(weights, found.terms)
-    values = cells["estimate"].to_numpy()
-    squares = (values @ basis) ** 2 - (noise**2).sum(axis=1)
-    ends = np.cumsum([vectors.shape[1] for vectors in terms.values()])
-    net = dict(zip(terms, map(np.sum, np.split(squares, ends[:-1])), strict=True))
+        terms = np.bincount(found.replicate % MOST_TERMS, found.terms, MOST_TERMS)
+        row[:MOST_TERMS] = terms * np.linalg.norm(found.terms) / (np.linalg.norm(terms) or 1)
+        row[MOST_TERMS:] = found.of_truth
+    return noise[:, noise.any(axis=0)]
+
+
+def _shares(cells: pd.DataFrame, samples: Samples) -> pd.DataFrame:
+    terms, remark = _orthogonal_terms(cells)
+    del terms[""]  # the grand mean
     df = {name: vectors.shape[1] for name, vectors in terms.items()}
-    if rest := len(cells) - basis.shape[1]:
+    if rest := len(cells) - 1 - sum(df.values()):
         df[REST] = rest
-        net[REST] = values @ values - (cells["mc_se"] ** 2).sum() - squares.sum()
-    del net[""]  # the grand mean
-    total = sum(max(each, 0) for each in net.values())
-    for name, each in net.items():
-        yield name, df[name], max(each, 0) / total if total else np.nan
+
+    def sums_of_squares(values: np.ndarray) -> np.ndarray:
+        """From columns of the cells' values: (term, column)."""
+        found = [((vectors.T @ values) ** 2).sum(axis=0) for vectors in terms.values()]
+        if rest:
+            found.append(((values - values.mean(axis=0)) ** 2).sum(axis=0) - np.sum(found, axis=0))
+        return np.array(found)
+
+    values, noise = cells[["estimate"]].to_numpy(), _noise(cells, samples)
+    errors = noise @ stream("importance").standard_normal((noise.shape[1], DRAWS))
+    observed, of_noise = sums_of_squares(values), sums_of_squares(noise).sum(axis=1, keepdims=True)
+    table = pd.DataFrame({"term": list(df), "df": list(df.values())})
+    # Some term must stand out from its noise by more than any term does in the draws of noise alone.
+    by_chance = sums_of_squares(errors)
+    spread = by_chance.std(axis=1, keepdims=True) + 1e-24 * np.sum(values**2) + 1e-300
+    if ((observed - of_noise) / spread).max() <= max(((by_chance - of_noise) / spread).max(), 1):
+        remark = "The cells differ by no more than Monte Carlo noise, so no factor has a share."
+        return table.assign(share=np.nan, mc_se=np.nan, remark=remark)
+    net = np.maximum(observed - of_noise, 0)
+    # Each draw adds the noise a second time, and so shows how far the shares could be off.
+    again = np.maximum(sums_of_squares(values + errors) - 2 * of_noise, 1e-300)
+    error = (again / again.sum(axis=0)).std(axis=1)
+    return table.assign(share=net[:, 0] / net.sum(), mc_se=error, remark=remark)
 
 
-def _orthogonal_terms(cells: pd.DataFrame) -> dict[str, np.ndarray]:
-    """For the mean, each factor and each pair: an orthonormal basis of what it adds to those before it."""
+def _orthogonal_terms(cells: pd.DataFrame) -> tuple[dict[str, np.ndarray], str]:
+    """For the mean, each factor and each pair: an orthonormal basis of what it adds to those before it.
+
+    With it comes a remark, if that order matters.
+    """
     names = text.short_names(text.varying(cells))
     codes = {
         "method" if column == "test" else name: pd.factorize(cells[column].map(text.show))[0]
         for column, name in names.items()
     }
+    remark = ""
     if np.prod([float(each.max() + 1) for each in codes.values()]) != len(cells):
-        note(
-            "warning: The cells do not form a full grid, so a term's share is what it adds to those "
+        remark = (
+            "The cells do not form a full grid, so a term's share is what it adds to those "
             f"before it, in the order {', '.join(codes)}."
         )
     terms = {"": np.full((len(cells), 1), len(cells) ** -0.5)}
@@ -118,4 +172,4 @@ def _orthogonal_terms(cells: pd.DataFrame) -> dict[str, np.ndarray]:
         left, sizes, _ = linalg.svd(dummies - earlier @ (earlier.T @ dummies), full_matrices=False)
         if (sizes > 1e-8).any():
             terms[" × ".join(factors)] = left[:, sizes > 1e-8]
-    return terms
+    return terms, remark

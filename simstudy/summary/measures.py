@@ -12,6 +12,7 @@ from simstudy.errors import unknown
 from simstudy.intervals import Z95
 from simstudy.outcome.names import UNNAMED
 from simstudy.plan.cells import CellKey
+from simstudy.plan.statements import TRUTH_TERMS
 from simstudy.store.parts import KEYS
 from simstudy.summary.estimates import Estimated, Sample, completed, counterparts, shared, taken
 
@@ -103,14 +104,24 @@ def _relative_bias(sample: Sample) -> Value | None:
 
 
 def _relative_se_error(sample: Sample) -> Value | None:
-    """In percent. Its error is rsimsum's, which takes the estimates to be normal."""
+    """In percent."""
     model, empirical = _root_mean(sample["se"] ** 2), _empirical_se(sample)
     if empirical is None or not 0 < empirical.estimate < np.inf or not model.estimate:
         return None
-    percent, n = 100 * model.estimate / empirical.estimate, len(sample["se"])
-    error = percent * np.sqrt((model.mc_se / model.estimate) ** 2 + 1 / (2 * (n - 1)))
+    percent = 100 * model.estimate / empirical.estimate
     terms = percent * (model.terms / model.estimate - empirical.terms / empirical.estimate)
-    return Value(percent - 100, float(error), terms)
+    if_normal = percent * np.sqrt((model.mc_se / model.estimate) ** 2 + 1 / (2 * (len(terms) - 1)))
+    return Value(percent - 100, _error_of(terms, if_normal), terms)
+
+
+def _error_of(terms: np.ndarray, if_normal: float) -> float:
+    """The SE of a ratio of variances: rsimsum's for normal estimates, unless the terms refute that.
+
+    The terms' own SE holds for any estimates but is noisy. For normal ones its SD is 1.9/√n of it.
+    """
+    own = average(terms).mc_se
+    is_refuted = abs(own - if_normal) > 3 * 1.9 / len(terms) ** 0.5 * if_normal
+    return own if is_refuted else float(if_normal)
 
 
 def _covers(sample: Sample, target: np.ndarray) -> Value | None:
@@ -186,6 +197,13 @@ def truth_error(sample: Sample, measure: str) -> float:
         for sign in (1, -1)
     )
     return (up.estimate - down.estimate) / 2 if up and down else 0.0
+
+
+def truth_terms(sample: Sample, measure: str) -> np.ndarray:
+    """`truth_error` in independent terms. Those of several figures add up to the error of their sum."""
+    if error := truth_error(sample, measure):
+        return np.asarray(error * sample["truth_terms"][0])
+    return np.zeros(TRUTH_TERMS)
 
 
 def performance(sample: Sample, level: float) -> Iterator[tuple[str, float, float, int]]:
@@ -270,16 +288,13 @@ def _of_estimand(
     has_pvalues = not np.isnan(sample.get("pvalue", np.nan)).all()
     for measure, estimate, error, count in performance(sample, level):
         tests_limits = measure == "power" and not has_pvalues
-        null = np.nan_to_num(_typical(sample, "null")) if tests_limits else np.nan
+        null = _typical(sample, "null") if tests_limits else np.nan
         about = limits if tests_limits or measure in _OF_LIMITS else (np.nan, "")
         yield measure, estimate, error, count, len(sample["replicate"]) - count, null, *about
 
 
 def relative_precision(design: pd.DataFrame, estimated: Estimated, versus: str) -> pd.DataFrame:
-    """100 × (variance of `versus` / a method's variance − 1), on the replicates that both have.
-
-    Its error is rsimsum's, which takes the estimates to be normal.
-    """
+    """100 × (variance of `versus` / a method's variance − 1), on the replicates that both have."""
     if versus not in {method for _, method in estimated}:
         raise unknown("estimator", versus, {method for _, method in estimated})
     rows = []
@@ -293,10 +308,12 @@ def relative_precision(design: pd.DataFrame, estimated: Estimated, versus: str) 
             n = len(own["value"])
             if n < 2 or not all(0 < np.ptp(each["value"]) < np.inf for each in (own, other)):
                 continue
-            covariance = np.cov(_deviations(own), _deviations(other))
-            ratio = covariance[1, 1] / covariance[0, 0]
-            unexplained = max(1 - covariance[0, 1] ** 2 / (covariance[0, 0] * covariance[1, 1]), 0)
-            gain, error = 100 * (ratio - 1), 200 * ratio * np.sqrt(unexplained / (n - 1))
+            squares, others = _deviations(own) ** 2, _deviations(other) ** 2
+            ratio = others.mean() / squares.mean()
+            terms = ratio * (others / others.mean() - squares / squares.mean())
+            unexplained = max(1 - np.corrcoef(_deviations(own), _deviations(other))[0, 1] ** 2, 0)
+            if_normal = 2 * ratio * np.sqrt(unexplained / (n - 1))
+            gain, error = 100 * (ratio - 1), 100 * _error_of(terms, if_normal)
             if method == versus:
                 gain, error = 0.0, 0.0
             undefined = len(found[name]["value"]) - n

@@ -87,9 +87,19 @@ def paired_measure(first: Sample, second: Sample, measure: str) -> tuple[Any, ..
         or not (b := measures.value_of(two, measure))
     ):
         return None
+    # The error of a simulated truth cancels, as far as both sides have the same one.
+    of_truth = math.hypot(
+        *(measures.truth_terms(one, measure) - measures.truth_terms(two, measure))
+    )
     if measure in measures.RATES:
         gains, losses = np.count_nonzero(a.terms > b.terms), np.count_nonzero(a.terms < b.terms)
-        return n, *map(float, paired_rates(np.array(gains), np.array(losses), np.array(n)))
+        figures = paired_rates(np.array(gains), np.array(losses), np.array(n))
+        difference, se, low, high, pvalue = map(float, figures)
+        if of_truth:
+            se, half = math.hypot(se, of_truth), math.hypot((high - low) / 2, Z95 * of_truth)
+            low, high = (low + high) / 2 - half, (low + high) / 2 + half
+            pvalue = 2 * stats.norm.sf(abs(difference) / se)
+        return n, difference, se, low, high, pvalue
     if not np.isfinite([a.estimate, b.estimate]).all():
         return None
     difference, se = a.estimate - b.estimate, measures.average(a.terms - b.terms).mc_se
@@ -97,10 +107,7 @@ def paired_measure(first: Sample, second: Sample, measure: str) -> tuple[Any, ..
         a.estimate, b.estimate, 1e-12, 0
     ):
         difference, se = 0.0, 0.0  # one estimate computed in two ways
-    moves = [measures.truth_error(sample, measure) for sample in (one, two)]
-    if any(moves):  # the error of a simulated truth cancels, as far as both sides have the same one
-        is_common = one["truth"][0] == two["truth"][0]
-        se = math.hypot(se, moves[0] - moves[1]) if is_common else math.hypot(se, *moves)
+    se = math.hypot(se, of_truth)
     half = stats.t.isf(0.025, n - 1) * se
     pvalue = 2 * stats.t.sf(abs(difference) / se, n - 1) if se else float(not difference)
     return n, difference, se, difference - half, difference + half, pvalue

@@ -100,13 +100,18 @@ def counts(
                 pc.match_substring_regex(table["warnings"], _IS_DECLINED).fill_null(False)
             )
             marks[1] = marks[1] & ~is_declined
-        marks += [is_bare, *rejected, pvalue == 0, pvalue == 1, is_declined]
+        is_alone = np.isnan(pvalue) & ~np.isnan(decision) if decision is not None else is_bare[:0]
+        marks += [is_bare, *rejected, pvalue == 0, pvalue == 1, is_declined, is_alone]
         ends = [*starts, len(table)]
-        counted = [np.diff(np.searchsorted(np.flatnonzero(mark), ends)) for mark in marks]
+        found_in = [np.diff(np.searchsorted(np.flatnonzero(mark), ends)) for mark in marks]
         np.add.at(
-            totals, [position.get(key, -1) for key in keys], np.transpose([lengths, *counted])
+            totals, [position.get(key, -1) for key in keys], np.transpose([lengths, *found_in])
         )
-    return pd.DataFrame(totals[:-1], columns=["replicates", *_COUNTED])
+    counted = pd.DataFrame(totals[:-1], columns=["replicates", *_COUNTED])
+    # At another level, the replicates that gave no decision are no fair sample of the cell.
+    is_other_level = np.array([own_levels.get(key) != level for key in cells], bool)
+    counted.loc[is_other_level & (counted["decisions"] > 0), ["rejections", "tests"]] = 0
+    return counted
 
 
 _COUNTED = (
@@ -119,6 +124,7 @@ _COUNTED = (
     "zeros",
     "ones",
     "declined",
+    "decisions_alone",
 )
 _IS_DECLINED = f"(?m)^{DECLINED}"
 

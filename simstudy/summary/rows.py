@@ -1,6 +1,7 @@
 """The stored rows as results show them. The store itself is never altered."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,10 @@ from simstudy.outcome.collecting import ESTIMATES_TOO
 from simstudy.outcome.outcomes import Outcomes, blank
 from simstudy.outcome.schema import TEST_FIELDS, Failure
 from simstudy.plan.cells import CellKey
+from simstudy.plan.study import MAX_REPLICATES
 from simstudy.store import parts
 from simstudy.store.catalogue import Catalogue
+from simstudy.store.ranges import Ranges
 
 Pieces = Iterator[tuple[CellKey, pa.Table]]
 
@@ -19,17 +22,24 @@ Pieces = Iterator[tuple[CellKey, pa.Table]]
 class Rows:
     """Those of some files. A subclass shows them in another way."""
 
-    def __init__(self, files: Sequence[Path]) -> None:
+    def __init__(self, files: Sequence[Path], asked: Mapping[CellKey, int] | None = None) -> None:
         self.files = files
+        self.asked = asked or {}  # of these cells, only so many first replicates are shown
+
+    def _hidden(self) -> dict[CellKey, Ranges]:
+        hidden: dict[CellKey, Ranges] = defaultdict(Ranges)
+        for key, count in self.asked.items():
+            hidden[key].add(count, 2 * MAX_REPLICATES)
+        return hidden
 
     def scan(self, columns: Sequence[str] | None = None) -> Pieces:
         """`replicate` and these columns, or all, in pieces that each belong to one cell."""
-        return parts.scan(self.files, columns)
+        return parts.scan(self.files, columns, self._hidden())
 
     def scan_whole(self, columns: Sequence[str]) -> Iterator[parts.Grouped]:
         """Like `scan`, but with many cells to a piece where that is quicker."""
         if type(self) is Rows:
-            return parts.scan_whole(self.files, columns)
+            return parts.scan_whole(self.files, columns, self._hidden())
         return (parts.Grouped([key], np.zeros(1, int), rows) for key, rows in self.scan(columns))
 
 
@@ -44,8 +54,8 @@ class WithTestsApart(Rows):
         For each method with several tests, the methods that stand for it.
     """
 
-    def __init__(self, files: Sequence[Path], catalogue: Catalogue) -> None:
-        super().__init__(files)
+    def __init__(self, rows: Rows, catalogue: Catalogue) -> None:
+        super().__init__(rows.files, rows.asked)
         self.tests = catalogue.tests
         self.shown: dict[str, list[str]] = {}
         for method, names in self.tests.items():

@@ -71,11 +71,12 @@ def _power_at(size: float, null: np.ndarray, alternative: np.ndarray) -> float:
 
 
 def adjusted(
-    null: np.ndarray, alternative: np.ndarray, level: float
+    null: np.ndarray, alternative: np.ndarray, level: float, correlation: float = 0.0
 ) -> tuple[float, float, float, float, float]:
     """From sorted p-values: the critical one, then size-adjusted power, its SE and its 95% limits.
 
-    The critical value's error enters as the change in power across the size's own interval.
+    The critical value's error enters as the change in power across the size's own interval. On
+    shared draws it offsets the power's own error, by the `correlation` of the two cells' rejections.
     """
     power, n = _power_at(level, null, alternative), len(alternative)
     lower, upper = (
@@ -83,10 +84,14 @@ def adjusted(
         for size in wilson(np.array(level * len(null)), np.array(len(null)))
     )
     low, high = wilson(np.array(power * n), np.array(n))
-    se = np.sqrt(power * (1 - power) / n + ((upper - lower) / (2 * Z95)) ** 2)
+
+    def together(own: Any, of_critical: float) -> Any:
+        return np.sqrt(own**2 + of_critical**2 - 2 * correlation * own * of_critical)
+
+    se = together(np.sqrt(power * (1 - power) / n), (upper - lower) / (2 * Z95))
     limits = (
-        power - np.hypot(power - low, power - lower),
-        power + np.hypot(high - power, upper - power),
+        power - together(power - low, power - lower),
+        power + together(high - power, upper - power),
     )
     return (
         float(null[int(np.ceil(level * len(null) - 1e-9)) - 1]),
@@ -95,6 +100,15 @@ def adjusted(
         max(float(limits[0]), 0),
         min(float(limits[1]), 1),
     )
+
+
+def _correlation(null: Pvalues, alternative: Pvalues, critical: float) -> float:
+    """That of two cells' rejections, allowing for the replicates that only one of them has."""
+    _, here, there = np.intersect1d(null.replicate, alternative.replicate, return_indices=True)
+    one, other = (cell.pvalue <= critical for cell in (null, alternative))
+    spread = one.std() * other.std() * np.sqrt(len(one) * len(other))
+    together = (one[here] - one.mean()) @ (other[there] - other.mean())
+    return float(np.clip(together / spread, 0, 1)) if spread else 0.0
 
 
 def adjusted_power(
@@ -111,8 +125,11 @@ def adjusted_power(
     """
     require(tail in TAILS, f'tail is "upper", "lower" or "both", not {tail!r}.')
     # As with a p-value, the smallest are the most extreme.
-    scores = {key: cell.pvalue for key, cell in pvalues.items()}
-    scores |= {key: TAILS[tail](cell.pvalue) for key, cell in statistics.items()}
+    cells = dict(pvalues)
+    cells |= {
+        key: Pvalues(own.replicate, TAILS[tail](own.pvalue)) for key, own in statistics.items()
+    }
+    scores = {key: cell.pvalue for key, cell in cells.items()}
     nulls = summary[summary["kind"] == "size"] if null is None else select(summary, null)
     require(null is None or len(nulls), f"No cell has {null}. Check the null's parameters.")
     keys = zip(summary["scenario"], summary["method"], strict=True)
@@ -140,11 +157,14 @@ def adjusted_power(
         ):
             if (match, cell.method) not in ordered:
                 ordered[match, cell.method] = np.sort(scores[match, cell.method])
-            figures = adjusted(
-                ordered[match, cell.method],
-                np.sort(scores[cell.scenario, cell.method]),
-                cell.level,
-            )
+            own, of_null = (cell.scenario, cell.method), (match, cell.method)
+            correlation = 0.0
+            if catalogue.share_draws([match, cell.scenario]):
+                critical = ordered[of_null][
+                    int(np.ceil(cell.level * len(scores[of_null]) - 1e-9)) - 1
+                ]
+                correlation = _correlation(cells[of_null], cells[own], critical)
+            figures = adjusted(ordered[of_null], np.sort(scores[own]), cell.level, correlation)
         if (cell.scenario, cell.method) in statistics:
             critical = figures[0] if tail == "lower" else -figures[0]
             rows.append((match, np.nan, *figures[1:], critical))

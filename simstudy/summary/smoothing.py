@@ -33,6 +33,8 @@ class Smooth:
         The figure at each point, its Monte Carlo SE and its replicates.
     is_rate : bool
         Whether the figures are shares of their replicates.
+    shared : float
+        The share of their errors' variance that they have in common, as on the same draws.
 
     Attributes
     ----------
@@ -49,6 +51,7 @@ class Smooth:
         counts: Sequence[int],
         *,
         is_rate: bool,
+        shared: float = 0.0,
     ) -> None:
         require(
             len(points) <= MOST_POINTS,
@@ -61,6 +64,8 @@ class Smooth:
             noise = 1 / (4 * tries + 2)
         else:
             noise = np.nan_to_num(np.square(errors), nan=values.var())
+        # No number of points averages a shared error away, so the band keeps it.
+        self._shared = np.sqrt(shared * noise.mean())
         self._centre = values.mean()
         self._scale = max(values.std(), np.sqrt(noise.mean())) or 1.0
         standard, noise = (values - self._centre) / self._scale, noise / self._scale**2
@@ -86,7 +91,7 @@ class Smooth:
         """The mean and the SD at any points, on the fit's own scale."""
         with threadpool_limits(1):
             mean, sd = self._process.predict(self.region.encoded(points), return_std=True)
-        return self._centre + self._scale * mean, self._scale * sd
+        return self._centre + self._scale * mean, np.hypot(self._scale * sd, self._shared)
 
     def restored(self, values: np.ndarray) -> np.ndarray:
         """Values of the fit's own scale, as values of the measure."""

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ import pandas as pd
 
 from simstudy.console import printable
 from simstudy.errors import note, require
+from simstudy.outcome.messages import without_numbers
 from simstudy.outcome.names import UNNAMED
 from simstudy.outcome.schema import SCHEMA
 from simstudy.plan.cells import CellKey
@@ -45,20 +46,24 @@ class Summarised:
     """Some cells of a store, with their statistics. `Results` adds the figures, and has the docs."""
 
     def __init__(
-        self, path: Path, cells: Sequence[CellKey] | None = None, level: float | None = None
+        self,
+        path: Path,
+        cells: Sequence[CellKey] | None = None,
+        level: float | None = None,
+        asked: Mapping[CellKey, int] | None = None,
     ) -> None:
         self.path = path
         self.files = parts.list_parts(path)  # before the records, which are written first
         self.catalogue = read_catalogue(path)
         self.is_temporary = False
-        self._rows = Rows(self.files)
+        self._rows = Rows(self.files, asked)
         self._treatments: Cautions = {}  # what `without` and `fallback` have done
         self._dropped = dropping.dropped(path, self.catalogue).difference(cells or ())
         for key in self._dropped:
             self.catalogue.cells.pop(key, None)
         self._stored_cells = list(self.catalogue.cells) if cells is None else list(cells)
         if self.catalogue.tests:
-            self._rows = apart = WithTestsApart(self.files, self.catalogue)
+            self._rows = apart = WithTestsApart(self._rows, self.catalogue)
             cells = cells and [(s, each) for s, m in cells for each in apart.shown.get(m, [m])]
         known = self.catalogue.cells
         # Those asked for may include some that their method skips, whose notes say why.
@@ -104,7 +109,8 @@ class Summarised:
             in `summary`; then `replicate`, `estimand`, `estimate`, `se`, `low`, `high`, `pvalue`,
             `df`, `truth`, `statistic`, `error`, `warnings`, `converged` and `wild`. The limits are
             those that the measures use.
-            `null`, `confidence`, `rejected` and `seconds` follow, if any row has one.
+            `null`, `confidence`, `truth_se`, `rejected` and `seconds` follow, if any row has one, and
+            then a column `details.NAME` for each detail.
         """
         return self._tidier().table(self.cells)
 
@@ -137,7 +143,10 @@ class Summarised:
             For each cell or scenario: `measure`, `estimate`, `mc_se` and `replicates`.
         """
         require(by in ("cell", "scenario"), f'by is "cell" or "scenario", not {by!r}.')
-        require(resamples >= 2, f"resamples must be at least 2, not {resamples}. Try 200.")
+        require(
+            2 <= resamples <= 10**5,
+            f"resamples must be from 2 to 100,000, not {resamples}. Try 200.",
+        )
         return tidying.summarised(self._tidier(), function, by, resamples, self.catalogue.seed)
 
     @cached_property
@@ -147,7 +156,20 @@ class Summarised:
 
     @cached_property
     def _decisions(self) -> dict[CellKey, outcomes.Decisions]:
-        return outcomes.read_decisions(self._rows, self.cells, self.level, self.catalogue.levels)
+        found = outcomes.read_decisions(self._rows, self.cells, self.level, self.catalogue.levels)
+        for key in self._without_rates:
+            found[key] = outcomes.Decisions(found[key].replicate[:0], found[key].rejected[:0])
+        return found
+
+    @property
+    def _partly_decided(self) -> dict[str, str]:
+        """The methods that gave a decision without a p-value somewhere, each with a sentence."""
+        cells = itertools.compress(self.cells, self._counts["decisions_alone"])
+        return {
+            method: f"{method} gives decisions without p-values, which cannot be put in order. For "
+            "adjusted power return a p-value in every replicate, such as 1 for a stop for futility."
+            for _, method in cells
+        }
 
     @cached_property
     def _bare_statistics(self) -> dict[CellKey, outcomes.Pvalues]:
@@ -323,9 +345,15 @@ class Summarised:
         """
         from simstudy.summary import sizes
 
-        return sizes.adjusted_power(
+        found = sizes.adjusted_power(
             self.catalogue, self.summary, self.pvalues, self._bare_statistics, null, tail
         )
+        # Their p-values are no fair sample of the replicates.
+        is_unfair = found["method"].isin(list(self._partly_decided))
+        found.loc[
+            is_unfair, ["critical_pvalue", "adjusted_power", "mc_se", "ci_low", "ci_high"]
+        ] = np.nan
+        return found
 
     def differences(
         self,
@@ -372,8 +400,14 @@ class Summarised:
 
     @cached_property
     def failures(self) -> pd.DataFrame:
-        """Each distinct error of each cell, with its count and the first replicate that had it."""
-        return rates.messages(self._rows, self.cells, "error")
+        """Each distinct error of each cell: its count, its first replicate and its `place` in the code."""
+        found = rates.messages(self._rows, self.cells, "error")
+        places = []
+        for row in found.itertuples():
+            message = row.message.removeprefix("generator: ")
+            label = row.method if message == row.message else row.scenario
+            places.append(self.catalogue.places.get(label, {}).get(without_numbers(message), ""))
+        return found.assign(place=places)
 
     @cached_property
     def warnings(self) -> pd.DataFrame:
@@ -390,7 +424,7 @@ class Summarised:
 
     @cached_property
     def cautions(self) -> dict[str, list[CellKey]]:
-        """Each warning that bears on the numbers, with its cells. Tables and plots mark those with ‡."""
+        """Each fact that bears on the numbers, with its cells. Tables and plots mark those with ‡."""
         recorded = cautions.recorded(self.catalogue, self.cells)
         return self._treatments | recorded | self.cautions_of_values
 
@@ -429,6 +463,12 @@ class Summarised:
             if about and (self._labels is None or about & self._labels)
         ]
         notes += [*self.unused_truths, *self._without_rates.values()]
+        if not self._is_too_large_to_measure and any(
+            "truth" in sample and np.ptp(sample["truth"]) > 0
+            for found in self._estimated.values()
+            for sample in found.values()
+        ):
+            notes.append("A truth varies from one replicate to the next. Tables show its mean.")
         if self._dropped and self._labels is None:
             notes.append(
                 f"`simstudy drop` has set aside {len(self._dropped):,} of the store's cells."
@@ -443,18 +483,30 @@ class Summarised:
         """Bring `summary.parquet`, and `measures.parquet` for estimators, up to date with the store."""
         with layout.locked(self.path):
             is_whole = self.cells == list(self.catalogue.cells) and not self._treatments
+            is_whole &= not self._rows.asked
             runs = [run.id for run in self.catalogue.runs]
             is_current = self.files == parts.list_parts(self.path) and runs == [
                 path.stem for path in record_files(self.path)
             ]
             # If it will do, this object is used, since its tables may be needed again.
             whole = self if is_whole and is_current else Summarised(self.path, level=self.level)
-            layout.write_table(self.path / "summary.parquet", whole.summary)
+            layout.write_table(self.path / "summary.parquet", whole._with_cautions(whole.summary))
             if whole._is_too_large_to_measure:
                 (self.path / "measures.parquet").unlink(missing_ok=True)
                 note(_TOO_LARGE)
             elif len(whole.measures):
-                layout.write_table(self.path / "measures.parquet", whole.measures)
+                layout.write_table(
+                    self.path / "measures.parquet", whole._with_cautions(whole.measures)
+                )
+
+    def _with_cautions(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table of cells with the column `cautions`, for those who read only the file."""
+        texts: dict[CellKey, list[str]] = defaultdict(list)
+        for caution, keys in self.cautions.items():
+            for key in keys:
+                texts[key].append(caution)
+        cells = zip(table["scenario"], table["method"], strict=True)
+        return table.assign(cautions=[" ".join(texts[key]) for key in cells])
 
     def __str__(self) -> str:
         measured = (

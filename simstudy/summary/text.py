@@ -205,6 +205,7 @@ def messages(title: str, table: pd.DataFrame) -> str:
         lines.append(f"  {count} × {' '.join(case.message.split())[:400]}{others}")
         lines.append(
             f"      as in replicate {case.first_replicate} of {case.method} on {case.scenario}"
+            + (f", at {case.place}" if case.get("place") else "")
         )
     if len(counts) > MESSAGES_SHOWN:
         lines.append(f"  and {len(counts) - MESSAGES_SHOWN} other messages; the store has them all")

@@ -1,6 +1,7 @@
 """The replicates as one long table, and any function of it with a bootstrap error."""
 
 import functools
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from simstudy.errors import UsageError
+from simstudy.outcome.decisions import rejections
 from simstudy.plan.cells import CellKey
 from simstudy.plugin.streams import stream
 from simstudy.store import parts
@@ -21,9 +23,10 @@ from simstudy.summary.rows import Rows
 MOST_RESAMPLED = 20_000
 
 _OF_ROWS = ("statistic", "pvalue", "rejected", "seconds")
-_TEXTS = ("error", "warnings")
+DETAILS = "details."  # before the name of each, in a column
+_TEXTS = ("error", "warnings", "details")
 _ALWAYS = ("value", "se", "low", "high", "pvalue", "df", "truth", "statistic")
-_IF_ANY = ("null", "confidence", "rejected", "seconds")
+_IF_ANY = ("null", "confidence", "truth_se", "rejected", "seconds")
 
 
 class Tidier:
@@ -47,6 +50,9 @@ class Tidier:
             *(s for found in estimated.values() for s in found.values()),
         ]
         self._fields = [*_ALWAYS, *(f for f in _IF_ANY if any(f in sample for sample in samples))]
+        if "rejected" not in self._fields and any(s.keys() & {"pvalue", "null"} for s in samples):
+            self._fields.append("rejected")
+        self._details = _as_columns(list(self._texts["details"]))
 
     def _numbers_in(self, table: pa.Table) -> Sample:
         """The columns that are not empty, with a code for each text."""
@@ -92,7 +98,11 @@ class Tidier:
                 own = completed(self.estimated[key][name], self.level)
                 wild[span] = is_wild(self.estimated[key][name])
                 sample.pop("pvalue", None)
-                sample |= {field: values for field, values in own.items() if field != "rejected"}
+                sample |= own
+            elif "pvalue" in sample:
+                sample["rejected"] = rejections(
+                    sample["pvalue"], sample.get("rejected"), self.level
+                )
             for field, values in sample.items():
                 if field in numbers:
                     numbers[field][span] = values
@@ -105,7 +115,7 @@ class Tidier:
         columns["replicate"] = numbers["replicate"]
         columns["estimand"] = _repeated([name for _, name, _ in pieces], counts)
         columns |= {"estimate" if field == "value" else field: numbers[field] for field in _ALWAYS}
-        for name in _TEXTS:
+        for name in ("error", "warnings"):
             columns[name] = pd.Categorical.from_codes(codes[name], list(self._texts[name]))
         columns["converged"] = pd.arrays.BooleanArray(
             codes["converged"] == 1, codes["converged"] < 0
@@ -114,7 +124,22 @@ class Tidier:
         columns |= {field: numbers[field] for field in self._fields if field in _IF_ANY}
         if "rejected" in columns:
             columns["rejected"] = pd.array(columns["rejected"], "boolean")
+        for name, values in self._details.items():
+            columns[DETAILS + name] = values.take(codes["details"], allow_fill=True)
         return pd.DataFrame(columns, copy=False)
+
+
+def _as_columns(texts: list[str]) -> dict[str, Any]:
+    """A column for each key of these JSON objects. A list or a mapping stays JSON text."""
+    rows = [
+        {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in json.loads(text).items()}
+        for text in texts
+    ]
+    kinds = {"f": float, "i": float, "b": "boolean"}
+    return {
+        name: column.astype(kinds.get(column.dtype.kind, "category")).array
+        for name, column in pd.DataFrame(rows).items()
+    }
 
 
 def _repeated(values: Any, counts: list[int]) -> Any:

@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from simstudy.errors import UsageError, describe, listing, require, unknown
 from simstudy.outcome.outcomes import Entries, Outcomes
+from simstudy.plan import conditions
 from simstudy.plan.cells import CellKey
 from simstudy.summary import text
 from simstudy.summary.estimates import Estimated, Sample, counterparts
 from simstudy.summary.rows import Pieces, Rows
-from simstudy.summary.tidying import Tidier
+from simstudy.summary.tidying import DETAILS, Tidier
 
 Condition = str | Callable[[pd.DataFrame], Any]
 Replicates = dict[CellKey, np.ndarray]  # some numbers of each cell
@@ -99,7 +100,15 @@ def _meets(rows: pd.DataFrame, condition: Condition) -> np.ndarray:
         if callable(condition):
             answer = condition(rows)
         else:
-            names = {short: rows[name] for name, short in text.short_names(list(rows)).items()}
+            conditions.require_small(condition)
+            details = [name for name in rows if name.startswith(DETAILS)]
+            others = text.short_names([name for name in rows if name not in details])
+            names = {
+                name.removeprefix(DETAILS): rows[name]
+                for name in details
+                if name.removeprefix(DETAILS) not in rows
+            }
+            names |= {short: rows[name] for name, short in others.items()}
             names |= {"failed": rows["error"].notna(), "warned": rows["warnings"].notna()}
             answer = rows.eval(condition, engine="python", resolvers=[names])
     except Exception as error:

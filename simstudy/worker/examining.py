@@ -19,44 +19,46 @@ from simstudy.worker.methods import MethodAdapter, PlainMethod
 from simstudy.worker.sources import Source
 
 UNSTEADY = (
-    "RandomnessWarning: {} gives another result each time from the same `rng`, so none of its "
-    "replicates can be reproduced, and workers may repeat each other's. Take all random numbers "
-    "from `rng`, not from a generator of your own, and keep nothing between calls."
+    "{} gives another result each time from the same `rng`, so none of its replicates could be "
+    "reproduced, and workers might repeat each other's. Take all random numbers from `rng`, not from "
+    "a generator of your own, and keep nothing between calls. Give `rng` to any library that draws "
+    "some. To time a fit, run with `timed`."
 )
-FIXED = (
-    "RandomnessWarning: {} takes no random numbers from `rng`, so its replicates may all be the same "
-    "data set, and their Monte Carlo errors too small. Draw from `rng`, not from a fixed seed."
-)
+CONSTANT = "{} takes no random numbers from `rng`, so all its replicates are the same data set."
 MIXED = (
-    "BatchWarning: {} gives a replicate another result when the others in its batch change. The first "
-    "axis counts the replicates: is axis=-1 missing somewhere?"
+    "{} gives a replicate another result when the others in its batch change. The first axis counts "
+    "the replicates: is axis=-1 missing somewhere?"
 )
 DRAWN_ONCE = (
-    "BatchWarning: {} draws some random numbers once for a whole batch, so its replicates are not "
-    "independent, and their Monte Carlo errors are too small. Give each draw a size that begins with "
-    "`batch`."
+    "{} draws some random numbers once for a whole batch, so its replicates are not independent. Give "
+    "each draw a size that begins with `batch`. Draw what all replicates are to share from "
+    'simstudy.stream("design").'
 )
+
 COMPARED = 7  # replicates of a batch
 # A whole number from so large a range is taken to seed another library, not to be part of the data.
 SMALLEST_SEED = 1000
 
 
 def examine(guard: Guard, source: Source, methods: list[MethodAdapter]) -> None:
-    """Give each plugin the caution that it earns. That is also stored with replicate 0."""
+    """Add any slip of the task's plugins to its findings."""
 
     def is_examined(adapter: Adapter) -> bool:
         return not adapter.is_shipped and adapter.seconds < guard.task.repeat_below
 
-    def check(adapter: Adapter, question: Callable[[Any], str]) -> list[str]:
+    def check(adapter: Adapter, question: Callable[[Any], str]) -> None:
         answers: list[str] = []
         guard.attempt(adapter, 0, 0, lambda _: answers.append(question(adapter)), None)
         if not any(answers):  # a plugin that fails here is given the benefit of the doubt
-            return []
+            return
+        found, remark = guard.findings, adapter.remark(answers[0].format(adapter.name))
         if answers[0] == UNSTEADY:
-            guard.findings.unsteady.add((adapter.side, adapter.label))
-        caution = answers[0].format(adapter.name)
-        guard.findings.cautions.append(adapter.remark(caution))
-        return [caution]
+            found.unsteady.add((adapter.side, adapter.label))
+        if answers[0] == CONSTANT:
+            found.constant.add(adapter.label)
+            found.cautions.append(remark)
+        else:
+            found.slips.append(remark)
 
     is_suspect = source.ignores_its_stream and not source.is_shipped and source.seconds < 1
     examines_data = "0" in guard.findings.sketches and (is_examined(source) or is_suspect)
@@ -65,11 +67,11 @@ def examine(guard: Guard, source: Source, methods: list[MethodAdapter]) -> None:
     if source.first and guard.shared_steps:
         source.first.work.clear()  # so that shared steps are repeated too
     with guard.examining():
-        of_data = check(source, _slip_of_generator) if examines_data else []
+        if examines_data:
+            check(source, _slip_of_generator)
         for method in methods:
-            question = _slip_of_batched if method.is_batched else _slip_of_plain
-            own = check(method, question) if is_examined(method) else []
-            method.collector.warn(0, of_data + own, first=True)
+            if is_examined(method):
+                check(method, _slip_of_batched if method.is_batched else _slip_of_plain)
 
 
 def _slip_of_generator(source: Source) -> str:
@@ -101,11 +103,15 @@ def _slip_of_generator(source: Source) -> str:
     randomness.seed_globals(*name)
     untouched = randomness.next_globals()
     randomness.seed_globals(*name, "another")
-    sample()
+    source.guard.seeded = False  # or a second attempt at the call would seed them as before
+    try:
+        sample()
+    finally:
+        source.guard.seeded = True
     for ours, idle, other in zip(after, untouched, randomness.next_globals(), strict=True):
         if ours not in (idle, other):  # it drew from a global generator, and did not reseed it
             return ""
-    return FIXED
+    return CONSTANT
 
 
 class _Spy(np.random.Generator):

@@ -1,14 +1,18 @@
 """One step, guarded: drawing data or running a method, with its time, its error and its warnings."""
 
+import os
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from simstudy.errors import Caution, describe
-from simstudy.identity import files
+from simstudy.errors import Caution, Slip, describe
+from simstudy.identity import files, packages
+from simstudy.masking import masked
+from simstudy.outcome.messages import without_numbers
 from simstudy.outcome.schema import Failure
 from simstudy.plugin import draws, parameters
 from simstudy.plugin.contract import Skip
@@ -20,6 +24,7 @@ from simstudy.worker.watch import Watch, timeout_message
 DIED = "WorkerDied: the worker process ended abruptly (a crash, an exit, or too little memory)"
 SKIPPED = "Skipped: "
 LONGEST_ERROR = 2000  # characters
+MOST_PLACES = 20  # of errors, in one task
 # Deprecations concern programmers, and those raised on import would depend on the worker.
 _IGNORED = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 # The lines of code whose warnings have come again when a step was repeated, by the plugin's name.
@@ -150,7 +155,11 @@ class Guard:
             self.watch.call(place, step, argument)
             return None
         except (Exception, SystemExit, Watch.Timeout) as error:
-            return _trouble_of(error, adapter)
+            trouble = _trouble_of(error, adapter)
+            kind = adapter.label, without_numbers(trouble.message)
+            if kind not in self.findings.places and len(self.findings.places) < MOST_PLACES:
+                self.findings.places[kind] = _place_of(error)
+            return trouble
         finally:
             self.tracker.reader = None
 
@@ -166,12 +175,14 @@ class Guard:
             randomness.seed_globals(*adapter.stream_name(first))
 
     def take_warnings(self, adapter: Adapter) -> list[warnings.WarningMessage]:
-        """Those since the last call. A caution speaks for the whole cell, and goes to the findings."""
+        """Those since the last call. A caution or a slip is of the whole cell, and goes to the findings."""
         found = []
         for warning in self.raised:
-            if issubclass(warning.category, Caution):
-                if (caution := adapter.remark(str(warning.message))) not in self.findings.cautions:
-                    self.findings.cautions.append(caution)
+            if issubclass(warning.category, Caution | Slip):
+                is_slip = issubclass(warning.category, Slip)
+                remarks = self.findings.slips if is_slip else self.findings.cautions
+                if (remark := adapter.remark(str(warning.message))) not in remarks:
+                    remarks.append(remark)
             elif not issubclass(warning.category, _IGNORED):
                 found.append(warning)
         self.raised.clear()
@@ -210,8 +221,17 @@ def _trouble_of(error: BaseException, adapter: Adapter) -> Trouble:
     return Trouble(failure, _storable(message)[:LONGEST_ERROR], error)
 
 
+def _place_of(error: BaseException) -> str:
+    """The last line of the user's own code that an error passed through, if there is one."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        module = str(frame.f_globals.get("__name__"))
+        if packages.is_own(module.partition(".")[0]):
+            return f"{os.path.basename(frame.f_code.co_filename)}, line {line}"
+    return ""
+
+
 def _storable(text: str) -> str:
-    return text.encode(errors="replace").decode()
+    return masked(text.encode(errors="replace").decode())
 
 
 @contextmanager
@@ -224,6 +244,7 @@ def warnings_recorded() -> Iterator[list[warnings.WarningMessage]]:
         ]
         warnings.simplefilter("always", append=True)
         warnings.simplefilter("always", Caution)
+        warnings.simplefilter("always", Slip)
         # NumPy silences these as it is imported. Compiled packages give them when they are.
         warnings.filterwarnings("ignore", r"numpy\.(dtype|ufunc|ndarray) size changed")
         yield raised

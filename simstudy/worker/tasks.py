@@ -70,6 +70,13 @@ class Findings:
     notes: list[Remark] = field(default_factory=list)
     set_up_warnings: list[Remark] = field(default_factory=list)
     cautions: list[Remark] = field(default_factory=list)  # these bear on the numbers
+    slips: list[Remark] = field(default_factory=list)  # these make the numbers wrong
+    constant: set[str] = field(default_factory=set)  # scenarios that drew nothing from `rng`
+    # Methods that returned more than bare numbers; and those that returned integers.
+    explicit: set[str] = field(default_factory=set)
+    integers: set[str] = field(default_factory=set)
+    # By plugin and message: the file and line at which an error was raised.
+    places: dict[tuple[str, str], str] = field(default_factory=dict)
     # Plugins whose results cannot be reproduced.
     unsteady: set[tuple[Side, str]] = field(default_factory=set)
     # By plugin: the files that it read, with their digests.

@@ -103,6 +103,8 @@ def _do(number: int, task: Task, guard: Guard) -> Done:
             adapter.streams.close()
     outcomes = [outcomes_of(source, method, span) for method in methods]
     guard.findings.tests = {m.label: list(m.collector.tests) for m in methods if m.collector.tests}
+    guard.findings.explicit = {m.label for m in methods if m.collector.is_explicit}
+    guard.findings.integers = {m.label for m in methods if m.collector.has_integers}
     seconds = [method.seconds for method in methods]
     return Done(number, span.stop, outcomes, seconds, source.seconds, guard.findings)
 

@@ -79,7 +79,9 @@ def test_only_the_replicates_at_fault_fail():
         return z(data)
 
     found = toy.run(
-        blocks, [fussy, lambda data: float(data["x"][0] > 2)], replicates=500
+        blocks,
+        [fussy, lambda data: simstudy.Result(pvalue=float(data["x"][0] > 2))],
+        replicates=500,
     ).replicates
     ours, faulty = (rows.reset_index() for _, rows in found.groupby("method"))
     assert faulty["pvalue"].sum() > 3
@@ -103,9 +105,10 @@ def test_a_wrong_axis_is_named(generator, method, words):
     assert words in results.failures["message"].item()
 
 
-def test_a_method_that_mixes_its_replicates_is_warned_of():
+def test_a_method_that_mixes_its_replicates_is_refused():
     mixing = simstudy.batched(lambda data: special.ndtr(data["x"][:, 0] / data["x"].std()))
-    assert "axis=-1" in str(toy.run(blocks, mixing, replicates=60))
+    with pytest.raises(simstudy.UsageError, match="axis=-1"):
+        toy.run(blocks, mixing, replicates=60)
 
 
 def test_classes_and_precision():

@@ -1,7 +1,8 @@
-"""A slip that cannot be made right gets a caution, which follows its cells into tables and plots."""
+"""A slip is refused. A fact about a method is a caution, which follows its cells into tables and plots."""
 
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,6 @@ SLIPS = {
     "others in its batch": {"tests": batched(lambda d: special.ndtr(d[:, 0].cumsum()))},
     "once for a whole batch": {"generators": partial(samples, slip="effect")},
     "not independent": {"generators": partial(samples, slip="design")},
-    "shared_rng": {"tests": amputed},
     "as a plain array": {"generators": lambda rng: pd.Series(rng.random(3)), "tests": batched(z)},
 }
 SOUND = [
@@ -86,9 +86,17 @@ def run(**study):
 
 
 @pytest.mark.parametrize("words", SLIPS)
-def test_a_slip_is_warned_of_and_stays_with_its_table(words):
-    with pytest.warns(UserWarning, match=words) as raised:
+def test_a_slip_is_refused_before_anything_is_stored(words):
+    with pytest.raises(simstudy.UsageError, match=words):
         run(**SLIPS[words], out="o")
+    assert not Path("o/store.json").exists()
+    assert not list(Path("o").rglob("*.parquet"))
+
+
+def test_a_caution_is_warned_of_and_stays_with_its_table():
+    words = "shared_rng"
+    with pytest.warns(UserWarning, match=words) as raised:
+        run(tests=amputed, out="o")
     assert raised[0].filename == toy.__file__
     shown = simstudy.table("o")
     assert ")‡" in shown.replace("↑", "").replace("↓", "")
@@ -103,17 +111,19 @@ def test_its_sound_neighbour_is_not(study):
 
 @pytest.mark.filterwarnings("ignore")
 def test_every_format_and_plot_shows_it_for_those_cells_alone():
-    def fit(data, mu=0.0):
-        return simstudy.Estimate(data.mean(), 0.3, pvalue=z(data - mu))
+    def fit(data, converges=False):
+        return simstudy.Estimate(
+            data.mean(), 0.3, pvalue=z(data), converged=converges or data[0] > 9
+        )
 
-    methods = {"slip": fit, "sound": partial(fit, mu=0.0)}
+    methods = {"shaky": fit, "sound": partial(fit, converges=True)}
     results = run(tests=methods, design={"mu": [0, 1, 2, 3, 4]}, null="mu == 0", truth="mu")
-    words = "keeps its own default"
+    words = "did not converge"
     for format in ("text", "markdown", "csv", "latex"):
         for content in ("rates", "measures", "differences"):
             shown = simstudy.table(results, content, format=format)
             assert any(words in line for line in shown.splitlines() if not line.startswith("%"))
-    assert simstudy.table(results).count(")‡") == 4
+    assert simstudy.table(results).count("‡") == 5 + 1
     assert words not in simstudy.table(results, where={"method": "sound"})
     for kind in KINDS:
         texts = [" ".join(text.get_text().split()) for text in results.plot(kind).findobj(Text)]
@@ -121,12 +131,6 @@ def test_every_format_and_plot_shows_it_for_those_cells_alone():
     assert words in str(results)
     assert words in results._repr_html_()
     assert words in simstudy.report(results).read_text("utf-8")
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_a_mended_study_loses_its_caution():
-    assert run(tests={"Welch": z, "b": z}, exclude="method == 'B'", out="o").cautions
-    assert not run(tests={"Welch": z, "b": z}, out="o").cautions
 
 
 @pytest.mark.parametrize("condition", [lambda mean: mean == 0, lambda mean: not mean])
@@ -163,6 +167,10 @@ def test_a_great_many_small_scenarios_are_still_examined():
     def fixed(rng, k):
         return (np.random.default_rng(0) if k == 290 else rng).normal(size=3)
 
-    with pytest.warns(UserWarning, match="takes no random numbers"):
-        results = run(generators=fixed, design={"k": range(300)}, replicates=3)
-    assert list(results.cautions.values()) == [[("fixed(k=290)", "z")]]
+    with pytest.raises(simstudy.UsageError, match="fixed seed"):
+        run(generators=fixed, design={"k": range(300)}, replicates=3)
+
+
+def test_constant_data_are_a_fact_and_no_slip():
+    with pytest.warns(UserWarning, match="the same data set"):
+        assert run(generators=lambda rng: np.ones(3)).cautions

@@ -38,9 +38,11 @@ def test_cells_stop_at_the_first_precise_checkpoint_whatever_the_workers():
 
 def test_coverage_and_length_under_stopping_are_the_exact_ones():
     summary = toy.run(
-        {"name": "normals", "n": range(1, 201)}, toy.ZTest(2), replicates=500, precision=0.06
+        {"name": "normals", "n": range(1, 201)}, toy.ZTest(2), replicates=500, precision=0.04
     ).summary
-    coverage, mean = stopping.exact(0.1, checkpoints(Settings(500, precision=0.06)), 0.06)
+    # A rate this near the level goes on until ten rejections are expected at the level.
+    stops = [count for count in checkpoints(Settings(500, precision=0.04)) if count >= 200]
+    coverage, mean = stopping.exact(0.1, stops, 0.04)
     toy.assert_rate(summary.eval("ci_low <= 0.1 <= ci_high").mean(), coverage, 200)
     assert summary["replicates"].mean() == pytest.approx(
         mean, abs=toy.Z * summary["replicates"].sem()

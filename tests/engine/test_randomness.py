@@ -1,6 +1,7 @@
 """Random numbers from outside `rng` are made right, or else warned of."""
 
 # ruff: noqa: NPY002
+import os
 import random
 import warnings
 from dataclasses import dataclass
@@ -82,18 +83,15 @@ def test_the_global_states_are_seeded_from_the_stream(how):
     [
         ("module", "draws", "Source gives another result each time"),
         ("unseeded", "draws", "Source gives another result each time"),
-        ("fixed", "draws", "Source takes no random numbers"),
-        ("reseeded", "draws", "Source takes no random numbers"),
+        ("fixed", "draws", "Source takes its random numbers from a fixed seed"),
+        ("reseeded", "draws", "Source takes its random numbers from a fixed seed"),
         ("scipy", "module", "Careless gives another result each time"),
     ],
 )
-def test_what_cannot_be_made_right_gets_a_warning_that_stays(generator, test, words):
+def test_what_cannot_be_made_right_is_refused(generator, test, words):
     for replicates in (10, 20):
-        with pytest.warns(UserWarning, match=words):
+        with pytest.raises(simstudy.UsageError, match=words):
             toy.run(Source(generator), Careless(test), replicates=replicates, out="o")
-    stored = simstudy.load("o")
-    assert words in str(stored)
-    assert words in stored.warnings["message"][0]
 
 
 def own_generator(data):
@@ -120,12 +118,9 @@ def seed_as_default(data, rng):
 
 
 @pytest.mark.parametrize("method", [own_generator, keyword, seeds_and_draws])
-def test_a_fixed_seed_in_a_method_gets_a_warning_at_the_users_line(method):
-    words = f"{method.__name__} has a fixed seed"
-    with pytest.warns(UserWarning, match=words) as raised:
+def test_a_fixed_seed_in_a_method_is_refused(method):
+    with pytest.raises(simstudy.UsageError, match=f"{method.__name__} has a fixed seed"):
         simstudy.run(Source("scipy"), method, replicates=5, n_jobs=1, out="o")
-    assert raised[0].filename == __file__
-    assert words in str(simstudy.load("o"))
 
 
 @pytest.mark.parametrize("method", [only_seeds, seed_as_default])
@@ -140,9 +135,10 @@ def test_discrete_data_may_repeat(how):
         assert toy.run(Source(how), "coin", replicates=50).warnings.empty
 
 
-def test_replay_says_when_it_does_not_get_the_stored_value():
-    with pytest.warns(UserWarning, match="RandomnessWarning"):
-        toy.run(Source("module"), "coin", replicates=3, out="o")
+def test_replay_says_when_it_does_not_get_the_stored_value(monkeypatch):
+    monkeypatch.setenv("SHIFT", "0")
+    toy.run(lambda rng: rng.normal(float(os.environ["SHIFT"]), 1, 5), "z", replicates=3, out="o")
+    monkeypatch.setenv("SHIFT", "1")
     with pytest.warns(UserWarning, match="does not give the stored result: its statistic was"):
         simstudy.replay("o", replicate=1).run()
 

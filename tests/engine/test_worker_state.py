@@ -118,9 +118,11 @@ def test_settings_in_libraries_reach_workers_that_are_already_running(monkeypatc
     assert "VECLIB_MAXIMUM_THREADS" in ENVIRONMENT
 
 
-def test_a_setting_that_is_not_sent_gets_a_caution(monkeypatch):
+def test_a_setting_that_is_not_sent_is_refused(monkeypatch):
     monkeypatch.setattr(stats, "toy_setting", 10, raising=False)
-    with pytest.warns(UserWarning, match="gives other results in a worker than in this script"):
+    with pytest.raises(
+        simstudy.UsageError, match="gives other results in a worker than in this script"
+    ):
         means("normals", lambda data: {"x": getattr(stats, "toy_setting", 0)})
 
 

@@ -104,12 +104,13 @@ def test_verify_false_skips_the_replay(monkeypatch):
     assert len(run(replicates=30, verify=False).replicates) == 30
 
 
-def test_slow_replicates_are_not_replayed_and_the_user_is_told(monkeypatch, capsys):
-    toy.run(tests=toy.Coin(0.05), replicates=2, out="o")
+def test_one_slow_replicate_is_replayed_whatever_it_costs(monkeypatch):
+    toy.run(tests=toy.Coin(0.05), replicates=5, out="o")
+    pauses = []
     monkeypatch.setattr(verifying, "SECONDS", 0.01)
-    monkeypatch.setattr("time.sleep", lambda seconds: pytest.fail("it was replayed"))
-    toy.run(tests=toy.Coin(0.05), replicates=2, out="o")
-    assert "were not replayed, as one replicate takes" in capsys.readouterr().err
+    monkeypatch.setattr("time.sleep", pauses.append)
+    toy.run(tests=toy.Coin(0.05), replicates=5, out="o")
+    assert 1 <= pauses.count(0.05) <= 2  # the examination repeats it
 
 
 PLUGIN = """

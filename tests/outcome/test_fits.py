@@ -111,7 +111,7 @@ def test_unclear_tables_are_named():
     ]:
         with pytest.raises(simstudy.UsageError, match=words):
             simstudy.apply(lambda d, unclear=unclear: unclear, 0)
-    with pytest.warns(UserWarning, match="lb, ub are not read as limits"):
+    with pytest.warns(UserWarning, match="lb, ub may be limits"):
         simstudy.apply(lambda d: table.assign(lb=0, ub=3), 0)
 
 
@@ -126,7 +126,7 @@ def test_a_bootstrap_gives_coverage_without_an_estimate(is_batched):
         toy.Normals(n=60), simstudy.batched(boot) if is_batched else boot, replicates=200
     )
     found, rows = results.measures.set_index("measure")["estimate"], results.tidy()
-    assert set(found.index) == {"model_se", "coverage", "interval_width", "power"} | {
+    assert set(found.index) == {"model_se", "coverage", "interval_width"} | {
         "failure_rate",
         "warning_rate",
     }

@@ -147,11 +147,8 @@ def test_a_series_is_matched_by_its_labels():
     def method(data):
         return Estimate(pd.Series(data[:2], ["a", "b"]), pd.Series([2.0, 1.0], ["b", "a"]))
 
-    for truth in (pd.Series({"b": 7, "a": 3}), [3, 7]):
-        rows = toy.run("normals", method, truth=truth, replicates=1).tidy()
-        assert rows[["estimand", "se"]].to_numpy().tolist() == [["a", 1], ["b", 2]]
-    rows = toy.run(lambda rng: rng.random(2), method, truth=[3, 7], replicates=1).tidy()
-    assert list(rows["truth"]) == [3, 7]
+    rows = toy.run("normals", method, truth=pd.Series({"b": 7, "a": 3}), replicates=1).tidy()
+    assert rows[["estimand", "se", "truth"]].to_numpy().tolist() == [["a", 1, 3], ["b", 2, 7]]
 
 
 def test_infinite_values_count():
@@ -230,16 +227,14 @@ def test_walds_limits_fill_the_gaps_among_own_ones():
         (lambda x: Estimate(x[0], 1), {"a": 1, "b": lambda data: data[0]}, "a, b all fit it"),
         (lambda x: Estimate(x[0], 1), {"a": 1, "b": 2}, "a, b all fit it"),
         (lambda x: {"mean": Estimate(x[0], 1)}, {"maen": 0}, "truth of maen is not used"),
-        (lambda x: Estimate(x, 1), 0, "so the truth is not used"),
-        (lambda x: x.mean(), 0.5, "read as a test's result"),
+        (lambda x: Estimate(x, 1), 0, "a truth without names is not used"),
+        (lambda x: x.mean(), 0.5, "read as a p-value"),
         (lambda x: {"estimate": x[0], "se": 1, "pvalue": x[1]}, None, "as metrics"),
     ],
 )
-def test_a_likely_slip_gets_a_caution(method, truth, words):
-    with pytest.warns(UserWarning, match=words):
-        results = toy.run(lambda rng: rng.random(3), method, truth=truth, replicates=5)
-    assert "bias" not in set(results.measures["measure"])
-    assert words in simstudy.table(results)
+def test_a_likely_slip_is_refused(method, truth, words):
+    with pytest.raises(simstudy.UsageError, match=words):
+        toy.run(lambda rng: rng.random(3), method, truth=truth, replicates=5)
 
 
 def test_an_unnamed_estimate_is_paired_with_a_named_one():

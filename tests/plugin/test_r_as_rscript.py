@@ -134,15 +134,15 @@ def test_gaps_are_na(data):
 def test_files_versions_and_seeds_are_noticed():
     Path("R").mkdir()
     Path("R/tools.R").write_text("cap <- function(p) p")
-    seeded = method("set.seed(1); cap(t.test(x)$p.value)", "source(file.path('R', 'tools.R'))")
-    with pytest.warns(UserWarning, match="fixed seed"):
-        versions = toy.run("normals", seeded, replicates=5, out="o").catalogue.runs[0].versions
+    with pytest.raises(simstudy.UsageError, match="fixed seed"):
+        toy.run("normals", method("set.seed(1); t.test(x)$p.value"), replicates=5, out="o")
+    capped = method("cap(t.test(x)$p.value)", "source(file.path('R', 'tools.R'))")
+    versions = toy.run("normals", capped, replicates=5, out="o").catalogue.runs[0].versions
     assert versions["R"] == versions["R::stats"]
-    with pytest.warns(UserWarning, match="fixed seed"):
-        assert "Versions" not in str(toy.run("normals", seeded, replicates=6, out="o"))
+    assert "Versions" not in str(toy.run("normals", capped, replicates=6, out="o"))
     Path("R/tools.R").write_text("cap <- function(p) if (p < 1e-9) 0.06 else p")
     with pytest.raises(simstudy.UsageError, match=r"R/tools\.R differs"):
-        toy.run("normals", seeded, replicates=9, out="o")
+        toy.run("normals", capped, replicates=9, out="o")
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

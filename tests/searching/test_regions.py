@@ -81,9 +81,8 @@ def test_a_small_region_has_only_so_many_points():
     ]
 
 
-def test_whole_ends_of_a_share_get_a_warning():
-    with pytest.warns(UserWarning, match=r"between\(0.0, 1.0\)"):
-        assert set(cells({"sd": between(0, 1)})["generator.sd"]) == {0, 1}
+def test_whole_ends_of_a_float_give_fractions_too():
+    assert len(set(cells({"sd": between(0, 1)})["generator.sd"]) - {0, 1}) > 2
 
 
 @pytest.mark.parametrize(

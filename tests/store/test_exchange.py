@@ -109,7 +109,8 @@ def test_a_store_of_format_3_opens_whole():
         ours = ours[ours["measure"].isin(written["measure"])] if name == "measures" else ours
         assert_frame_equal(ours[written.columns].reset_index(drop=True), written, check_dtype=False)
     counts = results.tidy()[["null", "confidence", "converged", "rejected", "error"]].count()
-    assert list(counts) == [40, 40, 40, 40, 20]
+    assert list(counts.drop("rejected")) == [40, 40, 40, 20]
+    assert results.replicates["rejected"].count() == 40
     assert results.tidy()["seconds"].count() == 120
 
 

@@ -26,7 +26,7 @@ def test_only_what_is_missing_is_added():
     assert before.items() < toy.files_in("o/replicates").items()
     at_once = toy.run(tests=["z", "coin"], replicates=120)
     assert_frame_equal(simstudy.load("o").replicates, at_once.replicates, check_exact=True)
-    assert_frame_equal(pd.read_parquet("o/summary.parquet"), at_once.summary)
+    assert_frame_equal(pd.read_parquet("o/summary.parquet"), at_once.summary.assign(cautions=""))
     assert len(pd.read_parquet("o/replicates")) == 240
 
 

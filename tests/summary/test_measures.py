@@ -27,7 +27,9 @@ RSIMSUM = {
 def test_every_measure_is_rsimsums():
     folder = toy.ROOT / "tests" / "data"
     columns = {"scenario": "n", "method": "how", "replicate": "rep", "estimate": "b", "se": "s"}
-    results = simstudy.from_frame(folder / "synthetic_estimates.csv", truth=2, **columns)
+    results = simstudy.from_frame(
+        folder / "synthetic_estimates.csv", truth=2, null_value=0, **columns
+    )
     theirs = pd.read_csv(folder / "synthetic_rsimsum.csv")
     assert_as_rsimsum(
         results, "plain", theirs.rename(columns={"how": "method", "n": "generator.n"})
@@ -42,6 +44,7 @@ def test_the_measures_of_morris_white_and_crowther_are_rsimsums(real_data):
         estimate="theta",
         se="se",
         truth=-0.5,
+        null_value=0,
     )
     theirs = pd.read_csv(folder / "morris2019_rsimsum.csv").rename(
         columns={"gamma": "generator.gamma"}
@@ -62,7 +65,9 @@ def pair(seed, n=400):
     """Two estimators of 0 that share half their variance. The second has too small an SE."""
     shared, one, two = simstudy.stream(seed).normal(size=(3, n))
     frame = pd.DataFrame({"x_a": shared + one, "x_b": shared + two, "se_a": 2**0.5, "se_b": 1.0})
-    return simstudy.from_frame(frame, estimate="x_{method}", se="se_{method}", truth=0)
+    return simstudy.from_frame(
+        frame, estimate="x_{method}", se="se_{method}", truth=0, null_value=0
+    )
 
 
 def test_the_errors_of_differences_are_the_spread_between_studies():
@@ -120,3 +125,17 @@ def test_rates_at_several_levels(cli):
     toy.assert_rate(results.at_levels([0.01, 0.1])["rejection_rate"], [0.01, 0.1], 2000)
     lines = cli("table", "o", "--level", "0.01,0.1", "--format", "csv").out.splitlines()
     assert [line.split(",")[0] for line in lines] == ["level", "0.01", "0.1"]
+
+
+def test_the_errors_of_ratios_of_variances_hold_for_heavy_tails():
+    def study(seed):
+        one, other = simstudy.stream(seed).laplace(size=(2, 2000))
+        frame = pd.DataFrame({"x_a": one, "x_b": other, "se_a": 2**0.5, "se_b": 2**0.5})
+        results = simstudy.from_frame(frame, estimate="x_{method}", se="se_{method}")
+        return pd.concat([results.measures, results.relative_precision("b")]).query("method == 'a'")
+
+    found = pd.concat(map(study, range(80))).groupby("measure")
+    ratios = (found["mc_se"].mean() / found["estimate"].std())[
+        ["relative_se_error", "relative_precision"]
+    ]
+    assert_allclose(ratios, 1, rtol=toy.Z / np.sqrt(160))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.errors import Caution, UsageError, listing
+from simstudy.errors import Slip, UsageError, listing
 from simstudy.plugin import headings
 from simstudy.plugin.contract import Estimate, Result
 from simstudy.plugin.r.session import session
@@ -80,8 +80,8 @@ def _of_parts(parts: dict[str, Any]) -> Any:
             raise UsageError(_WHAT_TO_RETURN)
         return kept
     if not has_limits and (likely := list(filter(headings.LIKE_A_LIMIT.search, unread))):
-        text = f"{listing(likely)} are not read as limits. If they are, call them low and high."
-        warnings.warn(Caution(text), stacklevel=2)
+        text = f"{listing(likely)} may be limits. If they are, call them low and high. If not, drop them."
+        warnings.warn(Slip(text), stacklevel=2)
     statistic = numbers.get("statistic", math.nan)
     statistic = statistic if isinstance(statistic, float) else math.nan
     if not is_test or ("se" in fields and "statistic" not in numbers):

@@ -42,7 +42,11 @@ local({
 
   # ---- What does a function's code show?
 
-  parts_of <- function(code) Filter(Negate(is.null), lapply(as.list(code), function(x) if (!missing(x)) x))
+  # An empty index, as in d[, 1], is a symbol without a name, which no variable can hold.
+  parts_of <- function(code) {
+    parts <- as.list(code)
+    parts[!vapply(seq_along(parts), function(i) identical(parts[[i]], quote(expr = )), TRUE)]
+  }
   is_call_of <- function(code, names) is.call(code) && is.name(code[[1]]) && as.character(code[[1]]) %in% names
 
   # Its calls, and those of the file's functions that it uses. Nothing within `skipped` calls counts.
@@ -66,34 +70,35 @@ local({
     any(vapply(calls_in(body(f), own, "if"), is_fixed, TRUE))
   }
 
-  # The calls from which a function's value comes: its last, and those behind the variables in that.
-  calls_behind <- function(f, own) {
-    all <- calls_in(body(f), list())
-    assignments <- Filter(function(code) is_call_of(code, c("<-", "=")), all)
-    last <- body(f)
-    while (is_call_of(last, "{")) last <- last[[length(last)]]
-    found <- c(list(last), Filter(function(code) is_call_of(code, "return"), all))
-    repeat {
-      used <- unlist(lapply(found, all.vars))
-      is_behind <- vapply(assignments, function(code) all.vars(code[[2]])[1] %in% used, TRUE)
-      if (!any(is_behind)) break
-      found <- c(found, assignments[is_behind])
-      assignments <- assignments[!is_behind]
-    }
-    do.call(c, lapply(found, calls_in, own))
-  }
-
-  # In R, pt(fit$statistic, df) keeps the name "t". A number whose name the author did not give, and
-  # which comes from a distribution function, is a p-value and no metric.
+  # In R, pt(fit$statistic, df) keeps the name "t". So one named number is a p-value, and no metric, if
+  # the function's value is a distribution function's, with nothing but constants applied to it.
   LAWS <- c("pnorm", "pt", "pchisq", "pf", "pbinom", "ppois", "phyper", "pbeta", "pgamma", "ptukey",
             "pwilcox", "psignrank", "p.adjust")
-  is_named_pvalue <- function(value, home) {
-    if (!is.numeric(value) || length(value) != 1 || is.null(names(value))) return(FALSE)
-    is_given <- function(code) {
-      names(value) %in% names(code) || is_call_of(code, c("setNames", "names", "structure"))
+  gives_a_tail <- function(f, own) {
+    calls <- calls_in(body(f), list())
+    assignments <- Filter(function(code) is_call_of(code, c("<-", "=")), calls)
+    is_tail <- function(code, seen = character()) {
+      all_are <- function(codes) {
+        codes <- Filter(function(x) !is.numeric(x) && !is.logical(x), codes)
+        length(codes) > 0 && all(vapply(codes, is_tail, TRUE, seen))
+      }
+      if (is.name(code)) {
+        name <- as.character(code)
+        if (name %in% seen) return(TRUE)
+        seen <- c(seen, name)
+        set <- Filter(function(code) all.vars(code[[2]])[1] %in% name, assignments)
+        return(all_are(lapply(set, function(code) if (is.name(code[[2]])) code[[3]] else code)))
+      }
+      if (!is.call(code)) return(FALSE)
+      parts <- parts_of(code)[-1]
+      name <- sub("^stats::", "", deparse(code[[1]])[1])
+      if (name %in% LAWS) return(TRUE)
+      if (name == "{") return(all_are(parts[length(parts)]))
+      if (name %in% c("if", "ifelse")) return(all_are(parts[-1]))
+      if (name %in% c("(", "return", "*", "/", "-", "+", "min", "max", "pmin", "pmax")) return(all_are(parts))
+      is.function(own[[name]]) && gives_a_tail(own[[name]], own[names(own) != name])
     }
-    is_tail <- function(code) is_call_of(code, LAWS)
-    any(vapply(home$behind, is_tail, TRUE)) && !any(vapply(home$behind, is_given, TRUE))
+    is_tail(body(f))
   }
 
   # ---- Results, as lists of plain vectors. Generics are called here, where the file's methods are.
@@ -112,16 +117,25 @@ local({
     if (!is.numeric(estimate) || is.matrix(estimate)) stop("it has no vector of coefficients")
     names <- names(estimate)
     se <- sqrt(diag(as.matrix(stats::vcov(fit))))[names]
-    # Profile limits need other packages and many more fits, so all but linear models get Wald's.
-    is_linear <- inherits(fit, "lm") && !inherits(fit, "glm")
-    limits <- if (is_linear) stats::confint(fit) else estimate + outer(se, stats::qnorm(c(0.025, 0.975)))
-    table <- data.frame(estimate, se, low = limits[, 1], high = limits[, 2], confidence = 0.95, row.names = names)
     shown <- stats::coef(summary(fit))
-    if (is.matrix(shown) && length(column <- grep("^Pr\\(|^p[-.]?value$|^p$", colnames(shown))) == 1) {
-      table$pvalue <- shown[match(names, rownames(shown)), column]
+    column <- function(pattern) {
+      found <- grep(pattern, colnames(shown))
+      if (length(found) == 1) shown[match(names, rownames(shown)), found]
     }
-    if (is_linear) table$df <- stats::df.residual(fit)
-    if (is.list(fit) && is_number(fit[["converged"]])) table$converged <- as.logical(fit[["converged"]])
+    # The limits are Wald's, with the distribution behind the fit's own p-values.
+    pvalue <- column("^Pr\\(|^p[-.]?value$|^p$")
+    df <- NULL
+    if (!is.null(pvalue) && !is.null(column("^t[- ]value$"))) {
+      df <- column("^(df|DF)$")
+      if (is.null(df)) df <- if (inherits(fit, "gls")) fit$dims$N - fit$dims$p else stats::df.residual(fit)
+    }
+    reach <- se * stats::qt(0.975, if (is.null(df)) Inf else df)
+    table <- data.frame(estimate, se, low = estimate - reach, high = estimate + reach, confidence = 0.95,
+                        row.names = names)
+    table$pvalue <- pvalue
+    table$df <- df
+    flag <- if (is.list(fit)) c(fit[["converged"]], fit[["convInfo"]][["isConv"]], fit[["convergence"]] %in% 0)
+    if (length(flag) && is_number(flag)) table$converged <- as.logical(flag[1])
     table
   }
 
@@ -173,7 +187,7 @@ local({
     problem <- tryCatch({ suppressWarnings(read(TRUE)); NULL }, error = function(e) {
       tryCatch({ suppressWarnings(read(FALSE)); NULL }, error = function(other) conditionMessage(e))
     })
-    if (is.null(problem)) home$behind <- calls_behind(home$f, home$values)
+    if (is.null(problem)) home$gives_a_tail <- gives_a_tail(home$f, home$values)
     list(home, problem, is.null(problem) && has_fixed_seed(home$f, home$values), opened)
   }
 
@@ -204,7 +218,7 @@ local({
     names(names_given) <- names(given)
     work <- function() {
       value <- do.call(f, names_given)
-      as_plain(if (is_named_pvalue(value, home)) unname(value) else value)
+      as_plain(if (home$gives_a_tail && is.numeric(value) && length(value) == 1) unname(value) else value)
     }
     result <- tryCatch(list(with_globals(home, withCallingHandlers(work(), warning = note)), NULL),
                        error = function(e) list(NULL, conditionMessage(e)),
