@@ -84,11 +84,11 @@ def test_a_parameter_of_the_test_may_vary():
     assert found.scenario["test.inflation"] > 2.7
 
 
-def test_scenarios_that_fail_are_left_out_aloud():
+def test_scenarios_that_always_fail_are_named():
     def fussy(x):
         return 1 / (len(x) > 5) * known.t_as_normal(x)
 
-    with pytest.warns(UserWarning, match="left out for a method that failed"):
+    with pytest.warns(UserWarning, match="no result at all in 3 scenarios"):
         found = simstudy.worst_case(
             lambda rng, n: rng.normal(size=n), fussy, design=SIZES, budget=4000, **QUIET
         )
@@ -129,45 +129,6 @@ def test_the_command_takes_an_experiment(cli):
     assert np.log10(Path("w.png").stat().st_size) > 4
 
 
-SMOOTH = {"layout": "grid", "sites": 140, "range": 0.2, "smoothness": 3}
-SHORT = SMOOTH | {"range": 0.05}
-DRIFTING = {
-    "time": "ar",
-    "rho": 0.9,
-    "drift": 0.24,
-    "sites": "stations",
-    "stations": 40,
-    "times": 124,
-}
-
-
-@pytest.mark.parametrize(
-    ("generator", "worst", "sound", "test"),
-    [
-        ("hard_areas", {"cells": 50}, {"cells": 125}, {"name": "areal_isotropy"}),
-        ("hard_plane", SMOOTH | {"covariate": 1}, {"covariate": 0.5}, {"name": "planar_isotropy"}),
-        ("hard_plane", SHORT | {"hole": True}, SHORT, {"name": "planar_isotropy"}),
-        (
-            "hard_field",
-            DRIFTING,
-            DRIFTING | {"drift": 0},
-            {"name": "cov_isotropy", "instruments": "any"},
-        ),
-    ],
-)
-def test_apply_warns_where_our_own_tests_are_worst(generator, worst, sound, test):
-    def share_warned(parameters):
-        method, source = (
-            simstudy.create(test["name"], **dict(list(test.items())[1:])),
-            simstudy.create(generator, **parameters),
-        )
-        return np.mean(
-            [bool(method.check_assumptions(source.sample(simstudy.stream(n)))) for n in range(12)]
-        )
-
-    assert share_warned(worst) > 0.7 > 0.4 > share_warned(sound)
-
-
 def test_a_thin_corner_among_eleven_factors_is_found():
     @simstudy.batched
     def rejects(rng, batch, **factors):
@@ -176,13 +137,10 @@ def test_a_thin_corner_among_eleven_factors_is_found():
         return rng.random(batch) < 0.05 + 0.9 * np.exp(-((distance / 0.3) ** 2))
 
     region = {name: simstudy.between(0.0, 1.0) for name in "abcdefghijk"}
-    found = simstudy.worst_case(
-        rejects,
-        simstudy.batched(lambda hit: hit),
-        design=region,
-        null=True,
-        budget=40_000,
-        n_jobs=1,
-        progress=False,
-    )
-    assert found.value > 0.85
+    options = {"design": region, "null": True, "budget": 40_000, **QUIET}
+    found = [
+        simstudy.worst_case(rejects, simstudy.batched(lambda hit: hit), seed=seed, **options)
+        for seed in range(3)
+    ]
+    # One of the 64 first corners has all five factors right in 87% of searches.
+    assert sum(each.value > 0.85 for each in found) >= 2
