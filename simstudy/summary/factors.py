@@ -139,6 +139,7 @@ def _shares(cells: pd.DataFrame, samples: Samples) -> pd.DataFrame:
     # Each draw adds the noise a second time, and so shows how far the shares could be off.
     again = np.maximum(sums_of_squares(values + errors) - 2 * of_noise, 1e-300)
     error = (again / again.sum(axis=0)).std(axis=1)
+    error = np.maximum(error, np.minimum(spread[:, 0] / net.sum(), 0.25))  # also for a share of 0
     return table.assign(share=net[:, 0] / net.sum(), mc_se=error, remark=remark)
 
 

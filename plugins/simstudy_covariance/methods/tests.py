@@ -20,7 +20,7 @@ from simstudy_covariance.numerics import flips, folds, geometry
 from simstudy_covariance.numerics.axial import Axial
 from simstudy_covariance.numerics.instruments import Instruments
 from simstudy_covariance.numerics.isotropic import Isotropic
-from simstudy_spatial.data import screening
+from simstudy_spatial.data import sampling
 from simstudy_spatial.data.doubts import require_distances
 from simstudy_spatial.data.field import Field, GridDesign, GridField
 from simstudy_spatial.data.hypotheses import INSTRUMENT_NULLS, STATION_NULL
@@ -85,7 +85,7 @@ class _CovarianceTest(simstudy.HypothesisTest):
         trend that it finds.
         """
         raw, correlation = data.raw or data, self.of == "correlation" or "scale" in data.removed
-        sample = screening.sample_of(raw)
+        sample = sampling.sample_of(raw)
         steps = np.flatnonzero(~np.isnan(sample).all(axis=1))
         if "space_mean" in data.removed:  # then a cycle that all sites share is gone too
             sample = sample.copy()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simstudy.toolkit import listing, option
-from simstudy_spatial.data import screening
+from simstudy_spatial.data import sampling
 from simstudy_spatial.data.field import Field, GridField
 from simstudy_spatial.data.grid import map_scales
 from simstudy_spatial.numerics import cycles
@@ -33,7 +33,7 @@ def broken_by(field: Field, *, needs_distances: bool = True) -> list[str]:
         found.append(
             f"The map's scale varies by up to {distortion - 1:.0%} with place and direction."
         )
-    left = cycles.found_in(screening.sample_of(field)) if field.times > 1 else cycles.Found()
+    left = cycles.found_in(sampling.sample_of(field)) if field.times > 1 else cycles.Found()
     if left.periods:
         lengths = listing([f"{period:.4g}" for period in left.periods])
         seasonal = option("remove", "seasonal", python='remove(field, "seasonal")')

@@ -119,7 +119,7 @@ class Field(simstudy.Data, ABC):
         source = self.raw or self
         if source.is_screened:
             return self
-        is_constant = screening.constant_places(source)
+        is_constant = _constant_places(source)
         field, clean = self._without(is_constant), source._without(is_constant)
         if self.raw and field is not self:
             field.removed, field.periods, field.raw = self.removed, self.periods, clean
@@ -371,3 +371,15 @@ class GridField(Field):
 
     def __repr__(self) -> str:
         return f"GridField({self.times} time steps on a {self.grid})"
+
+
+def _constant_places(field: Field) -> np.ndarray:
+    """Which of a record's places have one value at all times, as land has in many maps of the sea."""
+    missing = field.places()[2]
+    low, high = np.full(len(missing), np.inf), np.full(len(missing), -np.inf)
+    for _, values in field.as_grid().slices():
+        values = values.reshape(len(values), -1)
+        low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
+    is_constant = (low == high) & (field.times - missing >= screening.FEWEST_STEPS)
+    # Where no place changes, the record is one map many times over. A test says so itself.
+    return np.asarray(is_constant & np.any(high > low))

@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simstudy import UsageError
-from simstudy.toolkit import option, require
-from simstudy_spatial.numerics import cycles
-
-if TYPE_CHECKING:
-    from simstudy_spatial.data.field import Field
+from simstudy.toolkit import option
 
 # With either sign.
 USUAL_FILLS = (
@@ -91,28 +86,3 @@ def _unwritten(values: np.ndarray) -> np.ndarray:
         np.isin(sizes, [1e20, float(np.float32(1e20)), np.inf])
         | np.isclose(sizes, 9.96921e36, 1e-6)
     )
-
-
-def constant_places(field: Field) -> np.ndarray:
-    """Which of a record's places have one value at all times, as land has in many maps of the sea."""
-    missing = field.places()[2]
-    low, high = np.full(len(missing), np.inf), np.full(len(missing), -np.inf)
-    for _, values in field.as_grid().slices():
-        values = values.reshape(len(values), -1)
-        low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
-    is_constant = (low == high) & (field.times - missing >= FEWEST_STEPS)
-    # Where no place changes, the record is one map many times over. A test says so itself.
-    return np.asarray(is_constant & np.any(high > low))
-
-
-def sample_of(field: Field) -> np.ndarray:
-    """The series (time, site) of some of the most complete places, in an order of their own."""
-    y, x, missing = field.places()
-    require(missing.min() < field.times, "the field has no values.")
-    index = np.flatnonzero(missing <= np.median(missing[missing < field.times]))
-    index = index[np.lexsort((x[index], y[index]))]
-    # The golden ratio spreads them over a grid without following any of its rows or columns.
-    spread = (np.arange(cycles.MOST_SITES) * 0.6180339887 % 1 * len(index)).astype(int)
-    values = field.series(index if len(index) <= cycles.MOST_SITES else index[np.unique(spread)])
-    values = values - np.nanmean(values, axis=0)
-    return np.asarray(values / (np.nanmax(np.abs(values)) or 1))

@@ -12,7 +12,7 @@ import numpy as np
 import simstudy
 from simstudy import toolkit
 from simstudy.toolkit import require
-from simstudy_spatial.data import removal, screening
+from simstudy_spatial.data import removal, sampling
 from simstudy_spatial.data.field import Field, GridField
 from simstudy_spatial.data.grid import Grid
 from simstudy_spatial.data.points import PointField
@@ -119,7 +119,7 @@ class GridReader(simstudy.Reader):
             return removal.remove(data, "none")
         else:
             removal.require_periods(periods)
-            periods, has_trend = cycles.found_in(screening.sample_of(data), periods)
+            periods, has_trend = cycles.found_in(sampling.sample_of(data), periods)
             steps = ["seasonal" if periods else "time_mean", *(["trend"] if has_trend else [])]
         done = "; then ".join(removal.STEPS[step] for step in steps)
         if "seasonal" in steps and periods:
