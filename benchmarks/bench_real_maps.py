@@ -50,7 +50,7 @@ if __name__ == "__main__":
             for wave, phase in zip(waves.T, rng.uniform(0, 7, 500), strict=True)
         )
         pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "z": z}).to_csv(table, index=False)
-        seconds, memory = command("apply", table, "test=planar_isotropy")
+        seconds, memory = command("apply", table, "--crs", "plane")
         show("apply planar_isotropy on 50,000 sites", seconds, "s", at_most=60)
         show("Its memory", memory, "GB", at_most=1.5)
 

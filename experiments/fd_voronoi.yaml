@@ -85,11 +85,11 @@ readings:
   - >-
     The paper's soybean estimates look like those with three counties that have no neighbour kept as
     rows of zeros. With our own basins and contiguity, ρ is then 0.403 (printed 0.419), and one to three
-    harmonics give p = 0.105, 0.126 and 0.028 (printed 0.079, 0.123 and 0.024). Dropping the three
+    harmonics give p = 0.105, 0.126 and 0.028 (printed 0.079, 0.123 and 0.024), if degrees are taken for a plane. Dropping the three
     raises ρ to 0.763.
   - >-
     The soybean map does not show anisotropy. Its residuals have heavy tails and unequal variances, under which fd
-    rejects a true null far too often, as `simstudy calibrate` shows on that map. areal_isotropy gives p = 0.11.
+    rejects a true null far too often, as `simstudy calibrate` shows on that map. areal_isotropy does not reject it.
   - >-
     The lag test changes when a constant is added to the response, which the paper does not mention.
     shift_invariant=true does not.
