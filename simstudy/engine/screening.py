@@ -137,10 +137,7 @@ class Screen:
         self._successes[key] += len(rows) - int(rows.failed().sum())
         if rows.entries is None:
             return
-        columns = rows.entries.columns
-        is_estimate = np.zeros(len(rows.entries.row), bool)
-        for field in columns.keys() & {"value", "low"}:
-            is_estimate |= ~np.isnan(columns[field])
+        columns, is_estimate = rows.entries.columns, rows.entries.is_estimate()
         self._estimands[key] |= dict.fromkeys(columns["estimand"][is_estimate])
         has_own = "truth" in columns and not np.isnan(columns["truth"]).all()
         truths = tuple(dict.fromkeys([*self._truths(key[0]), *found.truths]))

@@ -128,9 +128,7 @@ class Progress:
         self._count_rejections(counts, "", rows.columns, len(rows))
         if rows.entries is None:
             return
-        columns, is_estimate = rows.entries.columns, np.zeros(len(rows.entries.row), bool)
-        for field in columns.keys() & {"value", "low"}:
-            is_estimate |= ~np.isnan(columns[field])
+        columns, is_estimate = rows.entries.columns, rows.entries.is_estimate()
         # A test with a statistic remains one, although it also gives an estimate.
         is_test = ~np.isnan(rows.columns.get("statistic", np.full(len(rows), np.nan)))
         counts["estimates"] += int((is_estimate & ~is_test[rows.entries.row]).sum())

@@ -30,6 +30,13 @@ class Entries:
     row: np.ndarray
     columns: Columns
 
+    def is_estimate(self) -> np.ndarray:
+        """Which entries have a value or an interval."""
+        found = np.zeros(len(self.row), bool)
+        for name in self.columns.keys() & {"value", "low"}:
+            found |= ~np.isnan(self.columns[name])
+        return found
+
     def take(self, chosen: Any) -> Self:
         """Some of the entries."""
         columns = {name: values[chosen] for name, values in self.columns.items()}
