@@ -98,8 +98,11 @@ def test_recursive_residuals_are_uncorrelated_and_free_of_the_means(means):
 
 def test_the_level_holds_with_gaps():
     gappy = HardField(sites="stations", stations=15, marginal="rain", gaps=0.15, times=120)
-    summary = toy.run(gappy, "cov_isotropy", replicates=400).summary
-    toy.assert_rate(summary["rejection_rate"], 0.05, 400)
+    tests = {"same": CovIsotropy(instruments="same"), "default": CovIsotropy()}
+    sizes = toy.run(gappy, tests, replicates=400).summary.set_index("method")["rejection_rate"]
+    toy.assert_rate(sizes["same"], 0.05, 400)
+    # The default also allows for the error of fitted gains, which makes it conservative.
+    assert 0 < 400 * sizes["default"] <= stats.binom.isf(1e-4, 400, 0.05)
 
 
 def test_sites_with_large_or_seasonal_gaps_are_dropped_and_counted():
@@ -230,10 +233,9 @@ def test_a_slow_part_under_fast_noise_does_not_pass_for_anisotropy():
 
 
 def test_calibrate_says_when_replicates_are_too_few():
-    few, many = (
-        simstudy.calibrate("cov_isotropy", sample(STATIONS), replicates=count, n_jobs=1)
-        for count in (5, 600)
-    )
+    # With equal instruments and no memory the test is not conservative, so its size is known.
+    test, field = CovIsotropy(instruments="same"), sample(HardField(sites="stations", stations=25))
+    few, many = (simstudy.calibrate(test, field, replicates=n, n_jobs=1) for n in (5, 600))
     assert few.verdict == ("liberal" if few.size_ci_low > 0.05 else "too few replicates")
     toy.assert_rate(many.size, 0.05, 600)
     limits = [(0.055, 0.26), (0.014, 0.17), (0.04, 0.07), (0.01, 0.04)]
