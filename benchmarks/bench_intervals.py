@@ -11,7 +11,7 @@ import numpy as np
 
 from interval_table import OPTIONS, STATISTICS, coverage
 
-COPIES = 1000  # the searches and the surfaces take a quarter or a half of them
+COPIES = 800  # the searches and the surfaces take a quarter or a half of them
 
 if __name__ == "__main__":
     copies = next((int(word) for word in sys.argv[1:] if word.isdigit()), COPIES)

@@ -17,4 +17,4 @@ readings:
     The numbers are second-hand. They come from the R package fUnitRoots, which cites Hamilton's Tables
     B.5 and B.6, and were not compared with the print.
   - The table's number of replicates is unknown. 20,000 is an assumption, made before our run.
-  - Our values at n = ∞ are extrapolated from the five others, by a quadratic in 1/n.
+  - Our values at n = ∞ are extrapolated from the five others, by a cubic in 1/n.

@@ -203,6 +203,20 @@ def critical_values(option, copies):
     yield by_limits(table, "value", exact)
 
 
+@batched(size=1000)
+def shrinking(rng, batch, n=10, copy=0):
+    """As `scores`. The shift is no polynomial in 1/n, and its limit is 0."""
+    return rng.normal(4 / (n + 5), 1, batch), np.zeros(batch), rng.random(batch)
+
+
+def limits_of_critical_values(option, copies):
+    own = settings(option, 0) | ({"same_draws": ["n"]} if option == "same_draws" else {})
+    design = {"n": [5, 10, 20, 80], "copy": list(range(copies // 2))}
+    results = simstudy.run(shrinking, z_test(option), design=design, null=True, **own)
+    table = results.critical_values(0.9, limit_in="n")
+    yield by_limits(table[np.isinf(table["generator.n"])], "value", special.ndtri(0.9))
+
+
 def surfaces(option, copies):
     own, found = settings(option, 0, estimates=option == "truth"), []
     method = estimator(option, 0.3) if option == "truth" else z_test(option)
@@ -331,15 +345,22 @@ STATISTICS = {
     averages: OPTIONS,
     importance: OPTIONS,
     critical_values: _all_but("truth"),
+    limits_of_critical_values: _all_but("truth", "discrete"),
     surfaces: OPTIONS,
     solve: _all_but("precision"),
     cheapest: _all_but("precision"),
     worst_case: _all_but("precision"),
     tail_size: _all_but("precision", "truth", "same_draws"),
 }
+REFUSED = {(limits_of_critical_values, "same_draws")}
 
 
 def coverage(statistic, option, copies):
     """A `Coverage` for each figure of the statistic. There is none if it is refused."""
     with warnings.catch_warnings(action="ignore"):
-        return list(statistic(option, copies))
+        try:
+            return list(statistic(option, copies))
+        except simstudy.UsageError:
+            if (statistic, option) not in REFUSED:
+                raise
+            return []

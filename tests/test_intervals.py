@@ -7,7 +7,7 @@ import interval_table as table
 
 COPIES = 60
 QUICK = (table.rates, table.adjusted_power, table.critical_values, table.measures)
-QUICK += (table.differences, table.averages, table.importance)
+QUICK += (table.differences, table.averages, table.importance, table.limits_of_critical_values)
 PAIRS = [
     (statistic, option)
     for option in table.OPTIONS
@@ -19,7 +19,7 @@ PAIRS = [
 @pytest.mark.parametrize(("statistic", "option"), PAIRS)
 def test_an_interval_covers_and_is_not_too_wide(statistic, option):
     found = table.coverage(statistic, option, COPIES)
-    assert found
+    assert bool(found) != ((statistic, option) in table.REFUSED)
     for share, se_ratio, count in found:
         assert round(share * count) >= stats.binom.ppf(1e-4, count, 0.92)
         # The real SD is itself estimated from these copies.

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -446,3 +447,30 @@ def nested(depth):
 def test_input_past_a_limit_is_refused(attempt):
     with pytest.raises(UsageError):
         attempt()
+
+
+def test_a_data_file_that_changes_during_a_run_is_refused():
+    np.save("pool.npy", np.zeros(3))
+
+    def sample(rng):
+        value = np.load("pool.npy")[0] + rng.normal()
+        if value > 2:  # as if someone else saved it anew
+            subprocess.run(["cp", "other" + ".npy", "pool.npy"], check=True)
+        return value
+
+    np.save("other.npy", np.ones(3))
+    with pytest.raises(simstudy.UsageError, match=r"pool\.npy changed"):
+        toy.run(sample, lambda x: {"x": x}, replicates=300, out="o")
+    assert not Path("o/summary.parquet").exists()
+
+
+def test_searches_refuse_a_misspelt_text_in_a_condition():
+    def sample(rng, n=5, law="normal"):
+        return rng.normal(size=n)
+
+    said = {"exclude": "law == 'Cauchy'", "n_jobs": 1}
+    laws = {"law": ["normal", "cauchy"]}
+    with pytest.raises(simstudy.UsageError, match="'cauchy'"):
+        simstudy.worst_case(sample, "z", design=laws | {"n": simstudy.between(2, 40)}, **said)
+    with pytest.raises(simstudy.UsageError, match="'cauchy'"):
+        simstudy.solve(sample, "z", "generator.n", (2, 40), design=laws, **said)

@@ -78,6 +78,7 @@ def execute(
                 watchers = screen, recorder, agreement
                 _compute(schedule, watchers, _runner(settings.backend, here), bar)
                 screen.conclude()
+                recorder.refuse_changed_inputs()
                 if is_compared and not schedule.has_lost_workers:
                     agreement.check()
             except Slipped as slip:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from simstudy.engine.screening import Slipped
 from simstudy.errors import Caution, note
 from simstudy.identity import evidence, files
 from simstudy.identity.values import DIGITS, VALUE
@@ -180,16 +181,32 @@ class Recorder:
         self._forgotten |= names
         self._is_stale |= bool(names)
 
-    def settle(self, plan: Plan) -> None:
-        """At the end of a run, deal with the files and values that changed while it went on."""
+    def refuse_changed_inputs(self) -> None:
+        """Raise `Slipped` if a file that a plugin uses, and did not write, has changed during the run."""
         for name, digest in sorted(self._all_parts().items()):
-            if name.startswith(files.PREFIX):
-                now = files.digest(name.removeprefix(files.PREFIX))
-                if now != digest:
-                    self._forget({name})
-                if now not in (digest, None):
-                    text = f"While the run went on, {name} changed, so it is taken for an output."
-                    self.add_caution(text, self._run.cell_keys())
+            path = name.removeprefix(files.PREFIX)
+            if name != path and files.digest(path) not in (digest, None):
+                raise Slipped(
+                    f"{path} changed while the run went on, so its replicates may have used different "
+                    "data. They were not kept. Run it again, and leave the file as it is meanwhile. "
+                    "If it is an output, such as a log, remove it before the run.",
+                    self._cells_using(name),
+                )
+
+    def _cells_using(self, part: str) -> list[CellKey]:
+        return [
+            cell
+            for side in SIDES
+            for label, record in self._run.side(side).items()
+            if part in self._code[plugin_key(side, record)] or part in record.get("parts", {})
+            for cell in self._cells_of(side, label)
+        ]
+
+    def settle(self, plan: Plan) -> None:
+        """At the end of a run, forget the files that are gone, and the values that the plugins altered."""
+        for name in self._all_parts():
+            if name.startswith(files.PREFIX) and not files.digest(name.removeprefix(files.PREFIX)):
+                self._forget({name})
         # What the plugins themselves alter, such as a counter, is no setting.
         entries: list[Any] = [*plan.scenarios.values(), *plan.methods.values()]
         for cls, code in {type(entry.plugin): entry.code for entry in entries}.items():

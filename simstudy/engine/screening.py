@@ -15,7 +15,7 @@ from simstudy.plugin import parameters
 from simstudy.worker.tasks import Done, Findings, Remark, Task
 
 # A method shows all its estimands within so many replicates, and more p-values than 0 and 1.
-ENOUGH, FEWEST_PVALUES = 100, 20
+ENOUGH = 100
 # Code that uses none of these names, and not its `rng` either, simply gives constant data.
 _SEEDING = {"default_rng", "PCG64", "RandomState", "Random", "seed", "rvs", "stream"}
 FIXED_SEED = (
@@ -86,7 +86,7 @@ class Screen:
     def conclude(self) -> None:
         """Decide on what a short run has left open."""
         for key in self._pvalues:
-            self._check_pvalues(key, FEWEST_PVALUES)
+            self._check_pvalues(key, misreadings.FEWEST_PVALUES)
         for scenario in dict.fromkeys(scenario for scenario, _ in self._successes):
             self._check_truth(scenario, 1)
 

@@ -160,7 +160,7 @@ def from_frame(
     records = {label: {"parameters": values} for label, values in scenarios.items()}
     contents = storing.Contents(pieces, records, said=said)
     if not replicate and not source.find("replicate"):
-        contents.cautions = rows.unpaired(keys, groups[0], list(scenarios))
+        rows.require_paired(keys, groups[0])
     return _stored(contents, level, origin, source.notes, out)
 
 

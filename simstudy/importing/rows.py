@@ -19,7 +19,6 @@ from simstudy.plan.cells import CellKey
 from simstudy.plan.statements import Values
 from simstudy.plugin import parameters
 from simstudy.plugin.labels import spell
-from simstudy.store.records import CautionRecord
 from simstudy.store.writer import FLUSH_ROWS
 
 NO_RESULT = "the imported table has no result"
@@ -211,17 +210,12 @@ def truth_by_estimand(truth: Any, values: dict[str, Any], column: str | None, ke
     }
 
 
-def unpaired(keys: Keys, group: Group, labels: list[str]) -> list[CautionRecord]:
+def require_paired(keys: Keys, group: Group) -> None:
     """Where methods have unequal numbers of rows, their order cannot say which belong together."""
-    if not group.method.any():
-        return []
     counts = pd.Series(keys.replicate).groupby([keys.scenario, group.method]).max()
-    is_uneven = counts.groupby(level=0).transform("nunique") > 1
-    cells = [
-        (labels[scenario], group.names[method]) for scenario, method in counts.index[is_uneven]
-    ]
-    text = (
-        "The methods have unequal numbers of rows, and no column numbers the replicates. So rows may be "
-        "paired wrongly, and paired comparisons cannot be trusted. Import them with such a column."
+    require(
+        (counts.groupby(level=0).nunique() == 1).all(),
+        "The methods have unequal numbers of rows, and no column numbers the replicates, so it is unknown "
+        "which rows share a data set. Name such a column as `replicate`, or keep an empty row for each "
+        "failed fit. If they share none, name the methods' column as a `scenario`.",
     )
-    return [CautionRecord(text, cells, True)] if cells else []

@@ -10,7 +10,7 @@ from simstudy.identity import packages
 from simstudy.outcome.outcomes import Outcomes
 from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
-from simstudy.store.records import CautionRecord, RunRecord
+from simstudy.store.records import RunRecord
 from simstudy.store.writer import FLUSH_ROWS
 
 
@@ -22,7 +22,6 @@ class Contents:
     scenarios: Mapping[str, Mapping[str, Any]]
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     said: Mapping[str, Any] = field(default_factory=dict)
-    cautions: list[CautionRecord] = field(default_factory=list)
 
 
 def write_store(
@@ -52,7 +51,6 @@ def write_store(
         versions=packages.versions(["simstudy"]),
         cells={scenario: list(found) for scenario, found in cells.items()},
         said=contents.said,
-        cautions=contents.cautions,
         notes=dict.fromkeys([first_note, *notes], methods),
         scenarios={
             label: {"name": "imported", "role": "generator", **unknown, **record}

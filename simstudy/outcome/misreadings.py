@@ -6,6 +6,8 @@ from simstudy.errors import listing
 from simstudy.outcome.names import UNNAMED, UNNAMED_VECTOR, vector_of
 from simstudy.plugin.headings import meaning_of
 
+# With fewer p-values, those of a discrete test may well all be 1.
+FEWEST_PVALUES = 20
 DECISIONS = (
     "Every p-value of {} is 0 or 1. If those are decisions, as int(p < 0.05) is one, its rates would "
     "be reversed: return the p-value, or a bool. If they are p-values, return "

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from simstudy.errors import require
-from simstudy.plan import conditions, statements
+from simstudy.plan import conditions, slips, statements
 from simstudy.plan.designs import Row, row_of, rows_of
 from simstudy.plan.regions import Between, Point, Region, columns_of
 from simstudy.plan.study import Block, blocks_of
@@ -89,6 +89,15 @@ class Outline:
     def blocks(self) -> list[Block]:
         """Those of the whole design."""
         return self.blocks_for(self.rows())
+
+    def check_conditions(self) -> None:
+        """Refuse a misspelt text in `null` or `exclude`. A search's rounds see too few cells to tell."""
+        if slips.texts_wanted(self.said.get("exclude")) or slips.texts_wanted(
+            self.said.get("null")
+        ):
+            blocks = self.blocks()
+            for block in blocks:
+                slips.check_conditions(block, blocks)
 
     def with_values(self, values: Mapping[str, Any]) -> "Outline":
         """One whose mapping, if it has one, gives these parameters these values and no others."""

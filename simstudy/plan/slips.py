@@ -88,13 +88,18 @@ def check_cell(block: Block, generator: Generator, method: Method) -> None:
                 )
 
 
+def texts_wanted(formula: Any) -> list[tuple[str | None, str]]:
+    """The texts for which a condition looks; see `conditions.texts_compared`."""
+    try:
+        return list(conditions.texts_compared(formula))
+    except ValueError:  # working the condition out will name the mistake
+        return []
+
+
 def check_conditions(block: Block, blocks: Sequence[Block]) -> None:
     """Refuse a condition that looks for a text that no cell of the study has, such as 'welch' for 'Welch'."""
     for what, formula in (("exclude", block.exclude), ("null", block.null)):
-        try:
-            wanted = list(conditions.texts_compared(formula))
-        except ValueError:  # working the condition out will name the mistake
-            continue
+        wanted = texts_wanted(formula)
         texts = _texts_in(blocks) if wanted else {}
         for name, text in wanted:
             known = texts.get(name, set()) if name else set().union(*texts.values(), texts)

@@ -21,12 +21,12 @@ def typed_range(name: str, given: Between, blocks: Sequence[Block]) -> Between:
     no type. Whole ends then give whole numbers if they look like a count, or if a fraction fails.
     """
     key, is_of_method = name.rpartition(".")[2], name.startswith("test.")
-    pairs = [(g, m) for block in blocks for g in block.generators[:5] for m in block.methods[:5]]
-    owners = [pair for pair in pairs if key in parameters.declared(type(pair[is_of_method]))]
-    if not owners:  # such as `replicates`, or a heading in another case
+    pairs = ((g, m) for block in blocks for g in block.generators for m in block.methods)
+    owner = next((x for x in pairs if key in parameters.declared(type(x[is_of_method]))), None)
+    if owner is None:  # such as `replicates`, or a heading in another case
         return given
-    generator, method = owners[0]
-    parameter = parameters.declared(type(owners[0][is_of_method]))[key]
+    generator, method = owner
+    parameter = parameters.declared(type(owner[is_of_method]))[key]
     is_union = get_origin(parameter.type) in (Union, types.UnionType)
     kinds = set(get_args(parameter.type) if is_union else [parameter.type])
     require(

@@ -30,7 +30,7 @@ def critical_table(
         )
         table = critical.with_limits(table, size)
         said += (
-            f" The limit is extrapolated by a quadratic in 1/{name}. Where that curve does not fit, "
+            f" The limit is extrapolated by a cubic in 1/{name}. Where that curve does not fit, "
             "there is none."
         )
 

@@ -154,15 +154,18 @@ def _number(name: str, factor: Between | Choices, value: Any) -> float:
 
 def _shared_error(results: Summarised, rows: pd.DataFrame) -> float:
     """The share of the variance of these figures' errors that many of them have in common."""
-    scenarios = list(rows["scenario"].unique())
-    draws = {results.catalogue.scenarios[s].get("draws", [s])[0] for s in scenarios}
+    draws = {results.catalogue.first_draws(scenario) for scenario in rows["scenario"]}
     if len(draws) < len(rows):
         return min(1.0, 2 / len(draws))
+    stated = [results.catalogue.stated(key) for key in zip(rows.scenario, rows.method, strict=True)]
+    truths = {str(each.get("truth_terms")) for each in stated}
+    if len(truths) == len(rows):  # each was simulated from draws of its own
+        return 0.0
     cell = rows.iloc[0]
     if cell.measure not in measures.MEASURES or not cell.mc_se:
         return 0.0
     sample, measure = results._sample((cell.scenario, cell.method), cell.estimand, cell.measure)
-    error = measures.truth_error(sample, measure)
+    error = measures.truth_error(sample, measure) * min(1.0, 2 / len(truths)) ** 0.5
     if cell.measure in measures.RATES:  # whose noise is taken to be binomial
         return float(error**2 / max(cell.mc_se**2 - error**2, 1e-12))
     return float((error / cell.mc_se) ** 2)

@@ -70,9 +70,7 @@ class Evidence:
     def variance(self, figures: pd.DataFrame, weights: np.ndarray) -> float:
         """The variance of Σ weight × (a figure's standardised error), from their correlations."""
         total = 0.0
-        records = self.results.catalogue.scenarios
-        # Scenarios share random numbers through `same_draws`, or the first step of a chain.
-        draws = [records.get(label, {}).get("draws", [label])[0] for label in figures["scenario"]]
+        draws = list(map(self.results.catalogue.first_draws, figures["scenario"]))
         for _, rows in figures.assign(weight=weights, draws=draws).groupby("draws"):
             groups = rows.groupby(["scenario", "method", *FIGURE_KEYS], sort=False)
             weight = groups["weight"].sum().to_numpy()

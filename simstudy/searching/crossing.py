@@ -372,7 +372,7 @@ def _misfit(found: _Gaps) -> tuple[float, float]:
     x = found.values
     contrasts = np.linalg.svd(np.vstack([np.ones(len(x)), x - x.mean()]))[2][2:]
     gaps = contrasts @ found.gaps
-    statistic = gaps @ np.linalg.pinv(contrasts @ found.covariance @ contrasts.T) @ gaps
     if not len(gaps):
         return 1.0, 0.0
+    statistic = gaps @ np.linalg.pinv(contrasts @ found.covariance @ contrasts.T) @ gaps
     return float(special.chdtrc(len(gaps), statistic)), float(np.mean(gaps**2))

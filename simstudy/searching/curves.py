@@ -77,6 +77,7 @@ def curves_of(
     """Those of a study. `trials` are values of the parameters, at one of which each must have a cell."""
     curves: dict[tuple[str, str], Curve] = {}
     for outline in outlines:
+        outline.with_values(trials[0]).check_conditions()
         varied = frozenset({*trials[0], *_linked(outline, trials)})
         for row, cell in _cells(outline, trials):
             names = _names(cell, varied)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from simstudy.errors import require
 from simstudy.searching.rounds import Steps
 
 # SEs from the target. Many numbers are tried, so one needs more to count as surely meeting it.
@@ -58,4 +59,8 @@ def first_that_meets(
         if not doubtful or count * len(doubtful) > MOST_FOR_A_STAGE * replicates:
             break
         found |= yield from scores(doubtful, count)
+    require(
+        any(score > MEETS for score in found.values()),
+        f"No value as far as {numbers[-1]} surely meets the target. Widen the range, or raise replicates.",
+    )
     return first_above(0), first_above(-MISSES), first_above(MEETS)

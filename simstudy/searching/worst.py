@@ -189,6 +189,7 @@ def search_for_worst(
         SMALLEST_BUDGET <= budget <= MAX_REPLICATES,
         f"budget must be at least {SMALLEST_BUDGET} and at most {MAX_REPLICATES:,}, not {budget}.",
     )
+    outline.check_conditions()
     explorer = Explorer(outline, settings, measure)
     count = outline.points or (64 if len(outline.region.varying) <= 5 else 128)
     count = min(count, int(FIRST * budget / FEWEST_REPLICATES / 2))

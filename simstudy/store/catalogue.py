@@ -135,7 +135,11 @@ class Catalogue:
 
     def share_draws(self, scenarios: Iterable[str]) -> bool:
         """Whether these scenarios begin with the same random numbers, as under `same_draws`."""
-        return len({self.scenarios[label].get("draws", [label])[0] for label in scenarios}) == 1
+        return len(set(map(self.first_draws, scenarios))) == 1
+
+    def first_draws(self, scenario: str) -> str:
+        """The name of a scenario's first random stream, which `same_draws` or a chain may share."""
+        return str(self.scenarios.get(scenario, {}).get("draws", [scenario])[0])
 
     def is_from_older_run(self, key: CellKey) -> bool:
         """Whether release 0.1 or 0.2 has run this cell."""

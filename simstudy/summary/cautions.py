@@ -19,8 +19,6 @@ from simstudy.summary.estimates import Estimated, truth_names
 Cautions = dict[str, list[CellKey]]
 MARK = "‡"
 MOST_SHOWN = 8
-# With fewer p-values, those of a discrete test may well all be 1.
-FEWEST_PVALUES = 20
 
 
 def recorded(catalogue: Catalogue, cells: Sequence[CellKey]) -> Cautions:
@@ -44,7 +42,7 @@ def of_pvalues(cells: Sequence[CellKey], kinds: pd.Series, counts: pd.DataFrame)
     is_suspect &= totals["zeros"] + totals["ones"] == totals["tests"]
     is_suspect &= totals["decisions"] == 0
     found = {}
-    for method in totals.index[is_suspect & (totals["tests"] >= FEWEST_PVALUES)]:
+    for method in totals.index[is_suspect & (totals["tests"] >= misreadings.FEWEST_PVALUES)]:
         text = f"Every p-value of {method} is 0 or 1, and 0 counts as a rejection."
         found[text] = [key for key in cells if key[1] == method]
     return found

@@ -54,7 +54,10 @@ def _quantile(ordered: np.ndarray, level: float) -> tuple[float, ...]:
 
 
 def with_limits(table: pd.DataFrame, size: str) -> pd.DataFrame:
-    """Add a row at n = ∞ to each series: β₀ in a weighted fit of β₀ + β₁/n + β₂/n², as MacKinnon has it."""
+    """Add a row at n = ∞ to each series: β₀ in a weighted cubic in 1/n, as MacKinnon (2010) has it.
+
+    A quadratic has a smaller SE, but can be off by more than that where its misfit does not yet show.
+    """
     size = column_of(table, size)
     require(
         table[size].dtype.kind in "fi" and (table[size] > 0).all(),
@@ -65,18 +68,14 @@ def with_limits(table: pd.DataFrame, size: str) -> pd.DataFrame:
     for _, rows in table.groupby([*others, "level"], sort=False, dropna=False):
         rows = rows[rows["mc_se"] > 0]
         require(
-            rows[size].nunique() >= 3,
-            f"A limit needs three or more values of {size} whose critical values have an SE. Add values "
+            rows[size].nunique() >= 4,
+            f"A limit needs four or more values of {size} whose critical values have an SE. Add values "
             "or replicates. That of a discrete statistic may have none.",
         )
-        errors = rows["mc_se"].to_numpy()
-        terms = np.vander(rows[size].min() / rows[size].to_numpy(), 3, increasing=True)
-        weights = np.linalg.pinv(terms / errors[:, None]) / errors
-        fit = weights @ rows["value"].to_numpy()
-        misfit = np.sum(((rows["value"] - terms @ fit) / errors) ** 2)
-        pvalue = stats.chi2.sf(misfit, len(rows) - 3)
-        value, error = fit[0], float(np.linalg.norm(weights[0] * errors))
-        if pvalue < MISFIT:  # the curve is not a quadratic, so it says nothing of the limit
+        value, error, pvalue = _extrapolated(rows, size, degree=3)
+        if len(rows) == 4:  # a cubic fits any four, so ask whether the curve is even simpler
+            pvalue = _extrapolated(rows, size, degree=2)[2]
+        if pvalue < MISFIT:  # the curve is no such polynomial, so it says nothing of the limit
             value = error = np.nan
         limit = {
             size: np.inf,
@@ -90,3 +89,14 @@ def with_limits(table: pd.DataFrame, size: str) -> pd.DataFrame:
         }
         limits.append(rows.iloc[:1].assign(**limit))
     return pd.concat([table, *limits], ignore_index=True)
+
+
+def _extrapolated(rows: pd.DataFrame, size: str, degree: int) -> tuple[float, float, float]:
+    """The intercept of a weighted polynomial in 1/n, its SE, and the p-value of the fit."""
+    values, errors, sizes = rows[["value", "mc_se", size]].to_numpy(float).T
+    terms = np.vander(sizes.min() / sizes, degree + 1, increasing=True)
+    weights = np.linalg.pinv(terms / errors[:, None]) / errors
+    fit = weights @ values
+    misfit = np.sum(((values - terms @ fit) / errors) ** 2)
+    pvalue = stats.chi2.sf(misfit, len(rows) - degree - 1)
+    return float(fit[0]), float(np.linalg.norm(weights[0] * errors)), float(pvalue)

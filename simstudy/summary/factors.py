@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import linalg
 
 from simstudy.errors import listing, require, unknown
+from simstudy.intervals import Z95
 from simstudy.plan.cells import CellKey
 from simstudy.plan.statements import TRUTH_TERMS
 from simstudy.plugin.streams import stream
@@ -138,9 +139,12 @@ def _shares(cells: pd.DataFrame, samples: Samples) -> pd.DataFrame:
     net = np.maximum(observed - of_noise, 0)
     # Each draw adds the noise a second time, and so shows how far the shares could be off.
     again = np.maximum(sums_of_squares(values + errors) - 2 * of_noise, 1e-300)
-    error = (again / again.sum(axis=0)).std(axis=1)
+    shares = net[:, 0] / net.sum()
+    # A share is a square, so its error is skewed. The SE is such that 1.96 of them reach both limits.
+    limits = np.quantile(again / again.sum(axis=0), [0.025, 0.975], axis=1)
+    error = np.abs(limits - shares).max(axis=0) / Z95
     error = np.maximum(error, np.minimum(spread[:, 0] / net.sum(), 0.25))  # also for a share of 0
-    return table.assign(share=net[:, 0] / net.sum(), mc_se=error, remark=remark)
+    return table.assign(share=shares, mc_se=error, remark=remark)
 
 
 def _orthogonal_terms(cells: pd.DataFrame) -> tuple[dict[str, np.ndarray], str]:

@@ -75,13 +75,14 @@ def adjusted(
 ) -> tuple[float, float, float, float, float]:
     """From sorted p-values: the critical one, then size-adjusted power, its SE and its 95% limits.
 
-    The critical value's error enters as the change in power across the size's own interval. On
+    The critical value's error enters as the change in power across its own 95% interval. On
     shared draws it offsets the power's own error, by the `correlation` of the two cells' rejections.
     """
     power, n = _power_at(level, null, alternative), len(alternative)
+    # The number of null p-values below the true critical one is binomial, which gives two ranks.
+    fewest, most = stats.binom.interval(0.95, len(null), level)
     lower, upper = (
-        _power_at(float(size), null, alternative)
-        for size in wilson(np.array(level * len(null)), np.array(len(null)))
+        _power_at(min(rank / len(null), 1), null, alternative) for rank in (fewest, most + 1)
     )
     low, high = wilson(np.array(power * n), np.array(n))
 

@@ -71,8 +71,10 @@ def test_lookalikes_and_long_numbers():
 
 def test_unequal_counts_cannot_be_paired_by_order():
     table = pd.DataFrame({"method": [*"AAAABBB"], "b": range(7)})
-    found = simstudy.from_frame(table, estimate="b")
-    assert "paired wrongly" in simstudy.table(found, "differences")
+    with pytest.raises(simstudy.UsageError, match="unequal numbers of rows"):
+        simstudy.from_frame(table, estimate="b")
+    apart = simstudy.from_frame(table, estimate="b", scenario="method").measures
+    assert list(apart.query("measure == 'mean'")["estimate"]) == [1.5, 5]
 
 
 def test_lists_in_a_design_file():

@@ -33,7 +33,7 @@ def test_quantiles_their_errors_and_their_limit():
 def test_what_cannot_be_had_is_not_guessed():
     few = toy.run(student, itself, null=True, replicates=100)
     assert list(few.critical_values([0.01, 0.5])["value"].isna()) == [True, False]
-    with pytest.raises(simstudy.UsageError, match="three or more"):
+    with pytest.raises(simstudy.UsageError, match="four or more"):
         few.critical_values(0.5, limit_in="n")
     with pytest.raises(simstudy.UsageError, match="null holds"):
         toy.run(student, itself, replicates=100).critical_values(0.5)
