@@ -38,12 +38,14 @@ from simstudy.plugin.streams import stream
 
 if TYPE_CHECKING:
     from simstudy.api import drop, dry_run, load, merge, run
+    from simstudy.config.running import from_config
     from simstudy.debugging.contract import checks
     from simstudy.debugging.replaying import replay
     from simstudy.importing.frames import from_frame
     from simstudy.publish.describing import describe
     from simstudy.publish.reports import report
     from simstudy.publish.tables import table
+    from simstudy.reproduction.gate import reproduce
     from simstudy.results import Results
     from simstudy.searching.tail import tail_size
     from simstudy.searching.worst import worst_case
@@ -92,6 +94,7 @@ __all__ = [
     "drop",
     "dry_run",
     "freeze",
+    "from_config",
     "from_fit",
     "from_frame",
     "in_python_words",
@@ -105,6 +108,7 @@ __all__ = [
     "register",
     "replay",
     "report",
+    "reproduce",
     "require",
     "run",
     "shared",
@@ -121,6 +125,8 @@ __all__ = [
 
 # These need pandas. They are imported on first use, so that loading a plugin stays quick.
 _LAZY = {
+    "from_config": "config.running",
+    "reproduce": "reproduction.gate",
     "load": "api",
     "run": "api",
     "dry_run": "api",

@@ -20,6 +20,7 @@ from simstudy.plan.outlines import Outline
 from simstudy.plan.study import DESIGN_KEYS, Settings, Study, make_settings
 from simstudy.plan.truth_studies import truth_studies
 from simstudy.plugin import registry
+from simstudy.plugin.coercion import without_omegaconf
 from simstudy.results import Results
 from simstudy.store import dropping, layout
 from simstudy.store.catalogue import read_catalogue
@@ -201,7 +202,7 @@ def outline_of(
     """What the arguments of `run` describe, with the design still open."""
     for path in [plugins] if isinstance(plugins, str | Path) else plugins:
         registry.load_file(path)
-    said = {key: settings.pop(key) for key in DESIGN_KEYS if key in settings}
+    said = {key: without_omegaconf(settings.pop(key)) for key in DESIGN_KEYS if key in settings}
     return Outline.of(generators, tests, **said), make_settings(settings)
 
 

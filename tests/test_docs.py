@@ -4,6 +4,7 @@ import doctest
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -33,12 +34,16 @@ def run_commands(code):
 def outputs(page, capsys):
     """Run a page. For each output block: its text, and what the block before it printed."""
     names, printed = {}, ""
+    if page.name == "a-paper.md":
+        shutil.copytree(toy.ROOT / "examples" / "paper", ".", dirs_exist_ok=True)
     for language, code in blocks(page):
         if language == "output":
             yield code, printed
             continue
         if named := re.match(r"# (\w+\.\w+)\n", code):
             Path(named[1]).write_text(code, "utf-8")
+        elif named := re.match(r"# (conf/\S+)\n", code):  # a file of the example, as it is there
+            assert Path(named[1]).read_text("utf-8") == code.removeprefix(named[0])
         elif language == "python":
             exec(code, names)
         else:

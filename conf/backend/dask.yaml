@@ -1,4 +1,3 @@
 # @package _global_
-# A dask.distributed cluster.
+# A dask.distributed cluster. Without an `address`, one is started on this machine.
 backend: dask
-address: null  # the scheduler, as tcp://HOST:PORT; null starts a cluster on this machine

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from simstudy.api import load, run_plan
-from simstudy.cli.arguments import Parser, study_of
+from simstudy.cli.arguments import Parser, outlines_of, study_of
 from simstudy.cli.stored import save
-from simstudy.config.experiments import Experiment, read_experiment
+from simstudy.config.experiments import Experiment
 from simstudy.errors import require
 from simstudy.outcome.details import jsonable
 from simstudy.plan.cells import make_plan
@@ -41,10 +41,9 @@ def add_measure(parser: Parser, default: str) -> None:
 
 def experiment_with(key: str, words: list[str], flag: str) -> Experiment:
     """The experiment whose own `key` stands in for a flag that was not given."""
-    names = [word.removeprefix("experiment=") for word in words if word.startswith("experiment=")]
-    found = [each for each in map(read_experiment, names) if key in each.content]
-    require(found, f"Give {flag}, or an experiment that has `{key}`.")
-    return found[-1]
+    found = outlines_of(words).experiment
+    require(key in found.content, f"Give {flag}, or an experiment that has `{key}`.")
+    return found
 
 
 def results_of(words: list[str]) -> Results:

@@ -1,7 +1,6 @@
 """Argument parsing that the commands share."""
 
 import argparse
-import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NoReturn
 
@@ -25,24 +24,19 @@ class Parser(argparse.ArgumentParser):
 
 
 def load_plugins(words: Sequence[str]) -> list[str]:
-    """Load the files of any plugins=[…] among these words, and return the other words."""
-    if given := [word for word in words if word.startswith("plugins=")]:
-        from simstudy.config.overrides import prepare
+    """Load the files of any plugins=[…] among these words, and return the words that name no files."""
+    if given := [word for word in words if word.startswith(("plugins=", "config_dir="))]:
+        from simstudy.config.overrides import CommandLine
 
-        prepare(given)
+        CommandLine.of(given)
     return [word for word in words if word not in given]
 
 
 def outlines_of(overrides: Sequence[str]) -> "Outlined":
     """What these overrides describe. It has a store only if they give `out`."""
-    from simstudy.config.overrides import prepare
-    from simstudy.config.resolve import to_outlines
+    from simstudy.config.resolve import outlined
 
-    (config,) = prepare(overrides).jobs(multirun=False)
-    found = to_outlines(config)
-    if config.out:
-        return found
-    return found._replace(settings=dataclasses.replace(found.settings, out=None))
+    return outlined(list(overrides))
 
 
 def study_of(overrides: Sequence[str]) -> Study:

@@ -3,7 +3,9 @@
 import itertools
 import unittest
 
-from simstudy.cli.arguments import Parser, load_plugins, study_of
+from simstudy.cli.arguments import Parser, study_of
+from simstudy.config.keys import SIDES
+from simstudy.config.overrides import CommandLine
 from simstudy.debugging.contract import checks
 from simstudy.errors import require
 from simstudy.plugin import registry
@@ -21,10 +23,9 @@ def main(arguments: list[str]) -> int:
     words = parser.parse_args(arguments).words
     names, overrides = [w for w in words if "=" not in w], [w for w in words if "=" in w]
     require(names, "No plugin is named. Write `simstudy check NAME`.")
-    load_plugins(overrides)
     failed = False
     for name in names:
-        is_generator = registry.lookup(name, "generator", "test", "estimator").role == "generator"
+        is_generator = _is_generator(name, overrides)
         study = study_of([*overrides, f"{'generator' if is_generator else 'test'}={name}"])
         block = study.blocks[0]
         keys = ("replicates", "seed", "level", "n_jobs")
@@ -43,3 +44,12 @@ def main(arguments: list[str]) -> int:
                     outcome, failed = f"FAILED: {breach}", True
                 print(f"  {check.name:24} {outcome}", flush=True)
     return int(failed)
+
+
+def _is_generator(name: str, overrides: list[str]) -> bool:
+    """Of an option in one of the user's own groups, or else of a plugin."""
+    project = CommandLine.of(overrides).project
+    for side in SIDES:
+        if project.file_of(f"{side}/{name}"):
+            return side == "generator"
+    return registry.lookup(name, "generator", "test", "estimator").role == "generator"

@@ -6,8 +6,10 @@ from typing import Any
 
 from simstudy.cli.arguments import load_plugins
 from simstudy.cli.main import COMMANDS
-from simstudy.config.experiments import shipped
-from simstudy.config.overrides import KEYS, SIDES
+from simstudy.config.composing import call_hydra
+from simstudy.config.files import shipped
+from simstudy.config.keys import KEYS, SIDES
+from simstudy.config.overrides import CommandLine
 from simstudy.errors import require
 from simstudy.plugin import parameters, registry
 
@@ -22,9 +24,7 @@ def main(words: list[str]) -> int:
     if action == "query":
         print("\n".join(completions(os.environ.get("COMP_LINE", ""))))
     else:
-        from simstudy.cli.launching import call_hydra
-
-        call_hydra(["--shell-completion", *words], program="simstudy")
+        call_hydra(print, CommandLine(), ["--shell-completion", *words], "simstudy")
     return 0
 
 

@@ -1,9 +1,12 @@
 """Show the plugins and experiments, or all about one of them."""
 
 import textwrap
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
 
 from simstudy.cli.arguments import Parser, load_plugins
-from simstudy.config.experiments import read_experiment, shipped
+from simstudy.config.files import read_yaml, shipped
 from simstudy.errors import unknown
 from simstudy.files.text import read_text
 from simstudy.plugin import coercion, labels, parameters, registry
@@ -22,20 +25,34 @@ _HEADINGS = {
 def main(arguments: list[str]) -> int:
     """Print the list."""
     parser = Parser("list", __doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help="or plugins=[FILE.py] to load")
-    names = load_plugins(parser.parse_args(arguments).names)
-    print("\n\n".join(map(_details, names)) if names else _overview())
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help="also plugins=[FILE.py], or --config-dir DIR"
+    )
+    words = parser.parse_args(arguments).names
+    names, own = load_plugins(words), _own_options(words)
+    print("\n\n".join(_details(name, own) for name in names) if names else _overview(own))
     return 0
 
 
-def _overview() -> str:
+def _own_options(words: list[str]) -> dict[str, dict[str, Path]]:
+    """By group and name, the files in the folders of --config-dir."""
+    found: dict[str, dict[str, Path]] = defaultdict(dict)
+    for word in words:
+        if word.startswith("config_dir="):
+            folder = Path(word.partition("=")[2]).expanduser()
+            for file in sorted(folder.glob("*/**/*.yaml")):
+                found[file.parent.relative_to(folder).as_posix()][file.stem] = file
+    return found
+
+
+def _overview(own: dict[str, dict[str, Path]]) -> str:
     sections = {
         heading: {name: summary(cls) for name, cls in registry.available(role).items()}
         for role, heading in _HEADINGS.items()
     }
-    sections["Experiments"] = {
-        n: read_experiment(n).content.get("description", "") for n in shipped()
-    }
+    files = {"Experiments": shipped()} | {f"Your group {group}": own[group] for group in own}
+    for heading, options in files.items():
+        sections[heading] = {name: _about(read_yaml(file)) for name, file in options.items()}
     width = max(len(name) for entries in sections.values() for name in entries)
     lines = []
     for heading, entries in sections.items():
@@ -47,13 +64,20 @@ def _overview() -> str:
     return "\n".join([*lines, "`simstudy list NAME` shows one in full."])
 
 
-def _details(name: str) -> str:
+def _about(content: dict[str, Any]) -> str:
+    return next((str(content[k]) for k in ("description", "_target_", "name") if k in content), "")
+
+
+def _details(name: str, own: dict[str, dict[str, Path]]) -> str:
     plugins = registry.available()
+    files = {} if name in plugins else shipped()
+    for options in own.values():
+        files |= options
+    if name in files:
+        return f"# {files[name]}\n{read_text(files[name]).rstrip()}"
     if name in plugins:
         return _plugin(name, plugins[name])
-    if name in shipped():
-        return f"# {shipped()[name]}\n{read_text(shipped()[name]).rstrip()}"
-    raise unknown("plugin or experiment", name, [*plugins, *shipped()])
+    raise unknown("plugin or experiment", name, [*plugins, *files])
 
 
 def _plugin(name: str, cls: type[Plugin]) -> str:

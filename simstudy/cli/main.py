@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from simstudy.console import spell_out_what_cannot_be_encoded
-from simstudy.errors import UsageError, note, unknown
+from simstudy.errors import UsageError, note, require, unknown
 from simstudy.wording import on_command_line
 
 COMMANDS = {
@@ -32,6 +32,10 @@ COMMANDS = {
     "replay": "Rerun one stored replicate in the foreground",
     "merge": "Join stores from separate machines",
 }
+_CONFIG_FLAGS = {
+    **dict.fromkeys(["--config-dir", "-cd", "--config-path", "-cp"], "config_dir"),
+    **dict.fromkeys(["--config-name", "-cn"], "config_name"),
+}
 
 
 def _usage() -> str:
@@ -43,6 +47,19 @@ def _usage() -> str:
             "\n`simstudy COMMAND --help` explains each.",
         ]
     )
+
+
+def _with_configs_as_words(arguments: list[str]) -> list[str]:
+    """Hydra's flags for the user's own configs go with the overrides, so that every command has them."""
+    words, rest = [], iter(arguments)
+    for argument in rest:
+        flag, equals, value = argument.partition("=")
+        if flag in _CONFIG_FLAGS:
+            value = value if equals else next(rest, "")
+            require(value, f"{flag} needs a value.")
+            argument = f"{_CONFIG_FLAGS[flag]}={value}"
+        words.append(argument)
+    return words
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if command not in COMMANDS:
             raise unknown("command", command, COMMANDS)
         module = importlib.import_module(f"simstudy.cli.{command.replace('-', '_')}")
-        return int(module.main(arguments))
+        return int(module.main(_with_configs_as_words(arguments)))
     except UsageError as error:
         note(f"error: {error}")
         return 2

@@ -1,17 +1,14 @@
-"""Rerun published results and judge each cell. The exit status is 1 if any differs."""
+"""Rerun published results and judge each cell. The exit status is 1 if any fails."""
 
-import dataclasses
-import textwrap
 from pathlib import Path
 
 from simstudy.cli.arguments import Parser
-from simstudy.config.experiments import Experiment, read_experiment, shipped
-from simstudy.config.overrides import prepare
-from simstudy.config.resolve import to_outlines
-from simstudy.errors import note
-from simstudy.publish.formats import Sheet, as_text
-from simstudy.publish.verdicts import page, sheets, tally
-from simstudy.reproduction.reproduce import Reproduction
+from simstudy.config.experiments import Experiment, read_experiment
+from simstudy.config.files import read_yaml, shipped
+from simstudy.config.overrides import CommandLine
+from simstudy.errors import note, writing
+from simstudy.publish.verdicts import in_words, page, tally
+from simstudy.reproduction.gate import Reproduced, as_junit, judged, prepared
 from simstudy.store import layout
 
 _RUNNING_KEYS = {
@@ -41,41 +38,60 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "--page", type=Path, metavar="FILE", help="also write all verdicts as Markdown"
     )
+    parser.add_argument(
+        "--strict", action="store_true", help="also fail on an inconclusive verdict"
+    )
+    parser.add_argument(
+        "--junit", type=Path, metavar="FILE", help="also write a test case for each cell and claim"
+    )
     options = parser.parse_intermixed_args(arguments)
-    overrides = [
-        word for word in options.words if "=" in word and not word.startswith("experiment=")
+    words = [
+        word.lstrip("+") if word.startswith("+experiment=") else word for word in options.words
     ]
-    names = [word.removeprefix("experiment=") for word in options.words if word not in overrides]
-    reproductions = []
-    for name in names or [name for name in shipped() if read_experiment(name).is_reproduction]:
-        (config,) = prepare(
-            [f"experiment={name}", "changed_code=recompute", *overrides], quick=options.quick
-        ).jobs(multirun=False)
-        reproductions.append(
-            Reproduction(read_experiment(name), to_outlines(config), quick=options.quick)
-        )
-    judged = []
+    overrides = [w for w in words if ("=" in w or w[:1] == "~") and not w.startswith("experiment=")]
+    names = [word.removeprefix("experiment=") for word in words if word not in overrides]
+    studies = [[f"experiment={name}", *overrides] for name in names or _all_names(overrides)]
+    reproductions = [
+        prepared(each, quick=options.quick, is_kept=True) for each in studies or [overrides]
+    ]
+    found = []
     for reproduction in reproductions:
         note(f"Reproducing {reproduction.name}")
-        verdicts = reproduction.run()
+        found.append(one := judged(reproduction, strict=options.strict))
         print(f"== {reproduction.name} ==\n")
-        if (
-            reproduction.results
-            and not reproduction.published
-            and len(reproduction.results.cells) <= 120
-        ):
-            print(f"{reproduction.results}\n")
-        print("\n\n".join(map(_as_text, sheets(verdicts))), end="\n\n", flush=True)
-        judged.append((reproduction.experiment, verdicts, _size(reproduction)))
-    print("\n".join(f"{experiment.name}: {tally(verdicts)}" for experiment, verdicts, _ in judged))
+        if one.results and not reproduction.published and len(one.results.cells) <= 120:
+            print(f"{one.results}\n")
+        print(in_words(one.table), end="\n\n", flush=True)
+    print("\n".join(f"{each.experiment.name}: {tally(each.table)}" for each in found))
     if options.page:
         flags = ["--quick", "--page FILE"] if options.quick else ["--page FILE"]
         # The page names only the overrides that can change a number.
         sizes = [word for word in overrides if word.partition("=")[0] not in _RUNNING_KEYS]
-        unjudged = [(each, None, "") for each in ([] if names else _only_read())]
-        text = page([*judged, *unjudged], " ".join(["simstudy reproduce", *names, *sizes, *flags]))
-        layout.write_atomically(options.page, lambda path: path.write_text(text, "utf-8"))
-    return int(any((verdicts["verdict"] == "differs").any() for _, verdicts, _ in judged))
+        sections = [(each.experiment, each.table, _size(each)) for each in found]
+        sections += [(each, None, "") for each in ([] if names else _only_read())]
+        _write(
+            options.page, page(sections, " ".join(["simstudy reproduce", *names, *sizes, *flags]))
+        )
+    if options.junit:
+        _write(options.junit, as_junit(found))
+    return int(not all(each.passed for each in found))
+
+
+def _all_names(overrides: list[str]) -> list[str]:
+    """The user's own reproductions, if there are any, or else the shipped ones."""
+    line = CommandLine.of(overrides)
+    if line.config_name:
+        return []
+    files = [
+        f for folder in line.project.folders for f in sorted(Path(folder).glob("experiment/*.yaml"))
+    ]
+    own = [file.stem for file in files if Experiment(file, read_yaml(file)).is_reproduction]
+    return own or [name for name in shipped() if read_experiment(name).is_reproduction]
+
+
+def _write(file: Path, text: str) -> None:
+    with writing(file):
+        layout.write_atomically(file, lambda path: path.write_text(text, "utf-8"))
 
 
 def _only_read() -> list[Experiment]:
@@ -87,18 +103,7 @@ def _only_read() -> list[Experiment]:
     ]
 
 
-def _as_text(sheet: Sheet) -> str:
-    notes = [line for note in sheet.notes for line in textwrap.wrap(note, 100)]
-    if sheet.headings[0][0] != "claim":
-        return as_text(dataclasses.replace(sheet, notes=notes))
-    lines = [
-        f"{verdict}: {claim}\n    mean {mean}; {remark}".replace("mean -; ", "")
-        for claim, mean, verdict, remark in sheet.rows
-    ]
-    return "\n".join([*lines, *notes])
-
-
-def _size(reproduction: Reproduction) -> str:
+def _size(reproduction: Reproduced) -> str:
     if not reproduction.results:
         return ""
     counts = reproduction.results.summary["replicates"]

@@ -1,25 +1,36 @@
 """Waiting for the jobs of Hydra's submitit launcher.
 
 Left alone, the launcher gives up on all jobs when one is killed, and waits without end for a cancelled
-one on a cluster that keeps no accounts.
+one on a cluster that keeps no accounts. So it submits them in a thread of its own, and we wait for each.
 """
 
-import importlib.util
-import itertools
+import os
+import re
 import subprocess
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from glob import escape, glob
+from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from hydra.core.utils import JobReturn, JobStatus
+from hydra.plugins.launcher import Launcher
+from omegaconf import DictConfig
 
+from simstudy.errors import UsageError, describe
+
+AT_TIME_LIMIT = (
+    "it reached its time limit. Its results so far are stored, and the same command continues. To have "
+    "it queued again by itself, add hydra.launcher.max_num_timeout=5"
+)
 POLL_SECONDS = 5.0
 # Slurm's states of a job that will not run again.
 _CAUSES = {
-    "TIMEOUT": "it reached its time limit",
-    "DEADLINE": "it reached its time limit",
+    "TIMEOUT": AT_TIME_LIMIT,
+    "DEADLINE": AT_TIME_LIMIT,
     "CANCELLED": "it was cancelled",
     "OUT_OF_MEMORY": "it ran out of memory",
     "NODE_FAIL": "its node failed",
@@ -31,34 +42,64 @@ _CAUSES = {
 }
 
 
-@contextmanager
-def waiting_for_all(causes: dict[int, str]) -> Iterator[None]:
-    """Have the launcher wait for each job. `causes` gains why a job, by its number, was lost."""
-    if not importlib.util.find_spec("submitit"):
-        yield
-        return
+def launch_and_wait(
+    launcher: Launcher, batch: Sequence[Sequence[str]], first: int, config: DictConfig
+) -> Sequence[JobReturn]:
+    """What each job returned. One that was lost has failed, with the cause."""
+    if "submitit_folder" not in config.hydra.launcher:
+        return launcher.launch(batch, first)
+    folder = os.path.abspath(os.path.expanduser(config.hydra.launcher.submitit_folder))
+    earlier, launched = _submitted(folder), Future[Any]()
+
+    def submit() -> None:
+        try:
+            launched.set_result(launcher.launch(batch, first))
+        except Exception as error:
+            launched.set_exception(error)
+
+    threading.Thread(target=submit, daemon=True).start()
+    while not launched.done() and len(_submitted(folder) - earlier) < len(batch):
+        time.sleep(0.2)
+    # Jobs get rising numbers, such as 17_0 and 17_1.
+    ids = sorted(
+        _submitted(folder) - earlier, key=lambda id: list(map(int, re.findall(r"\d+", id)))
+    )
+    if len(ids) != len(batch):
+        error = launched.exception()
+        if error is None:
+            return list(launched.result())
+        raise UsageError(f"The jobs were not submitted: {' '.join(describe(error).split())}")
+    is_slurm = "Slurm" in config.hydra.launcher._target_
+    return [_returned(folder, id, is_slurm=is_slurm) for id in ids]
+
+
+def _submitted(folder: str) -> set[str]:
+    """The ids of the jobs that submitit has put in its folder, whose name may hold %j for an id."""
+    files = glob(os.path.join(re.sub("%[jtAa]", "*", escape(folder)), "*_submitted.pkl"))
+    return {Path(file).name.removesuffix("_submitted.pkl") for file in files}
+
+
+def _returned(folder: str, id: str, *, is_slurm: bool) -> JobReturn:
     import submitit
 
-    usual, numbers = submitit.Job.results, itertools.count()
-
-    def results(job: Any) -> Any:
-        number = next(numbers)  # the launcher asks for the jobs in their order
-        is_slurm = isinstance(job, submitit.SlurmJob)
-        cause = _wait_for_slurm(job) if is_slurm else None
-        if cause is None:
-            try:
-                returned = usual(job)
-                # Slurm warns a job that is cancelled just as it warns one that is out of time.
-                if is_slurm and returned[0].status == JobStatus.FAILED and _was_cancelled(job):
-                    causes[number] = _CAUSES["CANCELLED"]
+    job: Any = (submitit.SlurmJob if is_slurm else submitit.LocalJob)(folder, id)
+    cause = _wait_for_slurm(job) if is_slurm else None
+    if not is_slurm:
+        with suppress(ChildProcessError):  # a local job's id is that of its process
+            os.waitpid(int(id), 0)
+    if cause is None and job.paths.result_pickle.exists():
+        with suppress(submitit.core.utils.UncompletedJobError):
+            returned: JobReturn = job.results()[0]
+            # Slurm warns a job that is cancelled just as it warns one that is out of time.
+            if not (is_slurm and returned.status == JobStatus.FAILED and _was_cancelled(job)):
                 return returned
-            except submitit.core.utils.UncompletedJobError:
-                cause = _CAUSES["FAILED"]
-        causes[number] = cause
-        return [JobReturn(status=JobStatus.COMPLETED)]  # the caller reports it, in Hydra's place
-
-    with mock.patch.object(submitit.Job, "results", results):
-        yield
+            cause = _CAUSES["CANCELLED"]
+    cause = cause or _CAUSES["FAILED"]
+    lost = JobReturn(status=JobStatus.FAILED)
+    lost.return_value = UsageError(
+        cause if cause == AT_TIME_LIMIT else f"{cause}; see {job.paths.folder}"
+    )
+    return lost
 
 
 def _wait_for_slurm(job: Any) -> str | None:

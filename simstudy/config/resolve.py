@@ -1,22 +1,73 @@
-"""From a composed Hydra config to a study."""
+"""From a config that Hydra has composed to a study."""
 
-import json
-from collections.abc import Iterator, Mapping
+import difflib
+import re
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
-from simstudy.config.links import Spec, resolved, unlinked
-from simstudy.config.overrides import SIDES
+from simstudy.config.composing import composed
+from simstudy.config.experiments import Experiment
+from simstudy.config.files import singular
+from simstudy.config.keys import (
+    ADDED,
+    BLOCK_KEYS,
+    EXPERIMENT_FILE,
+    FILE_KEYS,
+    PAPER_KEYS,
+    SETTINGS,
+    SIDES,
+    side_with,
+    unknown_key,
+)
+from simstudy.config.links import Links
+from simstudy.config.specs import Side, Spec, as_request
 from simstudy.errors import require, unknown
 from simstudy.plan.designs import Row
 from simstudy.plan.outlines import Outline
 from simstudy.plan.study import DESIGN_KEYS, Block, Settings, Study, blocks_of, make_settings
-from simstudy.plan.sweeps import FromText
-from simstudy.plugin import chains, parameters
-from simstudy.plugin.contract import Parameter
+
+
+@dataclass(frozen=True)
+class Job:
+    """What Hydra knows of a config beyond its values.
+
+    Attributes
+    ----------
+    typed : set of str
+        The keys that the command line or a sweeper has set. Those hold for every block.
+    choices : dict
+        The option of each group.
+    values : dict
+        Those of `hydra.job` that ${hydra.job.num} and its kin refer to.
+    """
+
+    typed: set[str] = field(default_factory=set)
+    choices: dict[str, str | None] = field(default_factory=dict)
+    values: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, hydra: Any) -> "Job":
+        """From a config's node `hydra`."""
+        overrides: Any = OmegaConf.to_container(hydra.overrides.task)
+        typed = set()
+        for override in OverridesParser.create().parse_overrides(overrides):
+            key, value = override.key_or_group, override.value()
+            if isinstance(value, dict) and key in SIDES:
+                typed |= {f"{key}.{inner}" for inner in value}
+                typed |= {key} if value.keys() & {"name", "chain", "_target_"} else set()
+            elif not override.is_delete() and not override.package:
+                typed.add(key)
+        values = {
+            key: hydra.job.get(key)
+            for key in ("name", "num", "id", "override_dirname")
+            if key in hydra.job
+        }
+        return cls(typed, dict(hydra.runtime.choices), values)
 
 
 class Outlined(NamedTuple):
@@ -24,143 +75,123 @@ class Outlined(NamedTuple):
 
     outlines: list[Outline]
     settings: Settings
-    experiment: str | None
-    presentation: dict[str, Any]
+    experiment: Experiment
+    objective: str | None
 
     def study(self) -> Study:
         """With each design as it stands."""
         blocks = [block for outline in self.outlines for block in outline.blocks()]
-        return Study(blocks, self.settings, self.experiment, self.presentation)
+        content = self.experiment.content
+        shown = {key: v for key, v in content.items() if key in ("description", "figures")}
+        return Study(blocks, self.settings, self.experiment.name, shown)
+
+    def with_store(self, folder: str | Path = "") -> "Outlined":
+        """With the command line's default for `out`, which is taken to lie in this folder."""
+        out = self.settings.out or Path("results", self.experiment.name or "study")
+        return self._replace(settings=replace(self.settings, out=Path(folder, out)))
 
 
-def to_study(config: DictConfig) -> Study:
-    """The study that a config describes."""
-    return to_outlines(config).study()
+def outlined(words: list[str], *, quick: bool = False) -> Outlined:
+    """What the words of a command describe."""
+    config = composed(words)
+    return to_outlines(config, Job.of(config.hydra), quick=quick)
 
 
-def to_outlines(config: DictConfig) -> Outlined:
-    """Read a config.
+def to_outlines(config: DictConfig, job: Job, *, quick: bool = False) -> Outlined:
+    """Read a config. With `quick`, its keys under `quick` replace the others."""
+    root = singular(OmegaConf.to_container(config), "The config") | {"hydra": {"job": job.values}}
+    _refuse_unknown_keys(root, job)
+    if quick:
+        root = _quickened(root, job)
+    links = Links(config, root)
+    blocks = [singular(block, "A block") for block in root.get("blocks") or [{}]]
+    if strange := [key for block in blocks for key in block if key not in BLOCK_KEYS]:
+        raise unknown("key of a block", strange[0], BLOCK_KEYS)
 
-    Over an experiment, `test=NAME` replaces its tests, and `test.KEY=VALUE` sets that parameter in
-    each of them that has it. The same goes for generators.
-    """
-    raw: Any = OmegaConf.to_container(config)
-    blocks = raw.pop("blocks", None) or [{}]
-    for key in raw.pop("deleted", ()):
-        found = [_delete(holder, key.split(".")) for holder in (raw, *blocks)]
-        require(any(found), f"~{key} has nothing to delete, since {key} is not set. Leave it out.")
-    said = {key: raw.pop(key) for key in DESIGN_KEYS if key in raw}
-    same_for_all = raw.pop("same_replicates", False)
-    written = raw.pop("written", [])
-    sides = [_side(side, blocks, raw.pop(side, None) or {}, written) for side in SIDES]
+    sides = []
+    for side in SIDES:
+        node, added = root.get(side), (root.get(ADDED) or {}).get(side)
+        if isinstance(node, dict) and isinstance(node.get("name"), str):
+            node = node | {"name": links.value(node["name"])}
+        sides.append(Side(side, job.typed, job.choices).of_blocks(node, added, blocks))
     outlines = []
     for block, generators, tests in zip(blocks, *sides, strict=True):
-        own = {key: block[key] for key in (*DESIGN_KEYS, "replicates") if key in block}
-        own |= {"replicates": None} if same_for_all else {}
-        for key, value in said.items():  # design.n=… adds to an experiment's design
-            both = isinstance(value, dict) and isinstance(own.get(key), dict)
-            own[key] = own[key] | value if both else value
-        if "${" in str(own):
-            own = resolved(raw | {"said": own})["said"]
-        outlines.append(Outline(partial(_blocks, generators, tests, own, raw), own, is_text=True))
+        said = links.value(_said_of(block, root, job))
+        outlines.append(
+            Outline(partial(_blocks, generators, tests, said, links), said, is_text=True)
+        )
+
     # Settings may refer to the parameters of the first generator and test.
-    first = {}
-    if "${" in str(raw):
-        specs = next(_pieces(sides[0][0], sides[1][0], outlines[0].rows(), raw))[:2]
-        first = {side: own[0] for side, own in zip(SIDES, specs, strict=True) if own}
-    values = {key: v for key, v in resolved(raw | first).items() if key not in SIDES}
-    experiment = values.pop("experiment_name", None)
-    presentation = json.loads(values.pop("presentation", "{}"))
-    values.pop("plugins", None)
-    values["out"] = str(values.get("out") or Path("results", experiment or "study"))
-    return Outlined(outlines, make_settings(values), experiment, presentation)
+    keys, first = [key for key in (*SETTINGS, "objective") if key in root], {}
+    if "${" in str([root[key] for key in keys]):
+        specs = [(own[0] or [{}])[0] for own in sides]
+        first = next(links.cells(specs[0], specs[1], outlines[0].rows()[0]))
+    values = links.resolved(keys, **first)
+    objective, out = values.pop("objective", None), values.pop("out", None)
+    require(
+        objective is None or isinstance(objective, str),
+        "objective names one measure, such as power.",
+    )
+    settings = make_settings(values | {"out": None if out is None else str(out)})
+    keys = [
+        key for key in (*PAPER_KEYS, "solve", "critical_values", EXPERIMENT_FILE) if key in root
+    ]
+    content = links.resolved(keys)
+    path = content.pop(EXPERIMENT_FILE, None)
+    return Outlined(outlines, settings, Experiment(Path(path or ""), content), objective)
 
 
-def _delete(node: Any, path: list[str]) -> bool:
-    """Take a key out of a mapping, or of each in a list, and say if it was there."""
-    if isinstance(node, list):
-        found = [_delete(item, path) for item in node]
-        return any(found)
-    if not isinstance(node, dict) or path[0] not in node:
-        return False
-    if len(path) > 1:
-        return _delete(node[path[0]], path[1:])
-    del node[path[0]]
-    return True
+def _refuse_unknown_keys(root: dict[str, Any], job: Job) -> None:
+    """A key of the user's own is a value for interpolation. One that nothing uses may be a slip."""
+    used = set(re.findall(r"\w+", " ".join(re.findall(r"\$\{[^}]*", str(root)))))
+    for key in map(str, root.keys() - FILE_KEYS - {EXPERIMENT_FILE, ADDED} - used):
+        is_misspelt = difflib.get_close_matches(key, FILE_KEYS, 1, 0.8) or side_with(key)
+        if key not in job.typed or is_misspelt:
+            raise unknown_key(key)
+    quick = singular(root.get("quick") or {}, "`quick`")
+    if strange := quick.keys() - FILE_KEYS:
+        raise unknown("key under `quick`", min(strange), FILE_KEYS)
+
+
+def _quickened(root: dict[str, Any], job: Job) -> dict[str, Any]:
+    """What is typed still holds."""
+    found = dict(root)
+    for key, value in singular(root.get("quick") or {}, "`quick`").items():
+        if key in job.typed:
+            continue
+        value = {"name": value} if key in SIDES and not isinstance(value, dict) else value
+        typed = _typed_within(root, key, job)
+        found[key] = value | typed if typed and isinstance(value, dict) else value
+    return found
+
+
+def _typed_within(root: dict[str, Any], key: str, job: Job) -> dict[str, Any]:
+    own = root.get(key)
+    names = {each.split(".")[1] for each in job.typed if each.startswith(f"{key}.")}
+    return {name: own[name] for name in names & own.keys()} if isinstance(own, dict) else {}
+
+
+def _said_of(block: dict[str, Any], root: dict[str, Any], job: Job) -> dict[str, Any]:
+    """A block's design and statements: what is typed, or else its own, or else the study's."""
+    said = {}
+    for key in DESIGN_KEYS:
+        value = root.get(key) if key in job.typed else block.get(key, root.get(key))
+        if typed := _typed_within(root, key, job):  # design.n=… adds to a block's design
+            value = value | typed if isinstance(value, dict) else typed
+        if value is not None:
+            said[key] = value
+    if "replicates" in block and "replicates" not in job.typed:
+        said["replicates"] = block["replicates"]
+    return said
 
 
 def _blocks(
-    generators: list[Spec],
-    tests: list[Spec],
-    said: dict[str, Any],
-    root: dict[str, Any],
-    rows: list[Row],
+    generators: list[Spec], tests: list[Spec], said: dict[str, Any], links: Links, rows: list[Row]
 ) -> list[Block]:
     """Those of a config's block, for these rows of a design."""
     others = {key: value for key, value in said.items() if key not in ("design", "points")}
     blocks = []
-    for specs, methods, own in _pieces(generators, tests, rows, root):
-        blocks += blocks_of(list(map(FromText, specs)), list(map(FromText, methods)), own, **others)
+    for specs, methods, own in links.pieces(generators, tests, rows):
+        requests = [as_request(spec, "generator") for spec in specs]
+        blocks += blocks_of(requests, [as_request(spec, "test") for spec in methods], own, **others)
     return blocks
-
-
-def _pieces(
-    generators: list[Spec], tests: list[Spec], rows: list[Row], root: dict[str, Any]
-) -> Iterator[tuple[list[Spec], list[Spec], list[Row]]]:
-    """A block as smaller ones without links. A link may refer to a parameter of the design."""
-    if "${" not in str([generators, tests]):
-        yield generators, tests, rows
-        return
-    for row in rows:
-        with_row = [_with_values(spec, "generator", row) for spec in generators]
-        tried = [_with_values(spec, "test", row.of_methods) for spec in tests]
-        for specs, methods in unlinked(with_row, tried, root):
-            yield specs, methods, [row]
-
-
-def _with_values(spec: Spec, side: str, values: Mapping[str, Any]) -> Spec:
-    declared = parameters.declared(chains.lookup(spec["name"], *SIDES[side]))
-    # As a tuple, a list is not taken for a sweep.
-    return spec | {k: parameters.as_tuples(v) for k, v in values.items() if k in declared}
-
-
-def _entries(spec: Any, side: str) -> list[dict[str, Any]]:
-    if isinstance(spec, list):
-        return [entry for item in spec for entry in _entries(item, side)]
-    entry = spec if isinstance(spec, dict) else {"name": spec}
-    if "name" not in entry and isinstance(entry.get("chain"), list):
-        steps = chains.JOIN.join(map(str, entry["chain"]))
-        entry = {"name": steps} | {key: value for key, value in entry.items() if key != "chain"}
-    require(entry.get("name"), f"This {side} needs a `name`: {spec}.")
-    names = entry["name"] if isinstance(entry["name"], list) else [entry["name"]]
-    return [entry | {"name": str(name)} for name in names]
-
-
-def _is_default(value: Any, parameter: Parameter) -> bool:
-    return repr(parameters.as_tuples(value)) == repr(parameters.as_tuples(parameter.default))
-
-
-def _side(
-    side: str, blocks: list[dict[str, Any]], typed: dict[str, Any], written: list[str]
-) -> list[list[Any]]:
-    """The generators, or the tests, of each block, as mappings of `name` and parameters."""
-    name = typed.pop("name", None)
-    plugins, known = [], set[str]()
-    for block in blocks:
-        specs = []
-        for entry in _entries(name or block.get(side) or [], side):
-            declared = parameters.declared(chains.lookup(entry["name"], *SIDES[side]))
-            known |= declared.keys()
-            own = {key: value for key, value in typed.items() if key in declared}
-            # Hydra's config of a plugin has its defaults too, as YAML holds them.
-            unset = {
-                key for key in own if key not in entry and _is_default(own[key], declared[key])
-            }
-            unset -= {key.removeprefix(f"{side}.") for key in written}
-            specs.append(entry | {key: value for key, value in own.items() if key not in unset})
-        plugins.append(specs)
-    names = sorted({spec["name"] for specs in plugins for spec in specs})
-    for key in typed.keys() - known:
-        require(names, f"{side}.{key} is set, but no {side} is chosen. Add {side}=NAME.")
-        raise unknown(f"parameter of {', '.join(names)}", key, known)
-    return plugins

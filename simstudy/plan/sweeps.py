@@ -9,15 +9,20 @@ from typing import Any, NamedTuple
 from simstudy.errors import UsageError, require, unknown
 from simstudy.plan.designs import REPLICATES, Row
 from simstudy.plugin import chains, functions, labels, parameters, registry
-from simstudy.plugin.coercion import is_sweep
+from simstudy.plugin.coercion import is_sweep, without_omegaconf
 from simstudy.plugin.contract import Generator, Method, Plugin
 from simstudy.plugin.parameters import One
 
 METHOD_ROLES = ("test", "estimator")
 
 
-class FromText(dict[str, Any]):
-    """A plugin's `name` and parameters from a file or the command line, which are to be parsed."""
+class FromText(NamedTuple):
+    """A plugin from a config, with values that are to be parsed, and any name or label of the user's."""
+
+    plugin: Any
+    values: dict[str, Any]
+    name: str | None = None
+    label: str | None = None
 
 
 class _Request(NamedTuple):
@@ -82,6 +87,11 @@ def plugins_from(spec: Any, *roles: str) -> list[Any]:
     return [
         plugin for request in _told_apart(_requests(spec, roles)) for plugin in _expanded(request)
     ]
+
+
+def class_of(plugin: Any, roles: tuple[str, ...], keys: tuple[str, ...]) -> Any:
+    """The class for a function or a plugin. `keys` name parameters that its **keywords are to take."""
+    return _requests(plugin, roles, tuple(sorted(keys)))[0].cls
 
 
 def in_design(spec: Any, rows: Sequence[Row]) -> list[Scenarios]:
@@ -157,8 +167,17 @@ def _told_apart(requests: list[_Request]) -> list[_Request]:
 
 
 def _requests(spec: Any, roles: tuple[str, ...], keys: tuple[str, ...] = ()) -> list[_Request]:
-    if isinstance(spec, str):
-        spec = {"name": spec}
+    if isinstance(spec, FromText):
+        return [
+            request._replace(
+                values=request.values | spec.values,
+                from_text=frozenset(spec.values),
+                name=spec.name or request.name,
+                label=spec.label or request.label,
+            )
+            for request in _requests(spec.plugin, roles, tuple(sorted({*keys, *spec.values})))
+        ]
+    spec = {"name": spec} if isinstance(spec, str) else without_omegaconf(spec)
     if isinstance(spec, Mapping):
         return _of_mapping(spec, roles, keys)
     cls: Any = spec if isinstance(spec, type) else type(spec)
@@ -179,6 +198,7 @@ def _requests(spec: Any, roles: tuple[str, ...], keys: tuple[str, ...] = ()) -> 
         return [_Request(cls, values, name, label, original=None if is_function else spec)]
     if callable(spec) and not isinstance(spec, type):
         function, values = functions.unwrapped(spec)
+        values = {key: without_omegaconf(value) for key, value in values.items()}
         if "generator" not in roles:
             role = "test"
         elif len(roles) == 1:
@@ -205,8 +225,7 @@ def _of_mapping(
 ) -> list[_Request]:
     if isinstance(spec.get("name"), str):
         values = {key: value for key, value in spec.items() if key != "name"}
-        from_text = frozenset(values if isinstance(spec, FromText) else ())
-        return [_Request(chains.lookup(spec["name"], *roles), values, from_text=from_text)]
+        return [_Request(chains.lookup(spec["name"], *roles), values)]
     found = []
     for label, item in spec.items():
         require(

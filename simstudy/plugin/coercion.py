@@ -110,3 +110,12 @@ def is_sweep(value: Any, kind: Any) -> bool:
     except (TypeError, OverflowError):
         return True
     return False
+
+
+def without_omegaconf(value: Any) -> Any:
+    """A DictConfig or a ListConfig as plain data. Anything else as it is."""
+    if not type(value).__module__.startswith("omegaconf."):
+        return value
+    from omegaconf import OmegaConf
+
+    return OmegaConf.to_container(value, resolve=True)

@@ -100,7 +100,9 @@ def role_of(function: Any) -> str:
 
 def unwrapped(function: Any) -> tuple[Any, dict[str, Any]]:
     """A partial as its function and the parameters that it sets. Anything else as it is."""
-    if isinstance(function, functools.partial) and not function.args and not vars(function):
+    is_plain = isinstance(function, functools.partial) and not function.args
+    # An attribute, such as a batch size, would be lost. Those of Hydra's partials say nothing of the work.
+    if is_plain and all(name.startswith("_hydra") for name in vars(function)):
         names = {each.name for each in _signature(function.func)} - {"rng", "batch", "scenario"}
         if function.keywords.keys() <= names:
             return function.func, dict(function.keywords)

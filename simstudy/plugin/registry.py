@@ -9,7 +9,7 @@ import sys
 import tokenize
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -156,18 +156,23 @@ def available(*roles: str) -> dict[str, type[Plugin]]:
 def lookup(name: str, *roles: str) -> type[Plugin]:
     """The plugin called `name`, which must have one of `roles` if any are given."""
     found = available().get(name)
-    if found is None:
-        error = unknown(roles[0] if roles else "plugin", name, available(*roles))
-        broken = f" These packages failed to load: {', '.join(_broken)}." if _broken else ""
-        raise UsageError(f"{error} Load your own with plugins=[FILE.py].{broken}")
-    if roles and found.role not in roles:
+    if found is None or (roles and found.role not in roles):
+        raise not_found(name, roles)
+    return found
+
+
+def not_found(name: str, roles: Sequence[str], others: Iterable[str] = ()) -> UsageError:
+    """The error for a name that is no plugin of these roles, nor one of the `others` that would do."""
+    if found := available().get(name):
         form = " A function is a generator if its first argument is `rng`."
-        raise UsageError(
+        return UsageError(
             f"'{name}' is a {found.role}, not a {roles[0]}."
             f"{form if issubclass(found, functions.FunctionPlugin) else ''} Choose from: "
             f"{', '.join(available(*roles))}."
         )
-    return found
+    error = unknown(roles[0] if roles else "plugin", name, {*available(*roles), *others})
+    broken = f" These packages failed to load: {', '.join(_broken)}." if _broken else ""
+    return UsageError(f"{error} Load your own with plugins=[FILE.py].{broken}")
 
 
 def load_file(path: str | Path) -> None:

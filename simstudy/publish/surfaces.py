@@ -18,7 +18,7 @@ from simstudy.publish.drawing import Figure
 from simstudy.publish.profiles import Profile, profiles
 from simstudy.summary import measures, text
 from simstudy.summary.pairs import RATE
-from simstudy.summary.selection import of_measures, spellings
+from simstudy.summary.selection import of_measure_or_kind, spellings
 from simstudy.summary.smoothing import Smooth
 from simstudy.summary.summarised import Summarised
 
@@ -38,12 +38,7 @@ class Surface:
 
     def __init__(self, results: Summarised, measure: str) -> None:
         require(isinstance(measure, str), 'Name one measure, such as "rejection_rate" or "bias".')
-        figures = results._figures(measure)
-        if measure in ("size", "power") and (figures["measure"] == RATE).any():
-            other_kind = {"size": "power", "power": "size"}[measure]
-            figures = figures[(figures["measure"] == RATE) & (figures["kind"] != other_kind)]
-        else:
-            figures = of_measures(figures, [measure])
+        figures = of_measure_or_kind(results._figures(measure), measure)
         figures = figures[np.isfinite(figures["estimate"])]
         require(len(figures), f"No cell has a {measure}.")
         self.measure = measure

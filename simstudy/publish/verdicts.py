@@ -1,12 +1,15 @@
 """A reproduction's verdicts as sheets, for a terminal, a report and a page of docs."""
 
+import dataclasses
 import json
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol
 
 import pandas as pd
 
-from simstudy.publish.formats import Sheet, as_markdown, markdown
+from simstudy.errors import listing
+from simstudy.publish.formats import Sheet, as_markdown, as_text, markdown
 from simstudy.summary import text
 
 _NOUNS = {"cell": "cells", "pooled": "pooled checks", "calculation": "numbers", "claim": "claims"}
@@ -19,7 +22,24 @@ def tally(verdicts: pd.DataFrame) -> str:
         f"{_NOUNS[check]}: "
         + ", ".join(f"{n} {_WORDS.get(v, v)}" for v, n in rows["verdict"].value_counts().items())
         for check, rows in verdicts.groupby("check", sort=False)
+        if check in _NOUNS
     )
+
+
+def in_words(verdicts: pd.DataFrame) -> str:
+    """All the sheets, for a terminal."""
+    texts = []
+    for sheet in sheets(verdicts):
+        notes = [line for note in sheet.notes for line in textwrap.wrap(note, 100)]
+        if sheet.headings[0][0] != "claim":
+            texts.append(as_text(dataclasses.replace(sheet, notes=notes)))
+            continue
+        lines = [
+            f"{verdict}: {claim}\n    mean {mean}; {remark}".replace("mean -; ", "")
+            for claim, mean, verdict, remark in sheet.rows
+        ]
+        texts.append("\n".join([*lines, *notes]))
+    return "\n\n".join(texts)
 
 
 def sheets(verdicts: pd.DataFrame) -> Iterator[Sheet]:
@@ -47,18 +67,24 @@ def _as_printed(cells: pd.DataFrame) -> Sheet:
     in_percent = bool((cells["measure"] == "rejection_rate").all())
     reasons: list[str] = []
     entries = {}
-    for cell in cells.itertuples():
-        place = json.loads(cell.place)
+    places = list(map(json.loads, cells["place"]))
+    # A paper with one method has no heading for it, until another stands beside it.
+    across_names = list(dict.fromkeys(name for place in places for name in place["column"]))
+    for cell, place in zip(cells.itertuples(), places, strict=True):
+        place["column"] = dict.fromkeys(across_names, cell.method) | place["column"]
         scale, digits = (100, 1) if in_percent else (1, text.decimals(cell.se))
         are_whole = cell.published % 1 == 0 and cell.ours % 1 == 0  # as sample sizes are
         if are_whole and cell.se > 0 and not in_percent:
             digits = 0
-        entry = " / ".join(text.number(scale * x, digits) for x in (cell.published, cell.ours))
+        shown = [cell.ours] if cell.check == "rival" else [cell.published, cell.ours]
+        entry = " / ".join(text.number(scale * x, digits) for x in shown)
         if reason := cell.reason:
             reasons += [] if reason in reasons else [reason]
             entry += f" ({chr(ord('a') + reasons.index(reason) % 26)})"
         if cell.failures:
             entry += "†"
+        if cell.verdict == "inconclusive":
+            entry += "?"
         key = tuple(place["row"].values()), tuple(place["column"].values())
         entries[key] = f"{entry} DIFFERS" if cell.verdict == "differs" else entry
     down, across = _in_order([row for row, _ in entries]), _in_order([top for _, top in entries])
@@ -70,6 +96,10 @@ def _as_printed(cells: pd.DataFrame) -> Sheet:
     headings[-1][: len(place["row"])] = [names[name] for name in place["row"]]
     error = f"{100 * cells['se'].max():.2g} points" if in_percent else f"{cells['se'].max():.2g}"
     notes = [f"Published / ours{', in percent' if in_percent else ''}. Our largest SE is {error}."]
+    if others := list(dict.fromkeys(cells["method"][cells["check"] == "rival"])):
+        notes.append(f"The paper lacks {listing(others)}, so those figures are ours alone.")
+    if (cells["verdict"] == "inconclusive").any():
+        notes.append("? Inconclusive: our replicates do not rule out a gross difference.")
     if any("†" in entry for entry in entries.values()):
         notes.append("† Some replicates failed.")
     notes += [
@@ -80,7 +110,7 @@ def _as_printed(cells: pd.DataFrame) -> Sheet:
 
 
 def _heading(name: str, value: str) -> str:
-    return value if value[:1].isalpha() else f"{name} {value}"
+    return value if value[:1].isalpha() or not value else f"{name} {value}"
 
 
 def _in_order(keys: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
@@ -135,7 +165,7 @@ class Experiment(Protocol):
     """What the page shows of an experiment file."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str | None: ...
     @property
     def content(self) -> Mapping[str, Any]: ...
 
@@ -144,29 +174,31 @@ def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame | None, str]], c
     """Markdown with each experiment's readings and any verdicts. The text says how large its run was."""
     overview, sections = [], []
     for experiment, verdicts, size in reproductions:
+        name = str(experiment.name)
         counts = "nothing printed to judge" if verdicts is None else tally(verdicts)
-        overview.append(
-            f"| [{markdown(experiment.name)}](#{experiment.name.lower()}) | {markdown(counts)} |"
-        )
+        overview.append(f"| [{markdown(name)}](#{name.lower()}) | {markdown(counts)} |")
         readings = "\n".join(
             f"- {markdown(str(line))}" for line in experiment.content.get("readings") or ()
         )
-        description = markdown(
-            f"{experiment.content.get('description', experiment.name)}. {size}".strip()
-        )
+        description = markdown(f"{experiment.content.get('description', name)}. {size}".strip())
         sections += [
-            f"## {markdown(experiment.name)}",
+            f"## {markdown(name)}",
             description,
             readings,
             *(() if verdicts is None else map(as_markdown, sheets(verdicts))),
         ]
     introduction = (
         f"`{command}` writes this page.\n\n"
-        "A printed figure **agrees** if it does not differ from ours beyond the Monte Carlo error of both.\n"
-        "Rates get Fisher's exact test, and other measures a z test. They are corrected so that a right\n"
-        "implementation fails a whole reproduction at most 1% of the time. A pooled check looks for a\n"
-        "shift that all cells share. A **known difference** is marked with its reason. It is held to our\n"
-        "own recorded value, and never counts as agreeing.\n\n"
+        "A printed figure **differs** if it is apart from ours beyond the Monte Carlo error of both.\n"
+        "Rates and yes/no metrics get Fisher's exact test, and other measures and averages a z test. They\n"
+        "are corrected so that a right implementation fails a whole reproduction at most 1% of the time.\n"
+        "A pooled check looks for a shift that all cells share. A **known difference** is marked with its\n"
+        "reason. It is held to our own recorded value, and never counts as agreeing.\n\n"
+        "A figure **agrees** only if our replicates could have shown a gross difference, and show none.\n"
+        "For a rate, that is half or twice the printed odds: both must lie beyond our figure, and beyond\n"
+        "the 95% interval that our replicates would give at the printed rate. Where the paper saw under 20\n"
+        "events, it is at least 2 points. For a measure, our SE must be at most twice the paper's, or our\n"
+        "interval within a tenth of the value. Any other figure is **inconclusive**, and is marked ?.\n\n"
         "A claim that a paper makes in words or figures is checked as the inequality shown. It **differs**\n"
         "if that is broken beyond Monte Carlo error. It **agrees** only if the replicates could have\n"
         "refuted it, and their 95% interval rules out a gross breach. For a rate, that is half or twice\n"

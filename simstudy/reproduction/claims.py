@@ -11,6 +11,7 @@ from scipy import stats
 
 from simstudy.errors import require, unknown
 from simstudy.reproduction.evidence import FIGURE_KEYS, Evidence, is_rate
+from simstudy.reproduction.gross import with_odds_times
 from simstudy.reproduction.verdict import Outcome, Verdict, is_usable, outcome_of
 from simstudy.summary.text import varying
 
@@ -138,8 +139,7 @@ def _margin(quantity: _Quantity, sign: int, bound: float, claim: Claim) -> float
     if quantity.of_rates and quantity.is_difference:
         return GROSS_DIFFERENCE
     if quantity.of_rates and 0 <= bound <= 1:
-        odds = bound * 2.0**-sign
-        return abs(odds / (odds + 1 - bound) - bound)
+        return abs(with_odds_times(bound, 2.0**-sign) - bound)
     if claim.at_least is not None and claim.at_most is not None:
         return (claim.at_most - claim.at_least) / 2
     return 0.0  # a measure has no natural scale, so the bound itself must be shown

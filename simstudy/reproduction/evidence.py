@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import unknown
+from simstudy.results import Results
 from simstudy.summary import estimates, measures
 from simstudy.summary.pairs import RATE
 from simstudy.summary.selection import select
-from simstudy.summary.summarised import Summarised
 
 # The keys that choose among the figures of one cell.
 FIGURE_KEYS = ("level", "estimand", "measure")
@@ -38,7 +38,7 @@ class Evidence:
     and its number of `valid` replicates.
     """
 
-    def __init__(self, results: Summarised, levels: Iterable[float] = ()) -> None:
+    def __init__(self, results: Results, levels: Iterable[float] = ()) -> None:
         self.results, tables = results, []
         self._at_level = {level: results.at_level(level) for level in levels} | {
             results.level: results
@@ -48,8 +48,23 @@ class Evidence:
             tables.append(rates.assign(estimate=rates["rejection_rate"], valid=rates["pvalues"]))
             if len(own.measures):
                 counts = rates[["scenario", "method", "level", "replicates", "failures"]]
-                tables.append(own.measures.rename(columns={"replicates": "valid"}).merge(counts))
+                table = own.measures.rename(columns={"replicates": "valid"}).merge(counts)
+                tables.append(
+                    table.assign(is_yes_no=list(map(self._is_yes_no, table.itertuples())))
+                )
         self.figures = pd.concat(tables, ignore_index=True)
+
+    def _is_yes_no(self, row: Any) -> bool:
+        """Whether a figure is the mean of a metric that is only ever true or false."""
+        if row.measure != "mean":
+            return False
+        sample = self.results._estimated[row.scenario, row.method][row.estimand]
+        values = sample["value"][~np.isnan(sample["value"])]
+        return bool(np.isin(values, (0, 1)).all())
+
+    def keep_to(self, methods: set[str] | None) -> None:
+        """Let selections find only these methods, if any are given. `all_figures` has the others too."""
+        self.all_figures, self.figures = self.figures, of_methods(self.figures, methods)
 
     def select(self, where: Mapping[str, Any]) -> pd.DataFrame:
         """By default the rejection rate, or an estimand's mean, at the study's own level."""
@@ -84,17 +99,35 @@ class Evidence:
             total += float(weight @ correlation @ weight)
         return max(total, 0.0)
 
-    def contrast(self, figures: pd.DataFrame, weights: Any) -> tuple[float, float]:
-        """Σ weight × figure, and its standard error. A rate's is Agresti and Coull's, so never zero."""
-        weights = np.broadcast_to(np.asarray(weights, float), len(figures))
+    def errors(self, figures: pd.DataFrame) -> np.ndarray:
+        """The SE of each figure. A rate's is Agresti and Coull's, and so never zero."""
         valid, values = figures["valid"].to_numpy(), figures["estimate"].to_numpy()
         centre = (values.clip(0, 1) * valid + 2) / (valid + 4)
-        errors = np.where(
-            is_rate(figures), np.sqrt(centre * (1 - centre) / valid), figures["mc_se"]
-        )
-        return float(weights @ values), self.variance(figures, weights * errors) ** 0.5
+        of_rates = np.sqrt(centre * (1 - centre) / valid)
+        return np.asarray(np.where(is_rate(figures), of_rates, figures["mc_se"]))
+
+    def contrast(self, figures: pd.DataFrame, weights: Any) -> tuple[float, float]:
+        """Σ weight × figure, and its standard error."""
+        weights = np.broadcast_to(np.asarray(weights, float), len(figures))
+        variance = self.variance(figures, weights * self.errors(figures))
+        return float(weights @ figures["estimate"].to_numpy()), variance**0.5
+
+    def mean(self, figures: pd.DataFrame) -> tuple[float, float]:
+        """One figure, or the average of several, with its standard error."""
+        if len(figures) > 1 or (figures["mc_se"].iloc[0] == 0 and is_rate(figures).all()):
+            return self.contrast(figures, 1 / len(figures))
+        return float(figures["estimate"].iloc[0]), float(figures["mc_se"].iloc[0])
+
+
+def of_methods(cells: pd.DataFrame, methods: set[str] | None) -> pd.DataFrame:
+    """The rows of these methods, or all. One of a method's several tests is called "method: test"."""
+    if methods is None:
+        return cells
+    of_tests = tuple(f"{method}: " for method in methods)
+    return cells[cells["method"].isin(methods) | cells["method"].str.startswith(of_tests)]
 
 
 def is_rate(figures: pd.DataFrame) -> pd.Series:
     """Which figures are shares of their replicates."""
-    return figures["measure"].isin([RATE, *measures.RATES])
+    found = figures["measure"].isin([RATE, *measures.RATES])
+    return found | figures["is_yes_no"].eq(True) if "is_yes_no" in figures else found

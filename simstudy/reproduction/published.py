@@ -1,24 +1,21 @@
-"""Published rates and measures, and how ours are held to them."""
+"""Reading an experiment's published rates and measures."""
 
-import json
-from collections.abc import Iterator, Sequence
+import re
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from simstudy.config.experiments import Experiment
-from simstudy.errors import UsageError, require, unknown
+from simstudy.errors import UsageError, listing, require, unknown
 from simstudy.files.tables import read_table
-from simstudy.reproduction.evidence import FIGURE_KEYS, Evidence, is_rate, of_cell
-from simstudy.reproduction.verdict import Verdict, is_usable, outcome_of
-from simstudy.summary.pairs import RATE
-from simstudy.summary.selection import select
-from simstudy.summary.text import describe_cells, show
+from simstudy.reproduction.evidence import of_cell
+from simstudy.summary.selection import column_of, select
+from simstudy.summary.text import show, varying
 
-_KEYS = ("cells", "replicates", "reasons", "layout", "known_shift")
+_KEYS = ("cells", "replicates", "reasons", "layout", "known_shift", "over")
 
 
 @dataclass(frozen=True)
@@ -33,6 +30,8 @@ class Published:
     known_replicates: int = 0
     mc_se: float | None = None  # by default ours, scaled to its replicates
     rounding: float = 0.0  # how far the printed value may lie from the computed one
+    over: tuple[str, ...] = ()  # the factors over which it is an average
+    size: int = 1  # the number of cells in that
     place: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
@@ -63,7 +62,7 @@ def known_shift(experiment: Experiment) -> KnownShift | None:
 def read_published(
     experiment: Experiment, design: pd.DataFrame, measure: str | None = None
 ) -> list[Published]:
-    """The cells under `published`, each checked to be exactly one cell of the study.
+    """The cells under `published`, each checked to be one cell of the study, or an average.
 
     `measure` is that of them all, if the experiment says so.
     """
@@ -78,7 +77,7 @@ def read_published(
         raise unknown("key under `published`", min(strange), _KEYS)
     rows = section["cells"]
     if isinstance(rows, str):
-        path = experiment.path.parent / rows
+        path = Path(rows)
         require(path.is_file(), f"There is no file {path} with the published cells.")
         rows = read_table(path, missing=("", "na", "nan", "n/a", "null")).frame.to_dict("records")
     require(rows, f"`published` in {experiment.path} has no cells.")
@@ -87,12 +86,27 @@ def read_published(
         try:
             given = {k: v for k, v in row.items() if isinstance(v, list) or not pd.isna(v)}
             cell = _cell({"measure": measure} | given if measure else given, section)
-            matches = len(select(design, of_cell(cell.where)))
-            require(matches == 1, f"{cell.where} matches {matches} cells of the study, not one.")
+            cell = replace(cell, size=_cells_behind(cell, select(design, of_cell(cell.where))))
         except (ValueError, TypeError, AttributeError) as error:
             raise UsageError(f"Published cell {number} of {experiment.path}: {error}") from error
         cells.append(cell)
     return _placed(cells, section.get("layout") or {})
+
+
+def _cells_behind(cell: Published, matches: pd.DataFrame) -> int:
+    """How many they are. They may differ only in the factors that it is an average over."""
+    over = {column_of(matches, name) for name in cell.over}
+    left = [name for name in varying(matches) if name not in over] if len(matches) > 1 else []
+    require(
+        len(matches) == 1 or (len(matches) > 1 and not left),
+        f"{cell.where} matches {len(matches)} cells of the study, not one."
+        + (f" Give its {listing(left)}, or for an average list that under `over`." if left else ""),
+    )
+    require(
+        matches["kind"].nunique() == 1 if "kind" in matches else True,
+        f"{cell.where} would be an average of sizes and powers. Give its `kind`.",
+    )
+    return len(matches)
 
 
 def _cell(row: dict[str, Any], section: dict[str, Any]) -> Published:
@@ -115,13 +129,21 @@ def _cell(row: dict[str, Any], section: dict[str, Any]) -> Published:
     labels = {key[6:]: show(row.pop(key)) for key in list(row) if key.startswith("label.")}
     published, count = value(""), int(row.pop("replicates", section.get("replicates", 0)))
     require(count > 0, "it needs the paper's number of `replicates`.")
-    errors = {key: float(row.pop(key)) for key in ("mc_se", "rounding") if key in row}
+    mc_se, rounding = row.pop("mc_se", None), float(row.pop("rounding", 0))
+    over = row.pop("over", section.get("over", ()))
+    over = re.findall(r"[\w.]+", over) if isinstance(over, str) else list(map(str, over))
     known: tuple[Any, ...] = ()
     if "reason" in row:
         reason, known_count = str(row.pop("reason")), int(row.pop("known_replicates", 0))
         require(known_count > 0, "a known difference needs `known_replicates`.")
         known = section.get("reasons", {}).get(reason, reason), value("known_"), known_count
-    return replace(Published(row, published, count, *known), **errors, place={"labels": labels})  # type: ignore[arg-type]
+    return replace(
+        Published(row, published, count, *known),
+        mc_se=None if mc_se is None else float(mc_se),
+        rounding=rounding,
+        over=tuple(over),
+        place={"labels": labels},
+    )
 
 
 def _placed(cells: list[Published], layout: dict[str, Any]) -> list[Published]:
@@ -145,122 +167,3 @@ def _placed(cells: list[Published], layout: dict[str, Any]) -> list[Published]:
         "The `layout` puts two published cells in one place. Add a column to its rows or columns.",
     )
     return placed
-
-
-def judge_cells(
-    published: Sequence[Published],
-    evidence: Evidence,
-    alpha: float,
-    shift: KnownShift | None = None,
-) -> Iterator[Verdict]:
-    """A test of each cell, Bonferroni-corrected, and then the pooled checks.
-
-    Rates get Fisher's exact test, and other measures a z test. Half of `alpha` goes to the cells and
-    half to the pools.
-    """
-    if not published:
-        return
-    ours = _beside(published, evidence)
-    columns = describe_cells(ours)[1]
-    columns |= {key: list(map(show, ours[key])) for key in FIGURE_KEYS if ours[key].nunique() > 1}
-    for index, (cell, row) in enumerate(zip(published, ours.itertuples(), strict=True)):
-        close = row.usable and _pvalue(row) >= alpha / 2 / len(published)
-        remarks = [f"{row.failures} replicates failed"] if row.failures else []
-        if cell.reason:
-            remarks.append(f"held to our {cell.known_value:.3f}: {cell.reason}")
-        what = " ".join(
-            f"{name}={values[index]}" for name, values in columns.items() if values[index]
-        )
-        yield Verdict(
-            "cell",
-            what or row.method,
-            outcome_of(close, known=bool(cell.reason)),
-            cell.value,
-            row.estimate,
-            row.mc_se,
-            "; ".join(remarks),
-            row.scenario,
-            row.method,
-            row.measure,
-            json.dumps(cell.place),
-            reason=cell.reason or "",
-            failures=row.failures,
-        )
-    yield from _pooled(published, evidence, alpha / 2, shift)
-
-
-def _pooled(
-    published: Sequence[Published], evidence: Evidence, alpha: float, shift: KnownShift | None
-) -> Iterator[Verdict]:
-    """Sizes, powers, measures and known differences apart, so that opposite shifts cannot cancel."""
-    factor = 1 + shift.share if shift else 1
-    ours = _beside([replace(cell, value=cell.value * factor) for cell in published], evidence)
-    pooled = ours[ours["usable"]].groupby(["kind", "measure", "known"])
-    pools = [(key, rows) for key, rows in pooled if len(rows) > 1]
-    for (kind, measure, known), rows in pools:
-        z = _pooled_z(rows, evidence)
-        what = f"mean of {len(rows)} {kind if measure == RATE else measure} cells"
-        theirs, remark, reason = float(rows["theirs"].mean()), f"z = {z:.2f}", ""
-        if shift and not known:
-            theirs, reason = theirs / factor, shift.reason
-            remark += f"; held to a shift of {shift.share:+.2%}: {reason}"
-        yield Verdict(
-            "pooled",
-            f"{what} (against our recorded values)" if known else what,
-            outcome_of(
-                2 * stats.norm.sf(abs(z)) >= alpha / len(pools), known=known or bool(reason)
-            ),
-            theirs,
-            *evidence.contrast(rows, 1 / len(rows)),
-            remark=remark,
-            measure=measure,
-            reason=reason,
-        )
-
-
-def _beside(published: Sequence[Published], evidence: Evidence) -> pd.DataFrame:
-    """Our figure for each published one, with `theirs`, the `gap` between them, and its `spread`."""
-    found = [evidence.select(cell.where) for cell in published]
-    for cell, rows in zip(published, found, strict=True):
-        require(
-            len(rows) == 1,
-            f"The published cell {cell.where} matches {len(rows)} of the study's figures, not one. "
-            "Check its `measure` and `estimand`.",
-        )
-    ours = pd.concat(found, ignore_index=True)
-    theirs, counts = np.array([cell.reference for cell in published]).T
-    given = np.array([None if cell.reason else cell.mc_se for cell in published], float)
-    their_se = np.where(np.isnan(given), ours["mc_se"] * np.sqrt(ours["valid"] / counts), given)
-    common = (ours["estimate"] * ours["valid"] + theirs * counts) / (ours["valid"] + counts)
-    binomial = np.sqrt((common * (1 - common) * (1 / ours["valid"] + 1 / counts)).clip(lower=0))
-    rounding = np.array([cell.rounding for cell in published])
-    theirs = theirs + (ours["estimate"] - theirs).clip(-rounding, rounding).fillna(0)
-    return ours.assign(
-        theirs=theirs,
-        counts=counts.astype(int),
-        gap=ours["estimate"] - theirs,
-        spread=np.where(is_rate(ours), binomial, np.hypot(ours["mc_se"], their_se)),
-        is_rate=is_rate(ours),
-        known=[bool(cell.reason) for cell in published],
-        usable=is_usable(ours),
-    )
-
-
-def _pvalue(row: Any) -> float:
-    if row.is_rate:
-        own, other = round(row.estimate * row.valid), round(row.theirs * row.counts)
-        return float(
-            stats.fisher_exact([[own, row.valid - own], [other, row.counts - other]]).pvalue
-        )
-    if not row.spread > 0:
-        return float(np.isclose(row.estimate, row.theirs))
-    return float(2 * stats.norm.sf(abs(row.gap) / row.spread))
-
-
-def _pooled_z(rows: pd.DataFrame, evidence: Evidence) -> float:
-    """The sum of the cells' z-scores over its SD. The paper's cells share data sets as ours do."""
-    rows = rows[rows["spread"] > 0]
-    if rows.empty:
-        return 0.0
-    variance = evidence.variance(rows, np.ones(len(rows)))
-    return float((rows["gap"] / rows["spread"]).sum() / np.sqrt(max(variance, len(rows))))

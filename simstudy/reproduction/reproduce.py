@@ -15,15 +15,24 @@ from simstudy.plan.sweeps import plugins_from
 from simstudy.plugin import parameters
 from simstudy.reproduction import answers
 from simstudy.reproduction.claims import Claim, judge_claim
-from simstudy.reproduction.evidence import CRITICAL, SOLVED, Evidence, levels_in, of_cell
-from simstudy.reproduction.published import Published, judge_cells, known_shift, read_published
+from simstudy.reproduction.evidence import (
+    CRITICAL,
+    SOLVED,
+    Evidence,
+    levels_in,
+    of_cell,
+    of_methods,
+)
+from simstudy.reproduction.judging import judge_cells
+from simstudy.reproduction.published import Published, known_shift, read_published
+from simstudy.reproduction.rivals import rivals
 from simstudy.reproduction.verdict import FALSE_ALARM, Verdict, outcome_of
+from simstudy.results import Results
 from simstudy.store import layout
 from simstudy.store.admission import admit
 from simstudy.store.records import RunRecord
 from simstudy.summary.rates import design_of
 from simstudy.summary.selection import select
-from simstudy.summary.summarised import Summarised
 
 T = TypeVar("T")
 
@@ -71,7 +80,11 @@ def _section(experiment: Experiment, key: str, cls: type[T]) -> list[T]:
 class Reproduction:
     """An experiment's study and checks. Building it refuses any mistake before work starts."""
 
-    def __init__(self, experiment: Experiment, study: Outlined, *, quick: bool) -> None:
+    def __init__(self, study: Outlined, *, quick: bool, methods: set[str] | None = None) -> None:
+        experiment, self.methods = (
+            study.experiment,
+            methods,
+        )  # those of the paper, if there are others
         require(
             experiment.is_reproduction,
             f"{experiment.name} has no `published`, `claims` or `calculations` to be judged "
@@ -83,12 +96,13 @@ class Reproduction:
         self.claims = [claim for claim in claims if claim.quick or not quick]
         self.skipped = [claim for claim in claims if claim not in self.claims]
         self.study = study
-        self.results: Summarised | None = None
+        self.results: Results | None = None
         self.has_study = bool(claims or experiment.content.get("published"))
         self.question = answers.question_of(experiment) if "solve" in experiment.content else None
         self.published: list[Published] = []
         if self.has_study:
             cells, measure = self._cells()
+            cells = of_methods(cells, methods)
             self.published = read_published(experiment, cells, measure)
             self.shift = known_shift(experiment)
             for claim in self.claims:
@@ -122,9 +136,11 @@ class Reproduction:
         verdicts = [number.judge() for number in self.numbers]
         if self.has_study:
             evidence = self._evidence()
+            evidence.keep_to(self.methods)
             self.results = evidence.results
             share = FALSE_ALARM / (bool(self.published) + bool(self.claims) or 1)
             verdicts += judge_cells(self.published, evidence, share, self.shift)
+            verdicts += rivals(self.published, evidence) if self.published else ()
             verdicts += [judge_claim(c, evidence, share / len(self.claims)) for c in self.claims]
         verdicts += [
             Verdict("claim", c.says, "not run", remark="needs the full run") for c in self.skipped

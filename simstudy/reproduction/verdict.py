@@ -10,7 +10,7 @@ FALSE_ALARM = 0.01
 # A cell in which more than this share of replicates failed is no evidence of anything.
 FAILURES_ALLOWED = 0.01
 
-Outcome = Literal["agrees", "differs", "known difference", "inconclusive", "not run"]
+Outcome = Literal["agrees", "differs", "known difference", "inconclusive", "not run", "not printed"]
 
 
 def outcome_of(close: object, *, known: bool) -> Outcome:
@@ -27,9 +27,9 @@ def is_usable(cells: pd.DataFrame) -> pd.Series:
 
 @dataclass(frozen=True)
 class Verdict:
-    """One published cell, number or claim beside ours."""
+    """One published cell, number or claim beside ours; or the figure of a method that the paper lacks."""
 
-    check: Literal["cell", "pooled", "calculation", "claim"]
+    check: Literal["cell", "pooled", "calculation", "claim", "rival"]
     what: str
     verdict: Outcome
     published: float | None = None

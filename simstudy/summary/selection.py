@@ -60,3 +60,11 @@ def of_measures(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
             raise unknown("measure or metric", name, known)
         chosen.append(rows)
     return pd.concat(chosen)
+
+
+def of_measure_or_kind(figures: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """The rows of one measure. "size" and "power" are the rejection rates that are not of the other kind."""
+    is_rate = figures["measure"] == "rejection_rate"
+    if measure in ("size", "power") and is_rate.any():
+        return figures[is_rate & (figures["kind"] != {"size": "power", "power": "size"}[measure])]
+    return of_measures(figures, [measure])

@@ -110,8 +110,7 @@ def test_a_reproduction_shows_its_verdicts_and_figures(cli):
 
 def test_the_page_has_the_readings_of_a_paper_that_prints_no_results(cli, monkeypatch):
     files = {name: experiments.shipped()[name] for name in ("sahoo_table1", "kriging_comparison")}
-    for module in (experiments, reproduce):
-        monkeypatch.setattr(module, "shipped", lambda: files)
+    monkeypatch.setattr(reproduce, "shipped", lambda: files)
     assert cli("reproduce", "--page", "page.md", "n_jobs=1", "seed=3").status == 0
     page = Path("page.md").read_text("utf-8")
     assert "`simstudy reproduce seed=3 --page FILE` writes" in page

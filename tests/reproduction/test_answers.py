@@ -51,12 +51,12 @@ def test_a_known_shift_is_held_to_its_size(cli):
 def test_critical_values(cli, factor, status):
     cells = [
         {"n": n, "level": level, "value": float(factor * stats.t.ppf(level, float(n) - 1))}
-        for n in (4, 8, 16, "inf")
+        for n in (4, 8, 16, 64, "inf")
         for level in (0.05, 0.95)
     ]
     Path("e.yaml").write_text(
         f"{toy.T_TEST.replace('=', ': ', 1)}\ngenerator: normal_sample\ntest: t_test\nreplicates: 4000\n"
-        "design: {n: [4, 8, 16]}\ncritical_values: {levels: [0.05, 0.95], limit_in: n}\n"
+        "design: {n: [4, 8, 16, 64]}\ncritical_values: {levels: [0.05, 0.95], limit_in: n}\n"
         f"published: {{replicates: 1000000, cells: {cells}}}\n".replace("'inf'", ".inf")
     )
     assert cli("reproduce", "e.yaml", "n_jobs=1").status == status
@@ -71,7 +71,7 @@ def test_critical_values(cli, factor, status):
         "--plot",
         "c.png",
     ).json
-    assert [row["generator.n"] for row in rows] == [4, 8, 16, None]
+    assert [row["generator.n"] for row in rows] == [4, 8, 16, 64, None]
 
 
 def plugins(name):

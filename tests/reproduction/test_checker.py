@@ -11,7 +11,8 @@ import yaml
 import toy
 from simstudy.config.experiments import read_experiment
 from simstudy.reproduction.evidence import Evidence
-from simstudy.reproduction.published import Published, judge_cells
+from simstudy.reproduction.judging import judge_cells
+from simstudy.reproduction.published import Published
 
 
 @pytest.fixture

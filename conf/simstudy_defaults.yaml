@@ -1,15 +1,11 @@
-# The root config. The groups `generator` and `test` come from the plugins' dataclasses, and
-# `experiment` and `paths` from the command line.
+# What holds unless an experiment, a config of the user's own or the command line says otherwise.
 defaults:
   - _self_
-  - generator: null
-  - test: null
-  - experiment: null
-  - backend: local
-  - paths: null
-  - override hydra/job_logging: none
-  - override hydra/hydra_logging: none
+  - override /hydra/job_logging: none
+  - override /hydra/hydra_logging: none
 
+generator: {}
+test: {}
 replicates: 1000
 seed: 0
 level: 0.05          # a test rejects where p <= level
@@ -25,7 +21,8 @@ changed_code: refuse # or recompute, or keep: what to do when a plugin's code ha
 verify: true         # replay a few stored results before they are reused
 progress: true
 out: null            # the store's folder; by default results/EXPERIMENT or results/study
-plugins: []          # Python files to load plugins from
+address: null        # the scheduler of backend=dask, as tcp://HOST:PORT
+objective: null      # the measure that each job returns, for a sweeper such as Optuna's
 # Also design, points, exclude, null, truth and same_draws, which have no defaults.
 
 hydra:
@@ -37,11 +34,14 @@ hydra:
     name: simstudy
     chdir: false
   sweep:
-    subdir: .
+    dir: simstudy-jobs/${simstudy.launch:}  # it is removed once every job has succeeded
+  callbacks:
+    simstudy:
+      _target_: simstudy.cli.jobs.CheckJobs
   help:
     app_name: simstudy run
     template: |
-      usage: simstudy run [-m] [--dry-run] OVERRIDE...
+      usage: simstudy run [-m] [--dry-run] [--config-dir DIR] [--config-name NAME] OVERRIDE...
 
       Run a study. `simstudy list` shows the generators, tests and experiments.
 

@@ -1,0 +1,2 @@
+_target_: lab.f_test
+label: F

@@ -1,0 +1,2 @@
+_target_: lab.alexander_govern
+label: AG
