@@ -30,6 +30,6 @@ for replicates in (1000, 100):
     one = run(f"generator.n=[{SIZES}]", f"replicates={replicates}") - start_up
     many = run("-m", f"generator.n={SIZES}", f"replicates={replicates}") - start_up
     what = f"100 jobs of {replicates:,} t-tests ({many:.1f} s) / one job ({one:.1f} s)"
-    show(what, many / one, "<= 2")
+    show(what, many / one, "times", at_most=2)
 bare = seconds("-c", BARE_HYDRA, "-m", f"+n={SIZES}") - seconds("-c", BARE_HYDRA)
-show("Seconds for 100 jobs of a Hydra program that does nothing", bare, "")
+show("100 jobs of a Hydra program that does nothing", bare, "s")

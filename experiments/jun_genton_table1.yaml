@@ -1,5 +1,5 @@
 description: Size of split_domain on the plane (Jun and Genton, Table 1)
-replicates: 1000
+replicates: 4000  # with the paper's 1,000, one small rate is inconclusive
 # The blocks are the paper's c = 0.5, 1 and 1.5.
 blocks:
   - generator: {name: plane_stationary, rows: 20, range: [2, 5, 8]}
