@@ -9,7 +9,7 @@ Helpers for those who write plugins are in `simstudy.toolkit`.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from simstudy import toolkit
+from simstudy import toolkit as toolkit
 from simstudy.errors import UsageError
 from simstudy.outcome.fits import from_fit
 from simstudy.plan.regions import between
@@ -50,22 +50,9 @@ if TYPE_CHECKING:
     from simstudy.searching.tail import tail_size
     from simstudy.searching.worst import worst_case
     from simstudy.solving import solve
-    from simstudy.toolkit import (
-        Table,
-        freeze,
-        in_python_words,
-        listing,
-        optional,
-        read_table,
-        read_text,
-        require,
-        unknown,
-        unpacked,
-    )
     from simstudy.userdata.applying import apply
     from simstudy.userdata.calibrating import calibrate
 
-# It includes helpers of the toolkit, which earlier releases offered here. `help` leaves them out.
 __all__ = [
     "Calculation",
     "Data",
@@ -81,7 +68,6 @@ __all__ = [
     "Result",
     "Results",
     "Skip",
-    "Table",
     "UsageError",
     "apply",
     "batched",
@@ -93,23 +79,16 @@ __all__ = [
     "describe",
     "drop",
     "dry_run",
-    "freeze",
     "from_config",
     "from_fit",
     "from_frame",
-    "in_python_words",
-    "listing",
     "load",
     "merge",
-    "optional",
     "r_function",
-    "read_table",
-    "read_text",
     "register",
     "replay",
     "report",
     "reproduce",
-    "require",
     "run",
     "shared",
     "shared_rng",
@@ -118,8 +97,6 @@ __all__ = [
     "stream",
     "table",
     "tail_size",
-    "unknown",
-    "unpacked",
     "worst_case",
 ]
 
@@ -148,12 +125,10 @@ _LAZY = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__ and name in toolkit.__all__:
-        return getattr(toolkit, name)
     if name not in _LAZY:
         raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
     return getattr(importlib.import_module(f"simstudy.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, "toolkit"} - {*toolkit.__all__})
+    return sorted([*__all__, "toolkit"])

@@ -11,7 +11,7 @@ from simstudy.files.limits import machine_memory
 from simstudy.files.text import read_text
 from simstudy.plugin.judging import verdict_level
 from simstudy.plugin.protecting import freeze
-from simstudy.wording import in_python_words, option
+from simstudy.wording import option
 
 if TYPE_CHECKING:
     from simstudy.files.archives import in_users_names, unpacked
@@ -23,7 +23,6 @@ __all__ = [
     "Table",
     "chosen_layer",
     "freeze",
-    "in_python_words",
     "in_users_names",
     "listing",
     "machine_memory",

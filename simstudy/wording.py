@@ -1,10 +1,6 @@
 """Naming an option in a message: as a flag on the command line, and as an argument in Python."""
 
-from collections.abc import Callable
 from contextvars import ContextVar
-from typing import TypeVar
-
-F = TypeVar("F", bound=Callable[..., object])
 
 on_command_line = ContextVar("on_command_line", default=False)
 
@@ -47,25 +43,3 @@ def option(name: str, value: object = None, *, python: str | None = None) -> str
 def switch(key: str, on: bool = True) -> str:
     """A config key that is true or false, such as retry_failed=true. Python writes True."""
     return f"{key}={str(on).lower() if on_command_line.get() else on}"
-
-
-def in_python_words(function: F) -> F:
-    """Return the function as it is. Write its messages with `option`.
-
-    Parameters
-    ----------
-    function : callable
-        A function whose messages are also those of a command.
-
-    Returns
-    -------
-    callable
-        The same function. No message is rewritten, since that would also alter the names of users'
-        files and columns in it.
-
-    Examples
-    --------
-    >>> in_python_words(len) is len
-    True
-    """
-    return function

@@ -66,11 +66,3 @@ def test_help_shows_what_a_user_needs_and_no_helper():
     assert "run(generators" in shown
     assert "listing(" not in shown
     assert "listing(" in pydoc.plain(pydoc.render_doc(simstudy.toolkit))
-
-
-def test_helpers_keep_their_older_names():
-    names = {}
-    exec("from simstudy import *", names)
-    older = "Table freeze in_python_words listing optional read_table read_text require unknown unpacked"
-    for name in older.split():
-        assert names[name] is getattr(simstudy, name) is getattr(simstudy.toolkit, name)

@@ -12,7 +12,6 @@ from simstudy_areal.methods.isotropy import Fd, FdCoefficients, Qabe
 from simstudy_areal.methods.robust import ArealIsotropy
 from simstudy_areal.numerics.directions import StepApproximation, bump, step, step_approximation
 from simstudy_areal.numerics.fitting import Fit
-from simstudy_spatial.moved import keep_flat_paths
 
 ArealData.formats = conversions
 
@@ -33,10 +32,3 @@ __all__ = [
     "step",
     "step_approximation",
 ]
-
-keep_flat_paths(
-    __name__,
-    methods="display isotropy",
-    numerics="contiguity determinant directions elimination fitting likelihood model newton",
-    io="formulas frames reader weights",
-)

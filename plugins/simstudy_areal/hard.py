@@ -40,7 +40,7 @@ def _map(layout: str, cells: int, elongation: float, knn: int, seed: int) -> Are
     return Areas(row_standardised(links > 0), centres, x, ("Intercept", "x"), areas.ids)
 
 
-@simstudy.register("hard_areas", replaceable=True)
+@simstudy.register("hard_areas")
 @dataclass(frozen=True)
 class HardAreas(simstudy.Generator):
     """Areal data with the traits of real maps, isotropic unless `even`, `odd` or `stretch` is set.

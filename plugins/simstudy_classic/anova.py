@@ -12,7 +12,7 @@ from simstudy.toolkit import require
 Groups = tuple[np.ndarray, ...]
 
 
-@simstudy.register("normal_groups", replaceable=True)
+@simstudy.register("normal_groups")
 @simstudy.batched
 def normal_groups(
     rng: np.random.Generator,
@@ -63,7 +63,7 @@ def _f_test(statistic: np.ndarray, df1: int, df2: np.ndarray) -> simstudy.Result
     return simstudy.Result(statistic, scipy.special.fdtrc(df1, df2, statistic))  # type: ignore[arg-type]
 
 
-@simstudy.register("anova_f", replaceable=True)
+@simstudy.register("anova_f")
 @simstudy.batched
 def anova_f(groups: Groups) -> simstudy.Result:
     """The F test of one-way analysis of variance, which takes the variances to be equal."""
@@ -72,7 +72,7 @@ def anova_f(groups: Groups) -> simstudy.Result:
     return _f_test(_between(sizes, means) / df1 / (variances @ (sizes - 1) / df2), df1, df2)
 
 
-@simstudy.register("brown_forsythe", replaceable=True)
+@simstudy.register("brown_forsythe")
 @simstudy.batched
 def brown_forsythe(groups: Groups) -> simstudy.Result:
     """Brown and Forsythe's F*, with Satterthwaite's degrees of freedom."""
@@ -83,7 +83,7 @@ def brown_forsythe(groups: Groups) -> simstudy.Result:
     return _f_test(_between(sizes, means) / total, len(sizes) - 1, df2)
 
 
-@simstudy.register("welch_anova", replaceable=True)
+@simstudy.register("welch_anova")
 @simstudy.batched
 def welch_anova(groups: Groups) -> simstudy.Result:
     """Welch's W, which weights each group by the precision of its mean."""
@@ -92,7 +92,7 @@ def welch_anova(groups: Groups) -> simstudy.Result:
     return _f_test(statistic, g - 1, (g**2 - 1) / (3 * spread))
 
 
-@simstudy.register("james", replaceable=True)
+@simstudy.register("james")
 @simstudy.batched
 def james(groups: Groups) -> simstudy.Result:
     """James's first-order test.

@@ -11,7 +11,7 @@ from simstudy.toolkit import require
 Trial = dict[str, np.ndarray]
 
 
-@simstudy.register("survival_trial", replaceable=True)
+@simstudy.register("survival_trial")
 def survival_trial(
     rng: np.random.Generator,
     n: int = 300,
@@ -57,7 +57,7 @@ def _newton(step: Callable[[float], float], start: float) -> float:
     raise ArithmeticError("the fit did not converge")
 
 
-@simstudy.register("exponential_fit", replaceable=True)
+@simstudy.register("exponential_fit")
 def exponential_fit(trial: Trial) -> simstudy.Estimate:
     """The log hazard ratio if each arm's hazard is constant."""
     events = _events(trial)
@@ -65,7 +65,7 @@ def exponential_fit(trial: Trial) -> simstudy.Estimate:
     return simstudy.Estimate(np.log(hazards[1] / hazards[0]), np.sqrt((1 / events).sum()))
 
 
-@simstudy.register("weibull_fit", replaceable=True)
+@simstudy.register("weibull_fit")
 def weibull_fit(trial: Trial) -> simstudy.Estimate:
     """The log hazard ratio by maximum likelihood in Weibull's proportional hazards model."""
     events, logs = _events(trial), np.log(trial["time"])
@@ -91,7 +91,7 @@ def weibull_fit(trial: Trial) -> simstudy.Estimate:
     return simstudy.Estimate(np.log(hazards[1] / hazards[0]), np.sqrt(variance))
 
 
-@simstudy.register("cox_fit", replaceable=True)
+@simstudy.register("cox_fit")
 def cox_fit(trial: Trial) -> simstudy.Estimate:
     """The log hazard ratio by Cox's partial likelihood, with Breslow's rule for ties."""
     treated_events, times = _events(trial)[1], trial["time"][trial["event"]]

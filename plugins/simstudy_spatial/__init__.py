@@ -7,7 +7,6 @@ from simstudy_spatial.data.removal import remove
 from simstudy_spatial.data.stations import bin_stations
 from simstudy_spatial.io import conversions
 from simstudy_spatial.io.reader import GridReader
-from simstudy_spatial.moved import keep_flat_paths
 from simstudy_spatial.numerics.covariances import Pairs
 
 Field.formats = conversions
@@ -23,11 +22,3 @@ __all__ = [
     "bin_stations",
     "remove",
 ]
-
-keep_flat_paths(
-    __name__,
-    data="coordinates field grid hypotheses points removal stations streamed",
-    io="columns gridtables netcdf reader tables timeaxis",
-    numerics="covariances gaussian recursion waves",
-    generators="fitted",
-)

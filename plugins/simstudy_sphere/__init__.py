@@ -1,6 +1,5 @@
 """Random fields on the sphere, tests of their isotropy and axial symmetry, and kriging."""
 
-from simstudy_spatial.moved import keep_flat_paths
 from simstudy_sphere.calculations.accuracy import KlConvergenceRate, KlVariogramError
 from simstudy_sphere.calculations.resolution import ShAccurateDegree, ShFitDegree
 from simstudy_sphere.generators.harmonic import SphereAxial, SphereIsotropic, SphereLandOcean
@@ -32,11 +31,3 @@ __all__ = [
     "SphereProduct",
     "tracy_widom",
 ]
-
-keep_flat_paths(
-    __name__,
-    generators="axial fitted karhunen_loeve product",
-    methods="diagnostics eigenvalue harmonic_test moments prediction turning",
-    calculations="accuracy resolution",
-    numerics="harmonics kriging land projection spectra synthesis tracy_widom",
-)

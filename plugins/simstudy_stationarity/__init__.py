@@ -4,7 +4,6 @@ After Jun and Genton (2012), A test for stationarity of spatio-temporal random f
 spherical domains, Statistica Sinica.
 """
 
-from simstudy_spatial.moved import keep_flat_paths
 from simstudy_stationarity.generators import PlanePaciorek, PlaneStationary, SphereVar1
 from simstudy_stationarity.hard import HardPlane
 from simstudy_stationarity.methods.display import box_plot
@@ -29,9 +28,3 @@ __all__ = [
     "SplitDomain",
     "box_plot",
 ]
-
-keep_flat_paths(
-    __name__,
-    methods="display guan split_domain",
-    numerics="moments planar products splits variances",
-)

@@ -23,7 +23,7 @@ Marginal = Literal[
 ]
 
 
-@simstudy.register("hard_plane", replaceable=True)
+@simstudy.register("hard_plane")
 @dataclass(frozen=True)
 class HardPlane(simstudy.Generator):
     """One Matérn field at fixed sites, with the traits of real ones. It is isotropic unless stretched.

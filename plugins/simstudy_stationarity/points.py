@@ -16,7 +16,7 @@ from simstudy_stationarity.numerics import matern
 from simstudy_stationarity.numerics.patches import Patch
 
 
-@simstudy.register("plane_scattered", replaceable=True)
+@simstudy.register("plane_scattered")
 @dataclass(frozen=True)
 class PlaneScattered(simstudy.Generator):
     """A stationary Gaussian field of variance 1, at sites drawn uniformly in a rectangle.

@@ -24,7 +24,7 @@ from simstudy.plugin import registry
 from simstudy.plugin.batching import batch_size, sample_one, stacked
 from simstudy.plugin.contract import Generator
 from simstudy.plugin.labels import label
-from simstudy.plugin.parameters import ask, copied, values_of
+from simstudy.plugin.parameters import copied, values_of
 from simstudy.plugin.sharing import Replicate, current
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
@@ -45,7 +45,7 @@ def _content(data: Any) -> str:
 
 
 def _sample(generator: Generator, *name: object) -> Any:
-    return ask(generator, lambda plugin: sample_one(plugin, stream(*name)))
+    return sample_one(generator, stream(*name))
 
 
 def _suits(generator: Generator, method: Any) -> bool:
@@ -95,7 +95,7 @@ class _Subject:
     def run_on(self, data: Any) -> None:
         """Run the method on these very data, and not on a copy."""
         with current(Replicate(data, ("check",), values_of(self.generator))):
-            ask(self.plugin, lambda plugin: plugin.run(data, stream("check")))
+            self.plugin.run(data, stream("check"))
 
 
 def same_stream_same_result(subject: _Subject) -> None:
@@ -154,7 +154,7 @@ def picklable(subject: _Subject) -> None:
 def data_of_declared_type(subject: _Subject) -> None:
     """A generator makes what `makes` says, and its properties are a set of names."""
     plugin = subject.plugin
-    data, holds = _sample(plugin, "check"), ask(plugin, lambda each: each.properties())
+    data, holds = _sample(plugin, "check"), plugin.properties()
     _expect(data is not None, "sample() returned None. Return the data set.")
     _expect(
         isinstance(data, plugin.makes or object),

@@ -83,7 +83,7 @@ class Labelled(Generic[P]):
         if self.held.parts:
             record["parts"] = self.held.parts
         if isinstance(plugin, Generator):
-            record.update(parameters.ask(plugin, _declarations))
+            record.update(_declarations(plugin))
             if (streams := draws.draws_of(plugin, self.label)) != [self.label]:
                 record["draws"] = streams
             if same := draws.same_draws_of(plugin):
@@ -182,7 +182,7 @@ def _add_cells(
     if of_data:
         generator = parameters.attached(generator, truths=of_data)
     if statements.has_truths(generator):  # an estimate's truth is chosen from all of them
-        own = flattened(parameters.ask(generator, lambda plugin: plugin.truth()))
+        own = flattened(generator.truth())
         names = (*own, *stated.get("truth", ()), *to_simulate)
         generator = parameters.attached(generator, truth_names=names)
     generator = draws.with_same_draws(generator, block.same_draws)
@@ -248,7 +248,7 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> di
     generator, skipped = scenario.plugin, {}
     try:
         _ = scenario.record  # which asks for all that the generator declares
-        design = parameters.ask(generator, lambda plugin: plugin.design())
+        design = generator.design()
     except Exception as error:
         raise UsageError(f"{scenario.label}: {describe(error)}") from error
     makes = generator.makes
@@ -269,7 +269,7 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> di
             )
         if design is not None:
             try:
-                parameters.ask(method.plugin, lambda plugin: plugin.check(design))
+                method.plugin.check(design)
             except Skip as reason:
                 skipped[method.label] = str(reason)
             except Exception as error:
@@ -280,6 +280,6 @@ def _check(scenario: Labelled[Generator], methods: list[Labelled[Method]]) -> di
 
 def _type_drawn(generator: Generator) -> type | None:
     try:
-        return type(parameters.ask(generator, lambda plugin: sample_one(plugin, stream("trial"))))
+        return type(sample_one(generator, stream("trial")))
     except Exception:  # the run itself will store and show this failure
         return None

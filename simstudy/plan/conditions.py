@@ -1,6 +1,7 @@
 """Conditions and formulas in a scenario's parameters, as text or as functions.
 
-Text is parsed and worked out here. It is never run as Python.
+Text is parsed and worked out here. It is never run as Python. In the conditions of `without`, a name
+may also stand for a column with a value for each replicate.
 """
 
 import ast
@@ -8,17 +9,46 @@ import functools
 import inspect
 import math
 import operator
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from simstudy.errors import UsageError, describe, unknown
-from simstudy.plugin.fallback import Fallback, Older
 
 Formula = str | Callable[..., Any]
 
 
-def _equal(one: Any, other: Any) -> bool:
+def _is_column(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
+def _all_or_any(answers: Iterable[Any], *, needs_all: bool) -> Any:
+    """Like Python's, it stops at a plain answer that decides. Columns are combined row by row."""
+    found: Any = needs_all
+    for answer in answers:
+        if _is_column(answer):
+            found = answer & found if needs_all else answer | found
+        elif bool(answer) != needs_all:
+            return not needs_all
+    return found
+
+
+def _not(answer: Any) -> Any:
+    return ~answer.astype("boolean") if _is_column(answer) else not answer
+
+
+def _is_in(value: Any, values: Any) -> Any:
+    return _all_or_any((_equal(value, each) for each in values), needs_all=False)
+
+
+def _equal(one: Any, other: Any) -> Any:
     """0.1 + 0.2 is 0.3, and a list is the same as a tuple."""
+    if _is_column(one) or _is_column(other):
+        column = one if _is_column(one) else other
+        if column.dtype.kind != "f":
+            return one == other
+        return (one == other) | (abs(one - other) < 1e-12 * abs(column))
     if isinstance(one, float) or isinstance(other, float):
         numbers = isinstance(one, int | float) and isinstance(other, int | float)
         return numbers and math.isclose(one, other, rel_tol=1e-12)
@@ -27,32 +57,41 @@ def _equal(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
+def _real(value: Any) -> Any:
+    """A number as a float, so that no text or list is repeated or formatted by mistake."""
+    return value if _is_column(value) else float(value)
+
+
+def _of_number_or_column(name: str) -> Callable[..., Any]:
+    return lambda x, *more: getattr(np if _is_column(x) else math, name)(x, *more)
+
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
-    ast.Mult: lambda a, b: float(a) * b if not isinstance(a + b, int) else a * b,
+    ast.Mult: lambda a, b: a * b if isinstance(a + b, int) else _real(a) * b,
     ast.Div: operator.truediv,
     ast.FloorDiv: operator.floordiv,
-    ast.Mod: lambda a, b: float(a) % b,
-    ast.Pow: math.pow,
+    ast.Mod: lambda a, b: _real(a) % b,
+    ast.Pow: lambda a, b: a**b if _is_column(a) or _is_column(b) else math.pow(a, b),
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
-    ast.Not: operator.not_,
+    ast.Not: _not,
     ast.Eq: _equal,
-    ast.NotEq: lambda a, b: not _equal(a, b),
+    ast.NotEq: lambda a, b: _not(_equal(a, b)),
     ast.Is: operator.is_,
     ast.IsNot: operator.is_not,
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
-    ast.In: lambda a, b: any(_equal(a, each) for each in b),
-    ast.NotIn: lambda a, b: not any(_equal(a, each) for each in b),
+    ast.In: _is_in,
+    ast.NotIn: lambda a, b: _not(_is_in(a, b)),
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{f.__name__: f for f in (abs, min, max, len, sum)},
-    "round": lambda number, *digits: round(float(number), *digits),  # an int can take for ever
-    **{name: getattr(math, name) for name in ("sqrt", "exp", "log")},
+    "round": lambda number, *digits: round(_real(number), *digits),  # an int can take for ever
+    **{name: _of_number_or_column(name) for name in ("sqrt", "exp", "log")},
 }
 _CONSTANTS = {"true": True, "false": False, "null": None, "inf": math.inf, "pi": math.pi}
 
@@ -103,7 +142,7 @@ def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
     match node:
         case ast.Constant():
             return node.value
-        case ast.Name() | ast.Attribute(value=ast.Name(id="generator" | "test")):
+        case ast.Name() | ast.Attribute(value=ast.Name(id="generator" | "test" | "details")):
             name = node.id if isinstance(node, ast.Name) else ast.unparse(node)
             if name not in values and name not in _CONSTANTS:
                 error = unknown("parameter", name, [key for key in values if "." not in key])
@@ -114,7 +153,7 @@ def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
         case ast.Subscript():
             return of(node.value)[of(node.slice)]
         case ast.BoolOp():
-            return (all if isinstance(node.op, ast.And) else any)(map(of, node.values))
+            return _all_or_any(map(of, node.values), needs_all=isinstance(node.op, ast.And))
         case ast.IfExp():
             return of(node.body if of(node.test) else node.orelse)
         case ast.UnaryOp() if type(node.op) in _OPERATORS:
@@ -124,21 +163,13 @@ def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
         case ast.Compare():
             sides = [of(side) for side in (node.left, *node.comparators)]
             steps = zip(node.ops, sides, sides[1:], strict=False)
-            return all(_OPERATORS[type(op)](a, b) for op, a, b in steps)
+            return _all_or_any((_OPERATORS[type(op)](a, b) for op, a, b in steps), needs_all=True)
         case ast.Call(func=ast.Name(id=name), keywords=[]) if name in _FUNCTIONS:
             return _FUNCTIONS[name](*map(of, node.args))
     raise UsageError(
         f"`{ast.unparse(node)}` is not allowed. Use parameters, numbers, comparisons, arithmetic, "
         f"and, or, not, and the functions {', '.join(_FUNCTIONS)}"
     )
-
-
-def require_small(text: str) -> None:
-    """Refuse a condition for pandas whose constants alone, such as 9**9**9, cannot be worked out."""
-    for node in ast.walk(_parsed(text.replace("`", ""))):
-        is_constant = not any(isinstance(inner, ast.Name) for inner in ast.walk(node))
-        if isinstance(node, ast.BinOp) and is_constant:
-            _value(node, {})
 
 
 def names_in(formula: Any) -> set[str]:
@@ -189,33 +220,23 @@ def _arguments_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
     return list(inspect.signature(function).parameters.values())
 
 
-def called(
-    function: Callable[..., Any], values: Mapping[str, Any], normal: Mapping[str, Any] | None = None
-) -> Any:
-    """Call a function with the values that it names. Any one other argument gets them all.
-
-    `normal` has the older forms of some values, for a function that fails without them.
-    """
+def called(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+    """Call a function with the values that it names. Any one other argument gets them all."""
     named = {key: value for key, value in values.items() if "." not in key}
     arguments = _arguments_of(function)
     others = [p for p in arguments if p.name not in named and p.default is p.empty]
     others = [p for p in others if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     if len(others) > 1:
         raise unknown("parameter", others[1].name, named)
-    older_forms = normal or {}
-
-    def attempt(older: Older) -> Any:
-        whole = _WholeScenario(named | {key: older_forms[key] for key in older})
-        given: dict[str, Any] = {}
-        for each in arguments:
-            if each.kind == each.VAR_KEYWORD:
-                given |= whole
-            elif each.name in whole or each in others:
-                given[each.name] = whole.get(each.name, whole)
-        return function(**given)
-
+    whole = _WholeScenario(named)
+    given: dict[str, Any] = {}
+    for each in arguments:
+        if each.kind == each.VAR_KEYWORD:
+            given |= whole
+        elif each.name in whole or each in others:
+            given[each.name] = whole.get(each.name, whole)
     try:
-        return Fallback(older_forms).call(attempt)
+        return function(**given)
     except _Mistaken:
         raise unknown("parameter", others[0].name, named) from None
 
@@ -231,9 +252,7 @@ def evaluate(
         if isinstance(formula, str):
             return _value(_parsed(formula), {**values, **(normal or {})})
         if callable(formula):
-            return called(
-                formula, values, {k: v for k, v in (normal or {}).items() if "." not in k}
-            )
+            return called(formula, values)
         return formula
     except Exception as error:
         shown = repr(formula) if isinstance(formula, str) else getattr(formula, "__name__", "")

@@ -68,13 +68,19 @@ def _in_full(side: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _as_meant(value: Any, key: str, block: Block) -> Any:
-    """A number without the rounding that np.arange leaves: 0.30000000000000004 is 0.3, and 6e-17 is 0."""
+    return as_meant(value, (parameters.normal_values_of(g).get(key) for g in block.generators))
+
+
+def as_meant(value: Any, others: Iterable[Any]) -> Any:
+    """A number without the rounding that np.arange leaves: 0.30000000000000004 is 0.3, and 6e-17 is 0.
+
+    `others` are all the values of its parameter.
+    """
     if not isinstance(value, float) or not value:
         return value
     # What a subtraction leaves of zero has few binary digits, unlike a small number such as 1e-15.
     if abs(value) < 1e-12 and abs(value.as_integer_ratio()[0]) < 2**12:
-        others = [parameters.normal_values_of(each).get(key) for each in block.generators]
-        numbers = [other for other in others if isinstance(other, int | float)]
+        numbers = [other for other in others if isinstance(other, int | float) and other == other]
         if 0 not in numbers and max(map(abs, numbers)) > 1e-6:
             return 0.0
     if 1e-30 < abs(value) < 1e30 and float(np.float32(value)) == value:  # as Stata saves 0.1
@@ -149,7 +155,7 @@ def kind_of_cell(block: Block) -> str:
     """`kind_of`, for a block of one generator and one method that has not run."""
     (generator,), (method,) = block.generators, block.methods
     stated = null_and_truth_of(block.null, None, values_of_scenario(block, generator))[0]
-    properties = parameters.ask(generator, lambda plugin: plugin.properties())
+    properties = generator.properties()
     hypotheses = getattr(method, "null", None), getattr(method, "implied_by", ())
     return kind_of(stated.get("null"), properties, *hypotheses)
 
@@ -180,10 +186,10 @@ def _number(name: str, value: Any) -> float:
 
 def truths_of(generator: Generator, data: Any) -> dict[str, Any]:
     """The true values that belong to this data set. Those of the whole scenario are None here."""
-    found = dict(parameters.ask(generator, lambda plugin: plugin.truth_of(data)))
+    found = dict(generator.truth_of(data))
     for name, function in vars(generator).get("_given_truths", {}).items():
         values = parameters.values_of(generator) | {"data": data}
-        value = conditions.called(function, values, parameters.normal_forms(generator))
+        value = conditions.called(function, values)
         found |= value if isinstance(value, Mapping) else {name: value}
     return dict.fromkeys(vars(generator).get("_given_truth_names", ())) | flattened(found)
 

@@ -135,16 +135,16 @@ def taken(batch: Any, index: int | slice | np.ndarray) -> Any:
     return _each(batch, lambda array: array[index])
 
 
-def stacked(sets: Sequence[Any], *, keep_lists: bool = True) -> Any:
+def stacked(sets: Sequence[Any]) -> Any:
     """The batch of these data sets, laid out as each of them is.
 
-    A list of arrays stays a list, unless `keep_lists` is off. A list of numbers becomes an array.
+    A list of arrays stays a list. A list of numbers becomes an array.
     """
     first = sets[0]
     if isinstance(first, Mapping):
-        return {k: stacked([each[k] for each in sets], keep_lists=keep_lists) for k in first}
-    if isinstance(first, tuple) or (keep_lists and _is_list_of_parts(first)):
-        items = [stacked(part, keep_lists=keep_lists) for part in zip(*sets, strict=True)]
+        return {k: stacked([each[k] for each in sets]) for k in first}
+    if isinstance(first, tuple) or _is_list_of_parts(first):
+        items = [stacked(part) for part in zip(*sets, strict=True)]
         if hasattr(first, "_fields"):
             return type(first)(*items)
         return tuple(items) if isinstance(first, tuple) else items
@@ -169,7 +169,7 @@ def _is_list_of_parts(data: Any) -> bool:
 
 
 def has_lists(data: Any) -> bool:
-    """Whether `keep_lists` makes a difference in stacking such data sets."""
+    """Whether a data set holds a list of arrays, which stays a list in a batch."""
     if isinstance(data, Mapping):
         return any(map(has_lists, data.values()))
     return any(map(has_lists, data)) if isinstance(data, tuple) else _is_list_of_parts(data)

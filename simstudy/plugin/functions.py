@@ -11,7 +11,6 @@ from simstudy.errors import UsageError, require
 from simstudy.plugin.coercion import LIKE_FLOAT, LIKE_TUPLE, UNTYPED
 from simstudy.plugin.contract import Generator, HypothesisTest, Parameter
 from simstudy.plugin.describing import descriptions
-from simstudy.plugin.fallback import Fallback, Older
 from simstudy.plugin.sharing import current_scenario
 
 _FORMS = {
@@ -34,18 +33,9 @@ class FunctionPlugin:
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, self._made_with, vars(self)
 
-    def _called(self, source: Any, *data: Any, **asked: Any) -> Any:
-        """A call from outside a study. `source` is the stream, which each attempt finds as it was."""
-        normal = vars(self).get("_given_normal", {})
-        state = source.bit_generator.state if normal and source is not None else None
-
-        def attempt(older: Older) -> Any:
-            if older and state:
-                source.bit_generator.state = state
-            arguments = {**self.arguments, **{key: normal[key] for key in older}}
-            return type(self).function(*data, **asked, **arguments)
-
-        return Fallback(normal).call(attempt)
+    def _called(self, *data: Any, **asked: Any) -> Any:
+        """A call from outside a study."""
+        return type(self).function(*data, **asked, **self.arguments)
 
 
 def _unpickled(*made_with: Any) -> Any:
@@ -58,8 +48,8 @@ class FunctionGenerator(FunctionPlugin, Generator):
     def sample(self, rng: Any, batch: int | None = None) -> Any:
         """One data set, or a batch."""
         if batch is None:
-            return self._called(rng, rng=rng)
-        return self._called(rng, rng=rng, batch=batch)
+            return self._called(rng=rng)
+        return self._called(rng=rng, batch=batch)
 
 
 class FunctionMethod(FunctionPlugin, HypothesisTest):
@@ -70,7 +60,7 @@ class FunctionMethod(FunctionPlugin, HypothesisTest):
         asked: dict[str, Any] = {"rng": rng} if "rng" in self.asks_for else {}
         if "scenario" in self.asks_for:
             asked["scenario"] = current_scenario()
-        return self._called(rng, data, **asked)
+        return self._called(data, **asked)
 
 
 def name_of_function(function: Any) -> str:

@@ -7,9 +7,9 @@ import functools
 import itertools
 import math
 import typing
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from simstudy.plugin import registry
 from simstudy.plugin.coercion import LIKE_FLOAT, LIKE_TUPLE, UNTYPED, checked, is_sweep
 from simstudy.plugin.contract import Parameter, Plugin
 from simstudy.plugin.describing import descriptions
-from simstudy.plugin.fallback import Fallback
 from simstudy.plugin.functions import FunctionPlugin, missing_argument
 
 MAX_CELLS = 100_000
@@ -33,8 +32,6 @@ ATTACHED = (
     *("_given_name", "_given_label", "_given_normal"),
     *("_given_truths", "_given_truth_names", "_given_same_draws"),
 )
-
-T = TypeVar("T")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -85,19 +82,6 @@ def normal_forms(plugin: Plugin) -> dict[str, Any]:
 def normal_values_of(plugin: Plugin) -> dict[str, Any]:
     """The parameter values in the form that labels and records have."""
     return values_of(plugin) | normal_forms(plugin)
-
-
-def in_older_form(plugin: Any, keys: Iterable[str]) -> Any:
-    """The plugin with these of its values in their normal form, which release 0.2 handed over."""
-    normal = normal_forms(plugin)
-    changed = {key: normal[key] for key in keys if key in normal}
-    return replaced(plugin, **changed) if changed else plugin
-
-
-def ask(plugin: Any, question: Callable[[Any], T]) -> T:
-    """`question(plugin)`, with the older form of any value on which that fails."""
-    fallback = Fallback(normal_forms(plugin))
-    return fallback.call(lambda older: question(in_older_form(plugin, older)))
 
 
 def replaced(plugin: Any, **changed: Any) -> Any:
@@ -254,9 +238,7 @@ def _instance(cls: Any, values: dict[str, _Value], original: Plugin | None) -> A
     if original is not None and all(v is getattr(original, key) for key, v in given.items()):
         plugin = copied(original)
     else:
-        plugin = Fallback(normal).call(
-            lambda older: _new(cls, given | {key: normal[key] for key in older})
-        )
+        plugin = _new(cls, given)
     if normal:
         vars(plugin)["_given_normal"] = normal
     return plugin

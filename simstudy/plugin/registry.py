@@ -27,7 +27,6 @@ FILE_MODULE_PREFIX = "_simstudy_file_"
 P = TypeVar("P")
 
 _plugins: dict[str, type[Plugin]] = {}
-_replaceable: set[type] = set()
 _broken: dict[str, str] = {}
 # What each plugin file registered, which loading it again restores; and the files being run.
 _registered_by: dict[str, dict[str, type[Plugin]]] = {}
@@ -36,16 +35,13 @@ _loading: list[str] = []
 file_sources: dict[str, tuple[str, str]] = {}
 
 
-def register(name: str, *, replaceable: bool = False) -> Callable[[P], P]:
+def register(name: str) -> Callable[[P], P]:
     """Make a plugin available by name, on the command line and in experiment files.
 
     Parameters
     ----------
     name : str
-        Letters, digits and underscores.
-    replaceable : bool
-        For installed packages: let another plugin take this name. Then adding a plugin cannot break a
-        program that already uses the name.
+        Letters, digits and underscores. Your own plugin takes the place of any other of this name.
 
     Returns
     -------
@@ -75,17 +71,15 @@ def register(name: str, *, replaceable: bool = False) -> Callable[[P], P]:
             complete_docstring(cls)
             cls._registered_as = name
         holder = _plugins.get(name, cls)
-        if replaceable:
-            _replaceable.add(cls)
-            if holder.__module__ != cls.__module__:
-                return plugin
-        if holder.__module__ != cls.__module__ and holder not in _replaceable:
-            # Among the user's own code the latest definition wins, as when a cell is run again.
+        if holder.__module__ != cls.__module__ and _is_installed(cls):
+            # So a package that gains a plugin breaks no program that has that name already.
             require(
                 not _is_installed(holder),
                 f"The name '{name}' is taken by {holder.__module__}. Register {cls.__name__} "
                 "under another name.",
             )
+            return plugin
+        # Among the user's own code the latest definition wins, as when a cell is run again.
         _plugins[name] = cls
         if _loading:
             _registered_by[_loading[-1]][name] = cls

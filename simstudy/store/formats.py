@@ -1,9 +1,9 @@
-"""Rows of an older store format as the current one, and back."""
+"""Rows of an older store format as the current one."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simstudy.outcome.schema import FORMAT, SCHEMA, Failure, schema_of
+from simstudy.outcome.schema import SCHEMA, Failure
 
 # Before format 3, only its message told one kind of failure from another.
 _MESSAGES = {
@@ -29,23 +29,6 @@ def upgraded(table: pa.Table, wanted: list[str]) -> pa.Table:
         else:
             columns[name] = pa.nulls(len(table), kind)
     return pa.table(columns)
-
-
-def downgraded(table: pa.Table, version: int) -> pa.Table:
-    """Rows with only the columns that an older format has."""
-    schema = schema_of(version)
-    columns = {name: table[name] for name in schema.names}
-    return pa.table(
-        columns | {"estimates": _with_fields(table["estimates"], schema.field("estimates").type)}
-    )
-
-
-def oldest_format(table: pa.Table, oldest: int) -> int:
-    """The oldest format, from this one on, that holds these rows without loss."""
-    for version in range(oldest, FORMAT):
-        if upgraded(downgraded(table, version), SCHEMA.names).equals(table):
-            return version
-    return FORMAT
 
 
 def _failures(errors: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -173,14 +173,6 @@ class RunRecord:
         """Every (scenario, method) pair."""
         return [(scenario, m) for scenario, methods in self.cells.items() for m in methods]
 
-    def __getitem__(self, key: str) -> Any:
-        """Earlier releases offered a record as a dict."""
-        return vars(self)[key]
-
-    def get(self, key: str, default: Any = None) -> Any:
-        """A field by its name, as from a dict."""
-        return vars(self).get(key, default)
-
 
 def _cautions_among_notes(run: RunRecord) -> Iterator[CautionRecord]:
     """Formats 1 and 2 tell a caution from a note only by its first words."""

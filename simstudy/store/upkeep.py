@@ -13,7 +13,7 @@ from simstudy.errors import note
 from simstudy.outcome.outcomes import Outcomes
 from simstudy.outcome.schema import FORMAT, Failure
 from simstudy.plan.cells import CellKey
-from simstudy.store import formats, layout, parts
+from simstudy.store import layout, parts
 from simstudy.store.compacting import compact
 from simstudy.store.ranges import Ranges
 
@@ -62,6 +62,7 @@ def take_stock(root: Path) -> Stock:
 
 def set_aside(root: Path, outdated: Callable[[CellKey, pa.Table], np.ndarray]) -> None:
     """Move each file with outdated rows to `superseded/`, and keep its other rows in a new one."""
+    is_changed = False
     for path in parts.list_parts(root):
         kept, seconds, dropped = [], parts.seconds_in(path), 0
         for key, rows in parts.grouped(parts.read_part(path)).by_cell():
@@ -70,7 +71,10 @@ def set_aside(root: Path, outdated: Callable[[CellKey, pa.Table], np.ndarray]) -
             seconds[key] *= 1 - drop.mean()
             kept.append((key, rows.filter(~drop)))
         if dropped:
-            _replace(root, path, in_format_of(root, parts.joined(kept)), seconds)
+            _replace(root, path, parts.joined(kept), seconds)
+            is_changed = True
+    if is_changed:
+        migrate(root)
 
 
 def _replace(root: Path, path: Path, table: pa.Table, seconds: Counter[CellKey]) -> None:
@@ -81,22 +85,18 @@ def _replace(root: Path, path: Path, table: pa.Table, seconds: Counter[CellKey])
     finish_replacements(root)
 
 
-def in_format_of(root: Path, table: pa.Table) -> pa.Table:
-    """Rows as this store holds them. One of an older format stays so, until rows need newer columns.
+def migrate(root: Path) -> None:
+    """Before the first write to a store of an older format, give all its files the current one.
 
-    Its files are then written anew, so that the folder keeps one schema. The caller holds the lock.
+    Each file is replaced atomically, and readers take either kind, so a kill at any point loses
+    nothing. The old files stay in `superseded/`. The caller holds the lock.
     """
     header = layout.read_header(root)
-    needed = formats.oldest_format(table, header["format"])
-
-    def converted(rows: pa.Table) -> pa.Table:
-        return rows if needed == FORMAT else formats.downgraded(rows, needed)
-
-    if needed > header["format"]:
-        for path in parts.list_parts(root):
-            _replace(root, path, converted(parts.read_part(path)), parts.seconds_in(path))
-        layout.write_json(root / "store.json", header | {"format": needed})
-    return converted(table)
+    if header["format"] == FORMAT:
+        return
+    for path in parts.list_parts(root):
+        _replace(root, path, parts.read_part(path), parts.seconds_in(path))
+    layout.write_json(root / "store.json", header | {"format": FORMAT})
 
 
 def finish_replacements(root: Path) -> None:

@@ -19,7 +19,7 @@ from simstudy.store.compacting import compact
 from simstudy.store.locking import has_locks
 from simstudy.store.ranges import Ranges
 from simstudy.store.records import RunRecord
-from simstudy.store.upkeep import finish_replacements, in_format_of
+from simstudy.store.upkeep import finish_replacements, migrate
 
 FLUSH_SECONDS = 5.0
 FLUSH_ROWS = 128_000  # with p-values alone, just too large a file to need joining
@@ -111,6 +111,7 @@ class Writer:
                     self._saved = run
                 self._require_current_code(run)
             finish_replacements(self.root)
+            migrate(self.root)
             for _ in self.catch_up():
                 pass
             pieces = sorted(pieces, key=lambda piece: (piece[0], piece[1].replicate[0]))
@@ -118,7 +119,7 @@ class Writer:
             stored = {key: self.stored[key].copy() for key, _ in pieces}
             fresh = [(key, rows.take(stored[key].take_new(rows.replicate))) for key, rows in pieces]
             if fresh := [(key, rows) for key, rows in fresh if len(rows)]:
-                table = in_format_of(self.root, parts.table_of(fresh))
+                table = parts.table_of(fresh)
                 self._seen.add(parts.write_part(self.root / "replicates", table, seconds))
             self.stored.update(stored)
             compact(self.root)

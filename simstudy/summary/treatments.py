@@ -1,6 +1,7 @@
 """Leaving replicates out, and letting another method stand in. The store itself is never altered."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from simstudy.errors import UsageError, describe, listing, require, unknown
 from simstudy.outcome.outcomes import Entries, Outcomes
 from simstudy.plan import conditions
 from simstudy.plan.cells import CellKey
+from simstudy.plan.designs import from_text
+from simstudy.plan.statements import as_meant
 from simstudy.summary import text
 from simstudy.summary.estimates import Estimated, Sample, counterparts
 from simstudy.summary.rows import Pieces, Rows
@@ -82,9 +85,9 @@ def _renamed(rows: pa.Table, names: Mapping[str, str]) -> pa.Table:
 def meeting(tidier: Tidier, condition: Condition, paired: bool) -> Replicates:
     """The replicates of which some tidy row meets the condition."""
     found = {}
-    for key in tidier.positions:
+    for key, parameters in zip(tidier.positions, _parameters(tidier.design), strict=True):
         rows = tidier.table([key])
-        if len(rows) and (meets := _meets(rows, condition)).any():
+        if len(rows) and (meets := _meets(rows, condition, parameters)).any():
             found[key] = np.unique(rows["replicate"].to_numpy()[meets])
     if not paired:
         return found
@@ -94,28 +97,40 @@ def meeting(tidier: Tidier, condition: Condition, paired: bool) -> Replicates:
     return {key: of_scenario[key[0]] for key in tidier.positions if key[0] in of_scenario}
 
 
-def _meets(rows: pd.DataFrame, condition: Condition) -> np.ndarray:
+def _parameters(design: pd.DataFrame) -> list[dict[str, Any]]:
+    """For each cell, its values as `exclude` sees them, under their full names and their short ones."""
+    cells = design.to_dict("records")
+    for name, short in text.short_names(list(design)).items():
+        others = design[name].tolist()
+        for cell in cells:
+            value = cell[name]
+            if isinstance(value, str) and value.startswith("["):  # a list, as a table spells it
+                with suppress(UsageError):
+                    value = from_text(value, name)
+            cell[name] = cell[short] = as_meant(value, others)
+    return list(cells)
+
+
+def _meets(rows: pd.DataFrame, condition: Condition, parameters: dict[str, Any]) -> np.ndarray:
     """A row for which the answer is unknown, as `converged` is for a failure, does not meet it."""
-    try:
-        if callable(condition):
+    if callable(condition):
+        try:
             answer = condition(rows)
-        else:
-            conditions.require_small(condition)
-            details = [name for name in rows if name.startswith(DETAILS)]
-            others = text.short_names([name for name in rows if name not in details])
-            names = {
-                name.removeprefix(DETAILS): rows[name]
-                for name in details
-                if name.removeprefix(DETAILS) not in rows
-            }
-            names |= {short: rows[name] for name, short in others.items()}
-            names |= {"failed": rows["error"].notna(), "warned": rows["warnings"].notna()}
-            answer = rows.eval(condition, engine="python", resolvers=[names])
-    except Exception as error:
-        raise UsageError(
-            f"The condition cannot be worked out: {describe(error)} Write it like 'not converged', "
-            "'failed or warned', 'wild' or 'se > 10', in the columns of tidy()."
-        ) from error
+        except Exception as error:
+            raise UsageError(f"The condition cannot be worked out: {describe(error)}") from error
+    else:
+        columns = {name: rows[name] for name in rows if name not in parameters}
+        names = {name.removeprefix(DETAILS): column for name, column in columns.items()}
+        names |= columns | parameters
+        names |= {"failed": rows["error"].notna(), "warned": rows["warnings"].notna()}
+        try:
+            answer = conditions.evaluate("without", condition.replace("`", ""), names)
+        except UsageError as error:
+            raise UsageError(
+                f"{error} Others are 'not converged', 'wild' and 'se > 10'."
+            ) from error
+        if isinstance(answer, bool):  # it is about the cell as a whole
+            answer = np.full(len(rows), answer)
     require(
         np.shape(answer) == (len(rows),) and pd.api.types.is_bool_dtype(answer),
         "The condition must be true or false for each row, as 'not converged' or 'warned' is.",

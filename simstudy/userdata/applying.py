@@ -10,7 +10,6 @@ from simstudy.plugin import registry
 from simstudy.plugin.contract import Data, Declined, Estimates, HypothesisTest, Method, Result
 from simstudy.plugin.judging import judging_at
 from simstudy.plugin.labels import label
-from simstudy.plugin.parameters import ask
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.worker.randomness import globals_kept, seed_globals
 from simstudy.worker.single import analysed
@@ -96,7 +95,7 @@ def answer(method: Method, data: Any, *, seed: int, level: float) -> Answer:
             seed_globals(seed, "apply", "method", name)
             outcome = analysed(method, data, (seed, "apply"))
             dict(outcome.details)  # so that those computed on demand get one BLAS thread too
-            broken = list(ask(method, lambda plugin: plugin.check_assumptions(data)))
+            broken = list(method.check_assumptions(data))
     except Declined as error:
         raise Declined(f"{name} declines these data: {error}") from error
     except UsageError as error:
@@ -124,8 +123,8 @@ def refusal_of(method: Method, data: Any) -> UsageError | None:
         if method.takes:
             require(isinstance(data, method.takes), f"it takes {method.takes.__name__} data.")
         if isinstance(data, Data) and (design := data.design()) is not None:
-            ask(method, lambda plugin: plugin.check(design))
-        ask(method, lambda plugin: plugin.check_data(data))
+            method.check(design)
+        method.check_data(data)
     except UsageError as error:
         return error
     return None

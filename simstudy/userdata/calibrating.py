@@ -13,7 +13,7 @@ from simstudy.plan.study import Block, Settings, Study, make_settings
 from simstudy.plan.sweeps import methods_from
 from simstudy.plugin.batching import sample_one
 from simstudy.plugin.contract import Generator, Result
-from simstudy.plugin.parameters import ask, attached, copied, values_of
+from simstudy.plugin.parameters import attached, copied, values_of
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.results import Results
@@ -87,7 +87,7 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
     data, result, broken = answer(method, data, seed=settings.seed, level=settings.level)
     assert isinstance(result, Result)
     with one_blas_thread():
-        generator = ask(method, lambda plugin: plugin.null_model(data))
+        generator = method.null_model(data)
         _require_simulable(generator)
     holds = generator.properties()
     require(

@@ -13,7 +13,6 @@ from simstudy.outcome.collecting import Collector, outcome_in_batch
 from simstudy.outcome.terms import Unreadable
 from simstudy.plugin import batching
 from simstudy.plugin.contract import Declined
-from simstudy.plugin.fallback import AS_GIVEN, Older
 from simstudy.plugin.sharing import Replicate
 from simstudy.plugin.streams import is_unused, stream
 from simstudy.worker.guard import Guard, Trouble, text_of
@@ -21,8 +20,6 @@ from simstudy.worker.methods import MethodAdapter
 from simstudy.worker.sources import IN_A_BATCH, Source
 from simstudy.worker.tasks import Ticket
 
-# Among the values that have an older form: release 0.2 stacked a list of arrays into one array.
-LISTS = "the data's lists"
 # If so many replicates from all over a batch each warn, the others are not tried one by one.
 PROBES = 16
 EXAMINED = 200  # replicates of the first batch are kept for `examining`
@@ -34,7 +31,7 @@ class BatchedMethod(MethodAdapter):
     Attributes
     ----------
     first_batch : tuple or None
-        The early replicates of the first call that worked, their data and its older forms.
+        The early replicates of the first call that worked, and their data.
     """
 
     is_batched = True
@@ -42,7 +39,7 @@ class BatchedMethod(MethodAdapter):
     def __init__(self, plugin: Any, ticket: Ticket, guard: Guard, source: Source) -> None:
         super().__init__(plugin, ticket, guard, source)
         self.size = batching.batch_size(plugin) or batching.ANY_SIZE
-        self.first_batch: tuple[np.ndarray, Replicate, Older] | None = None
+        self.first_batch: tuple[np.ndarray, Replicate] | None = None
         self.rng: Any = None  # the stream of the latest call
         self._next = self.batch_with(guard.task.start)
         self._errors_from_start = 0  # how many replicates from 0 on have all failed
@@ -107,8 +104,6 @@ class BatchedMethod(MethodAdapter):
         numbers, is_part, collector = request
         layout = self.source.layout(int(numbers[0]))
         has_lists = not self.source.is_batched and batching.has_lists(layout)
-        if has_lists and LISTS not in self.fallback.names:
-            self.fallback.names.append(LISTS)
         if (
             (is_part or has_lists)
             and len(numbers) > 1
@@ -116,41 +111,30 @@ class BatchedMethod(MethodAdapter):
         ):
             # At this size, a method that takes the wrong axis would seem to work. `x, y = data` does
             # on two replicates. So the method must first work on one replicate more.
-            older = self._first_that_works(np.append(numbers, numbers[-1]), Collector(self.plugin))
-            self._attempt(numbers, collector, older)
-        else:
-            older = self._first_that_works(numbers, collector)
+            self._call_on(np.append(numbers, numbers[-1]), Collector(self.plugin))
+            self.guard.start_over(self, int(numbers[0]))
+        self._call_on(numbers, collector)
         if self.first_batch is None and self.wanted.start == 0 and len(numbers) > 2:
             early = numbers[:EXAMINED]
-            batch = self.source.batch(early, keep_lists=LISTS not in older)
+            batch = self.source.batch(early)
             batch.data = batching.taken(batch.data, np.arange(len(early)))  # a copy
-            self.first_batch = early, batch, older
+            self.first_batch = early, batch
 
-    def _first_that_works(self, numbers: np.ndarray, collector: Collector) -> Older:
-        try:
-            return self._attempt(numbers, collector, AS_GIVEN)
-        except Exception as error:
-            return self.fallback.after(
-                error, lambda older: self._attempt(numbers, collector, older)
-            )
-
-    def _attempt(self, numbers: np.ndarray, collector: Collector, older: Older) -> Older:
-        self.guard.start_over(self, int(numbers[0]))
-        batch = self.source.batch(numbers, keep_lists=LISTS not in older)
+    def _call_on(self, numbers: np.ndarray, collector: Collector) -> None:
+        batch = self.source.batch(numbers)
         began = time.perf_counter()
-        returned = self.run_on(batch, older)
+        returned = self.run_on(batch)
         if self.guard.task.timed:
             collector.time(numbers.tolist(), time.perf_counter() - began + batch.borrowed_seconds)
         collector.add_batch(numbers, returned, batch.truths)
         if collector is self.collector and self.shown is not None and self.shown in numbers:
             position = numbers.tolist().index(self.shown)
             self.shown_outcome = outcome_in_batch(self.plugin, returned, position, len(numbers))
-        return older
 
-    def run_on(self, batch: Replicate, older: Older) -> Any:
+    def run_on(self, batch: Replicate) -> Any:
         """What the method returns for a batch, whose name gives it its stream."""
         self.rng = stream(*batch.name, "method", self.stream_label)
-        return batch.hand_to(self.call_with(older), self.rng)
+        return batch.hand_to(self.call, self.rng)
 
     def _locate_warnings(self, numbers: np.ndarray, messages: tuple[str, ...]) -> None:
         """Lay a batch's warnings to their replicates. The results stay those of the whole batch."""

@@ -89,8 +89,8 @@ def _slip_of_generator(source: Source) -> str:
 
     def sample() -> Any:
         if source.size is None:
-            return source.sample(0, new_stream)
-        return batching.taken(source.sample(0, new_stream, source.size), 0)
+            return source.call(new_stream())
+        return batching.taken(source.call(new_stream(), source.size), 0)
 
     data = sample()
     after = randomness.next_globals()
@@ -146,7 +146,7 @@ def _draws_once_for_all(source: Source) -> bool:
             spies.append(_Spy(stream(*source.stream_name(0))))
             return spies[-1]
 
-        count = evidence.sketch(source.sample(0, new_stream, batch))[0]
+        count = evidence.sketch(source.call(new_stream(), batch))[0]
         return spies[-1].draws, int(count)
 
     size = min(source.size or 0, 200)
@@ -181,7 +181,7 @@ def _slip_of_batched(method: BatchedMethod) -> str:
     """Run the method on its first batch again, and then with other replicates beside the first few."""
     if method.first_batch is None:
         return ""
-    numbers, batch, older = method.first_batch
+    numbers, batch = method.first_batch
     everything = np.arange(len(numbers))
 
     def outcomes(rows: np.ndarray, *other_name: str) -> tuple[Outcomes, object]:
@@ -190,7 +190,7 @@ def _slip_of_batched(method: BatchedMethod) -> str:
         randomness.seed_globals(*name)
         chosen = Replicate(batching.taken(batch.data, rows), name, batch.scenario)
         collector = Collector(method.plugin)
-        collector.add_batch(np.arange(len(rows)), method.run_on(chosen, older), {})
+        collector.add_batch(np.arange(len(rows)), method.run_on(chosen), {})
         used = method.rng.random(), randomness.next_globals()
         return collector.outcomes(range(len(rows))), used
 

@@ -16,7 +16,6 @@ from simstudy.outcome.messages import without_numbers
 from simstudy.outcome.schema import Failure
 from simstudy.plugin import draws, parameters
 from simstudy.plugin.contract import Skip
-from simstudy.plugin.streams import Streams
 from simstudy.worker import randomness
 from simstudy.worker.tasks import Findings, Remark, Side, Step, Task, Ticket
 from simstudy.worker.watch import Watch, timeout_message
@@ -46,7 +45,6 @@ class Adapter:
 
     side: ClassVar[Side]
     is_batched: ClassVar[bool] = False
-    streams: Streams | None = None  # those of a plain plugin that takes random numbers
 
     def __init__(self, plugin: Any, ticket: Ticket, guard: "Guard") -> None:
         self.plugin = plugin
@@ -100,7 +98,6 @@ class Guard:
         self.task, self.watch, self.raised, self.seeded = task, watch, raised, seeded
         self.findings = Findings()
         self.shared_steps: set[Hashable] = set()  # the keys of those that several methods have
-        self.data_streams: Streams | None = None  # if they were prepared with those of other tasks
         tickets = [task.scenario, *task.methods]
         self.tracker = files.Tracker() if all(t.is_shipped for t in tickets) else files.tracker()
         self.is_watched = bool(watch.timeout or watch.trail or task.fatal)
@@ -169,7 +166,7 @@ class Guard:
             randomness.seed_globals(*name)
 
     def start_over(self, adapter: Adapter, first: int) -> None:
-        """Within a step, undo what a failed call has left."""
+        """Within a step, undo what a trial call has left."""
         self.raised.clear()
         if self.seeded:
             randomness.seed_globals(*adapter.stream_name(first))

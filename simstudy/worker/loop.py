@@ -8,7 +8,6 @@ import time
 
 from simstudy.outcome.outcomes import Outcomes
 from simstudy.worker.methods import MethodAdapter
-from simstudy.worker.quick import ShortCut
 from simstudy.worker.sources import Source
 
 
@@ -18,19 +17,16 @@ def run_loop(source: Source, methods: list[MethodAdapter], wanted: range, deadli
     # on where a task begins and ends, but more data sets may have to be drawn.
     number, stop = _to_draw(methods, wanted)
     all_batched = source.is_batched and {method.is_batched for method in methods} == {True}
-    short_cut = ShortCut(source, methods)
 
     while number < stop:
-        end = short_cut.take(number, stop)
-        if end == number:
-            # The span is one replicate, unless every plugin can take more.
-            end = number + 1
-            if all_batched:
-                end = min(stop, *(method.batch_with(number).stop for method in methods))
+        # The span is one replicate, unless every plugin can take more.
+        end = number + 1
+        if all_batched:
+            end = min(stop, *(method.batch_with(number).stop for method in methods))
 
-            data = source.draw(number)
-            for method in methods:
-                method.analyse(data, number, end)
+        data = source.draw(number)
+        for method in methods:
+            method.analyse(data, number, end)
 
         number = end
         if time.perf_counter() > deadline and wanted.start < number < wanted.stop:

@@ -1,6 +1,5 @@
 """A generator as the loop sees it: a function or a class, plain or batched, behind `draw`."""
 
-import functools
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
@@ -10,16 +9,15 @@ import numpy as np
 from simstudy.identity.evidence import sketch
 from simstudy.plan import statements
 from simstudy.plugin import batching, draws, parameters
-from simstudy.plugin.fallback import AS_GIVEN, Fallback, Older
 from simstudy.plugin.functions import FunctionPlugin
 from simstudy.plugin.protecting import protected
 from simstudy.plugin.sharing import Replicate
-from simstudy.plugin.streams import Streams, stream
+from simstudy.plugin.streams import is_unused, stream
 from simstudy.worker.guard import Adapter, Guard, Trouble
-from simstudy.worker.tasks import Side, Task, Ticket
+from simstudy.worker.tasks import Side, Ticket
 
 SKETCHED = 3  # the store keeps sketches of a scenario's first data sets
-IN_A_BATCH = "In a batch: "  # a warning that cannot be laid to one replicate begins with this
+IN_A_BATCH = "In a batch: "  # it begins a warning that belongs to no single replicate
 
 
 class Source(Adapter):
@@ -43,21 +41,19 @@ class Source(Adapter):
         self.scenario = MappingProxyType(parameters.values_of(plugin))
         self.troubles: dict[int, Trouble] = {}
         self.first: Replicate | None = None
-        self.fallback = Fallback(parameters.normal_forms(plugin))
         self.has_truths = statements.has_truths(plugin)
         is_examined = guard.task.repeat_below > 0 and not ticket.is_shipped
         self.sketched = SKETCHED if is_examined else 1
         self.ignores_its_stream = False  # in replicate 0
-        self.call = self._sampler(AS_GIVEN)
-        self._samplers = {AS_GIVEN: self.call}
+        self.call = self._sampler()
         self._worked_on = range(0)  # the latest batch
-        self._work: dict[tuple[bytes, bool], Any] = {}  # on that batch, and on each of its parts
+        self._work: dict[bytes, Any] = {}  # on that batch, and on each of its parts
 
     def draw(self, number: int) -> Replicate | None:
         """This replicate's data set, or None if drawing it failed."""
         raise NotImplementedError
 
-    def batch(self, numbers: np.ndarray, *, keep_lists: bool = True) -> Replicate:
+    def batch(self, numbers: np.ndarray) -> Replicate:
         """The data sets of replicates that have been drawn, for a batched method."""
         raise NotImplementedError
 
@@ -72,27 +68,9 @@ class Source(Adapter):
         """Whether this replicate has no data."""
         return number in self.troubles and self.troubles[number].failure is not None
 
-    def sample(self, first: int, new_stream: Callable[[], Any], *batch: int) -> Any:
-        """Call the generator. `new_stream` gives its stream as at the start, for each attempt."""
-        try:
-            return self.call(new_stream(), *batch)
-        except Exception as error:
-            return self._sample_again(error, first, new_stream, *batch)
-
-    def _sample_again(
-        self, error: Exception, first: int, new_stream: Callable[[], Any], *batch: int
-    ) -> Any:
-        def attempt(older: Older) -> Any:
-            self.guard.start_over(self, first)
-            if older not in self._samplers:
-                self._samplers[older] = self._sampler(older)
-            return self._samplers[older](new_stream(), *batch)
-
-        return self.fallback.after(error, attempt)
-
-    def _sampler(self, older: Older) -> Callable[..., Any]:
+    def _sampler(self) -> Callable[..., Any]:
         """The generator as a function of its stream, and of the batch's size if it takes one."""
-        plugin = parameters.in_older_form(self.plugin, older) if older else self.plugin
+        plugin = self.plugin
         if not isinstance(plugin, FunctionPlugin):
             return plugin.sample  # type: ignore[no-any-return]
         function, arguments = self.function_of(plugin)
@@ -115,14 +93,13 @@ class Source(Adapter):
         data: Any,
         numbers: np.ndarray,
         truths: list[Mapping[str, Any]],
-        keep_lists: bool = True,
     ) -> Replicate:
         name = self.seed, self.scenario_label, f"replicates {numbers[0]} to {numbers[-1]}"
         batch = Replicate(data, name, self.scenario)
         # The methods take a batch in turn, and share their work on it.
         if int(numbers[0]) not in self._worked_on:
             self._worked_on, self._work = range(numbers[0], numbers[-1] + 1), {}
-        batch.work = self._work.setdefault((numbers.tobytes(), keep_lists), {})
+        batch.work = self._work.setdefault(numbers.tobytes(), {})
         keys = dict.fromkeys(key for each in truths for key in each)
         batch.truths = {key: [each.get(key) for each in truths] for key in keys}
         return batch
@@ -140,12 +117,8 @@ class Source(Adapter):
 class PlainSource(Source):
     """For a generator that draws one data set at a time."""
 
-    streams: Streams
-
     def __init__(self, plugin: Any, ticket: Ticket, guard: Guard) -> None:
         super().__init__(plugin, ticket, guard)
-        prepared = guard.data_streams if self.stream_label == self.label else None
-        self.streams = prepared or data_streams(guard.task, self.stream_label)
         self._drawn: Replicate | None = None
         self._kept: dict[int, Replicate] = {}
         self._kept_from: dict[str, int] = {}  # by method
@@ -162,10 +135,8 @@ class PlainSource(Source):
         return self._drawn
 
     def _draw(self, number: int) -> None:
-        try:
-            data = self.call(self.streams.at(number))
-        except Exception as error:
-            data = self._sample_again(error, number, functools.partial(self.streams.at, number))
+        rng = stream(*self.stream_name(number))
+        data = self.call(rng)
         if self._kept_from or (number == 0 and not self.is_shipped):
             data = protected(data)  # it is needed later, and a generator may refill one array
         self._drawn = self._replicate(data, number)
@@ -173,17 +144,17 @@ class PlainSource(Source):
             self._kept[number] = self._drawn
         if number < self.sketched:
             self._note_early(self._drawn, number)
-            self.ignores_its_stream |= number == 0 and self.streams.is_latest_unused()
+            self.ignores_its_stream |= number == 0 and is_unused(rng)
 
     def keep_from(self, method: str, number: int) -> None:
         self._kept_from[method] = number
         earliest = min(self._kept_from.values())
         self._kept = {n: kept for n, kept in self._kept.items() if n >= earliest}
 
-    def batch(self, numbers: np.ndarray, *, keep_lists: bool = True) -> Replicate:
+    def batch(self, numbers: np.ndarray) -> Replicate:
         sets = [self._kept[number] for number in numbers.tolist()]
-        data = batching.stacked([each.data for each in sets], keep_lists=keep_lists)
-        return self._batch_of(data, numbers, [each.truths for each in sets], keep_lists)
+        data = batching.stacked([each.data for each in sets])
+        return self._batch_of(data, numbers, [each.truths for each in sets])
 
     def layout(self, number: int) -> Any:
         return self._kept[number].data
@@ -232,7 +203,7 @@ class BatchedSource(Source):
         self.troubles[start] = trouble
 
     def _sample_block(self, start: int) -> None:
-        block = self.sample(start, lambda: stream(*self.stream_name(start)), self.size)
+        block = self.call(stream(*self.stream_name(start)), self.size)
         batching.require_batch(block, self.size)
         self._block = block
         for number in range(start, min(self.sketched, self._span.stop)):
@@ -247,7 +218,7 @@ class BatchedSource(Source):
             self.first.truths = replicate.truths
         return replicate
 
-    def batch(self, numbers: np.ndarray, *, keep_lists: bool = True) -> Replicate:
+    def batch(self, numbers: np.ndarray) -> Replicate:
         rows: Any = numbers - self._span.start
         if rows[-1] - rows[0] + 1 == len(rows) and (len(rows) < 2 or rows[-1] > rows[-2]):
             rows = slice(rows[0], rows[-1] + 1)  # which needs no copy
@@ -256,11 +227,6 @@ class BatchedSource(Source):
 
     def layout(self, number: int) -> Any:
         return batching.taken(self._block, 0)
-
-
-def data_streams(task: Task, label: str) -> Streams:
-    """Those of a plain generator."""
-    return Streams((task.seed, label), ("data",), task.stop)
 
 
 def source_of(plugin: Any, ticket: Ticket, guard: Guard) -> Source:

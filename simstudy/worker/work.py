@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 
 from simstudy.identity import files, packages
-from simstudy.plugin import draws, parameters
+from simstudy.plugin import draws
 from simstudy.plugin.batching import batch_size
-from simstudy.plugin.streams import prepare_together
 from simstudy.plugin.threads import one_blas_thread, threads_are_loose
 from simstudy.worker import randomness
-from simstudy.worker.batches import LISTS, BatchedMethod
+from simstudy.worker.batches import BatchedMethod
 from simstudy.worker.examining import examine
 from simstudy.worker.guard import Guard, warnings_recorded
 from simstudy.worker.keeping import KeptScenarios
 from simstudy.worker.loop import outcomes_of, run_loop
-from simstudy.worker.methods import OF_SCENARIO, MethodAdapter, PlainMethod
-from simstudy.worker.sources import Source, data_streams, source_of
+from simstudy.worker.methods import MethodAdapter, PlainMethod
+from simstudy.worker.sources import Source, source_of
 from simstudy.worker.tasks import Bundle, Done, Task, Ticket
 from simstudy.worker.watch import Watch
 
@@ -30,7 +29,6 @@ from simstudy.worker.watch import Watch
 TASK_SECONDS = 10.0
 # After so long, the tasks of a bundle that have not begun are handed back, for other workers.
 BUNDLE_SECONDS = 1.0
-SHORT_TASK = 200  # replicates. The streams of shorter tasks are prepared together
 
 # Plugins stay alive between tasks, and with them any set-up that they have cached.
 _scenario = KeptScenarios().open
@@ -69,9 +67,6 @@ def work(bundle: Bundle, trail: str | None = None) -> list[Done]:
 def _attempt(bundle: Bundle, trail: str | None, seeded: bool) -> tuple[list[Done], bool, bool]:
     """The tasks' results; whether they used the global states; and whether threads were loose."""
     began, done = time.perf_counter(), list[Done]()
-    short = {number: task for number, task in bundle if task.stop - task.start < SHORT_TASK}
-    streams = {number: data_streams(task, task.scenario.label) for number, task in short.items()}
-    prepare_together([(streams[n], range(task.start, task.stop)) for n, task in short.items()])
     with (
         one_blas_thread(),
         warnings_recorded() as raised,
@@ -82,9 +77,7 @@ def _attempt(bundle: Bundle, trail: str | None, seeded: bool) -> tuple[list[Done
             if done and time.perf_counter() - began > min(BUNDLE_SECONDS, task.seconds):
                 done.append(Done(number, task.start))
             else:
-                guard = Guard(task, watch, raised, seeded)
-                guard.data_streams = streams.get(number)
-                done.append(_do(number, task, guard))
+                done.append(_do(number, task, Guard(task, watch, raised, seeded)))
         return done, were_used(), threads_are_loose()
 
 
@@ -96,11 +89,6 @@ def _do(number: int, task: Task, guard: Guard) -> Done:
     span = run_loop(source, methods, range(task.start, task.stop), deadline)
     if task.start == 0:
         examine(guard, source, methods)
-    adapters: list[Source | MethodAdapter] = [source, *methods]
-    for adapter in adapters:
-        _note_older_forms(adapter, source)
-        if adapter.streams:
-            adapter.streams.close()
     outcomes = [outcomes_of(source, method, span) for method in methods]
     guard.findings.tests = {m.label: list(m.collector.tests) for m in methods if m.collector.tests}
     guard.findings.explicit = {m.label for m in methods if m.collector.is_explicit}
@@ -123,21 +111,6 @@ def adapters_of(
         kind = PlainMethod if batch_size(plugin) is None else BatchedMethod
         methods.append(kind(plugin, ticket, guard, source))
     return source, methods
-
-
-def _note_older_forms(adapter: Source | MethodAdapter, source: Source) -> None:
-    for name in sorted(adapter.fallback.needed):
-        given, older = "list", "one array"
-        if name != LISTS:
-            plugin = source.plugin if name.startswith(OF_SCENARIO) else adapter.plugin
-            key = name.removeprefix(OF_SCENARIO)
-            given = type(parameters.values_of(plugin)[key]).__name__
-            older = type(parameters.normal_forms(plugin)[key]).__name__
-        text = (
-            f"{adapter.name} fails with {name} as given ({given}), so it gets the form that "
-            f"simstudy 0.2 gave ({older})."
-        )
-        adapter.guard.findings.notes.append(adapter.remark(text))
 
 
 @contextmanager

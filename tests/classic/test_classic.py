@@ -86,5 +86,5 @@ def test_a_users_plugin_may_take_a_name_that_was_shipped_later(monkeypatch):
 
     monkeypatch.setattr(registry, "_plugins", registry.available())
     simstudy.register("james")(lambda data: 0.25)
-    simstudy.register("james", replaceable=True)(anova.james)
+    simstudy.register("james")(anova.james)
     assert toy.run(tests="james", replicates=1).replicates["pvalue"].item() == 0.25

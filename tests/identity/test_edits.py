@@ -192,7 +192,7 @@ def test_an_edited_file_among_the_parameters_outdates_its_own_scenario_alone():
     with pytest.raises(simstudy.UsageError, match=r"the file b\.txt differs"):
         run(source, generator=both)
     again = run(source, generator=both, changed_code="recompute")
-    assert list(again.catalogue.runs[-1]["changed"]) == ['edited(kind="b.txt")']
+    assert list(again.catalogue.runs[-1].changed) == ['edited(kind="b.txt")']
     assert_frame_equal(again.replicates, run(source, generator=both, out=None).replicates)
 
 

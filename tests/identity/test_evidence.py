@@ -85,7 +85,7 @@ def test_a_changed_method_leaves_the_others_standing(monkeypatch):
     run([Shrunk, "z"])
     monkeypatch.setenv("METHOD", "2")
     again = run([Shrunk, "z"], changed_code="recompute")
-    assert list(again.catalogue.runs[-1]["changed"]) == ["Shrunk"]
+    assert list(again.catalogue.runs[-1].changed) == ["Shrunk"]
 
 
 def test_keep_is_needed_once_and_is_remembered(monkeypatch):
@@ -154,7 +154,7 @@ def test_a_new_version_gets_a_longer_replay(install):
         return toy.run(tests="packaged", plugins="mine.py", replicates=300, out="o")
 
     install("0.1", "0.5")
-    assert run().catalogue.runs[-1]["versions"]["my-method"] == "0.1"
+    assert run().catalogue.runs[-1].versions["my-method"] == "0.1"
     assert not packages.is_own("my_method")
     install("0.2", "1 / 2")
     assert "my-method 0.1 to 0.2). 300 stored results were replayed, and agree" in str(run())

@@ -119,9 +119,9 @@ def test_it_cannot_pass_for_a_run(cli):
 @pytest.mark.parametrize("late", ["1,a,0.5", "007,a,NA", "1,a  b,x", "1, a,0.5"])
 def test_a_large_file_is_read_as_a_small_one(monkeypatch, late):
     Path("t.csv").write_text("n,m,x\n" + "1,a,0.1\n2,b,NA\n" * 15_000 + late + "\n")
-    plain = simstudy.read_table("t.csv").frame
+    plain = simstudy.toolkit.read_table("t.csv").frame
     monkeypatch.setattr(delimited, "LARGE", 0)
-    ours = simstudy.read_table("t.csv").frame
+    ours = simstudy.toolkit.read_table("t.csv").frame
     assert_frame_equal(ours.astype({"n": int}), plain.astype({"n": int}), check_index_type=False)
 
 

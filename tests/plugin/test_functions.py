@@ -13,7 +13,6 @@ from scipy import special, stats
 
 import simstudy
 import toy
-from simstudy.plugin.streams import Streams
 
 
 def normals(rng, n=4, shift=0.0):
@@ -59,25 +58,11 @@ def test_workers_and_resuming_change_nothing():
     )
 
 
-@pytest.mark.parametrize("numbers", [range(5, 9), range(5, 1300)])
-def test_many_streams_at_once_are_the_single_streams(numbers):
-    streams = Streams((3, "a"), ("data",), numbers.stop)
-    for number in numbers:
-        ours, plain = streams.at(number), simstudy.stream(3, "a", number, "data")
-        assert ours.integers(99, dtype=np.uint32) == plain.integers(99, dtype=np.uint32)
-        assert (ours.random(), ours.spawn(1)[0].random()) == (
-            plain.random(),
-            plain.spawn(1)[0].random(),
-        )
-        del ours
-
-
-def test_a_stream_that_somebody_holds_is_not_used_again():
-    streams = Streams((3, "a"), ("data",), 9)
-    held = [streams.at(0), streams.at(1).bit_generator]
-    streams.at(2)
-    assert held[0].random() == simstudy.stream(3, "a", 0, "data").random()
-    assert held[1].random_raw() == simstudy.stream(3, "a", 1, "data").bit_generator.random_raw()
+def test_a_stream_that_the_data_hold_stays_their_own():
+    held = []
+    toy.run(lambda rng: held.append(rng) or rng.random(), lambda x: x, replicates=5, verify=False)
+    expected = simstudy.stream(0, "lambda", 4, "data").random(2)[1]
+    assert expected in [rng.random() for rng in held]
 
 
 def test_lambdas_and_partials_keep_apart():

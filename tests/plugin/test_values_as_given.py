@@ -27,48 +27,16 @@ def mean(data):
     return {"mean": data.mean()}
 
 
-def test_only_the_value_that_needs_it_gets_its_older_form(capsys):
-    results = toy.run(filled, mean, design={"mu": [1.0], "n": [4.0]}, replicates=3)
+def test_a_float_stays_a_float():
+    results = toy.run(filled, mean, design={"mu": [1.0], "n": [4]}, replicates=3)
     assert mean_of(results) == [0.75]
     assert list(results.summary["scenario"]) == ["filled(mu=1)"]
-    (note,) = results.notes
-    assert "fails with n as given (float)" in note
-    assert note in capsys.readouterr().err
 
 
-@dataclass(frozen=True)
-class Counts(simstudy.Generator):
-    n: int = 2
-
-    def sample(self, rng):
-        return np.ones(self.n)
-
-    def truth(self):
-        return {"mean": np.ones(self.n).mean()}
-
-
-@pytest.mark.parametrize(
-    "study",
-    [
-        {"generators": Counts(3.0), "tests": mean},
-        {"generators": partial(lambda rng, k: np.ones({(1, 2): 3}[k]), k=[1, 2]), "tests": mean},
-        {
-            "tests": lambda data, scenario: {"m": np.ones(scenario["n"]).mean()},
-            "design": {"n": [3.0]},
-        },
-        {"tests": partial(lambda data, k: {"m": np.ones(k).mean()}, k=2.0), "design": {"n": [3]}},
-        {
-            "tests": simstudy.batched(lambda d: {"m": d[:, 0, 0]}),
-            "generators": lambda rng: [np.ones(2)],
-        },
-    ],
-)
-def test_what_needs_the_older_form_keeps_working(study):
-    def ones(rng, n):
-        return np.ones(n)
-
-    results = toy.run(**{"generators": ones, "replicates": 3} | study)
-    assert (mean_of(results), results.summary["failures"].sum()) == ([1], 0)
+def test_a_function_that_fails_on_its_values_fails_as_in_a_loop():
+    results = toy.run(filled, mean, design={"mu": [1.0], "n": [4.0]}, replicates=3)
+    assert list(results.summary["failures"]) == [3]
+    assert results.failures["message"][0].startswith("generator: TypeError")
 
 
 def test_a_real_failure_keeps_its_own_message():

@@ -49,7 +49,7 @@ def test_a_compressed_table(suffix, packer):
     packed = packer.compress(long_table().to_csv(index=False).encode())
     Path(f"a.csv.{suffix}").write_bytes(packed)
     np.testing.assert_array_equal(series(f"a.csv.{suffix}"), VALUES)
-    assert len(simstudy.read_table(f"a.csv.{suffix}").frame) == VALUES.size
+    assert len(simstudy.toolkit.read_table(f"a.csv.{suffix}").frame) == VALUES.size
     Path(f"cut.csv.{suffix}").write_bytes(packed[:-9])
     with pytest.raises(simstudy.UsageError, match="cut short"):
         reading(f"cut.csv.{suffix}")

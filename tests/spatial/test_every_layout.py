@@ -270,7 +270,7 @@ def test_a_row_of_units(headings, units, scale):
 def test_a_first_row_of_values_is_no_row_of_units(first):
     rest = "1,normal\n2,normal" if first.endswith("t") else "1,1\n2,2"
     Path("a.csv").write_text(f"size,law\n{first}\n{rest}\n")
-    assert len(simstudy.read_table("a.csv").frame) == 3
+    assert len(simstudy.toolkit.read_table("a.csv").frame) == 3
 
 
 def test_samples_with_the_day_on_which_they_were_taken():

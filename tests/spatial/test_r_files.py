@@ -50,7 +50,7 @@ def test_a_workspace_is_read_whatever_else_it_holds():
     paths = sorted(Path().iterdir())
     assert len(paths) == 7
     for path in paths:
-        found = simstudy.read_table(path)
+        found = simstudy.toolkit.read_table(path)
         assert found.frame.astype(object).fillna("?").to_dict("list") == expected, path
         assert ("Left out base, bytes" in " ".join(found.notes)) == (path.suffix == ".RData")
 
@@ -64,7 +64,7 @@ def test_the_classes_of_r():
     d$lists <- list(1, 1:2)
     save(d, file = "a.RData")
     """)
-    found = simstudy.read_table("a.RData")
+    found = simstudy.toolkit.read_table("a.RData")
     assert list(found.frame.iloc[0]) == ["1981-07-01", 1, "a", 5, -1, 1]
     assert list(found.frame.iloc[1].isna()) == [True, True, False, False, False, False]
     assert "lists" in found.notes[0]
@@ -84,7 +84,7 @@ def test_times_are_those_that_r_shows_unless_the_clocks_change():
         "hours": ["2020-10-25 00:00:00", "2020-10-25 01:00:00"],
     }
     for name, times in expected.items():
-        found = simstudy.read_table(f"{name}.rds")
+        found = simstudy.toolkit.read_table(f"{name}.rds")
         assert list(found.frame["t"].dropna()) == times
         assert ("UTC" in " ".join(found.notes)) == (name == "hours")
 
@@ -154,9 +154,9 @@ def test_a_plain_list_is_a_table_only_where_that_is_clear():
     save(d, settings, file = "beside.rda")
     saveRDS(list(x = 1:3, y = 1:3, a = 1:4, b = 1:4), "two.rds")
     """)
-    assert list(simstudy.read_table("beside.rda").frame) == ["k"]
+    assert list(simstudy.toolkit.read_table("beside.rda").frame) == ["k"]
     with pytest.raises(simstudy.UsageError, match="holds no table"):
-        simstudy.read_table("two.rds")
+        simstudy.toolkit.read_table("two.rds")
 
 
 def test_a_refusal_says_what_was_left_out():
@@ -222,6 +222,6 @@ def test_only_a_file_that_is_cut_short_is_said_to_be():
     for content in (whole[:-40], gzip.decompress(whole)[:-40]):
         Path("c.rds").write_bytes(content)
         with pytest.raises(simstudy.UsageError, match=r"^c\.rds is cut short"):
-            simstudy.read_table("c.rds")
+            simstudy.toolkit.read_table("c.rds")
     with pytest.raises(simstudy.UsageError, match=r"^b\.rds holds no table"):
-        simstudy.read_table("b.rds")
+        simstudy.toolkit.read_table("b.rds")

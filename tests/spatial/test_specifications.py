@@ -238,7 +238,7 @@ def test_stata_labels_do_not_turn_a_count_into_categories():
     )
     labels = {"rooms": {8: "8 or more"}, "arm": {1: "old", 2: "new"}, "size": {1: "few", 2: "few"}}
     table.to_stata("a.dta", write_index=False, value_labels=labels)
-    found = simstudy.read_table("a.dta")
+    found = simstudy.toolkit.read_table("a.dta")
     expected = {"rooms": [1, 2, 8], "arm": ["old", "new", "new"], "size": [1, 2, 3]}
     assert found.frame.drop(columns="name").to_dict("list") == expected
     assert list(found.frame["name"].isna()) == [False, True, False]
@@ -248,7 +248,7 @@ def test_stata_labels_do_not_turn_a_count_into_categories():
 @pytest.mark.parametrize("delimiter", [" ", ","])
 def test_the_headings_of_savetxt(delimiter):
     np.savetxt("a.txt", noise(5, 3), delimiter=delimiter, header=delimiter.join("xyz"))
-    found = simstudy.read_table("a.txt").frame
+    found = simstudy.toolkit.read_table("a.txt").frame
     assert list(found) == ["x", "y", "z"]
     assert_allclose(found, noise(5, 3))
 
@@ -273,4 +273,4 @@ def test_a_dot_for_all_other_columns_is_refused():
 def test_stata_columns_that_become_categories_are_named():
     labels = {"kids": {0: "none", 1: "one"}}
     pd.DataFrame({"kids": [0, 1, 1]}).to_stata("a.dta", value_labels=labels)
-    assert "kids has a label" in simstudy.read_table("a.dta").notes[0]
+    assert "kids has a label" in simstudy.toolkit.read_table("a.dta").notes[0]

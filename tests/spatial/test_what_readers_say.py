@@ -67,14 +67,14 @@ def test_unpacking_stops_at_the_limit_for_a_table(name, monkeypatch):
     monkeypatch.setattr(archives, "MAX_BYTES", 3 * 10**6)  # which must not be reached
     Path(name).write_bytes(gzip.compress(b"1,2\n" * 10**6))
     with pytest.raises(simstudy.UsageError, match=f"^{name} holds more .* limit for a table"):
-        simstudy.read_table(name)
+        simstudy.toolkit.read_table(name)
 
 
 def test_a_table_that_cannot_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "machine_memory", lambda: 10**8)
     Path("a.csv").write_bytes(b"a,b\n" + b"1,2\n" * 10**6)
     with pytest.raises(simstudy.UsageError, match=r"about 2,000,00\d values"):
-        simstudy.read_table("a.csv")
+        simstudy.toolkit.read_table("a.csv")
 
 
 def test_reading_in_pieces_changes_nothing(monkeypatch):
@@ -83,7 +83,7 @@ def test_reading_in_pieces_changes_nothing(monkeypatch):
     Path("a.csv").write_text(f"A title\n{text}# a remark\na;b;c\n1;2;3\nSource: our own survey\n")
     for at_a_time in (3000, 10**9):
         monkeypatch.setattr(cells, "_AT_A_TIME", at_a_time)
-        found = simstudy.read_table("a.csv")
+        found = simstudy.toolkit.read_table("a.csv")
         assert np.array_equal(found.frame, [*values, [1, 2, 3]])
         for words in ("comments in line 20003", "headings in line 20004", "text in line 20006"):
             assert words in " ".join(found.notes)

@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import simstudy
 import toy
+from simstudy.store import parts, upkeep
 
 # Written by the release that brought in this format. It is never written again.
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -114,22 +115,31 @@ def test_a_store_of_format_3_opens_whole():
     assert results.tidy()["seconds"].count() == 120
 
 
-def test_format_1_is_migrated_once_rows_need_the_newer_fields():
-    before = simstudy.load(shutil.copytree(FORMAT_1, "old"))
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_an_older_store_is_migrated_whole_at_its_first_write(version, is_killed, monkeypatch):
+    source = FORMAT_1.with_name(f"format_{version}")
+    before = simstudy.load(shutil.copytree(source, "old"))
     rows, seed = before.replicates, before.catalogue.seed
+    assert json.loads(Path("old/store.json").read_text())["format"] == version
 
-    def add(name, **fields):
-        method = {name: lambda data: simstudy.Estimate(data, 1, **fields)}
-        toy.run(lambda rng: rng.random(), method, replicates=3, seed=seed, out="old")
-        assert len(pd.read_parquet("old/replicates")) == len(simstudy.load("old").replicates)
-        return json.loads(Path("old/store.json").read_text())["format"]
+    def add():
+        toy.run(lambda rng: rng.random(), {"new": lambda x: x}, replicates=3, seed=seed, out="old")
 
-    assert (add("plain"), add("with_df", df=4)) == (1, 2)
-    after = simstudy.load("old")
-    assert_frame_equal(after.replicates.query("scenario != 'lambda'").reset_index(drop=True), rows)
-    assert list(after.tidy()["df"].dropna()) == [4, 4, 4]
-    assert add("with_null", null=1) == 3
-    assert_frame_equal(
-        simstudy.load("old").replicates.query("method != 'with_null'").reset_index(drop=True),
-        after.replicates,
-    )
+    def kept():
+        return simstudy.load("old").replicates.query("method != 'new'").reset_index(drop=True)
+
+    if is_killed:  # as the first old file has just been set aside
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+            patch.setattr(upkeep, "finish_replacements", kill_if_staged)
+            add()
+        assert_frame_equal(kept(), rows)
+    add()
+    assert json.loads(Path("old/store.json").read_text())["format"] == 3
+    assert len(pd.read_parquet("old/replicates")) == len(rows) + 3
+    assert_frame_equal(kept(), rows)
+
+
+def kill_if_staged(root):
+    if parts.waiting_replacements(root):
+        raise KeyboardInterrupt

@@ -173,6 +173,8 @@ RELEASE = Path(__file__).with_name("release_0_2")
 @pytest.fixture
 def recorded_study(monkeypatch):
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+    script = Path("recorded_study.py")  # with the changelog's step for a float that must be whole
+    script.write_text(script.read_text("utf-8").replace('"n": 6.0', '"n": 6'), "utf-8")
     monkeypatch.syspath_prepend(Path.cwd())
     yield importlib.import_module("recorded_study")
     del sys.modules["recorded_study"]
@@ -184,8 +186,8 @@ def test_a_store_of_release_0_2_resumes_with_the_numbers_of_that_release(recorde
     with warnings.catch_warnings(record=True):
         results = recorded_study.run(130, out="store", n_jobs=n_jobs)
     assert any("stored results were replayed, and agree" in note for note in results.notes)
-    assert before.items() < toy.files_in("store/replicates").items()
-    assert json.loads(Path("store/store.json").read_text())["format"] == 2
+    assert set(before.values()) <= set(toy.files_in("store/superseded").values())
+    assert json.loads(Path("store/store.json").read_text())["format"] == 3
 
     expected, stored = pd.read_parquet("replicates_130.parquet"), results.replicates
     columns = ["scenario", "method", "replicate", "statistic", "pvalue", "details"]

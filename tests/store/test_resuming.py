@@ -56,8 +56,8 @@ def test_changed_code_is_refused_or_set_aside():
 def test_the_store_records_its_origin():
     results = toy.run(replicates=5, out="o")
     (run,) = results.catalogue.runs
-    assert run["config"]["replicates"] == 5
-    assert run["versions"]["numpy"] == np.__version__
+    assert run.config["replicates"] == 5
+    assert run.versions["numpy"] == np.__version__
     assert (results.timings["seconds"] > 0).all()
     assert {path.suffix for path in toy.files_in("o")} <= {".json", ".parquet", ""}
 

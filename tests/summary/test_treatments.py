@@ -211,3 +211,33 @@ def test_on_the_command_line(results, cli, words, shown):
     with open("own.py", "w") as file:
         file.write("def large(rows): return rows.estimate > 1")
     assert shown in cli(*words.split()).out
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "shift == 0.3",
+        "shift == 0",
+        "generator.shift in [0.1, 0.3]",
+        "pair == [1, 2] and shift > 0.3",
+    ],
+)
+def test_without_and_exclude_read_a_condition_alike(condition):
+    def sample(rng, shift=1.0, pair=(1, 2)):
+        return rng.normal(shift, 1, 4)
+
+    design = {"shift": list(np.arange(-0.3, 0.45, 0.1)), "pair": [(1, 2), (3, 4)]}
+    left = toy.run(sample, design=design, replicates=3).without(condition).summary
+    excluded = toy.run(sample, design=design, replicates=3, exclude=condition).summary
+    assert list(left.query("replicates > 0")["scenario"]) == list(excluded["scenario"])
+    assert len(excluded) < 16
+
+
+def test_a_condition_on_the_replicates_is_worked_out_row_by_row():
+    results = toy.run(tests="mean", replicates=200)
+    rows = results.tidy()
+    expected = (rows["estimate"].abs() ** 2 > 2 * rows["se"] ** 2) | rows["replicate"].between(3, 5)
+    left = results.without(
+        "abs(estimate) ** 2 > 2 * se ** 2 or not (replicate < 3 or replicate > 5)"
+    )
+    assert list(left.tidy()["replicate"]) == list(rows["replicate"][~expected])

@@ -20,7 +20,7 @@ SECTORS = 8
 MOST_LEFTOVER = 0.1  # on elongated cells; see `RobustScore.leftover`. It was chosen by simulation
 
 
-@simstudy.register("areal_isotropy", replaceable=True)
+@simstudy.register("areal_isotropy")
 @dataclass(frozen=True)
 class ArealIsotropy(simstudy.HypothesisTest):
     """Isotropy of areal data, also with unequal variances, heavy tails, a trend or elongated cells.

@@ -26,7 +26,7 @@ def _about(default: Any, meaning: str) -> Any:
     return field(default=default, metadata={"help": meaning})
 
 
-@simstudy.register("hard_field", replaceable=True)
+@simstudy.register("hard_field")
 @dataclass(frozen=True)
 class HardField(simstudy.Generator):
     """Fields on the sphere that are not Gaussian, or not AR(1) in time, isotropic unless stretched.

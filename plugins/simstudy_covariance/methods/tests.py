@@ -164,7 +164,7 @@ def _instruments(
     return Instruments.of(isotropic, geometry.Sites(points), with_gains=with_gains)
 
 
-@simstudy.register("cov_isotropy", replaceable=True)
+@simstudy.register("cov_isotropy")
 @dataclass(frozen=True)
 class CovIsotropy(_CovarianceTest):
     """Isotropy on any set of sites, also with heavy tails and several time scales.
@@ -232,7 +232,7 @@ def _axial(rows: tuple[float, ...], n_lon: int, contrasts: bool) -> Axial:
     return Axial.of(np.array(rows), n_lon, contrasts=contrasts)
 
 
-@simstudy.register("cov_axial", replaceable=True)
+@simstudy.register("cov_axial")
 @dataclass(frozen=True)
 class CovAxial(_CovarianceTest):
     """Axial symmetry on whole circles of latitude, also with heavy tails and several time scales.

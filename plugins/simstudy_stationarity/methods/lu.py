@@ -32,7 +32,7 @@ def frequency_pairs(rows: int, columns: int, symmetry: str) -> np.ndarray:
     return np.asarray(np.array([tops, bottoms]) * np.array([[columns // g], [rows // g]]))
 
 
-@simstudy.register("lu_symmetry", replaceable=True)
+@simstudy.register("lu_symmetry")
 @dataclass(frozen=True)
 class LuSymmetry(simstudy.HypothesisTest):
     """Symmetry of a stationary field on a complete planar grid (Lu and Zimmerman, 2005).

@@ -24,7 +24,7 @@ def _analysis_of(data: Field) -> Analysis:
     return Analysis.of(data)
 
 
-@simstudy.register("planar_isotropy", replaceable=True)
+@simstudy.register("planar_isotropy")
 @dataclass(frozen=True)
 class PlanarIsotropy(simstudy.HypothesisTest):
     """Isotropy of one field at any sites or on a grid, also if it is skewed, patchy or has a trend.

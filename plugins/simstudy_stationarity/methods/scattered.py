@@ -259,7 +259,7 @@ def _details(
     }
 
 
-@simstudy.register("guan_scattered", replaceable=True)
+@simstudy.register("guan_scattered")
 @dataclass(frozen=True)
 class GuanScattered(_ScatteredTest):
     """Isotropy of one field at evenly scattered sites, by its semivariogram (Guan et al., 2004).
@@ -324,7 +324,7 @@ class GuanScattered(_ScatteredTest):
         return simstudy.Result(statistic, pvalues[self.reference], details)
 
 
-@simstudy.register("maity_isotropy", replaceable=True)
+@simstudy.register("maity_isotropy")
 @dataclass(frozen=True)
 class MaityIsotropy(_ScatteredTest):
     """Isotropy of one field on any layout of sites, by its covariance (Maity and Sherman, 2012).
