@@ -33,6 +33,9 @@ hydra:
   job:
     name: simstudy
     chdir: false
+    config:
+      override_dirname:
+        exclude_keys: [out, experiment]
   sweep:
     dir: simstudy-jobs/${simstudy.launch:}  # it is removed once every job has succeeded
   callbacks:

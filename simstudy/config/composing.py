@@ -128,7 +128,7 @@ def _explained(error: Exception) -> UsageError:
         r"(?:Ambiguous value for argument|Sweep parameters) '(.*?)'( 1\.| req)", text
     ):
         return UsageError(_needs_multirun(found[1]))
-    return UsageError(text)
+    return UsageError(text.removeprefix(f"In '{PRIMARY}': "))
 
 
 def _needs_multirun(override: str) -> str:

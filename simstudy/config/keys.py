@@ -13,8 +13,9 @@ BLOCK_KEYS = (*SIDES, *DESIGN_KEYS, "replicates")
 PAPER_KEYS = ("description", "figures", "readings", "published", "claims", "calculations")
 KEYS = {*SETTINGS, *BLOCK_KEYS, "experiment", "plugins", "objective"}  # for the command line
 FILE_KEYS = {*KEYS, *PAPER_KEYS, "blocks", "quick", "solve", "critical_values", "vars", "hydra"}
-# Keys that simstudy fills itself: the path of the experiment, and what +test=NAME has chosen.
-EXPERIMENT_FILE, ADDED = "experiment_file", "added"
+# Keys that simstudy fills itself: the path of the experiment, what +test=NAME has chosen, and those of
+# the user's own options that a file names.
+EXPERIMENT_FILE, ADDED, OPTIONS = "experiment_file", "added", "named_options"
 
 
 def side_with(parameter: str) -> str | None:

@@ -16,6 +16,7 @@ from hydra.errors import HydraException
 
 from simstudy.config.keys import ADDED, KEYS, SIDES
 from simstudy.config.source import Project
+from simstudy.config.studies import first_file
 from simstudy.errors import UsageError, require
 from simstudy.plan.study import DESIGN_KEYS
 
@@ -39,8 +40,10 @@ class CommandLine:
             key, equals, value = word.partition("=")
             require(equals or key[:1] == "~", f"'{word}' is not an override. Write KEY=VALUE.")
             line._add(re.sub(r"^([+~]*)estimator\b", r"\1test", key), value)
-        if line.config_name and not line.project.folders:
-            line.project.folders.append(os.getcwd())
+        name = line.config_name  # it may be a path, and its groups then lie beside it
+        if name and (file := line.project.file_of(name) or first_file([Path(name).expanduser()])):
+            line.project.folders.insert(0, str(file.parent))
+            line.config_name = file.stem
         line.project.load()
         for override in line.overrides:
             parsed(override)
@@ -67,6 +70,7 @@ class CommandLine:
         elif bare in SIDES:
             self._add_choice(key, value)
         else:
+            project.replaced.extend([bare] if bare == "design" else [])
             self.overrides.append(_quoted_override(key, value))
 
     def _add_experiments(self, value: str) -> None:

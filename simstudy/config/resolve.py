@@ -18,6 +18,7 @@ from simstudy.config.keys import (
     BLOCK_KEYS,
     EXPERIMENT_FILE,
     FILE_KEYS,
+    OPTIONS,
     PAPER_KEYS,
     SETTINGS,
     SIDES,
@@ -62,11 +63,8 @@ class Job:
                 typed |= {key} if value.keys() & {"name", "chain", "_target_"} else set()
             elif not override.is_delete() and not override.package:
                 typed.add(key)
-        values = {
-            key: hydra.job.get(key)
-            for key in ("name", "num", "id", "override_dirname")
-            if key in hydra.job
-        }
+        own: Any = OmegaConf.to_container(hydra.job)
+        values = {key: own.get(key) for key in ("name", "num", "id", "override_dirname")}
         return cls(typed, dict(hydra.runtime.choices), values)
 
 
@@ -113,7 +111,8 @@ def to_outlines(config: DictConfig, job: Job, *, quick: bool = False) -> Outline
         node, added = root.get(side), (root.get(ADDED) or {}).get(side)
         if isinstance(node, dict) and isinstance(node.get("name"), str):
             node = node | {"name": links.value(node["name"])}
-        sides.append(Side(side, job.typed, job.choices).of_blocks(node, added, blocks))
+        options = (root.get(OPTIONS) or {}).get(side) or {}
+        sides.append(Side(side, job.typed, job.choices, options).of_blocks(node, added, blocks))
     outlines = []
     for block, generators, tests in zip(blocks, *sides, strict=True):
         said = links.value(_said_of(block, root, job))
@@ -144,7 +143,8 @@ def to_outlines(config: DictConfig, job: Job, *, quick: bool = False) -> Outline
 def _refuse_unknown_keys(root: dict[str, Any], job: Job) -> None:
     """A key of the user's own is a value for interpolation. One that nothing uses may be a slip."""
     used = set(re.findall(r"\w+", " ".join(re.findall(r"\$\{[^}]*", str(root)))))
-    for key in map(str, root.keys() - FILE_KEYS - {EXPERIMENT_FILE, ADDED} - used):
+    used |= {re.split("[./]", group.rpartition("@")[2])[0] for group in job.choices}
+    for key in map(str, root.keys() - FILE_KEYS - {EXPERIMENT_FILE, ADDED, OPTIONS} - used):
         is_misspelt = difflib.get_close_matches(key, FILE_KEYS, 1, 0.8) or side_with(key)
         if key not in job.typed or is_misspelt:
             raise unknown_key(key)

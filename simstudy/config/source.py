@@ -37,7 +37,7 @@ class Project:
     folders, plugins : list of str
         The user's folders of configs, and plugin files.
     replaced : list of str
-        The sides for which it chooses plugins, in place of those that the files name.
+        Of generator, test and design, those that it gives whole, in place of the files' own.
     deleted : list of str
         The keys that it deletes with ~.
     """

@@ -31,11 +31,14 @@ class Side:
         The keys that the command line has set, such as test.degree.
     choices : mapping
         The option that Hydra has chosen for each group, such as {"test@test.a": "welch"}.
+    options : mapping
+        The user's own options that a block may name.
     """
 
     name: str
     typed: set[str]
     choices: Mapping[str, str | None]
+    options: Mapping[str, Any]
 
     def of_blocks(self, node: Any, added: Any, blocks: list[dict[str, Any]]) -> list[list[Spec]]:
         """The plugins of each block: its own, or else those of `node`; and any that were `added`.
@@ -66,6 +69,8 @@ class Side:
     def _specs(self, node: Any, path: str, *, is_option: bool = False) -> list[Spec]:
         if isinstance(node, list):
             return [spec for item in node for spec in self._specs(item, "")]
+        if isinstance(node, str) and node in self.options:
+            node = {"name": [node], node: self.options[node]}
         node = dict(node) if isinstance(node, dict) else {"name": node}
         if "name" not in node and isinstance(node.get("chain"), list):
             node["name"] = chains.JOIN.join(map(str, node.pop("chain")))

@@ -1,5 +1,6 @@
 """A file that describes a study, such as an experiment, in the form that Hydra takes."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 from simstudy.config.files import literal, shipped, shipped_folder, singular
-from simstudy.config.keys import EXPERIMENT_FILE, PAPER_KEYS, SIDES
+from simstudy.config.keys import EXPERIMENT_FILE, OPTIONS, PAPER_KEYS, SIDES
 from simstudy.errors import require
 from simstudy.plugin import registry
 
@@ -82,9 +83,28 @@ class StudyFile:
                 own = options_among(side, names, self.is_plugin, f"{side}.")
                 position = defaults.index("_self_")
                 defaults[position:position] = [f"/simstudy_no_{side}", *own]
+        defaults[:0] = self._options_of_blocks(content)
+        # A whole design that is typed replaces the file's. Hydra cannot merge a list and a mapping.
+        if "design" in replaced and isinstance(content.get("design"), list | dict):
+            del content["design"]
         for key in deleted:
             _delete_within_lists(content, key)
         return content | {"defaults": defaults}
+
+    def load_plugins(self) -> None:
+        """Those that it names, and those of the files that it includes."""
+        content = self._with_whole_paths(read_yaml(self.path))
+        for entry in content.get("defaults") or ():
+            if isinstance(entry, str):
+                self._included(entry)
+
+    def _options_of_blocks(self, content: dict[str, Any]) -> list[str]:
+        """The entries that load the user's own options, where a block names them."""
+        entries = []
+        for block, side in itertools.product(_blocks_in(content), SIDES):
+            names = block.get(side) if isinstance(block.get(side), list) else [block.get(side)]
+            entries += options_among(side, names, self.is_plugin, f"{OPTIONS}.{side}.")
+        return list(dict.fromkeys(entries))
 
     def _with_whole_paths(self, content: dict[str, Any]) -> dict[str, Any]:
         """Its files are looked for beside it, and then in the current folder. Plugins are loaded."""
@@ -98,11 +118,9 @@ class StudyFile:
             for path in paths:
                 registry.load_file(str(path))
             content["plugins"] = literal(paths)
-        for holder in (content, content.get("quick")):
-            blocks = holder.get("blocks") if isinstance(holder, dict) else None
-            for block in (holder, *(blocks if isinstance(blocks, list) else ())):
-                if isinstance(block, dict) and "design" in block:
-                    block["design"] = found(block["design"])
+        for block in (content, content.get("quick"), *_blocks_in(content)):
+            if isinstance(block, dict) and "design" in block:
+                block["design"] = found(block["design"])
         published = content.get("published")
         if isinstance(published, dict) and isinstance(published.get("cells"), str):
             published["cells"] = str(self.path.parent / published["cells"])
@@ -142,10 +160,14 @@ class StudyFile:
 
     def _included(self, name: str) -> str:
         """The entry for another file: a shipped experiment, or for an experiment one beside it."""
-        file = self._beside(name)
-        if name == "_self_" or "@" in name or (file and not self._is_experiment):
+        if name == "_self_" or "@" in name:
             return name
-        file = file or shipped().get(name.lstrip("/").removeprefix("experiment/"))
+        beside = self._beside(name)
+        file = beside or shipped().get(name.lstrip("/").removeprefix("experiment/"))
+        if file:  # Hydra reads it later than this one, which may name its plugins
+            StudyFile(file, name, self.is_plugin).load_plugins()
+        if beside and not self._is_experiment:
+            return name
         require(
             file or name.startswith("/") or not self._is_experiment,
             f"`defaults` in {self.path} names {name}, but there is no file {name}.yaml beside it.",
@@ -153,10 +175,16 @@ class StudyFile:
         return f"/{INCLUDED}/{quote(str(file.resolve()), safe='')}" if file else name
 
 
+def _blocks_in(content: dict[str, Any]) -> list[dict[str, Any]]:
+    """Those of the study, and of its quick form."""
+    lists = [each.get("blocks") for each in (content, content.get("quick")) if type(each) is dict]
+    return [block for own in lists if type(own) is list for block in own if type(block) is dict]
+
+
 def _delete_within_lists(content: dict[str, Any], key: str) -> None:
     """Hydra's ~ reaches no key within `blocks`, or in a list of plugins. Leave it one to delete."""
     *side, last = key.split(".")
-    blocks = [block for block in content.get("blocks") or () if isinstance(block, dict)]
+    blocks = _blocks_in(content)
     holders: list[Any] = blocks
     if side:
         specs = [block.get(side[0]) for block in blocks]

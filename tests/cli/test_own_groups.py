@@ -96,10 +96,12 @@ def test_a_parameter_is_instantiated():
         (["experiment=e.yaml", "+test=loose", "+test=coin"], ["z(used=2)", "loose", "coin"]),
         (["experiment=e.yaml", "+test=[both,upper]"], ["z(used=2)", "both", "upper"]),
         (["experiment=child.yaml"], ["coin", "upper"]),
+        (["config_name=conf/blocks.yaml"], ["loose", "z", "upper"]),
     ],
 )
 def test_options_side_by_side(words, methods):
     write("e.yaml", "test: {name: z, used: 2}")
+    write("conf/blocks.yaml", "blocks: [{test: [loose, z]}, {test: upper}]")
     write("child.yaml", "defaults: [e]\ntest: [coin, upper]")
     assert [method for _, method in cells("generator=normals", *words)] == methods
 
@@ -162,6 +164,20 @@ def test_hydras_own_folders(cli):
     assert simstudy.load("sweep/1").cells == [("normals(n=6)", "z")]
     assert cli("run", "-m", *QUICK, *words, "hydra.job.chdir=true", "out=o").status == 0
     assert len(simstudy.load("o").cells) == 2
+    assert cli("run", "-m", *QUICK, *words, "out=d/${hydra:job.override_dirname}").status == 0
+    assert len(list(Path("d").glob("generator.n=[56],*/summary.parquet"))) == 2
+
+
+def test_a_file_may_name_a_plugin_of_the_file_that_it_includes():
+    write("theirs.py", "import simstudy\nsimstudy.register('of_the_base')(lambda data: 0.5)")
+    write("base.yaml", "plugins: [theirs.py]\ngenerator: normals")
+    write("e.yaml", "defaults: [base]\ntest: of_the_base")
+    assert cells("experiment=e.yaml") == [("normals", "of_the_base")]
+
+
+def test_a_whole_design_replaces_that_of_an_experiment():
+    found = cells("experiment=brown_forsythe_table1", "test=james", "design={shift:[0,1]}")
+    assert found == [("normal_groups", "james"), ("normal_groups(shift=1)", "james")]
 
 
 def test_too_many_jobs_are_refused_before_they_are_listed(cli):
