@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from simstudy.config.files import literal, shipped, shipped_folder, singular
+from simstudy.config.files import literal, read_yaml, shipped, shipped_folder, singular
 from simstudy.config.keys import EXPERIMENT_FILE, OPTIONS, PAPER_KEYS, SIDES
 from simstudy.errors import require
 from simstudy.plugin import registry
