@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from glob import escape, glob
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.plugins.launcher import Launcher
 from omegaconf import DictConfig
 
-from simstudy.errors import UsageError, describe
+from simstudy.errors import UsageError, describe, require
 
 AT_TIME_LIMIT = (
     "it reached its time limit. Its results so far are stored, and the same command continues. To have "
@@ -48,6 +49,7 @@ def launch_and_wait(
     """What each job returned. One that was lost has failed, with the cause."""
     if "submitit_folder" not in config.hydra.launcher:
         return launcher.launch(batch, first)
+    require(find_spec("submitit"), "This launcher needs submitit, which the [slurm] extra has.")
     folder = os.path.abspath(os.path.expanduser(config.hydra.launcher.submitit_folder))
     earlier, launched = _submitted(folder), Future[Any]()
 

@@ -41,7 +41,7 @@ def register(name: str) -> Callable[[P], P]:
     Parameters
     ----------
     name : str
-        Letters, digits and underscores. Your own plugin takes the place of any other of this name.
+        Letters, digits and underscores. That of an installed class, such as `fd`, cannot be taken.
 
     Returns
     -------
@@ -71,15 +71,16 @@ def register(name: str) -> Callable[[P], P]:
             complete_docstring(cls)
             cls._registered_as = name
         holder = _plugins.get(name, cls)
-        if holder.__module__ != cls.__module__ and _is_installed(cls):
-            # So a package that gains a plugin breaks no program that has that name already.
+        if holder.__module__ != cls.__module__:
+            if _is_installed(cls) and not _is_installed(holder):
+                return plugin  # a package that gains a plugin breaks no program with that name
+            # Among the user's own code the latest definition wins, as when a cell is run again. A
+            # package's plain functions have everyday names, such as welch_anova, and give way too.
             require(
-                not _is_installed(holder),
+                not _is_installed(holder) or issubclass(holder, functions.FunctionPlugin),
                 f"The name '{name}' is taken by {holder.__module__}. Register {cls.__name__} "
                 "under another name.",
             )
-            return plugin
-        # Among the user's own code the latest definition wins, as when a cell is run again.
         _plugins[name] = cls
         if _loading:
             _registered_by[_loading[-1]][name] = cls

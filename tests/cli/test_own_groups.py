@@ -215,7 +215,7 @@ def test_other_commands_see_the_groups(cli):
 
 
 def test_from_config_in_a_program_of_ones_own():
-    sys.path.append(".")
+    sys.path.append(str(Path.cwd()))
     write("conf/app.yaml", "defaults: [test@study.test.a: upper, _self_]\nsize: 3")
     with hydra.initialize_config_dir(str(Path("conf").absolute()), version_base="1.3"):
         config = hydra.compose("app", ["+study.generator={name:normals,n:${size}}"])
@@ -229,7 +229,7 @@ def test_from_config_in_a_program_of_ones_own():
 
 
 def test_run_takes_what_hydra_makes():
-    sys.path.append(".")
+    sys.path.append(str(Path.cwd()))
     made = hydra.utils.instantiate({"_target_": "own_lab.draw", "_partial_": True, "n": 3})
     listed = OmegaConf.create({"name": "normals", "n": [5, 6]})
     scenarios = toy.run([made, listed], replicates=2).summary["scenario"]
