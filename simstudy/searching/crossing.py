@@ -2,7 +2,8 @@
 
 A coarse scan shows where the curve crosses the target, and bisection on small runs finds the
 neighbourhood. A straight line through five figures there gives the value, and Fieller's theorem its
-interval. Rates are fitted as probits, on which scale power is nearly straight. For a discrete test
+interval. Rates are fitted as probits, on which scale power is nearly straight. One that levels off
+below 1, as where fits fail, is not, and gets a parabola. For a discrete test
 there is no line: see `teeth`.
 """
 
@@ -31,6 +32,7 @@ SCANNED = 9  # values, from one end of the range to the other
 # The final rates lie within this many probits of the target. With many replicates, the curve's bend
 # over so wide a window would bias the value. So a narrow window reaches only so many SEs.
 WINDOW, NARROW_WINDOW = 0.35, 5
+FEWEST_SES = 3.5  # that it reaches with few replicates, or the slope would be in doubt
 GROWTH = 8  # of the replicates, from one narrow window to the next
 NEIGHBOURS = 12  # consecutive whole numbers, whose rates show saw teeth where no p-value does
 CLEAR = 3  # SEs from the target, beyond which a scanned figure is surely on that side of it
@@ -298,12 +300,20 @@ class Solver:
         slope = float(gaps[1] - gaps[0]) / (ends[1] - ends[0])
         return float(ends[0] - gaps[0] / slope), slope
 
+    def _levels_off(self) -> bool:
+        """Whether a high rate clearly stays short of 1, although the range goes on well past the target."""
+        if not self.measure.is_rate or self.target <= 0.5:
+            return False
+        scanned = [self.figures[value] for value in self._scanned() if value in self.figures]
+        above = [figure.estimate for figure in scanned if figure.estimate > self.target]
+        return len(above) > 1 and 1 - max(above) > (1 - self.target) / 4
+
     def _window(self, replicates: int) -> float:
         """How far the final figures are to lie from the target, at most."""
         if not self.measure.is_rate:
             return float(NARROW_WINDOW * self._spread / replicates**0.5)
-        error = _probit_errors(np.array(self.target), np.array(replicates))
-        return min(WINDOW, NARROW_WINDOW * float(error))
+        error = float(_probit_errors(np.array(self.target), np.array(replicates)))
+        return min(max(WINDOW, FEWEST_SES * error), NARROW_WINDOW * error)
 
     def _fitted(
         self, ends: np.ndarray, centre: float, slope: float, is_rising: bool
@@ -312,18 +322,18 @@ class Solver:
         replicates, counts = self.curve.replicates, [self.pilot]
         while counts[-1] * GROWTH * 2 <= replicates:
             counts.append(counts[-1] * GROWTH)
-        narrowing = 1.0
+        narrowing, is_curved = 1.0, self._levels_off()
         for attempt, count in enumerate((*counts, *[replicates] * 5)):
             half = max(narrowing * self._window(count) / abs(slope), self.within.is_whole)
             wanted = np.linspace(max(centre - half, ends[0]), min(centre + half, ends[1]), 5)
             found = exact = yield from self._at(sorted(set(map(self._snap, wanted))), count)
-            pvalue, scatter = _misfit(found)
+            pvalue, scatter = _misfit(found, degree=1 + is_curved)
             self._is_rough |= pvalue < 0.001
             if pvalue < 0.001:  # the curve is rough, and that is a further error of the line
                 found = found._replace(
                     covariance=found.covariance + scatter * np.eye(len(found.gaps))
                 )
-            line = _crossing(found)
+            line = _crossing_of_parabola(found) if is_curved else _crossing(found)
             if self.within.is_whole and half == 1:
                 # Only whole numbers count, so the two on either side decide, whatever the bend.
                 changes = np.flatnonzero(np.diff(np.sign(found.gaps)))
@@ -367,10 +377,32 @@ def _crossing(found: _Gaps) -> _Line:
     return _Line(float(x.mean() - a / b), float(low), float(high), float(b))
 
 
-def _misfit(found: _Gaps) -> tuple[float, float]:
-    """The p-value of a χ² test that the points lie on a line, and their variance around it."""
+def _crossing_of_parabola(found: _Gaps) -> _Line:
+    """Like `_crossing`. Its limits are the nearest values at which the parabola is clearly not zero."""
+    line, x = _crossing(found), found.values
+    if len(x) < 4:
+        return line
+    # Limits may lie somewhat beyond the figures. Farther out, a parabola says nothing.
+    grid = x.mean() + np.ptp(x) * np.linspace(-0.75, 0.75, 3001)
+    scaled = [np.vander((each - x.mean()) / np.ptp(x), 3) for each in (grid, x)]
+    weights = scaled[0] @ np.linalg.pinv(scaled[1])
+    fit = np.sign(line.slope) * weights @ found.gaps  # so that it rises
+    reach = Z95 * np.sqrt(np.sum(weights @ found.covariance * weights, axis=1))
+    roots = np.flatnonzero((fit[:-1] < 0) & (fit[1:] >= 0))
+    if not len(roots):
+        return line._replace(low=-math.inf, high=math.inf)
+    below, above = grid[fit < -reach], grid[fit > reach]
+    root = grid[roots[0]]
+    low = below[below < root].max(initial=-math.inf)
+    return _Line(
+        float(root), float(low), float(above[above > root].min(initial=math.inf)), line.slope
+    )
+
+
+def _misfit(found: _Gaps, degree: int = 1) -> tuple[float, float]:
+    """The p-value of a χ² test that the points lie on a polynomial, and their variance around it."""
     x = found.values
-    contrasts = np.linalg.svd(np.vstack([np.ones(len(x)), x - x.mean()]))[2][2:]
+    contrasts = np.linalg.svd(np.vander(x - x.mean(), degree + 1).T)[2][degree + 1 :]
     gaps = contrasts @ found.gaps
     if not len(gaps):
         return 1.0, 0.0

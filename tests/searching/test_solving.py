@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+import interval_table
 import known_answers as known
 import simstudy
 import toy
@@ -197,3 +198,8 @@ def test_the_command_for_a_cost_and_for_a_design(cli):
     ).json
     assert all(within_error(row, 2.4865 / row["generator.n"] ** 0.5) for row in rows)
     assert cli(*study).refused("--vary")
+
+
+def test_the_interval_covers_where_the_power_levels_off():
+    ((share, _, count),) = interval_table.coverage(interval_table.solve, "failures", 160)
+    assert share * count >= stats.binom.ppf(0.01, count, 0.92)
