@@ -9,9 +9,9 @@ from measure import ROOT, command, show
 from scipy import stats
 
 import simstudy
-from simstudy.api import run_plan
 from simstudy.cli.arguments import study_of
-from simstudy.plan.cells import make_plan
+from simstudy.results.computing import run_plan
+from simstudy.study.cells import make_plan
 
 T_TEST = {
     "generators": "normal_sample",

@@ -7,8 +7,8 @@ import numpy as np
 from measure import command, show
 
 import simstudy
-from simstudy.engine.stopping import Z95, checkpoints
-from simstudy.plan.study import Settings
+from simstudy.run.stopping import Z95, checkpoints
+from simstudy.study.study import Settings
 from twins import stopping
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from measure import process, show
 
 import toy
-from simstudy.outcome.outcomes import Outcomes
+from simstudy.store.outcomes import Outcomes
 from simstudy.store.writer import Writer
 
 

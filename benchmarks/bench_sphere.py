@@ -5,7 +5,7 @@ import numpy as np
 from measure import command, cpu, process, replicate, show
 
 import simstudy
-from simstudy.config.experiments import read_experiment
+from simstudy.cli.config_files import read_experiment
 from twins import sphere
 
 rng = np.random.default_rng(0)

@@ -5,7 +5,7 @@ import time
 from measure import cpu, process, replicate, show
 
 import simstudy
-from simstudy.config.experiments import read_experiment
+from simstudy.cli.config_files import read_experiment
 from twins import stationarity
 
 field, tests = simstudy.create("sphere_var1"), read_experiment("jun_genton_table3").content["test"]

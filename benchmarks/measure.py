@@ -11,9 +11,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import simstudy
-from simstudy.plan.sweeps import methods_from
 from simstudy.plugin.labels import label
 from simstudy.plugin.sharing import Replicate
+from simstudy.study.sweeps import methods_from
 
 warnings.simplefilter("ignore")
 ROOT = Path(__file__).parents[1]

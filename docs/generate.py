@@ -10,12 +10,12 @@ import tempfile
 from pathlib import Path
 
 from simstudy.plugin import coercion, labels, parameters, registry
-from simstudy.plugin.describing import summary
-from simstudy.publish.formats import markdown
+from simstudy.plugin.docstrings import summary
+from simstudy.report.formats import markdown
 
 FOLDER = Path(__file__).with_name("generated")
 EXAMPLES = Path(__file__).parents[1] / "examples"
-PACKAGES = ["spatial", "sphere", "areal", "stationarity", "covariance"]
+PACKAGES = ["spatial", "sphere", "areal", "planar", "stationarity", "covariance"]
 GALLERY = {
     "two_groups": "Three tests of two groups",
     "worst_case": "The worst size of a test",

@@ -1,32 +1,24 @@
 """Running and opening studies from Python."""
 
-import shutil
-import tempfile
-import weakref
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
-from simstudy.engine.execute import execute
-from simstudy.engine.forecast import forecast
-from simstudy.engine.recording import warn
-from simstudy.errors import UsageError, listing, require, writing
-from simstudy.plan.cells import CellKey, Plan, make_plan
-from simstudy.plan.conditions import Formula
-from simstudy.plan.outlines import Outline
-from simstudy.plan.study import DESIGN_KEYS, Settings, Study, make_settings
-from simstudy.plan.truth_studies import truth_studies
-from simstudy.plugin import registry
-from simstudy.plugin.coercion import without_omegaconf
-from simstudy.results import Results
-from simstudy.store import dropping, layout
+from simstudy.errors import listing, require, writing
+from simstudy.results import rates
+from simstudy.results.computing import run_plan
+from simstudy.results.results import Results
+from simstudy.results.selection import select
+from simstudy.run.forecast import forecast
+from simstudy.run.recording import warn
+from simstudy.store import dropping
 from simstudy.store.catalogue import read_catalogue
 from simstudy.store.merging import merge_into
-from simstudy.summary import rates
-from simstudy.summary.selection import select
+from simstudy.study.cells import CellKey, make_plan
+from simstudy.study.conditions import Formula
+from simstudy.study.outlines import make_study
 
 
 def run(
@@ -147,28 +139,8 @@ def run(
     >>> list(results.summary["kind"]), float(results.summary["rejection_rate"][1])
     (['size', 'power'], 1.0)
     """
-    settings = {
-        "replicates": replicates,
-        "seed": seed,
-        "level": level,
-        "precision": precision,
-        "out": out,
-        "n_jobs": n_jobs,
-        "backend": backend,
-        "address": address,
-        "timeout": timeout,
-        "retry_failed": retry_failed,
-        "changed_code": changed_code,
-        "verify": verify,
-        "progress": progress,
-        "shard": shard,
-        "max_time": max_time,
-        "give_up": give_up,
-        "timed": timed,
-        "same_draws": same_draws,
-    }
-    said = {"design": design, "points": points, "exclude": exclude, "null": null, "truth": truth}
-    study = make_study(generators, tests, plugins=plugins, **said, **settings, **others)
+    arguments = dict(locals())  # so that the signature is the only list of them here
+    study = make_study(**arguments.pop("others"), **arguments)
     return run_plan(make_plan(study))
 
 
@@ -194,76 +166,6 @@ def dry_run(generators: Any, tests: Any, **settings: Any) -> pd.DataFrame:
     """
     study = make_study(generators, tests, **settings)
     return forecast(make_plan(study), study.settings.out)
-
-
-def outline_of(
-    generators: Any, tests: Any, *, plugins: Iterable[str | Path] = (), **settings: Any
-) -> tuple[Outline, Settings]:
-    """What the arguments of `run` describe, with the design still open."""
-    for path in [plugins] if isinstance(plugins, str | Path) else plugins:
-        registry.load_file(path)
-    said = {key: without_omegaconf(settings.pop(key)) for key in DESIGN_KEYS if key in settings}
-    return Outline.of(generators, tests, **said), make_settings(settings)
-
-
-def make_study(generators: Any, tests: Any, **settings: Any) -> Study:
-    """The study that the arguments of `run` describe."""
-    outline, own = outline_of(generators, tests, **settings)
-    return Study(outline.blocks(), own)
-
-
-def run_plan(plan: Plan, *, isolate: bool = False) -> Results:
-    """Compute a plan's missing replicates, and bring the store's summary up to date."""
-    settings = plan.study.settings
-    with store_for(settings) as root:
-        asked = fill(plan, root, isolate=isolate)
-    return finished(Results(root, plan.keys(), settings.level, asked), settings)
-
-
-@contextmanager
-def store_for(settings: Settings) -> Iterator[Path]:
-    """The folder to compute into. If that goes wrong, a temporary one is removed."""
-    root = (settings.out or Path(tempfile.mkdtemp(prefix="simstudy-"))).absolute()
-    try:
-        yield root
-    except BaseException as error:
-        if settings.out is None:
-            shutil.rmtree(root, ignore_errors=True)
-        elif isinstance(error, KeyboardInterrupt) and layout.exists(root):
-            with suppress(UsageError):
-                Results(root).write_summary()
-        raise
-
-
-def fill(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -> dict[CellKey, int]:
-    """Compute a plan's simulated truths, and its missing replicates. See `execute`."""
-    if plan.simulated:
-        _simulate_truths(plan, root / "truths", isolate)
-    return execute(plan, root, isolate=isolate, bar=bar)
-
-
-def finished(results: Results, settings: Settings) -> Results:
-    """Write the summary, and warn of what the values show. A temporary store goes with these results."""
-    if settings.out is None:
-        results.is_temporary = True
-        weakref.finalize(results, shutil.rmtree, results.path, ignore_errors=True)
-    else:
-        results.write_summary()
-    for text in results.cautions_of_values:
-        warn(text)
-    for text in results.unused_truths:
-        warn(text, UserWarning)
-    return results
-
-
-def _simulate_truths(plan: Plan, root: Path, isolate: bool) -> None:
-    """Each is an ordinary study with a store of its own. Its means become the plan's truths."""
-    for study in truth_studies(plan, root):
-        own = run_plan(study.plan, isolate=isolate)
-        if len(own.failures):
-            case = own.failures.iloc[0]
-            raise UsageError(f"The simulated {case.scenario} fails: {case.message}")
-        study.state(plan, own._estimated)
 
 
 def load(path: str | Path, *, level: float | None = None) -> Results:

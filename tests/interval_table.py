@@ -14,7 +14,7 @@ from scipy import special, stats
 
 import simstudy
 from simstudy import Estimate, Result, batched, between
-from simstudy.summary import factors
+from simstudy.results import factors
 
 Z95, Z_LEVEL = stats.norm.isf([0.025, 0.05])
 QUIET = {"n_jobs": 1, "progress": False, "verify": False}

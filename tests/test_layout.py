@@ -8,9 +8,12 @@ import simstudy
 
 def test_nothing_imports_in_a_circle():
     grimp = pytest.importorskip("grimp")
-    packages = ["spatial", "sphere", "areal", "stationarity", "covariance", "classic"]
+    packages = ["spatial", "sphere", "areal", "planar", "stationarity", "covariance", "classic"]
     graph = grimp.build_graph(
-        "simstudy", *(f"simstudy_{name}" for name in packages), cache_dir=None
+        "simstudy",
+        *(f"simstudy_{name}" for name in packages),
+        cache_dir=None,
+        exclude_type_checking_imports=True,
     )
     imports = networkx.DiGraph(
         (module, other)

@@ -8,9 +8,8 @@ import pytest
 
 import simstudy
 from random_studies import random_study
-from simstudy.api import outline_of
-from simstudy.plan.outlines import cells_of
-from simstudy.searching.rounds import searching
+from simstudy.search.rounds import searching
+from simstudy.study.outlines import cells_of, outline_of
 from twins.plain_loop import plain_loop, rows_of
 
 

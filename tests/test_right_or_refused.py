@@ -14,7 +14,7 @@ from scipy import special, stats
 import simstudy
 import toy
 from simstudy import Estimate, UsageError, batched, between
-from simstudy.masking import masked
+from simstudy.io.masking import masked
 from simstudy.store import parts
 
 QUIET = {"n_jobs": 1, "progress": False}

@@ -4,15 +4,20 @@ After Jun and Genton (2012), A test for stationarity of spatio-temporal random f
 spherical domains, Statistica Sinica.
 """
 
-from simstudy_stationarity.generators import PlanePaciorek, PlaneStationary, SphereVar1
-from simstudy_stationarity.hard import HardPlane
+from simstudy_planar import (
+    GuanIsotropy,
+    GuanScattered,
+    HardPlane,
+    LuSymmetry,
+    MaityIsotropy,
+    PlanarIsotropy,
+    PlanePaciorek,
+    PlaneScattered,
+    PlaneStationary,
+)
+from simstudy_stationarity.generators import SphereVar1
 from simstudy_stationarity.methods.display import box_plot
-from simstudy_stationarity.methods.guan import GuanIsotropy
-from simstudy_stationarity.methods.lu import LuSymmetry
-from simstudy_stationarity.methods.planar import PlanarIsotropy
-from simstudy_stationarity.methods.scattered import GuanScattered, MaityIsotropy
 from simstudy_stationarity.methods.split_domain import SplitDomain
-from simstudy_stationarity.points import PlaneScattered
 
 __all__ = [
     "GuanIsotropy",

@@ -1,1 +1,1 @@
-"""The `simstudy` command."""
+"""The `simstudy` command: a module for each command, and in `config_*` what Hydra needs."""

@@ -8,14 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.api import load, run_plan
+from simstudy.api import load
 from simstudy.cli.arguments import Parser, outlines_of, study_of
 from simstudy.cli.stored import save
-from simstudy.config.experiments import Experiment
 from simstudy.errors import require
-from simstudy.outcome.details import jsonable
-from simstudy.plan.cells import make_plan
-from simstudy.results import Results
+from simstudy.results.computing import run_plan
+from simstudy.results.results import Results
+from simstudy.run.details import jsonable
+from simstudy.study.cells import make_plan
+from simstudy.study.experiments import Experiment
 
 
 def parser_for(command: str, description: str | None, *, takes_store: bool = False) -> Parser:

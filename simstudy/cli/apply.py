@@ -6,14 +6,14 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from simstudy.apply import Answer, answer
 from simstudy.cli import userfiles
 from simstudy.cli.attempts import Attempt, prepared, with_commands
 from simstudy.errors import UsageError, note, require, writing
-from simstudy.outcome.details import jsonable
 from simstudy.plugin import labels
 from simstudy.plugin.contract import Estimates, Method, Result
 from simstudy.plugin.judging import judging_at
-from simstudy.userdata.applying import Answer, answer
+from simstudy.run.details import jsonable
 
 
 def main(arguments: list[str]) -> int:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NoReturn
 
 from simstudy.errors import UsageError, require
-from simstudy.plan.study import Study
+from simstudy.study.study import Study
 
 if TYPE_CHECKING:
-    from simstudy.config.resolve import Outlined
+    from simstudy.study.experiments import Outlined
 
 
 class Parser(argparse.ArgumentParser):
@@ -26,7 +26,7 @@ class Parser(argparse.ArgumentParser):
 def load_plugins(words: Sequence[str]) -> list[str]:
     """Load the files of any plugins=[…] among these words, and return the words that name no files."""
     if given := [word for word in words if word.startswith(("plugins=", "config_dir="))]:
-        from simstudy.config.overrides import CommandLine
+        from simstudy.cli.config_overrides import CommandLine
 
         CommandLine.of(given)
     return [word for word in words if word not in given]
@@ -34,7 +34,7 @@ def load_plugins(words: Sequence[str]) -> list[str]:
 
 def outlines_of(overrides: Sequence[str]) -> "Outlined":
     """What these overrides describe. It has a store only if they give `out`."""
-    from simstudy.config.resolve import outlined
+    from simstudy.cli.config_resolve import outlined
 
     return outlined(list(overrides))
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from simstudy.apply import refusal_of
 from simstudy.cli.userfiles import Request
 from simstudy.errors import UsageError, note, require
-from simstudy.files.archives import in_users_names
-from simstudy.plan.study import Settings
+from simstudy.io.archives import in_users_names
 from simstudy.plugin.contract import Method
 from simstudy.plugin.labels import label
 from simstudy.plugin.readers import Reading
-from simstudy.userdata.applying import refusal_of
+from simstudy.study.study import Settings
 
 MOST_COMMANDS = 6
 

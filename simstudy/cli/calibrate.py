@@ -2,11 +2,11 @@
 
 import json
 
+from simstudy.apply import calibrate_with
 from simstudy.cli import userfiles
 from simstudy.cli.attempts import prepared, with_commands
 from simstudy.errors import note, require
 from simstudy.plugin.labels import label
-from simstudy.userdata.calibrating import calibrate_with
 
 
 def main(arguments: list[str]) -> int:

@@ -3,10 +3,10 @@
 import itertools
 import unittest
 
+from simstudy.checks import checks
 from simstudy.cli.arguments import Parser, study_of
-from simstudy.config.keys import SIDES
-from simstudy.config.overrides import CommandLine
-from simstudy.debugging.contract import checks
+from simstudy.cli.config_keys import SIDES
+from simstudy.cli.config_overrides import CommandLine
 from simstudy.errors import require
 from simstudy.plugin import registry
 

@@ -5,11 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 from simstudy.cli.arguments import load_plugins
+from simstudy.cli.config_composing import call_hydra
+from simstudy.cli.config_files import shipped
+from simstudy.cli.config_keys import KEYS, SIDES
+from simstudy.cli.config_overrides import CommandLine
 from simstudy.cli.main import COMMANDS
-from simstudy.config.composing import call_hydra
-from simstudy.config.files import shipped
-from simstudy.config.keys import KEYS, SIDES
-from simstudy.config.overrides import CommandLine
 from simstudy.errors import require
 from simstudy.plugin import parameters, registry
 

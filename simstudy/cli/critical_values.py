@@ -4,7 +4,7 @@ from typing import Any
 
 from simstudy.cli.answering import answer, experiment_with, parser_for, results_of
 from simstudy.errors import UsageError
-from simstudy.reproduction.answers import quantiles_of
+from simstudy.reproduce.answers import quantiles_of
 
 
 def main(arguments: list[str]) -> int:

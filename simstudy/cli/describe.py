@@ -5,7 +5,7 @@ from typing import Any
 
 from simstudy.cli.arguments import Parser
 from simstudy.cli.stored import add_treatments, emit, treated
-from simstudy.publish.describing import describe
+from simstudy.report.describing import describe
 
 
 def main(arguments: list[str]) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from simstudy.cli.arguments import Parser
 from simstudy.errors import note
-from simstudy.importing.frames import from_frame
+from simstudy.results.importing import from_frame
 
 _FIELDS = {
     "estimate": "the estimates",

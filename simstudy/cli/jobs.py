@@ -18,16 +18,16 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from simstudy.api import run_plan
+from simstudy.cli.config_overrides import parsed
+from simstudy.cli.config_resolve import Job, to_outlines
+from simstudy.cli.configured import objective_of
 from simstudy.cli.waiting import AT_TIME_LIMIT, launch_and_wait
-from simstudy.config.overrides import parsed
-from simstudy.config.resolve import Job, to_outlines
-from simstudy.config.running import objective_of
 from simstudy.errors import UsageError, describe, listing, note, require
-from simstudy.plan.cells import NoCells, Plan, make_plan
 from simstudy.plugin import registry
-from simstudy.store.admission import admit
+from simstudy.results.computing import run_plan
 from simstudy.store.records import RunRecord
+from simstudy.store.resume import admit
+from simstudy.study.cells import NoCells, Plan, make_plan
 
 MAX_JOBS = 1000
 SWEEP_FOLDER = "simstudy-jobs"  # by default, Hydra's files for each multirun lie in it

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli.arguments import Parser, load_plugins
-from simstudy.config.files import read_yaml, shipped
+from simstudy.cli.config_files import read_yaml, shipped
 from simstudy.errors import unknown
-from simstudy.files.text import read_text
+from simstudy.io.text import read_text
 from simstudy.plugin import coercion, labels, parameters, registry
 from simstudy.plugin.contract import Plugin
-from simstudy.plugin.describing import summary
+from simstudy.plugin.docstrings import summary
 
 _HEADINGS = {
     "generator": "Generators",

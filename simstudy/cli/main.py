@@ -6,9 +6,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from simstudy.console import spell_out_what_cannot_be_encoded
-from simstudy.errors import UsageError, note, require, unknown
-from simstudy.wording import on_command_line
+from simstudy.errors import UsageError, note, on_command_line, require, unknown
+from simstudy.io.console import spell_out_what_cannot_be_encoded
 
 COMMANDS = {
     "run": "Run a study, with Hydra's overrides and -m",

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from simstudy.cli.arguments import Parser, conditions
 from simstudy.cli.stored import add_treatments, measures_in, save, treated
-from simstudy.publish.plots import KINDS, plot
-from simstudy.publish.tables import opened
+from simstudy.report.plots import KINDS, plot
+from simstudy.results.results import opened
 
 
 def main(arguments: list[str]) -> int:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from simstudy.cli.arguments import Parser, load_plugins
 from simstudy.cli.sample import save
-from simstudy.debugging.replaying import replay
 from simstudy.errors import UsageError, note, require
+from simstudy.results.replaying import replay
 
 
 def main(arguments: list[str]) -> int:

@@ -2,7 +2,7 @@
 
 from simstudy.cli.arguments import Parser
 from simstudy.cli.stored import add_treatments, treated
-from simstudy.publish.reports import report
+from simstudy.report.reports import report
 
 
 def main(arguments: list[str]) -> int:

@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from simstudy.cli.arguments import Parser
-from simstudy.config.experiments import Experiment, read_experiment
-from simstudy.config.files import read_yaml, shipped
-from simstudy.config.overrides import CommandLine
+from simstudy.cli.config_files import read_experiment, read_yaml, shipped
+from simstudy.cli.config_overrides import CommandLine
+from simstudy.cli.configured import prepared
 from simstudy.errors import note, writing
-from simstudy.publish.verdicts import in_words, page, tally
-from simstudy.reproduction.gate import Reproduced, as_junit, judged, prepared
+from simstudy.report.verdicts import in_words, page, tally
+from simstudy.reproduce.gate import Reproduced, as_junit, judged
 from simstudy.store import layout
+from simstudy.study.experiments import Experiment
 
 _RUNNING_KEYS = {
     "address",

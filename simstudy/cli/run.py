@@ -7,17 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.cli.config_composing import call_hydra
+from simstudy.cli.config_overrides import CommandLine
 from simstudy.cli.jobs import DryRunDone, Task, out_of
-from simstudy.config.composing import call_hydra
-from simstudy.config.overrides import CommandLine
-from simstudy.engine.forecast import forecast
-from simstudy.engine.stopping import GIVE_UP_AFTER
 from simstudy.errors import UsageError, listing, note, require
-from simstudy.plan.cells import CellKey, Plan
-from simstudy.results import Results
+from simstudy.results import text
+from simstudy.results.rates import design_of
+from simstudy.results.results import Results
+from simstudy.run.forecast import forecast
+from simstudy.run.stopping import GIVE_UP_AFTER
 from simstudy.store import layout
-from simstudy.summary import text
-from simstudy.summary.rates import design_of
+from simstudy.study.cells import CellKey, Plan
 
 _FLAGS_WITH_VALUES = {"--cfg", "-c", "--package", "-p", "--info", "-i", "--experimental-rerun"}
 

@@ -10,8 +10,8 @@ from simstudy.cli.arguments import Parser, study_of
 from simstudy.errors import UsageError, describe, note, require
 from simstudy.plugin.labels import label
 from simstudy.plugin.threads import one_blas_thread
-from simstudy.worker.parcels import Handle
-from simstudy.worker.work import drawn
+from simstudy.run.deserialization import Handle
+from simstudy.run.work import drawn
 
 
 def main(arguments: list[str]) -> int:

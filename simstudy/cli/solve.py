@@ -8,8 +8,8 @@ import pandas as pd
 from simstudy.cli.answering import add_measure, answer, experiment_with, parser_for
 from simstudy.cli.arguments import outlines_of
 from simstudy.errors import UsageError, require
-from simstudy.reproduction.answers import question_of
-from simstudy.solving import Question, solve_outlines
+from simstudy.reproduce.answers import question_of
+from simstudy.search.solving import Question, solve_outlines
 
 
 def main(arguments: list[str]) -> int:

@@ -7,9 +7,8 @@ from typing import Any
 
 from simstudy.api import load
 from simstudy.errors import note, require, writing
-from simstudy.publish.tables import opened
-from simstudy.results import Results
-from simstudy.summary.custom import Wanted
+from simstudy.results.custom import Wanted
+from simstudy.results.results import Results, opened
 
 
 def add_treatments(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +56,7 @@ def measures_in(names: str | None) -> Wanted:
 
 def save(figure: Any, output: Path) -> None:
     """Write a figure in the format that the file's name gives."""
-    from simstudy.publish.drawing import styled  # here, since matplotlib is slow to load
+    from simstudy.report.drawing import styled  # here, since matplotlib is slow to load
 
     require(
         output.suffix[1:].lower() in figure.canvas.get_supported_filetypes(),

@@ -2,7 +2,8 @@
 
 from simstudy.cli.answering import answer, parser_for, results_of
 from simstudy.errors import require
-from simstudy.plan.designs import from_text
+from simstudy.results import text
+from simstudy.study.designs import from_text
 
 
 def main(arguments: list[str]) -> int:
@@ -25,4 +26,4 @@ def main(arguments: list[str]) -> int:
     if not at:
         return answer(options, surface, None, surface.plot)
     table = surface.predict([at])
-    return answer(options, table.to_string(index=False), table, lambda: surface.plot(at))
+    return answer(options, text.frame(table), table, lambda: surface.plot(at))

@@ -6,12 +6,12 @@ from typing import Any
 from simstudy.cli.arguments import Parser, conditions
 from simstudy.cli.stored import add_treatments, emit, measures_in, treated
 from simstudy.errors import require
-from simstudy.publish.formats import FORMATS
-from simstudy.publish.pivoting import CONTENTS
-from simstudy.publish.styles import Style
-from simstudy.publish.tables import long_table, table
-from simstudy.results import Results
-from simstudy.summary.selection import of_measures, select
+from simstudy.report.formats import FORMATS
+from simstudy.report.pivoting import CONTENTS
+from simstudy.report.styles import Style
+from simstudy.report.tables import long_table, table
+from simstudy.results.results import Results
+from simstudy.results.selection import of_measures, select
 
 _SUFFIXES = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 

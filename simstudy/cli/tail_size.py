@@ -7,8 +7,8 @@ import pandas as pd
 from simstudy.cli.answering import answer, parser_for
 from simstudy.cli.arguments import outlines_of
 from simstudy.errors import require
-from simstudy.plan.study import Settings
-from simstudy.searching.tail import BUDGET, LEVEL, PRECISION, search_tails
+from simstudy.search.tail import BUDGET, LEVEL, PRECISION, search_tails
+from simstudy.study.study import Settings
 
 
 def main(arguments: list[str]) -> int:

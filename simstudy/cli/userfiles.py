@@ -12,11 +12,12 @@ from typing import Any
 
 from simstudy.cli.arguments import Parser, load_plugins, study_of
 from simstudy.errors import UsageError, describe, listing, require
-from simstudy.outcome.details import jsonable
-from simstudy.plan.study import Settings
 from simstudy.plugin import labels, parameters, registry
 from simstudy.plugin.contract import Estimates, Method, Result
 from simstudy.plugin.readers import Reader
+from simstudy.results.text import ruled
+from simstudy.run.details import jsonable
+from simstudy.study.study import Settings
 
 _OF_TEST = re.compile(r"\+*(test|estimator)[.=]")
 _OVERRIDE = re.compile(r"[+~]*[A-Za-z_][\w.]*=")
@@ -176,8 +177,7 @@ def pvalue_text(pvalue: float) -> str:
 
 def aligned(lines: Mapping[str, str]) -> str:
     """Names and values in two columns."""
-    width = max(map(len, lines))
-    return "\n".join(f"{key:{width}}  {value}" for key, value in lines.items())
+    return ruled(list(lines.items()), 0, [True, True])
 
 
 def as_json(method: Method, outcome: Result | Estimates, seed: int) -> Any:

@@ -3,8 +3,8 @@
 from simstudy.cli.answering import add_measure, answer, parser_for
 from simstudy.cli.arguments import outlines_of
 from simstudy.errors import require
-from simstudy.searching.figures import Measure
-from simstudy.searching.worst import BUDGET, search_for_worst
+from simstudy.search.targets import Measure
+from simstudy.search.worst import BUDGET, search_for_worst
 
 
 def main(arguments: list[str]) -> int:

@@ -1,1 +1,1 @@
-"""What a plugin is, how it is found, and how it is identified."""
+"""What a plugin is, how it is found, and how its code is recognised again."""

@@ -9,8 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from simstudy.errors import UsageError, require
-from simstudy.identity import packages
-from simstudy.plugin import batching, functions, labels, parameters, registry, streams
+from simstudy.plugin import batching, functions, labels, packages, parameters, registry, streams
 from simstudy.plugin.contract import Generator, Parameter, Plugin
 from simstudy.plugin.functions import FunctionPlugin
 from simstudy.plugin.parameters import REQUIRED, One

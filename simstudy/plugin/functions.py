@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from simstudy.errors import UsageError, require
 from simstudy.plugin.coercion import LIKE_FLOAT, LIKE_TUPLE, UNTYPED
 from simstudy.plugin.contract import Generator, HypothesisTest, Parameter
-from simstudy.plugin.describing import descriptions
+from simstudy.plugin.docstrings import descriptions
 from simstudy.plugin.sharing import current_scenario
 
 _FORMS = {

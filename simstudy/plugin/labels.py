@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.identity.code import fingerprint
-from simstudy.masking import masked_value
+from simstudy.io.masking import masked_value
 from simstudy.plugin.contract import Plugin
+from simstudy.plugin.fingerprint import fingerprint
 from simstudy.plugin.parameters import REQUIRED, declared, name_of, normal_values_of
 
 

@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.errors import UsageError, describe, require, unknown
-from simstudy.identity import packages
-from simstudy.plugin import registry
+from simstudy.plugin import packages, registry
 from simstudy.plugin.coercion import LIKE_FLOAT, LIKE_TUPLE, UNTYPED, checked, is_sweep
 from simstudy.plugin.contract import Parameter, Plugin
-from simstudy.plugin.describing import descriptions
+from simstudy.plugin.docstrings import descriptions
 from simstudy.plugin.functions import FunctionPlugin, missing_argument
 
 MAX_CELLS = 100_000

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 from simstudy.errors import UsageError, describe, note, require, unknown
 from simstudy.plugin import functions
 from simstudy.plugin.contract import Plugin
-from simstudy.plugin.describing import complete_docstring
+from simstudy.plugin.docstrings import complete_docstring
 from simstudy.plugin.threads import one_blas_thread
 
 ENTRY_POINTS = "simstudy.plugins"

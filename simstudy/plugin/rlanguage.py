@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.errors import Slip, require
-from simstudy.identity import files, packages
-from simstudy.plugin.r.data import to_r
-from simstudy.plugin.r.results import from_r
-from simstudy.plugin.r.session import INSTALL, interruptible, session
+from simstudy.plugin import inputs, packages
+from simstudy.plugin.r_data import to_r
+from simstudy.plugin.r_results import from_r
+from simstudy.plugin.r_session import INSTALL, interruptible, session
 
 _FIXED_SEED = (
     "{} has a fixed seed, in set.seed(), so every replicate would get the same random numbers there. "
@@ -50,7 +50,7 @@ class RFunction:
         given = to_r(data), isinstance(data, tuple | Mapping), to_r(self.arguments), seed
         with interruptible():
             value, error, warned, opened, versions = run(loaded.home, *given)
-        files.tracker().note_read([*loaded.digests, *opened])
+        inputs.tracker().note_read([*loaded.digests, *opened])
         if len(versions):
             packages.of_r.update(zip(versions.names, versions, strict=True))
         if loaded.has_fixed_seed:
@@ -76,14 +76,14 @@ _functions: dict[tuple[Path, str], _Loaded] = {}
 def _loaded(path: Path, name: str) -> _Loaded:
     """It is read again if any of its files has changed."""
     known = _functions.get((path, name))
-    if known and all(files.digest(file) == digest for file, digest in known.digests.items()):
+    if known and all(inputs.digest(file) == digest for file, digest in known.digests.items()):
         return known
     r, load, _ = session()
     with interruptible():
         home, problem, (has_fixed_seed,), opened = load(str(path), name)
     if problem is not r.NULL:
         raise RError(f"{path.name}: {problem[0]}")
-    digests = {file: files.digest(file) for file in (str(path), *opened)}
+    digests = {file: inputs.digest(file) for file in (str(path), *opened)}
     _functions[path, name] = _Loaded(home, has_fixed_seed, digests)
     return _functions[path, name]
 

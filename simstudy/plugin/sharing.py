@@ -11,9 +11,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from simstudy.errors import Caution
-from simstudy.identity import packages
-from simstudy.identity.evidence import sketch
+from simstudy.plugin import packages
 from simstudy.plugin.contract import Data
+from simstudy.plugin.evidence import sketch
 from simstudy.plugin.protecting import freeze, protected, with_arrays_shared
 from simstudy.plugin.streams import stream
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from simstudy.errors import listing
-from simstudy.plan.cells import CellKey, PluginRecord
-from simstudy.plan.statements import NullAndTruth, kind_of, restated
-from simstudy.plan.study import shard_numbers
 from simstudy.store import layout
+from simstudy.store.migrations import OlderRuns
 from simstudy.store.records import SIDES, RunRecord, plugin_key
+from simstudy.study.cells import CellKey, PluginRecord
+from simstudy.study.study import shard_numbers
+from simstudy.study.truth import NullAndTruth, kind_of, restated
 
 
 @dataclass
@@ -45,9 +46,7 @@ class Catalogue:
     levels: dict[CellKey, float] = field(default_factory=dict)
     _skipped: set[CellKey] = field(default_factory=set)
     _stated: dict[CellKey, NullAndTruth] = field(default_factory=dict)
-    # Before format 3, what was stated of a scenario also held for its cells from other runs.
-    _stated_of_scenario: dict[str, NullAndTruth] = field(default_factory=dict)
-    _from_older_runs: set[CellKey] = field(default_factory=set)
+    older: OlderRuns = field(default_factory=OlderRuns)
 
     def add(self, run: RunRecord) -> None:
         """Take in one more run."""
@@ -82,10 +81,7 @@ class Catalogue:
             self.levels.setdefault(key, run.config["level"])
             if key[0] in run.said:
                 self._stated[key] = restated(self._stated.get(key, {}), run.said[key[0]])
-        if run.format < 3:
-            self._from_older_runs.update(keys)
-            for scenario, stated in run.said.items():
-                self._stated_of_scenario.setdefault(scenario, {}).update(stated)
+        self.older.add(run.format, keys, run.said)
         for key in run.skipped:
             self.cells.pop(key, None)
             self._skipped.add(key)
@@ -118,10 +114,7 @@ class Catalogue:
 
     def stated(self, key: CellKey) -> NullAndTruth:
         """The `null` and `truth` with which a cell was last run."""
-        own = self._stated.get(key, {})
-        if key in self._from_older_runs:
-            return self._stated_of_scenario.get(key[0], {}) | own
-        return own
+        return self.older.stated(key) | self._stated.get(key, {})
 
     def kind(self, key: CellKey) -> str:
         """Whether a cell's rejection rate is a size or a power, as far as that is declared."""
@@ -140,10 +133,6 @@ class Catalogue:
     def first_draws(self, scenario: str) -> str:
         """The name of a scenario's first random stream, which `same_draws` or a chain may share."""
         return str(self.scenarios.get(scenario, {}).get("draws", [scenario])[0])
-
-    def is_from_older_run(self, key: CellKey) -> bool:
-        """Whether release 0.1 or 0.2 has run this cell."""
-        return key in self._from_older_runs
 
     def add_twin(self, key: CellKey, method: str) -> None:
         """Have one more cell, of which the same is known as of this one."""

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
+from simstudy.study.cells import CellKey
 
 MOST_SMALL_FILES = 100
 SMALL_BYTES = 10**6

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from simstudy.plan.cells import CellKey
 from simstudy.store import layout
 from simstudy.store.catalogue import Catalogue
+from simstudy.study.cells import CellKey
 
 FOLDER = "dropped"
 

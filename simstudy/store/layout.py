@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import UsageError, require
-from simstudy.outcome.schema import FORMAT
 from simstudy.store.locking import lock_of
+from simstudy.store.schema import FORMAT
 
 MERGING = "merging.json"  # it is there from the start of a merge until its end
 

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from simstudy.errors import UsageError, require
-from simstudy.identity.evidence import same_data
-from simstudy.outcome.outcomes import Outcomes
-from simstudy.plan.cells import CellKey
-from simstudy.plan.statements import NullAndTruth, disagreement
+from simstudy.plugin.evidence import same_data
 from simstudy.store import layout, parts
-from simstudy.store.admission import admit, changed_in, in_words
 from simstudy.store.catalogue import Catalogue, read_catalogue
+from simstudy.store.outcomes import Outcomes
 from simstudy.store.records import SIDES, RunRecord
+from simstudy.store.resume import admit, changed_in, in_words
 from simstudy.store.writer import Writer
+from simstudy.study.cells import CellKey
+from simstudy.study.truth import NullAndTruth, disagreement
 
 
 def merge_into(root: Path, sources: Sequence[Path]) -> None:

@@ -16,11 +16,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from simstudy.errors import UsageError
-from simstudy.outcome.outcomes import Outcomes
-from simstudy.outcome.schema import SCHEMA
-from simstudy.plan.cells import CellKey
-from simstudy.store import formats, layout
+from simstudy.store import layout, migrations
+from simstudy.store.outcomes import Outcomes
 from simstudy.store.ranges import Ranges
+from simstudy.store.schema import SCHEMA
+from simstudy.study.cells import CellKey
 
 KEYS = ["scenario", "method"]
 REPLACING = ".replacing"  # it has a folder for each file that is being replaced
@@ -124,7 +124,7 @@ def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         if "failure" in wanted and "failure" not in present and "error" not in wanted:
             needed.append("error")
         table = file.read(needed, use_threads=False)
-    return formats.upgraded(table, wanted)
+    return migrations.upgraded(table, wanted)
 
 
 class Grouped(NamedTuple):

@@ -1,20 +1,19 @@
 """The record of one run, as `runs/*.json` holds it."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from simstudy.identity import evidence, packages
-from simstudy.identity.changes import Source, line_digests, sources_of
-from simstudy.masking import masked_value
-from simstudy.outcome.schema import FORMAT
-from simstudy.plan.cells import CellKey, Plan, PluginRecord
-from simstudy.plan.statements import NullAndTruth
-from simstudy.plugin import describing, registry
-from simstudy.store import layout
+from simstudy.io.masking import masked_value
+from simstudy.plugin import docstrings, packages, registry
+from simstudy.store import layout, migrations
+from simstudy.store.changes import Source, line_digests, sources_of
+from simstudy.store.schema import FORMAT
+from simstudy.study.cells import CellKey, Plan, PluginRecord
+from simstudy.study.truth import NullAndTruth
 
 SIDES = ("scenarios", "methods")
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "joblib", "hydra-core")
@@ -85,7 +84,7 @@ class RunRecord:
         for side, role in zip(SIDES, ("generator", "test"), strict=True):
             for entry in getattr(plan, side).values():
                 if (name := f"{role}:{entry.record['name']}") not in docs:
-                    doc = describing.summary(type(entry.plugin)).partition("\n\n")[0]
+                    doc = docstrings.summary(type(entry.plugin)).partition("\n\n")[0]
                     docs[name] = " ".join(doc.split())
                     sources[plugin_key(side, entry.record)] = sources_of(entry.code)
                 code[plugin_key(side, entry.record)] = entry.code.parts
@@ -115,24 +114,15 @@ class RunRecord:
     @classmethod
     def read(cls, path: Path) -> Self:
         """A stored record, of any release."""
-        content = {"format": 2} | layout.read_json(path)  # older ones do not say
+        content = migrations.run_record(layout.read_json(path))
         known = {each.name for each in dataclasses.fields(cls)}
         run = cls(**{key: value for key, value in content.items() if key in known})
         cautions = [
             CautionRecord(text, [(scenario, method) for scenario, method in cells], is_lasting)
             for text, cells, is_lasting in run.cautions
         ]
-        # Earlier releases stored passwords, and sketches that showed a data set's largest value.
-        for record in (*run.scenarios.values(), *run.methods.values()):
-            record.update(
-                {k: masked_value(record[k]) for k in ("parameters", "given") if k in record}
-            )
-        for sketches in run.sketches.values():
-            sketches.update({number: evidence.concealed(each) for number, each in sketches.items()})
-        return run.replace(
-            skipped=[(scenario, method) for scenario, method in run.skipped],
-            cautions=cautions if run.format > 2 else list(_cautions_among_notes(run)),
-        )
+        skipped = [(scenario, method) for scenario, method in run.skipped]
+        return run.replace(skipped=skipped, cautions=cautions)
 
     def save(self, root: Path) -> None:
         """Write the record, or complete it."""
@@ -172,15 +162,6 @@ class RunRecord:
     def cell_keys(self) -> list[CellKey]:
         """Every (scenario, method) pair."""
         return [(scenario, m) for scenario, methods in self.cells.items() for m in methods]
-
-
-def _cautions_among_notes(run: RunRecord) -> Iterator[CautionRecord]:
-    """Formats 1 and 2 tell a caution from a note only by its first words."""
-    for text, labels in run.notes.items():
-        if text.startswith(("RandomnessWarning: ", "BatchWarning: ", "With changed_code=keep")):
-            about = set(labels)
-            cells = [key for key in run.cell_keys() if not about.isdisjoint(key)]
-            yield CautionRecord(text, cells, is_lasting=True)
 
 
 def plugin_key(side: str, record: PluginRecord) -> str:

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from simstudy.errors import note
-from simstudy.outcome.outcomes import Outcomes
-from simstudy.outcome.schema import FORMAT, Failure
-from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
 from simstudy.store.compacting import compact
+from simstudy.store.outcomes import Outcomes
 from simstudy.store.ranges import Ranges
+from simstudy.store.schema import FORMAT, Failure
+from simstudy.study.cells import CellKey
 
 
 @dataclass

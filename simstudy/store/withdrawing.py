@@ -4,11 +4,11 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from simstudy.plan.cells import CellKey
 from simstudy.store import layout, parts
 from simstudy.store.catalogue import record_files
 from simstudy.store.records import RunRecord
 from simstudy.store.upkeep import Stock, set_aside, take_stock
+from simstudy.study.cells import CellKey
 
 
 def withdraw(root: Path, run: RunRecord, spoilt: Collection[CellKey], before: Stock) -> None:

@@ -9,17 +9,17 @@ from pathlib import Path
 import pyarrow as pa
 
 from simstudy.errors import listing, require
-from simstudy.identity import files
-from simstudy.outcome.outcomes import Outcomes
-from simstudy.plan.cells import CellKey
+from simstudy.plugin import inputs
 from simstudy.store import layout, parts
-from simstudy.store.admission import changed_in
 from simstudy.store.catalogue import read_catalogue, record_files
 from simstudy.store.compacting import compact
 from simstudy.store.locking import has_locks
+from simstudy.store.outcomes import Outcomes
 from simstudy.store.ranges import Ranges
 from simstudy.store.records import RunRecord
+from simstudy.store.resume import changed_in
 from simstudy.store.upkeep import finish_replacements, migrate
+from simstudy.study.cells import CellKey
 
 FLUSH_SECONDS = 5.0
 FLUSH_ROWS = 128_000  # with p-values alone, just too large a file to need joining
@@ -92,7 +92,7 @@ class Writer:
             if wait:
                 self._store(*rows)
             else:
-                thread = ThreadPoolExecutor(1, files.OUR_THREADS)
+                thread = ThreadPoolExecutor(1, inputs.OUR_THREADS)
                 self._writing = thread.submit(self._store, *rows)
                 thread.shutdown(wait=False)
             self._buffer, self._seconds, self._rows = [], Counter(), 0

@@ -7,7 +7,7 @@ import pytest
 import simstudy
 import toy  # noqa: F401  (it registers the plugins)
 from simstudy.cli.arguments import study_of
-from simstudy.plan.cells import make_plan
+from simstudy.study.cells import make_plan
 
 
 def cells(*overrides):

@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 import simstudy
 import toy
 from simstudy.cli.arguments import study_of
-from simstudy.plan.cells import make_plan
+from simstudy.study.cells import make_plan
 
 QUICK = ["replicates=20", "n_jobs=1", "progress=false"]
 LAB = """

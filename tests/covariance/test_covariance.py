@@ -10,7 +10,7 @@ from scipy import stats
 
 import simstudy
 import toy
-from simstudy.userdata.calibrating import verdict_of
+from simstudy.apply import verdict_of
 from simstudy_covariance import CovAxial, CovIsotropy, HardField
 from simstudy_covariance.numerics import flips, folds
 from simstudy_spatial import GridField, PointField, remove

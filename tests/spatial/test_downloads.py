@@ -14,7 +14,7 @@ import pytest
 import xarray
 
 import simstudy
-from simstudy.files import archives
+from simstudy.io import archives
 from simstudy_spatial import GridReader
 
 LAT, LON = np.array([50.3, 52.9, 57.1, 61.7]), np.array([4.2, 11.5, -3.8, 7.4])

@@ -13,7 +13,7 @@ import xarray
 
 import simstudy
 from one_field import field, reading
-from simstudy.files import archives, cells, limits
+from simstudy.io import archives, cells, limits
 
 
 def table():

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from simstudy.intervals import wilson
+from simstudy.run.intervals import wilson
 
 
 def exact(rate, stops, precision):

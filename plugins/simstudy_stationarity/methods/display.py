@@ -7,7 +7,7 @@ import numpy as np
 
 import simstudy
 from simstudy_spatial.data.field import GridField
-from simstudy_stationarity.numerics.products import Lag
+from simstudy_spatial.numerics.products import Lag
 
 
 def explain(lags: Sequence[Lag], data: GridField, result: simstudy.Result) -> str:

@@ -9,15 +9,16 @@ import numpy as np
 
 import simstudy
 from simstudy.toolkit import option, require
+from simstudy_planar.fitted import FittedExponential
 from simstudy_spatial.data.assumptions import broken_by
 from simstudy_spatial.data.field import GridDesign, GridField
 from simstudy_spatial.data.grid import Grid, is_even
 from simstudy_spatial.data.removal import removes_cell_means
 from simstudy_spatial.generators import traits
-from simstudy_stationarity.fitted import FittedExponential
+from simstudy_spatial.numerics import moments, planar, products, variances
+from simstudy_spatial.numerics.products import Lag
 from simstudy_stationarity.methods import display
-from simstudy_stationarity.numerics import moments, planar, products, splits, variances
-from simstudy_stationarity.numerics.products import Lag
+from simstudy_stationarity.numerics import splits
 from simstudy_stationarity.numerics.splits import Usable
 
 DEFAULT_SPLITS = 130

@@ -7,8 +7,8 @@ import numpy as np
 
 from simstudy.toolkit import listing, require
 from simstudy_spatial.data.field import GridField
-from simstudy_stationarity.numerics import products
-from simstudy_stationarity.numerics.products import Lag
+from simstudy_spatial.numerics import products
+from simstudy_spatial.numerics.products import Lag
 
 Usable = Callable[[np.ndarray], np.ndarray]
 

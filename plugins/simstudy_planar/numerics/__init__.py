@@ -1,0 +1,1 @@
+"""The mathematics of the tests of one field, as functions on arrays."""

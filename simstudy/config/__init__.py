@@ -1,1 +1,0 @@
-"""From the command line and YAML files to a study."""

@@ -1,1 +1,0 @@
-"""Computing the replicates that a store lacks."""

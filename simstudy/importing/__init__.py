@@ -1,1 +1,0 @@
-"""Results that were computed elsewhere."""

@@ -1,0 +1,1 @@
+"""Tables, figures, the description, the report and the explorer."""

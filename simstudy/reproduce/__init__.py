@@ -1,0 +1,1 @@
+"""Published cells and claims, and our verdicts on them."""

@@ -1,1 +1,0 @@
-"""Judging a study against published results."""

@@ -1,0 +1,1 @@
+"""What is computed from stored replicates. `results.py` has the class that offers it all."""

@@ -1,1 +1,0 @@
-"""Questions about a whole region. Each is answered by rounds of ordinary studies into one store."""

@@ -1,0 +1,1 @@
+"""What a user asks for: designs, cells, conditions, regions and truths."""

@@ -1,1 +1,0 @@
-"""Running tests on data that users bring."""
