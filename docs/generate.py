@@ -21,6 +21,8 @@ GALLERY = {
     "worst_case": "The worst size of a test",
     "tiny_level": "A size at the level 5·10⁻⁸",
     "false_discoveries": "The false discovery rate",
+    "wild_cluster_bootstrap": "A wild cluster bootstrap",
+    "group_sequential": "A group-sequential trial with two endpoints",
     "robust_errors": "Classical and robust standard errors",
     "cluster_trial": "A cluster trial, with fits from statsmodels",
     "variable_selection": "Selecting among 200 coefficients",

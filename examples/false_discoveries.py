@@ -13,17 +13,17 @@ def pvalues(rng, batch, tests=50, nulls=40, effect=3.0):
 
 
 @simstudy.batched
-def benjamini_hochberg(data, scenario, level=0.1):
-    found = stats.false_discovery_control(data, axis=-1) <= level
-    false = found[:, : scenario["nulls"]].sum(axis=-1)
-    return {
-        "false share": false / np.maximum(found.sum(axis=-1), 1),
-        "discoveries": found.sum(axis=-1),
-    }
+def benjamini_hochberg(pvalues):
+    return simstudy.Result(pvalue=stats.false_discovery_control(pvalues, axis=-1))
 
 
 results = simstudy.run(
-    pvalues, benjamini_hochberg, design={"nulls": [10, 25, 50]}, replicates=20_000
+    pvalues,
+    benjamini_hochberg,
+    design={"nulls": [10, 25, 50]},
+    null=lambda tests, nulls: np.arange(tests) < nulls,
+    level=0.1,
+    replicates=20_000,
 )
 print(results)
 results.plot("lollipop").savefig("false_discoveries.png", dpi=150)

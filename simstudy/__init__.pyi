@@ -28,6 +28,7 @@ from .plugin.parameters import create as create
 from .plugin.readers import Reader as Reader
 from .plugin.readers import Reading as Reading
 from .plugin.registry import register as register
+from .plugin.resampling import resampled as resampled
 from .plugin.rlanguage import r_function as r_function
 from .plugin.sharing import shared as shared
 from .plugin.sharing import shared_rng as shared_rng

@@ -190,7 +190,8 @@ def load(path: str | Path, *, level: float | None = None) -> Results:
     >>> len(load("a").replicates)
     20
     """
-    return Results(Path(path).expanduser().absolute(), level=level)
+    results = Results(Path(path).expanduser().absolute())
+    return results if level is None else results.at_level(level)
 
 
 def merge(sources: Iterable[str | Path], out: str | Path) -> Results:

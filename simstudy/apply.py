@@ -21,7 +21,7 @@ from simstudy.plugin.contract import (
 )
 from simstudy.plugin.judging import judging_at
 from simstudy.plugin.labels import label
-from simstudy.plugin.parameters import attached, copied, values_of
+from simstudy.plugin.parameters import attached, copied, replaced, values_of
 from simstudy.plugin.streams import stream
 from simstudy.plugin.threads import one_blas_thread
 from simstudy.results.computing import run_plan
@@ -246,6 +246,10 @@ def calibrate_with(test: Any, data: Any, settings: Settings) -> Calibration:
     settings.require_whole("calibrate")
     # The fitted values depend on rounding, and so on the machine. The random numbers must not.
     generator = attached(generator, name="null_model")
+    if getattr(
+        method, "stops_early", False
+    ):  # a simulated p-value needs those of all the resamples
+        method = replaced(method, stop=False)
     block = Block([generator], [method], same_draws=list(values_of(generator)))
     study = run_plan(make_plan(Study([block], settings)))
     cell, (simulated,) = study.summary.iloc[0], study.pvalues.values()

@@ -9,6 +9,7 @@ from simstudy.io.tables import read_table
 from simstudy.io.text import read_text
 from simstudy.plugin.judging import verdict_level
 from simstudy.plugin.protecting import freeze
+from simstudy.plugin.settling import resampling_test
 
 __all__ = [
     "Table",
@@ -23,6 +24,7 @@ __all__ = [
     "read_text",
     "reading_as",
     "require",
+    "resampling_test",
     "unknown",
     "unpacked",
     "verdict_level",

@@ -14,6 +14,7 @@ from scipy import special, stats
 
 import simstudy
 from simstudy import Estimate, Result, batched, between
+from simstudy.report.measured import values_of
 from simstudy.results import factors
 
 Z95, Z_LEVEL = stats.norm.isf([0.025, 0.05])
@@ -331,6 +332,63 @@ def tail_size(option, copies):
     yield by_limits(table, "value", exact)
 
 
+def _copies_of(option, copies, methods, **said):
+    own = settings(option, 0, estimates="truth" in said) | {
+        k: v for k, v in said.items() if k != "truth"
+    }
+    design = {"shift": [1.0], "copy": list(range(copies))}
+    return simstudy.run(scores(own["replicates"]), methods, design=design, **own)
+
+
+def families(option, copies):
+    """Two hypotheses: a true null with a uniform p-value, and a false one."""
+
+    @batched
+    def family(data):
+        # The last digits of the uniform value are as good as another one.
+        pvalues = np.transpose([data[2] * 1e6 % 1, z_test(option)(data).pvalue])
+        return Result(pvalue=np.where(np.isnan(pvalues[:, 1:]), np.nan, pvalues))
+
+    results = _copies_of(option, copies, {"family": family}, null=[True, False])
+    found, true = values_of(results, ["fwer", "fdr", "mean_power"]), power(option, 1.0)
+    for measure, exact in {"fwer": 0.05, "fdr": 0.05 * (1 - true / 2), "mean_power": true}.items():
+        yield by_limits(found[found["measure"] == measure], "estimate", exact)
+
+
+def signs_and_magnitudes(option, copies):
+    inner = estimator(option, shrink=2.0)
+    method = batched(lambda data: Estimate(inner(data).value, 1.0, null=0.0))
+    found = values_of(_copies_of(option, copies, {"a": method}, truth=True), ["type_s", "type_m"])
+    above, below = stats.norm.sf(Z95, 1, 2), stats.norm.cdf(-Z95, 1, 2)
+    size = above - below + 4 * stats.norm.pdf([Z95, -Z95], 1, 2).sum()
+    for measure, exact in {"type_s": below, "type_m": size}.items():
+        yield by_limits(found[found["measure"] == measure], "estimate", exact / (above + below))
+
+
+def resampling(option, copies, *, warp_speed=False):
+    """A z test whose null distribution is simulated. Its resamples cost, so it has 200 replicates."""
+
+    @batched
+    def statistic(data):
+        return np.where((option == "failures") & (data[2] < LOST), np.nan, data[0])
+
+    @batched
+    def from_the_null(data, rng, batch):
+        return rng.normal(size=batch), np.zeros(batch), np.ones(batch)
+
+    test = simstudy.resampled(statistic, from_the_null, resamples=99, warp_speed=warp_speed)
+    said = {"replicates": 200} if option != "precision" else {"precision": 0.06}
+    found = _copies_of(option, copies, {"a": test}, **said).summary
+    # The test rejects if at most four of 99 resamples lie above the score.
+    z = np.linspace(-6, 8, 5001)
+    of_99 = np.trapezoid(stats.norm.pdf(z - 1) * stats.binom.cdf(4, 99, stats.norm.sf(z)), z)
+    yield by_limits(found, "rejection_rate", power(option, 1.0) if warp_speed else of_99)
+
+
+def warp_speed(option, copies):
+    yield from resampling(option, copies, warp_speed=True)
+
+
 def _all_but(*options):
     return [option for option in OPTIONS if option not in options]
 
@@ -346,13 +404,17 @@ STATISTICS = {
     importance: OPTIONS,
     critical_values: _all_but("truth"),
     limits_of_critical_values: _all_but("truth", "discrete"),
+    families: _all_but("truth"),
+    signs_and_magnitudes: _all_but("precision", "discrete"),
+    resampling: ("plain", "same_draws", "failures", "precision"),
+    warp_speed: ("plain", "same_draws", "failures", "precision"),
     surfaces: OPTIONS,
     solve: _all_but("precision"),
     cheapest: _all_but("precision"),
     worst_case: _all_but("precision"),
     tail_size: _all_but("precision", "truth", "same_draws"),
 }
-REFUSED = {(limits_of_critical_values, "same_draws")}
+REFUSED = {(limits_of_critical_values, "same_draws"), (warp_speed, "precision")}
 
 
 def coverage(statistic, option, copies):

@@ -29,8 +29,31 @@ def test_two_groups():
 
 def test_false_discoveries():
     found = example("false_discoveries")["results"].measures
-    rates = found.query("estimand == 'false share' and measure == 'mean'")
+    rates = found.query("measure == 'fdr'")
     assert_near(rates, 0.1 * rates["generator.nulls"] / 50)
+
+
+def test_wild_cluster_bootstrap():
+    results = example("wild_cluster_bootstrap")["results"]
+    sizes = results.sizes().set_index("method")
+    assert set(sizes["verdict"][["normal", "t"]]) == {"liberal"}
+    wild = results.summary.query("method == 'wild bootstrap'")
+    assert (abs(wild.query("kind == 'size'")["rejection_rate"] - 0.05) < 0.03).all()
+    assert wild.query("kind == 'power'")["rejection_rate"].min() > 0.2
+    assert wild.query("kind == 'size'")["resamples"].max() < 999 / 5
+
+
+def test_group_sequential(capsys):
+    found = example("group_sequential")["results"].measures
+    means = found.query("measure == 'mean' and `generator.first` == 0").set_index("estimand")
+    # Two normals of correlation ½ are both negative a third of the time.
+    assert_near(means.loc[["stop=futility"]], 1 / 3)
+    assert_near(means.loc[["N"]], 200 - 100 / 3)
+    # With one true null, that endpoint has its own half of the level, but for a rare stop for futility.
+    assert_near(found.query("measure == 'fwer' and `generator.first` > 0"), 0.0125)
+    heading, _, *rows = capsys.readouterr().out.partition("\n\n")[0].splitlines()
+    assert all(name in heading for name in ("fwer", "any_power", "N", "futility"))
+    assert len(rows) == 3
 
 
 def test_robust_errors():

@@ -8,6 +8,7 @@ import interval_table as table
 COPIES = 60
 QUICK = (table.rates, table.adjusted_power, table.critical_values, table.measures)
 QUICK += (table.differences, table.averages, table.importance, table.limits_of_critical_values)
+QUICK += (table.families, table.signs_and_magnitudes, table.resampling, table.warp_speed)
 PAIRS = [
     (statistic, option)
     for option in table.OPTIONS

@@ -2,9 +2,11 @@
 
 import warnings
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import special
 
 import simstudy
 from random_studies import random_study
@@ -94,3 +96,42 @@ def test_a_random_study(way, number):
     if np.isinf(results.tidy()[["estimate", "se"]]).any(axis=None):
         others = [text for text in others if "Wild estimates" not in text]
     assert others == []
+
+
+def _shifted(rng, shift=0.0):
+    return rng.normal(shift, 1, 6)
+
+
+def _flip(x, rng):
+    return x * rng.choice([-1, 1], len(x))
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_resampling_families_draws_and_text(way):
+    methods = {
+        "flips": simstudy.resampled(np.sum, _flip, resamples=59),
+        "family": lambda x: simstudy.Result(pvalue=special.ndtr(-x)),
+        "draws": lambda x: simstudy.Estimate(x[0], truth=0.0, draws=x),
+        "text": lambda x: {"sign": "up" if x[0] > 0 else "down"},
+    }
+    study = SimpleNamespace(
+        generator=_shifted,
+        methods=methods,
+        design=[{"shift": 1.0}, {"shift": 2.0}],
+        seed=3,
+        replicates=24,
+    )
+    rows = way(study).tidy().query("estimand != 'sign=down'").sort_values("replicate")
+    assert len(rows) == 2 * 4 * 24
+    for row in rows.to_dict("records"):
+        name = 3, row["scenario"], row["replicate"]
+        x = _shifted(simstudy.stream(*name, "data"), row["generator.shift"])
+        rng = simstudy.stream(*name, "method", "flips")
+        extreme = sum(_flip(x, rng).sum() >= x.sum() for _ in range(59))
+        column, plain = {
+            "flips": ("rejected", (extreme + 1) / 60 <= 0.05),
+            "family": ("discoveries", np.sum(special.ndtr(-x) <= 0.05)),
+            "draws": ("rank", np.sum(x < 0)),
+            "text": ("estimate", x[0] > 0),
+        }[row["method"]]
+        assert row[column] == plain, row

@@ -12,6 +12,7 @@ from simstudy.cli.config_studies import is_named
 from simstudy.errors import UsageError, describe, require, unknown
 from simstudy.plugin import chains, parameters
 from simstudy.plugin.contract import Parameter, Plugin
+from simstudy.plugin.resampling import resampled
 from simstudy.study.sweeps import FromText, class_of
 
 # A plugin's `name` or `_target_`, its parameters, and any `label`.
@@ -159,6 +160,8 @@ def _target_of(spec: Spec) -> Any:
         raise UsageError(f"Cannot import _target_: {spec['_target_']}. {cause}") from error
     if isinstance(found, type):
         return found if issubclass(found, Plugin) else None
+    if found is resampled:  # it makes a method, and is none itself
+        return None
     return found if spec.get("_partial_", "_args_" not in spec) else None
 
 
@@ -187,6 +190,14 @@ def as_request(spec: Spec, side: str) -> FromText:
     return FromText(plugin, _instantiated(values), name, None if spec.get(IS_VARIED) else name)
 
 
+def _function_in(node: Any) -> Any:
+    """The node for a function that is given by its path, or as a `_target_` with some parameters."""
+    node = {"_target_": node} if isinstance(node, str) else node
+    if isinstance(node, dict) and list(node) == ["_target_"]:
+        return {"_target_": "hydra.utils.get_object", "path": node["_target_"]}
+    return {"_partial_": True} | node if isinstance(node, dict) else node
+
+
 def _instantiated(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return type(value)(map(_instantiated, value))
@@ -194,6 +205,11 @@ def _instantiated(value: Any) -> Any:
         return value
     if "_target_" not in value:
         return {key: _instantiated(item) for key, item in value.items()}
+    if (
+        value["_target_"] == "simstudy.resampled"
+    ):  # its two functions are handed over, and not called
+        for key in {"statistic", "resample"} & value.keys():
+            value = value | {key: _function_in(value[key])}
     try:
         return hydra.utils.instantiate({"_convert_": "all"} | value)
     except HydraException as error:

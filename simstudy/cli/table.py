@@ -9,9 +9,9 @@ from simstudy.errors import require
 from simstudy.report.formats import FORMATS
 from simstudy.report.pivoting import CONTENTS
 from simstudy.report.styles import Style
-from simstudy.report.tables import long_table, table
+from simstudy.report.tables import importance_table, narrowed, table
 from simstudy.results.results import Results
-from simstudy.results.selection import of_measures, select
+from simstudy.results.selection import select
 
 _SUFFIXES = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 
@@ -21,7 +21,7 @@ def main(arguments: list[str]) -> int:
     parser = Parser("table", __doc__)
     parser.add_argument("store", metavar="DIR")
     parser.add_argument(
-        "--of", choices=[*CONTENTS, "average", "importance"], help="what to show (default: rates)"
+        "--of", choices=[*CONTENTS, "importance"], help="what to show (default: rates)"
     )
     parser.add_argument("--rows", metavar="NAMES", help="such as generator.psi,generator.n_lat")
     parser.add_argument("--columns", "--cols", metavar="NAMES", help="such as test.degree")
@@ -91,8 +91,8 @@ def main(arguments: list[str]) -> int:
     chosen: Any = options.format or _SUFFIXES.get(
         options.output.suffix if options.output else "", "text"
     )
-    if options.over or options.of in ("average", "importance"):
-        emit(_across_cells(results, options, chosen, style), options.output)
+    if options.of == "importance":
+        emit(_importance(results, options, chosen, style), options.output)
         return 0
     shown = table(
         results,
@@ -107,32 +107,26 @@ def main(arguments: list[str]) -> int:
         across=options.across,
         measure=measures_in(options.measure),
         format=chosen,
-        **vars(style),
+        over=options.over.split(",") if options.over else (),
+        digits=style.digits,
+        percent=style.percent,
+        labels=style.labels,
     )
     emit(shown, options.output)
     return 0
 
 
-def _across_cells(results: Results, options: Any, chosen: str, style: Style) -> str:
-    require(len(options.level or ()) < 2, "Give one level for an average or an importance.")
+def _importance(results: Results, options: Any, chosen: str, style: Style) -> str:
+    require(len(options.level or ()) < 2, "Give one level for an importance.")
+    require(options.measure, "Name a measure, as in --measure bias.")
+    require(
+        not (options.rows or options.columns or options.over),
+        "A table of importance has a row for each term. Leave out --rows, --columns and --over.",
+    )
     results = results.at_level(options.level[0]) if options.level else results
-    where = conditions(options.where)
-    of_rows: dict[str, Any] = {
-        name: where.pop(name) for name in ("estimand", "measure") if name in where
-    }
-    cells = select(results.summary, where)
-    require(len(cells), "No cell has those values. Check --where.")
-    results = results._view(cells)
-    if options.of == "importance":
-        require(options.measure, "Name a measure, as in --measure bias.")
-        found = results.importance(options.measure)
-    else:
-        require(options.over, "Say what to average over, as in --over n.")
-        found = results.average(options.over.split(","))
-        if options.measure:
-            with_estimand = found if "estimand" in found else found.assign(estimand="")
-            found = of_measures(with_estimand, options.measure.split(","))
-    return long_table(results, select(found, of_rows), chosen, style)
+    results, of_rows = narrowed(results, conditions(options.where))
+    found = select(results.importance(options.measure), of_rows)
+    return importance_table(results, found, chosen, style, options.measure)
 
 
 def _numbers(text: str) -> list[float]:

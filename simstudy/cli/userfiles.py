@@ -185,7 +185,12 @@ def as_json(method: Method, outcome: Result | Estimates, seed: int) -> Any:
     values = {key: labels.plain(v) for key, v in parameters.values_of(method).items()}
     head = {"test": registry.name_of(type(method)), "parameters": values, "seed": seed}
     fields = dataclasses.asdict(outcome)
-    for name in ("rejected", "tests", *(["estimates"] if isinstance(outcome, Result) else [])):
+    for name in (
+        "rejected",
+        "tests",
+        "resamples",
+        *(["estimates"] if isinstance(outcome, Result) else []),
+    ):
         if fields.get(name) in (None, {}):
             fields.pop(name, None)
     return jsonable(head | fields)

@@ -161,6 +161,11 @@ def stacked(sets: Sequence[Any]) -> Any:
     return batch.view(np.recarray) if isinstance(first, np.recarray) else batch
 
 
+def repeated(data: Any, count: int) -> Any:
+    """A batch of so many copies of one data set."""
+    return _each(stacked([data]), lambda array: array.repeat(count, axis=0))
+
+
 def _is_list_of_parts(data: Any) -> bool:
     return isinstance(data, list) and any(
         isinstance(item, Mapping) or getattr(item, "ndim", 0) > 0 or _is_list_of_parts(item)

@@ -71,15 +71,19 @@ class Result:
     ----------
     statistic : float, optional
         The test statistic. One that is missing or NaN costs nothing else.
-    pvalue : float, optional
+    pvalue : float or array, optional
         From 0 to 1. Any other value makes the replicate a failure. A statistic without a p-value has
-        no rejection rate, but serves for critical values and adjusted power.
+        no rejection rate, but serves for critical values and adjusted power. An array or a Series is a
+        family of hypotheses, which has the measures `fwer`, `fdr` and three kinds of power.
     details : mapping, optional
         Anything else, as numbers, text, arrays, pandas objects and mappings.
-    rejected : bool, optional
-        The test's own decision. It has a rate only at the level of the study that it ran in.
+    rejected : bool or array, optional
+        The test's own decision, or those of a family. It has a rate only at the level of the
+        study that it ran in.
     estimates : mapping, optional
         An `Estimate` for each estimand that the test also estimates.
+    resamples : int, optional
+        How many a resampling test has drawn.
 
     Examples
     --------
@@ -92,6 +96,7 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict)
     rejected: bool | None = field(default=None, kw_only=True)
     estimates: Mapping[str, Estimate] = field(default_factory=dict, kw_only=True)
+    resamples: int | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return _without_unused(self, always=("statistic", "pvalue", "details"))
@@ -126,6 +131,9 @@ class Estimate:
         That of the limits, such as 0.95.
     converged : bool, optional
         Whether the fit converged.
+    draws : array, optional
+        From a bootstrap or a posterior, along the first axis. They give the SE and equal-tailed limits,
+        and their mean stands in for a missing value. The store keeps the truth's rank among them.
 
     Examples
     --------
@@ -143,6 +151,7 @@ class Estimate:
     null: float | None = None
     confidence: float | None = None
     converged: bool | None = None
+    draws: Any = field(default=None, kw_only=True, compare=False)
 
     def __repr__(self) -> str:
         always = "value", "se", "low", "high", "pvalue", "df", "truth"

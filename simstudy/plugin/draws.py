@@ -9,6 +9,7 @@ from typing import Any
 from simstudy.plugin import labels, parameters, registry
 from simstudy.plugin.chains import BoundChain, Chain
 from simstudy.plugin.functions import FunctionPlugin
+from simstudy.plugin.resampling import options_of
 
 
 def with_same_draws(generator: Any, names: Iterable[str]) -> Any:
@@ -42,6 +43,9 @@ def stream_label(plugin: Any, label: str | None = None) -> str:
     """What keys the stream that the plugin itself gets. A chain gets that of its first step."""
     if chain := chain_of(plugin):
         return chain.steps[0].label
+    if "stop" in options_of(plugin) and "_given_label" not in vars(plugin):
+        # Where it stops has no bearing on which resamples it draws.
+        return labels.spelt(parameters.name_of(plugin), plugin, without=("stop", "levels"))
     return scenario_label(plugin, label or labels.label(plugin))
 
 

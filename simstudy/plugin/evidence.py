@@ -89,7 +89,12 @@ def numbers_in(row: Mapping[str, Any]) -> dict[str, float]:
     found = {"statistic": row["statistic"], "p-value": row["pvalue"], "decision": row["rejected"]}
     for estimate in row["estimates"] or ():
         for field, number in estimate.items():
-            if field != "estimand":
+            if isinstance(number, list):  # of a family
+                number = sum(number) + len(number)
+            elif field == "text" and number is not None:
+                field, number = f"share of '{number}'", 1
+            # A rank depends on the truth, which a later run may state anew.
+            if field not in ("estimand", "rank", "ranked_truth"):
                 found[f"{field} of {estimate['estimand']}"] = number
     return {name: float(number) for name, number in found.items() if number is not None}
 

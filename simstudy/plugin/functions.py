@@ -71,7 +71,8 @@ def name_of_function(function: Any) -> str:
     return str(name or type(function).__name__).strip("<>")
 
 
-def _signature(function: Any) -> list[inspect.Parameter]:
+def signature_of(function: Any) -> list[inspect.Parameter]:
+    """A function's parameters. A compiled one is taken to have only the data."""
     try:
         return list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # as for some compiled functions
@@ -80,7 +81,7 @@ def _signature(function: Any) -> list[inspect.Parameter]:
 
 def role_of(function: Any) -> str:
     """A generator takes `rng`, and no data before it."""
-    found = _signature(function)
+    found = signature_of(function)
     if not any(each.name == "rng" for each in found):
         return "test"
     first = found[0]
@@ -93,7 +94,7 @@ def unwrapped(function: Any) -> tuple[Any, dict[str, Any]]:
     is_plain = isinstance(function, functools.partial) and not function.args
     # An attribute, such as a batch size, would be lost. Those of Hydra's partials say nothing of the work.
     if is_plain and all(name.startswith("_hydra") for name in vars(function)):
-        names = {each.name for each in _signature(function.func)} - {"rng", "batch", "scenario"}
+        names = {each.name for each in signature_of(function.func)} - {"rng", "batch", "scenario"}
         if function.keywords.keys() <= names:
             return function.func, dict(function.keywords)
     return function, {}
@@ -116,7 +117,7 @@ def _type_of(parameter: inspect.Parameter, hints: Mapping[str, Any]) -> Any:
 
 def _own_parameters(function: Any, role: str) -> tuple[list[inspect.Parameter], frozenset[str]]:
     """Those that are not filled by the engine, and those that are. A wrong signature is refused."""
-    found, is_batched = _signature(function), size_of(function) is not None
+    found, is_batched = signature_of(function), size_of(function) is not None
     names = [each.name for each in found]
 
     def require_form(condition: object, problem: str) -> None:
@@ -158,7 +159,7 @@ def missing_argument(cls: type[FunctionPlugin], key: str) -> UsageError:
 
 def takes_any_keyword(function: Any) -> bool:
     """Whether a function has **keywords."""
-    return any(each.kind == each.VAR_KEYWORD for each in _signature(function))
+    return any(each.kind == each.VAR_KEYWORD for each in signature_of(function))
 
 
 def plugin_class(function: Any, role: str, keywords: tuple[str, ...] = ()) -> Any:
@@ -180,7 +181,9 @@ def _new_class(function: Any, role: str, keywords: tuple[str, ...]) -> type:
     for p in own:
         default = MISSING if p.default is p.empty else p.default
         parameters[p.name] = Parameter(_type_of(p, hints), default, described.get(p.name, ""))
-    parameters = getattr(function, "parameters_of_steps", parameters)  # of a chain
+    parameters = getattr(
+        function, "parameters_of_steps", parameters
+    )  # of a chain, or of `resampled`
     members = {
         "function": staticmethod(function),
         "parameters": parameters,

@@ -26,10 +26,11 @@ _FLAGS = {"yes": True, "y": True, "t": True, "true": True, "on": True}
 _FLAGS |= {"no": False, "n": False, "f": False, "false": False, "off": False}
 REQUIRED = dataclasses.MISSING
 # A study may give a plugin another name and label, and a generator its truths and `same_draws`.
-# A plugin also carries the normal forms of its values.
+# A resampling test gets its levels or its tail. A plugin also carries the normal forms of its values.
 ATTACHED = (
     *("_given_name", "_given_label", "_given_normal"),
     *("_given_truths", "_given_truth_names", "_given_same_draws"),
+    *("_given_stated_truths", "_given_stops_at", "_given_warp_tail"),
 )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,15 @@ from simstudy.report.drawing import (
     MARKERS,
     NOMINAL,
     Figures,
-    fitted,
     legend_below,
+    note_gaps,
     pages,
     panels,
     side_names,
+    span_of,
 )
+from simstudy.report.measured import dots
+from simstudy.results import text
 from simstudy.run.intervals import Z95
 
 if TYPE_CHECKING:
@@ -31,6 +34,7 @@ def null_pvalues(results: Results) -> Figures:
     if sizes.empty:
         return
     groups = list(sizes.assign(name=side_names(sizes, "test", 36)).groupby("name", sort=False))
+    reach = max(sizes["ks_distance"].max(), 1.63 / np.sqrt(sizes["pvalues"].min()))
     for title, page in pages("P-values under the null", groups):
         handles = {}
         figure, grid = panels(
@@ -53,71 +57,37 @@ def null_pvalues(results: Results) -> Figures:
                 -band, band, color="0.92", zorder=0
             )
             axes.axhline(0, **NOMINAL)
-            axes.set(title=name, xlim=(0, 1))
+            axes.set(
+                title=name + "†" * bool(cells["failures"].any()),
+                xlim=(0, 1),
+                ylim=span_of([-reach, reach]),
+            )
         for axes in grid[-4:]:
             axes.set_xlabel("level")
         figure.supylabel("rejection rate − level", fontsize="medium")
         legend_below(figure, handles)
+        note_gaps(figure, any(cells["failures"].any() for _, cells in page), False)
         yield title, figure
 
 
-def _dots(
-    axes: Any,
-    cells: pd.DataFrame,
-    value: str,
-    low: np.ndarray,
-    high: np.ndarray,
-    methods: list[str],
-) -> None:
-    """A row for each `down`, and in it an interval for each `line`."""
-    row, downs = pd.factorize(cells["down"])
-    for index, method in enumerate(methods):
-        own = (cells["line"] == method).to_numpy()
-        y = row[own] + 0.7 * ((index + 0.5) / len(methods) - 0.5)
-        axes.hlines(y, low[own], high[own], color=COLOURS[index], linewidth=1)
-        axes.plot(
-            cells[value][own], y, MARKERS[index], color=COLOURS[index], markersize=4, label=method
-        )
-    axes.set_yticks(range(len(downs)), downs)
-    axes.set_ylim(len(downs) - 0.5, -0.5)
-    axes.hlines(
-        np.arange(1, len(downs)) - 0.5,
-        0,
-        1,
-        "0.9",
-        linewidth=0.6,
-        transform=axes.get_yaxis_transform(),
-    )
-
-
-def paired(differences: pd.DataFrame) -> Figures:
+def paired(results: Results, differences: pd.DataFrame) -> Figures:
     """Differences in rejection rate from one method, with their 95% intervals."""
     cells = differences[differences["quantity"] == "rejection rate"]
     if cells.empty:
         return
-    cells = cells.assign(down=side_names(cells, "generator", 60), line=side_names(cells, "test"))
-    methods = list(dict.fromkeys(cells["line"]))[: len(COLOURS)]
-    cells = cells[cells["line"].isin(methods)]
-    largest = (
-        cells["difference"]
-        .abs()
-        .groupby(cells["down"])
-        .max()
-        .nlargest(max(8, 60 // len(methods)))
-        .index
+    cells = cells.assign(
+        down=side_names(cells, "generator", 44),
+        line=side_names(cells, "test"),
+        estimate=cells["difference"],
+        nominal=0.0,
+        is_short=text.is_short(cells, results.summary),
     )
-    shown = cells[cells["down"].isin(largest)]
-    figure, (axes,) = panels(1, 9, 1.4 + len(largest) * max(0.25, 0.08 * len(methods)))
-    _dots(
-        axes, shown, "difference", shown["ci_low"].to_numpy(), shown["ci_high"].to_numpy(), methods
-    )
-    legend_below(figure, dict(zip(methods, axes.lines, strict=True)))
-    axes.axvline(0, **NOMINAL)
-    axes.set_xlabel(fitted(f"rejection rate, less that of {cells['versus'].iloc[0]}", 80))
+    most = max(8, 60 // cells["line"].nunique())
+    largest = cells["difference"].abs().groupby(cells["down"]).max().nlargest(most).index
+    shown, title = cells[cells["down"].isin(largest)], "Paired differences"
     if len(shown) < len(cells):
-        yield f"Paired differences, in the {len(largest)} scenarios where they are largest", figure
-    else:
-        yield "Paired differences", figure
+        title += f", in the {len(largest)} scenarios where they are largest"
+    yield from dots(shown, title, f"rejection rate, less that of {cells['versus'].iloc[0]}")
 
 
 def against_published(verdicts: pd.DataFrame) -> Figures:

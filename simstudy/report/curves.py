@@ -1,4 +1,4 @@
-"""Power curves, on axes that are chosen unaided or by an experiment's `figures`."""
+"""The curve plot; and power curves, on axes that are chosen unaided or by an experiment's `figures`."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from simstudy.report.drawing import (
     note_gaps,
     pages,
     panels,
+    side_names,
+    span_of,
 )
 from simstudy.results import text
 from simstudy.results.nulls import effect_parameters
@@ -51,6 +53,12 @@ def power_curves(results: Results) -> Iterator[tuple[str, Figure]]:
             continue
         hidden = [x, *effect] if x.startswith("derived.") else [x]
         others = [column for column in text.varying(rows) if column not in hidden]
+        # Points that are spread over a region share no values, and so lie on no curve.
+        of_scenarios = [column for column in others if column.startswith("generator.")]
+        curves = len(rows.drop_duplicates(of_scenarios or "generator"))
+        if curves > max(8, rows["scenario"].nunique() / 1.9):
+            yield from _scattered(rows, f"Rejection rate on {name}", results.level)
+            continue
         lines = [c for c in others if c.startswith("test")] or others[-1:]
         while len(lines) > 1 and rows.groupby(
             [c for c in others if c not in lines] or "generator", dropna=False
@@ -60,6 +68,35 @@ def power_curves(results: Results) -> Iterator[tuple[str, Figure]]:
         groups = _panels(rows, by, lines)
         for title, (page,) in pages(f"Rejection rate on {name}", _pages(groups), 1):
             yield title, _draw(page, x, results.level, by)
+
+
+def _scattered(rows: pd.DataFrame, title: str, level: float) -> Iterator[tuple[str, Figure]]:
+    """A panel for each factor, with a point for each cell."""
+    factors = [name for name in text.varying(rows) if name.startswith("generator.")]
+    rows = rows.assign(line=side_names(rows, "test"))
+    for own, lines in pages(title, list(rows.groupby("line", sort=False)), len(COLOURS)):
+        figure, grid = panels(len(factors), max(3.0, 6.5 / len(factors)), 2.6)
+        handles = {}
+        for axes, factor in zip(grid, factors, strict=True):
+            for index, (name, cells) in enumerate(lines):
+                along = (
+                    cells[factor]
+                    if cells[factor].dtype.kind in "fi"
+                    else cells[factor].map(text.show)
+                )
+                rates = pd.Series(cells["rejection_rate"].to_numpy(), along)
+                (handles[name],) = axes.plot(
+                    along, rates.to_numpy(), MARKERS[index], color=COLOURS[index], markersize=3
+                )
+                mark_short(axes, rates[cells["failures"].to_numpy() > 0], index)
+            axes.axhline(level, **NOMINAL)
+            axes.set(
+                xlabel=factor.partition(".")[2], ylim=span_of(rows["rejection_rate"], [0, level])
+            )
+        figure.supylabel("rejection rate", fontsize="medium")
+        legend_below(figure, handles)
+        note_gaps(figure, rows["failures"].any(), False)
+        yield own, figure
 
 
 def _pages(groups: list[Panel]) -> list[list[Panel]]:
@@ -122,50 +159,60 @@ def _across(groups: list[Panel], by: Sequence[str]) -> int:
     return count if is_grid else 3
 
 
-def _draw(groups: list[Panel], x: str, level: float, by: Sequence[str] = ()) -> Figure:
-    size = (6.5, 4) if len(groups) == 1 else (3.6, 3)
-    figure, grid = panels(len(groups), *size, across=_across(groups, by))
-    everything = list(dict.fromkeys(name for _, rows in groups for name in rows["line"]))
+def draw_curves(
+    axes: Any, cells: pd.DataFrame, lines: Sequence[str], places: np.ndarray
+) -> dict[str, Any]:
+    """A line with its 95% intervals for each `line` of these cells, along their `at`.
+
+    Where a line has no estimate at one of the `places`, it has a gap. Where it has several, dots show
+    them, and it runs through their mean. Gives the handles for a legend.
+    """
     handles = {}
+    for name, own in cells.groupby("line", sort=False):
+        index = lines.index(name)
+        rules = {"estimate": "mean", "ci_low": "min", "ci_high": "max", "is_short": "any"}
+        along = own.groupby("at").agg(rules)
+        if len(along) < len(own):
+            axes.scatter(own["at"], own["estimate"], 5, COLOURS[index], alpha=0.35, linewidths=0)
+        mark_short(axes, along["estimate"][along["is_short"]].dropna(), index)
+        along = along.reindex(places)
+        axes.vlines(places, along["ci_low"], along["ci_high"], color=COLOURS[index], alpha=0.45)
+        style = {"color": COLOURS[index], "marker": MARKERS[index], "linestyle": DASHES[index]}
+        every = max(1, len(places) // 20)
+        (handles[name],) = axes.plot(
+            places, along["estimate"], markersize=4.5, markevery=every, label=name, **style
+        )
+    nominal = cells.groupby("at")["nominal"].first().dropna()
+    if nominal.nunique() == 1:
+        axes.axhline(nominal.iloc[0], **NOMINAL)
+    elif len(nominal):
+        axes.plot(nominal, **NOMINAL)
+    if places.dtype.kind in "fi" and places[0] > 0 and places[-1] > 50 * places[0]:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+    elif (
+        places.dtype.kind in "fi"
+        and len(places) <= 6
+        and np.diff(places.astype(float)).min(initial=np.inf) > np.ptp(places) / 12
+    ):
+        axes.set_xticks(places, [f"{place:g}" for place in places])
+    return handles
+
+
+def _draw(groups: list[Panel], x: str, level: float, by: Sequence[str] = ()) -> Figure:
+    size = (6.5, 4) if len(groups) == 1 else (3.2, 2.6)
+    figure, grid = panels(len(groups), *size, across=_across(groups, by))
+    lines = list(dict.fromkeys(name for _, rows in groups for name in rows["line"]))
+    handles, has_short, has_gaps = dict[str, Any](), False, False
     for axes, (title, rows) in zip(grid, groups, strict=True):
-        for name, line in rows.groupby("line", sort=False):
-            index = everything.index(name)
-            sums = line.assign(valid=line["pvalues"]).groupby(x)[["rejections", "valid"]].sum()
-            rates = sums["rejections"] / sums["valid"]
-            is_short = sums["valid"] < line.groupby(x)["replicates"].sum()
-            mark_short(axes, rates[is_short].dropna(), index)
-            if len(line) > len(sums):  # the line is the mean of cells with the same x
-                axes.scatter(
-                    line[x], line["rejection_rate"], 5, COLOURS[index], alpha=0.35, linewidths=0
-                )
-            axes.fill_between(
-                sums.index,
-                line.groupby(x)["ci_low"].min(),
-                line.groupby(x)["ci_high"].max(),
-                color=COLOURS[index],
-                alpha=0.18,
-                linewidth=0,
-            )
-            (handles[name],) = axes.plot(
-                rates.reindex(np.unique(rows[x].dropna())),
-                color=COLOURS[index],
-                marker=MARKERS[index],
-                linestyle=DASHES[index],
-                markersize=4.5,
-                markevery=max(1, len(sums) // 20),
-                label=name,
-            )
-        axes.axhline(level, **NOMINAL)
+        rate = rows["rejection_rate"]
+        is_short = rate.notna() & (rows["pvalues"] < rows["replicates"])
+        cells = rows.assign(at=rows[x], estimate=rate, nominal=level, is_short=is_short)
+        handles |= draw_curves(axes, cells, lines, np.unique(rows[x].dropna()))
         axes.set(title=title, xlabel=x.partition(".")[2], ylim=(-0.02, 1.02))
-        if rows[x].min() > 0 and rows[x].max() > 50 * rows[x].min():
-            axes.set_xscale("log")
-            axes.xaxis.set_major_formatter("{x:g}")
+        has_short, has_gaps = has_short or is_short.any(), has_gaps or rate.isna().any()
     figure.supylabel("rejection rate", fontsize="medium")
-    if everything != [""]:
+    if lines != [""]:
         legend_below(figure, handles)
-    cells = pd.concat([rows for _, rows in groups])
-    has_rate = cells["rejection_rate"].notna()
-    note_gaps(
-        figure, (has_rate & (cells["pvalues"] < cells["replicates"])).any(), not has_rate.all()
-    )
+    note_gaps(figure, has_short, has_gaps)
     return figure

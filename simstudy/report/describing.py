@@ -71,7 +71,7 @@ def describe(
         "Failures and their handling": _failures,
         "Software and reproducibility": _software,
     }
-    escaped = formats.latex if format == "latex" else formats.markdown
+    escaped = formats.latex if format == "latex" else formats.paragraph
     heading = "\\subsection*{{{}}}" if format == "latex" else "## {}"
     marked = "\\textbf{{[Author: {}]}}" if format == "latex" else "**[Author: {}]**"
     parts = []

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.figure
+import numpy as np
 import pandas as pd
 from matplotlib.text import Text
 
@@ -28,6 +29,7 @@ NOMINAL: dict[str, Any] = {
     "linewidth": 1.1,
 }  # the line to compare with
 MOST_PANELS = 12
+LOST = "† or a hollow point: some replicates failed or are undefined, and are left out."
 STYLE = {
     "text.parse_math": False,  # a user's $ is a dollar sign
     "font.size": 9,
@@ -89,12 +91,12 @@ def legend_below(figure: Figure, handles: dict[str, Any]) -> None:
 
 def headnote(figure: Figure, sentences: Sequence[str]) -> None:
     """Write across the top of a figure, which grows by that much. Its bottom may hold a legend."""
-    width = int(figure.get_figwidth() * 16)  # characters
+    width = int(figure.get_figwidth() * 15)  # characters
     lines = [line for each in sentences for line in textwrap.wrap(one_line(each), width)]
     if earlier := figure.get_suptitle():
         lines.insert(0, earlier)
-    figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=7.5, color=COLOURS[1])
-    figure.set_figheight(figure.get_figheight() + 0.13 * len(lines))
+    figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=8, color="0.25")
+    figure.set_figheight(figure.get_figheight() + 0.14 * len(lines))
 
 
 def mark_short(axes: Any, values: pd.Series, index: int) -> None:
@@ -106,12 +108,31 @@ def mark_short(axes: Any, values: pd.Series, index: int) -> None:
 
 def note_gaps(figure: Figure, has_short: bool, has_gaps: bool) -> None:
     """Say what hollow points and gaps mean."""
-    lines = ["† A hollow point leaves out replicates that failed or are undefined."] * int(
-        has_short
-    )
+    lines = [LOST] * int(has_short)
     lines += ["A gap is a cell without a result, as where every replicate failed."] * int(has_gaps)
     if lines:
         headnote(figure, lines)
+
+
+def span_of(*values: Any) -> tuple[float, float]:
+    """Limits for an axis that holds all these numbers. The pages of one figure share them."""
+    numbers = np.concatenate([np.ravel(np.asarray(each, float)) for each in values])
+    numbers = numbers[np.isfinite(numbers)]
+    low, high = (numbers.min(), numbers.max()) if len(numbers) else (0.0, 1.0)
+    margin = 0.05 * ((high - low) or abs(high) or 1)
+    return float(low - margin), float(high + margin)
+
+
+def span_of_cells(cells: pd.DataFrame) -> tuple[float, float]:
+    """`span_of` some estimates, their intervals and their nominal values."""
+    return span_of(cells[["estimate", "ci_low", "ci_high", "nominal"]])
+
+
+def lay_out(figure: Figure) -> None:
+    """Place a figure's panels once. Saving would do that anew, and draw it twice for it."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def fitted(name: str, width: int) -> str:

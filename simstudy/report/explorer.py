@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import json
-from html import escape
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from simstudy.errors import UsageError, require
 from simstudy.report import measured
 from simstudy.report.drawing import COLOURS
+from simstudy.report.html import rendered
 from simstudy.results import cautions, text
+from simstudy.results.measures import OF_FAMILIES
 from simstudy.study.estimands import UNNAMED
 
 if TYPE_CHECKING:
     from simstudy.results.results import Results
 
-POLICY = (
-    "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
-)
 _NUMBERS = ("estimate", "mc_se", "ci_low", "ci_high", "nominal", "replicates")
 
 
@@ -33,26 +30,11 @@ def html(results: Results, title: str) -> str:
         raise UsageError(
             "An interactive report needs plotly. Install it with: pip install 'simstudy[explore]'"
         ) from None
-    here = Path(__file__).parent
-    # With every < escaped, no text of a user's can end the script that holds it.
-    data = json.dumps(_data(results), allow_nan=False, separators=(",", ":")).replace(
-        "<", "\\u003c"
-    )
-    notes = [n for n in results.notes if n not in results.cautions]
+    notes = [note.replace("`", "") for note in results.notes if note not in results.cautions]
     notes += [f"{cautions.MARK} {n}" for n in cautions.in_words(results.cautions, results.cells)]
-    return "\n".join(
-        [
-            '<!doctype html><html lang="en"><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
-            f"<title>{escape(title)}</title><style>{(here / 'explorer.css').read_text()}</style>",
-            f'<form id="controls"><h1>{escape(title)}</h1></form><main>',
-            *(f'<p class="alert">{escape(note)}</p>' for note in notes),
-            '<p id="status" role="status"></p><div id="plot"></div></main>',
-            f'<script id="data" type="application/json">{data}</script>',
-            f"<script>{get_plotlyjs()}</script>",
-            f"<script>{(here / 'explorer.js').read_text(encoding='utf-8')}</script></html>",
-        ]
+    data = _data(results) | {"title": title}
+    return rendered(
+        "explorer.html", title=title, notes=notes, data=data, plotly=Markup(get_plotlyjs())
     )
 
 
@@ -60,7 +42,8 @@ def _data(results: Results) -> dict[str, Any]:
     """Each factor with every cell's code, and each quantity with its cells' figures."""
     summary, names = results.summary, list(results._figures()["measure"].unique())
     require(names, "There is nothing to explore: every replicate failed.")
-    figures = measured.values_of(results, names)
+    figures = measured.values_of(results, names, with_gaps=True)
+    figures = figures.fillna({"caution": "", "verdict": "", "replicates": 0})
     first = measured.main_measures(results)[0]
     figures = figures.sort_values("measure", key=lambda names: names != first, kind="stable")
     positions = {key: index for index, key in enumerate(results.cells)}
@@ -76,13 +59,29 @@ def _data(results: Results) -> dict[str, Any]:
             "name": name or UNNAMED,
             "cell": [positions[key] for key in keys],
             "mark": marks,
+            "verdict": list(rows["verdict"]),
+            "about": _about(rows, results.level),
         }
         quantities.append(quantity | {column: _listed(rows[column]) for column in _NUMBERS})
-    columns = text.short_names(text.varying(summary) or ["test"])
-    if results._has_no_tests and "test" in columns:
-        columns["test"] = "method"
+    columns = text.short_names(list(dict.fromkeys([*text.varying(summary), "test"])))
+    columns["test"] = "test" if "method" in columns.values() else "method"
     factors = [_factor(summary[column], name) for column, name in columns.items()]
-    return {"cells": len(summary), "factors": factors, "quantities": quantities, "colours": COLOURS}
+    failures = summary["failures"].tolist()
+    return {"failures": failures, "factors": factors, "quantities": quantities, "colours": COLOURS}
+
+
+def _about(rows: pd.DataFrame, level: float) -> str:
+    """The confidence or the level at which a quantity holds, if it depends on one."""
+    if len(confidences := rows["confidence"].dropna().unique()):
+        return f"nominal confidence {', '.join(f'{each:g}' for each in confidences)}"
+    is_of_tests = rows["measure"].iloc[0] in (
+        "rejection_rate",
+        "power",
+        "type_s",
+        "type_m",
+        *OF_FAMILIES,
+    )
+    return f"level {level:g}" if is_of_tests else ""
 
 
 def _listed(values: pd.Series) -> list[float | None]:

@@ -1,7 +1,6 @@
 """A table of text as a terminal, Markdown, CSV, LaTeX or HTML shows it. Users' text stays text."""
 
 import csv
-import html
 import io
 import itertools
 import re
@@ -73,13 +72,19 @@ def markdown(text: str) -> str:
     return re.sub(r"([\\`*\[\]<>|&~$#!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", one_line(text))
 
 
+def paragraph(text: str) -> str:
+    """`markdown` for the start of a line, where "1. " or "- " would open a list."""
+    text = re.sub(r"^(\d+)([.)])(?=\s|$)", r"\1\\\2", markdown(text).lstrip())
+    return re.sub(r"^([-+](?=\s|$)|-(?=[- ]*$)|=)", r"\\\1", text)
+
+
 def as_markdown(sheet: Sheet) -> str:
     """A pipe table."""
     heading, *rows = (
         f"| {' | '.join(map(markdown, row))} |" for row in (sheet.one_heading, *sheet.rows)
     )
     rule = "|" + "---|" * sheet.labels + "---:|" * (len(sheet.one_heading) - sheet.labels)
-    return "\n".join([heading, rule, *rows, *(f"\n{markdown(note)}" for note in sheet.remarks)])
+    return "\n".join([heading, rule, *rows, *(f"\n{paragraph(note)}" for note in sheet.remarks)])
 
 
 def as_csv(sheet: Sheet) -> str:
@@ -135,28 +140,6 @@ def as_latex(sheet: Sheet) -> str:
     ]
     alerts = [f"\\par{{\\footnotesize {latex(alert)}\\par}}" for alert in sheet.alerts]
     return "\n".join([*(f"% {one_line(note)}" for note in sheet.notes), *body, *alerts])
-
-
-def as_html(sheet: Sheet) -> str:
-    """A table element that scrolls, followed by its notes."""
-
-    def line(tag: str, cells: Sequence[str]) -> str:
-        row = ""
-        for index, cell in enumerate(cells):
-            if index < sheet.labels:
-                kind = "label"
-            elif re.search("[↑↓†‡]|^differs$", cell):
-                kind = "flag"
-            else:
-                kind = "value"
-            row += f'<{tag} class="{kind}">{html.escape(cell)}</{tag}>'
-        return f"<tr>{row}</tr>"
-
-    head = "".join(line("th", row) for row in sheet.headings)
-    body = "\n".join(line("td", row) for row in sheet.rows)
-    notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in sheet.remarks)
-    table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
-    return f'<div class="scroll" tabindex="0">{table}</div>{notes}'
 
 
 FORMATS: dict[str, Callable[[Sheet], str]] = {

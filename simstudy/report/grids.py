@@ -10,6 +10,7 @@ import pandas as pd
 
 from simstudy.errors import require
 from simstudy.report import drawing
+from simstudy.report.curves import draw_curves
 from simstudy.report.drawing import COLOURS, NOMINAL, Figure, Figures, fitted, names_of
 from simstudy.report.measured import values_of
 from simstudy.results import text
@@ -97,7 +98,7 @@ def curve(results: Results, measures: Wanted, layout: Layout) -> Figures:
     name = text.short_names([x])[x]
     for title, page in _pages(_placed(cells, layout, x), f"Curves against {name}"):
         figure, panels = _grid(page, 3.4 if page["row"].nunique() == 1 else 2.4)
-        lines, handles = list(dict.fromkeys(page["line"])), {}
+        lines, handles = list(dict.fromkeys(page["line"])), dict[str, Any]()
         first_of: dict[str, Any] = {}
         for axes, own in panels:
             quantity = own["quantity"].iloc[0]
@@ -105,28 +106,16 @@ def curve(results: Results, measures: Wanted, layout: Layout) -> Figures:
                 axes.sharey(first_of[quantity])
             if axes is not panels[0][0]:
                 axes.sharex(panels[0][0])
-            for line, rows in own.groupby("line", sort=False):
-                require(
-                    rows["at"].is_unique,
-                    f"Several cells have the same {name} on one line. Pick some with `where`.",
-                )
-                along = rows.set_index("at").reindex(np.unique(page["at"]))
-                handles[line] = _line(axes, along, lines.index(line))
-            nominal = own.groupby("at")["nominal"].first().dropna()
-            if nominal.nunique() == 1:
-                axes.axhline(nominal.iloc[0], **NOMINAL)
-            elif len(nominal):
-                axes.plot(nominal, **NOMINAL)
+            require(
+                not own.duplicated(["line", "at"]).any(),
+                f"Several cells have the same {name} on one line. Pick some with `where`.",
+            )
+            handles |= draw_curves(axes, own, lines, np.unique(page["at"]))
+            axes.set_ylim(drawing.span_of_cells(cells[cells["quantity"] == quantity]))
             if axes.get_subplotspec().is_first_col() or first_of[quantity] is axes:
                 axes.set_ylabel(fitted(quantity, 30))
             if not is_number:
                 axes.set_xticks(range(len(ticks)), [fitted(tick, 14) for tick in ticks])
-                continue
-            if ticks[0] > 0 and ticks[-1] > 50 * ticks[0]:
-                axes.set_xscale("log")
-                axes.xaxis.set_major_formatter("{x:g}")
-            elif len(ticks) <= 6:
-                axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         for axes in figure.axes[-page["column"].nunique() :]:
             axes.set_xlabel(name)
         if lines != [""]:
@@ -142,14 +131,6 @@ def _axis(cells: pd.DataFrame) -> str:
     return max(found, key=lambda name: (cells[name].dtype.kind in "fi", cells[name].nunique()))
 
 
-def _line(axes: Any, cells: pd.DataFrame, index: int) -> Any:
-    style = {"color": COLOURS[index], "marker": drawing.MARKERS[index], "markersize": 4.5}
-    axes.vlines(cells.index, cells["ci_low"], cells["ci_high"], color=COLOURS[index], alpha=0.45)
-    (handle,) = axes.plot(cells.index, cells["estimate"], linestyle=drawing.DASHES[index], **style)
-    drawing.mark_short(axes, cells["estimate"][cells["is_short"].eq(True)], index)
-    return handle
-
-
 def distribution(results: Results, layout: Layout) -> Figures:
     """A box for each method's estimates beside the truth, or else for its p-values."""
     require(not layout.x, "A distribution plot takes no x. Give rows or columns.")
@@ -162,9 +143,13 @@ def distribution(results: Results, layout: Layout) -> Figures:
     for name, by_cell in samples.items():
         quantity = name if name in (UNNAMED, "p-value") else f"estimate of {name}"
         cells = _placed(results.summary.assign(quantity=quantity), layout, None)
+        span = drawing.span_of(
+            *(each[k] for each in by_cell.values() for k in each.keys() & {"value", "truth"})
+        )
         for title, page in _pages(cells, f"Distribution of the {quantity}"):
             lines = list(dict.fromkeys(page["line"]))
             figure, panels = _grid(page, 2.6)
+            panels[0][0].set_ylim(span)
             for axes, own in panels:
                 if axes is not panels[0][0]:
                     axes.sharey(panels[0][0])
@@ -172,7 +157,10 @@ def distribution(results: Results, layout: Layout) -> Figures:
                     _box(
                         axes, by_cell.get((cell.scenario, cell.method), {}), lines.index(cell.line)
                     )
-                axes.set_xticks(range(len(lines)), [fitted(line, 16) for line in lines])
+                failed = set(own["line"][own["failures"] > 0])
+                axes.set_xticks(
+                    range(len(lines)), [fitted(x, 16) + "†" * (x in failed) for x in lines]
+                )
                 axes.tick_params(axis="x", labelrotation=30 if len(lines) > 3 else 0)
                 axes.set_xlim(-0.6, len(lines) - 0.4)
             figure.supylabel(fitted(quantity, 40), fontsize="medium")

@@ -10,12 +10,13 @@ from matplotlib.patches import Rectangle
 
 from simstudy.report import drawing
 from simstudy.report.drawing import COLOURS, NOMINAL, Figure, Figures, fitted, pages, side_names
-from simstudy.results import custom, text
+from simstudy.results import custom, text, verdicts
 from simstudy.results.custom import Wanted
 from simstudy.results.measures import RATES
 from simstudy.results.pairs import RATE
 from simstudy.results.selection import of_measures
 from simstudy.run.intervals import Z95, wilson
+from simstudy.run.numbers import FAMILY
 from simstudy.study.estimands import UNNAMED
 
 if TYPE_CHECKING:
@@ -24,7 +25,13 @@ if TYPE_CHECKING:
 MAP_ROWS, MAP_COLUMNS = 50, 16
 _AROUND_ZERO = ("bias", "relative_bias", "relative_se_error", "median_bias")
 _COVERAGES = ("coverage", "bias_eliminated_coverage")
-_WORDS = {"rmse": "RMSE", "mse": "MSE", "relative_se_error": "relative error of the SE (%)"}
+_WORDS = {
+    "rmse": "RMSE",
+    "mse": "MSE",
+    "fwer": "FWER",
+    "fdr": "FDR",
+    "relative_se_error": "relative error of the SE (%)",
+}
 
 
 def values_of(results: Results, measures: Wanted, *, with_gaps: bool = False) -> pd.DataFrame:
@@ -42,8 +49,16 @@ def values_of(results: Results, measures: Wanted, *, with_gaps: bool = False) ->
     further = Z95 * np.sqrt((found["mc_se"] ** 2 - binomial).clip(0).round(15))
     low = found["estimate"] - np.hypot(found["estimate"] - low, further)
     high = found["estimate"] + np.hypot(high - found["estimate"], further)
+    # A mean of shares is skewed as a rate is. It gets the interval of a rate with the same SE.
+    is_share = found["measure"].isin(["fdr", "mean_power", "type_s"]).to_numpy()
+    shares = found["estimate"].clip(0, 1)
+    counts = (shares * (1 - shares) / found["mc_se"] ** 2).where(lambda n: np.isfinite(n) & (n > 0))
+    counts = counts.fillna(found["replicates"].clip(1))
+    low, high = np.where(is_share, wilson(shares * counts, counts), [low, high])
+    is_rate |= is_share
     nominal = found["measure"].map(
-        dict.fromkeys(_AROUND_ZERO, 0.0) | dict.fromkeys([RATE, "power"], results.level)
+        dict.fromkeys(_AROUND_ZERO, 0.0)
+        | dict.fromkeys([RATE, "power", "fwer", "fdr"], results.level)
     )
     nominal = nominal.mask(found["measure"].isin(_COVERAGES), found["confidence"])
     table = found.assign(
@@ -51,6 +66,7 @@ def values_of(results: Results, measures: Wanted, *, with_gaps: bool = False) ->
         ci_high=np.where(is_rate, high, found["estimate"] + half),
         nominal=nominal.mask(found["measure"].isin(["mean", "median"]), found["truth"]),
         is_short=text.is_short(found, results.summary),
+        verdict=verdicts.verdicts(found, results.level),
     ).replace({"estimate": {np.inf: np.nan, -np.inf: np.nan}})
     if with_gaps:
         keys = ["estimand", "measure", "method"]
@@ -67,7 +83,7 @@ def values_of(results: Results, measures: Wanted, *, with_gaps: bool = False) ->
 
 def _quantity(measure: str, estimand: str) -> str:
     words = _WORDS.get(measure, measure.replace("_se", " SE").replace("_", " "))
-    return words if estimand == UNNAMED else f"{words} of {estimand}"
+    return words if estimand in (UNNAMED, FAMILY) else f"{words} of {estimand}"
 
 
 def main_measures(results: Results) -> list[str]:
@@ -75,6 +91,10 @@ def main_measures(results: Results) -> list[str]:
     found = set(results.measures["measure"])
     if "bias" in found:
         return [name for name in ("bias", "empirical_se", "coverage") if name in found]
+    if of_families := [name for name in ("fwer", "fdr", "mean_power") if name in found]:
+        return of_families
+    if "discoveries" in found:
+        return ["discoveries"]
     return [RATE] if results.summary[RATE].notna().any() or not found else ["mean"]
 
 
@@ -84,6 +104,10 @@ def _lollipops(axes: Any, cells: pd.DataFrame, methods: list[str]) -> None:
     axes.hlines(y, cells["nominal"], cells["estimate"], color="0.75", linewidth=0.8)
     axes.hlines(y, cells["ci_low"], cells["ci_high"], color=COLOURS[0], linewidth=2.2, alpha=0.6)
     axes.plot(cells["estimate"], y, "o", color=COLOURS[0], markersize=4.5)
+    if (is_short := cells["is_short"].to_numpy(bool)).any():
+        axes.scatter(
+            cells["estimate"][is_short], y[is_short], 30, "white", edgecolors=COLOURS[0], zorder=3
+        )
     if len(nominal):
         axes.axvline(nominal.iloc[0], **NOMINAL)
     axes.set_yticks(range(len(methods)), methods)
@@ -103,20 +127,64 @@ def by_scenario(cells: pd.DataFrame, title: str) -> Figures:
                 axes.sharex(grid[0])
             _lollipops(axes, rows, methods)
             axes.set_title(name)
+        grid[0].set_xlim(drawing.span_of_cells(cells))
         figure.supxlabel(f"{cells['quantity'].iloc[0]}, with its 95% interval", fontsize="medium")
+        drawing.note_gaps(figure, any(rows["is_short"].any() for _, rows in page), False)
         yield own, figure
 
 
 def sizes(results: Results) -> Figures:
-    """The rejection rates of true nulls, beside the level."""
-    if len(results.sizes()):
-        yield from by_scenario(values_of(results, [RATE]).query("kind == 'size'"), "Sizes")
+    """The rejection rates of true nulls, and the FWER of families, beside the level."""
+    found = results.sizes()
+    if len(found):
+        cells = values_of(results, list(dict.fromkeys(found.get("measure", [RATE]))))
+        yield from dots(cells[cells["verdict"] != ""], "Sizes", "size, with its 95% interval")
+
+
+def dots(cells: pd.DataFrame, title: str, label: str) -> Figures:
+    """A row for each scenario, and in it an estimate with its interval for each method."""
+    methods = list(dict.fromkeys(cells["line"]))
+    per_row = max(0.22, 0.075 * min(len(methods), len(COLOURS)))
+    height = max(per_row, 0.32 if cells["down"].str.contains("\n").any() else 0)
+    keys = [
+        pd.factorize(cells["line"])[0] // len(COLOURS),
+        pd.factorize(cells["down"])[0] // int(9 / height),
+    ]
+    for own, (page,) in pages(title, [page for _, page in cells.groupby(keys)], 1):
+        row, downs = pd.factorize(page["down"])
+        figure, (axes,) = drawing.panels(1, 7, 1.1 + height * len(downs))
+        handles, shown = {}, list(dict.fromkeys(page["line"]))
+        for place, method in enumerate(shown):
+            index, is_own = (
+                methods.index(method) % len(COLOURS),
+                (page["line"] == method).to_numpy(),
+            )
+            rows, y = page[is_own], row[is_own] + 0.7 * ((place + 0.5) / len(shown) - 0.5)
+            axes.hlines(y, rows["ci_low"], rows["ci_high"], color=COLOURS[index], linewidth=1)
+            (handles[method],) = axes.plot(
+                rows["estimate"], y, drawing.MARKERS[index], color=COLOURS[index], markersize=4
+            )
+            drawing.mark_short(
+                axes, pd.Series(y, rows["estimate"])[rows["is_short"].to_numpy(bool)], index
+            )
+        axes.axvline(cells["nominal"].iloc[0], **NOMINAL)
+        axes.set_yticks(range(len(downs)), downs)
+        axes.set(
+            xlim=drawing.span_of_cells(cells),
+            ylim=(len(downs) - 0.5, -0.5),
+            xlabel=fitted(label, 70),
+        )
+        between = np.arange(1, len(downs)) - 0.5
+        axes.hlines(between, 0, 1, "0.9", linewidth=0.6, transform=axes.get_yaxis_transform())
+        drawing.legend_below(figure, handles)
+        drawing.note_gaps(figure, page["is_short"].any(), False)
+        yield own, figure
 
 
 def lollipop(results: Results, measures: Wanted) -> Figures:
     """Scenarios down and measures across, with a row for each method in each panel."""
     for estimand, cells in values_of(results, measures).groupby("estimand", sort=False):
-        title = "Performance" if estimand == UNNAMED else f"Estimates of {estimand}"
+        title = "Performance" if estimand in (UNNAMED, FAMILY) else f"Estimates of {estimand}"
         methods, quantities = (list(dict.fromkeys(cells[name])) for name in ("line", "quantity"))
         if len(quantities) == 1:
             yield from by_scenario(cells, title)
@@ -137,6 +205,8 @@ def lollipop(results: Results, measures: Wanted) -> Figures:
                     _lollipops(axes, rows[rows["quantity"] == quantity], methods)
             for axes, quantity in zip(grid[-1], quantities, strict=True):
                 axes.set_xlabel(fitted(quantity, 30))
+                axes.set_xlim(drawing.span_of_cells(cells[cells["quantity"] == quantity]))
+            drawing.note_gaps(figure, any(rows["is_short"].any() for _, rows in page), False)
             yield own, figure
 
 
@@ -176,8 +246,14 @@ def nested_loop(results: Results, measures: Wanted) -> Figures:
                     markersize=4,
                     markevery=len(rows) // 25 + 1,
                 )
+                is_short = rows["is_short"].eq(True).to_numpy()
+                drawing.mark_short(
+                    top, pd.Series(rows["estimate"].to_numpy(), marked)[is_short], index
+                )
             top.stairs(scenarios["nominal"], edges, baseline=None, **NOMINAL)
             top.set(ylabel=fitted(quantity, 40), xticks=[], xlim=(0, len(scenarios)))
+            top.set_ylim(drawing.span_of_cells(cells))
+            drawing.note_gaps(figure, cells["is_short"].any(), False)
             _factors(bottom, scenarios, factors)
             drawing.legend_below(figure, handles)
             yield title, figure
@@ -196,9 +272,7 @@ def _factors(axes: Any, scenarios: pd.DataFrame, factors: list[str]) -> None:
 
 def heatmap(results: Results, measures: Wanted) -> Figures:
     """Scenarios down and methods across, in pages that keep each number legible."""
-    verdicts = results.sizes().set_index(["scenario", "method"])["verdict"]
     for quantity, cells in values_of(results, measures).groupby("quantity", sort=False):
-        cells = cells.join(verdicts, on=["scenario", "method"])
         rows, columns = (pd.factorize(cells[name])[0] for name in ("scenario", "method"))
         groups = [page for _, page in cells.groupby([rows // MAP_ROWS, columns // MAP_COLUMNS])]
         name = "Rejection rates" if cells["measure"].iloc[0] == RATE else f"Heat map of {quantity}"
@@ -235,11 +309,10 @@ def _map(page: pd.DataFrame, cells: pd.DataFrame) -> Figure:
     digits = text.decimals(cells["mc_se"].max())
     for y, x, cell in zip(row, column, page.itertuples(), strict=True):
         mark = text.MARKS.get(cell.verdict, "") if is_rate else ""
+        mark += "†" * cell.is_short
         words = text.with_error(cell.estimate, cell.mc_se, digits).replace(" ", f"{mark}\n")
         colour = "w" if np.dot(mesh.to_rgba(cell.estimate)[:3], (0.3, 0.6, 0.1)) < 0.5 else "k"
-        axes.text(
-            x, y, words, ha="center", va="center", fontsize=7.5, color=colour, in_layout=False
-        )
+        axes.text(x, y, words, ha="center", va="center", fontsize=8, color=colour, in_layout=False)
         if is_rate and cell.kind == "size":
             edge, width = (COLOURS[1], 1.8) if cell.verdict == "liberal" else ("0.35", 0.7)
             frame = Rectangle(
@@ -256,4 +329,5 @@ def _map(page: pd.DataFrame, cells: pd.DataFrame) -> Figure:
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)
+    drawing.note_gaps(figure, page["is_short"].any(), False)
     return figure

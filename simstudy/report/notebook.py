@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 from html import escape
 from typing import TYPE_CHECKING
 
 from simstudy.report import pivoting
 from simstudy.report.contents import content
-from simstudy.report.formats import as_html
+from simstudy.report.html import as_html
 from simstudy.results import text
 
 if TYPE_CHECKING:
@@ -19,17 +18,13 @@ MOST_ROWS = 100
 
 def as_tables(results: Results) -> str:
     """HTML tables of the rates and the main measures, and then any failures, warnings and notes."""
-    summary, pieces = results.summary, []
+    summary, pieces = results.summary, list[str]()
     found = {"rates": content(results, "rates")}
     if not results._is_too_large_to_measure:
         found["measures"] = results._main_measures
     for of, cells in found.items():
         if len(cells):
-            sheet = pivoting.pivot(results, cells, of)
-            if len(sheet.rows) > MOST_ROWS:
-                notes = [f"The first {MOST_ROWS} of {len(sheet.rows):,} rows.", *sheet.notes]
-                sheet = dataclasses.replace(sheet, rows=sheet.rows[:MOST_ROWS], notes=notes)
-            pieces.append(as_html(sheet))
+            pieces.append(as_html(pivoting.pivot(results, cells, of), MOST_ROWS))
     remarks = [note for note in results.notes if not pieces or note not in results.cautions]
     for column in ("failures", "warnings"):
         if summary[column].any():

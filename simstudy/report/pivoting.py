@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from simstudy.errors import listing, require
 from simstudy.report.formats import Sheet
 from simstudy.report.styles import Style, decimals_for
 from simstudy.results import cautions, text
+from simstudy.results.measures import OF_FAMILIES
 from simstudy.results.selection import column_of
 from simstudy.study.cells import CellKey
 
@@ -39,6 +41,11 @@ CONTENTS = {
         "No two methods have the same estimand, or a rejection rate, in one scenario",
     ),
     "measures": ("estimate", ["estimand", "measure"], "It has no results of estimators"),
+    "average": (
+        "estimate",
+        ["kind", "estimand", "measure"],
+        "No method has a figure in every scenario",
+    ),
 }
 MOST_COLUMNS = 10
 
@@ -49,7 +56,7 @@ def hopeless(results: Results) -> str:
     names = [f"{cell.method} on {cell.scenario}" for cell in cells.itertuples()]
     if not names:
         return ""
-    return f"Every replicate failed for {listing(names, 3)}: see `simstudy replay`"
+    return f"Every replicate failed for {listing(names, 3)}"
 
 
 def _keys(cells: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, ...]]:
@@ -113,7 +120,11 @@ def pivot(
     value, extra, _ = CONTENTS[of]
     down, across = _layout(cells, extra, rows, columns)
     style, names = style or Style(), text.short_names(down + across)
-    if of == "measures" and "test" in names and "method" not in names:
+    if "is_yes_no" in cells:
+        style = dataclasses.replace(
+            style, yes_no=frozenset(cells["measure"][cells["is_yes_no"].eq(True)])
+        )
+    if _are_no_tests(cells, of) and "test" in names and "method" not in names:
         names["test"] = "method"
     measures = _measures(cells, of)
     style.check(cells, names.values(), [*measures, value])
@@ -127,10 +138,11 @@ def pivot(
     if apart and failed:
         parts_of.append("failures")
     left_out = _left_out(results, cells, of)
-    is_undefined = left_out > [failed.get(key, 0) for key in _sides(cells)[0]]
+    behind = _behind(cells)
+    is_undefined = left_out > [max(failed.get(key, 0) for key in keys) for keys in behind]
     if apart and is_undefined.any():
         parts_of.append("left_out")
-    shown = _cells_behind(cells)
+    shown = {key for keys in behind for key in keys}
     cautioned: dict[CellKey, list[str]] = defaultdict(list)
     for caution, keys in results.cautions.items():
         for key in shown.intersection(keys):
@@ -138,7 +150,7 @@ def pivot(
     of_figures = list(cells["caution"]) if "caution" in cells else [""] * len(cells)
     if apart and (cautioned or any(of_figures)):
         parts_of.append("caution")
-    entries, sides = {}, _sides(cells)
+    entries = {}
     for row, (place, cell) in enumerate(
         zip(
             zip(_keys(cells, down), _keys(cells, across), strict=True),
@@ -146,7 +158,7 @@ def pivot(
             strict=True,
         )
     ):
-        number, keys = getattr(cell, value), [side[row] for side in sides]
+        number, keys = getattr(cell, value), behind[row]
         failures = sum(failed.get(key, 0) for key in keys)
         texts = [*(each for key in keys for each in cautioned.get(key, ())), of_figures[row]]
         own_cautions = dict.fromkeys(filter(None, texts))
@@ -202,7 +214,7 @@ def _measures(cells: pd.DataFrame, of: str) -> list[str]:
     if of == "differences":
         names = cells["quantity"].str.partition(" of ")[0]
         return list(names.replace("rejection rate", "rejection_rate"))
-    return list(cells["measure"]) if of == "measures" else ["rejection_rate"] * len(cells)
+    return list(cells["measure"]) if CONTENTS[of][1] else ["rejection_rate"] * len(cells)
 
 
 def _digits(
@@ -222,55 +234,81 @@ def _digits(
     )
 
 
-def _sides(table: pd.DataFrame) -> list[list[CellKey]]:
-    """The cell of each row of a long table. For differences, also the cell that is subtracted."""
+def _are_no_tests(cells: pd.DataFrame, of: str) -> bool:
+    """Whether the methods are better not headed "test"."""
+    return of == "measures" or bool((cells["kind"] == "estimate").any())
+
+
+def _behind(table: pd.DataFrame) -> list[list[CellKey]]:
+    """The cells of each row of a long table: one, the two of a difference, or all those of an average."""
+    if "behind" in table:
+        return list(table["behind"])
     pairs = [("scenario", "method")]
     if "versus_scenario" in table:
         pairs.append(("versus_scenario", "versus_method"))
     elif "versus" in table:
         pairs.append(("scenario", "versus"))
-    return [list(zip(table[s], table[m], strict=True)) for s, m in pairs]
-
-
-def _cells_behind(table: pd.DataFrame) -> set[CellKey]:
-    return {key for side in _sides(table) for key in side}
+    return list(
+        map(list, zip(*(zip(table[s], table[m], strict=True) for s, m in pairs), strict=True))
+    )
 
 
 def _left_out(results: Results, table: pd.DataFrame, of: str) -> np.ndarray:
     """For each row, how many of its cell's replicates do not count in it."""
     totals = dict(zip(results.cells, results.summary["replicates"], strict=True))
-    had = np.min([[totals[key] for key in side] for side in _sides(table)], axis=0)
+    had = np.array([min(totals[key] for key in keys) for keys in _behind(table)])
     if CONTENTS[of][1]:
         return np.asarray(had - table["replicates"].to_numpy())
     # Without any p-value, a cell is either all failures, or no test at this level.
     return np.asarray(np.where(table["pvalues"] > 0, had - table["pvalues"], table["failures"]))
 
 
-def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[str]:
-    low, high = cells["replicates"].min(), cells["replicates"].max()
-    count = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+def _subject(results: Results, cells: pd.DataFrame, of: str) -> str:
+    """What a table shows, and at which level."""
+    measures = list(dict.fromkeys(_measures(cells, of)))
     what = {
         "rates": "Rejection rates",
         "sizes": "Sizes",
         "adjusted_power": "Size-adjusted power",
-        "differences": "Paired differences",
-        "measures": "Estimators' measures",
-    }[of]
-    if of == "measures" and cells["measure"].nunique() == 1:
-        what = f"Estimators' {cells['measure'].iloc[0]}"
-    if of == "differences":
+    }.get(of, "")
+    if of == "sizes" and "measure" in cells:
+        what += " (of a family, its FWER)"
+    elif of == "differences":
         quantities, others = cells["quantity"].unique(), cells["versus"].unique()
-        what += f" in {quantities[0]}" if len(quantities) == 1 else ""
+        what = "Paired differences" + (f" in {quantities[0]}" if len(quantities) == 1 else "")
         what += f" from {others[0] if len(others) == 1 else 'what stands in the column versus'}"
-    if (cells["kind"] != "estimate").any():
+    elif of == "average":
+        what = f"Averages of {listing(measures, 8)} over {cells['over'].iloc[0]}"
+    elif of == "measures":
+        metrics = (
+            set(cells["measure"][cells["is_metric"].eq(True)]) if "is_metric" in cells else set()
+        )
+        if metrics or not {"rejection_rate", *OF_FAMILIES}.isdisjoint(measures):
+            names = [f"mean of {name}" if name in metrics else name for name in measures]
+            what = f"The {listing(names, 8)}" if len(names) < 4 else "Measures"
+            what += "; a metric's column has its mean," if metrics and len(names) >= 4 else ""
+        else:
+            what = f"Estimators' {measures[0] if len(measures) == 1 else 'measures'}"
+    has_limits = "confidence" in cells and cells["confidence"].notna().any()
+    at_level = {"rejection_rate", "power", "type_s", "type_m", *OF_FAMILIES}
+    if has_limits or not at_level.isdisjoint(measures) or (cells["kind"] != "estimate").any():
         levels = cells["level"].unique() if "level" in cells else [results.level]
         what += f" at level {', '.join(f'{level:g}' for level in levels)}"
-    notes = [f"{what}, from {count} replicates, with Monte Carlo SEs in brackets."]
+    return what.removesuffix(",")
+
+
+def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[str]:
+    low, high = cells["replicates"].min(), cells["replicates"].max()
+    count = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+    each = " in each cell" if of == "average" else ""
+    notes = [
+        f"{_subject(results, cells, of)}, from {count} replicates{each}, with Monte Carlo SEs in brackets."
+    ]
     for line in text.describe_cells(cells)[0].splitlines():
         side, name = line.split(":", 1)
         is_in_table = cells[side].nunique() > 1 and name.strip() in set(cells[side])
         if not is_in_table:
-            side = "method" if side == "test" and of == "measures" else side
+            side = "method" if side == "test" and _are_no_tests(cells, of) else side
             notes.append(" ".join([f"{side}:", *name.split()]))
     if "↑" in shown or "↓" in shown:
         notes.append(
@@ -288,8 +326,16 @@ def _notes(results: Results, cells: pd.DataFrame, of: str, shown: str) -> list[s
                 cells["tail"].iloc[0]
             ]
             notes.append(f"A statistic without a p-value rejects where it is {where}.")
-    if of == "measures":
+    if of in ("measures", "average"):
         notes += text.about_measures(cells)
+    if "resamples" in results.summary:
+        own = results.summary[results.summary["method"].isin(cells["method"])]
+        own = own[own["scenario"].isin({key[0] for keys in _behind(cells) for key in keys})]
+        for method, means in own.dropna(subset="resamples").groupby("method", sort=False)[
+            "resamples"
+        ]:
+            span = " to ".join(dict.fromkeys(f"{mean:,.0f}" for mean in (means.min(), means.max())))
+            notes.append(f"On average, {method} drew {span} resamples for a data set.")
     if sentence := hopeless(results):
         notes.append(f"{sentence}.")
     notes += results.catalogue.missing_shares()

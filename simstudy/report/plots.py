@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simstudy.errors import note, require, unknown
 from simstudy.report import charts, curves, grids, measured, replicated
+from simstudy.report.calibration import calibration
 from simstudy.report.drawing import Figure, Figures, drawn, headnote, styled
 from simstudy.report.grids import Layout
 from simstudy.results import cautions, custom
@@ -35,6 +36,8 @@ def _power(results: Results, _: Wishes) -> Figures:
         yield figure
     if not is_drawn and results.summary[RATE].notna().any():  # no parameter can serve as an axis
         yield from measured.lollipop(results, [RATE])
+    elif not is_drawn and "mean_power" in set(results.measures["measure"]):
+        yield from measured.lollipop(results, ["any_power", "mean_power", "all_power"])
 
 
 def _surface(results: Results, wishes: Wishes) -> Figures:
@@ -72,6 +75,10 @@ KINDS = {
     ),
     "curve": Kind(
         "some results", lambda results, w: grids.curve(results, w.measures, w.layout), 1, True
+    ),
+    "calibration": Kind(
+        "estimates with draws, and the truth that the study had when it ran them",
+        lambda results, _: calibration(results),
     ),
     "surface": Kind("a design with ranges", _surface, 1),
     "distribution": Kind(

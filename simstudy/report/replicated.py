@@ -1,4 +1,4 @@
-"""Figures that show single replicates: zip plots, and the agreement of two methods."""
+"""Figures that show single replicates: zip plots, the agreement of two methods, and ranks among draws."""
 
 from __future__ import annotations
 
@@ -13,12 +13,15 @@ from simstudy.report.drawing import (
     NOMINAL,
     Figures,
     fitted,
+    headnote,
     legend_below,
+    note_gaps,
     pages,
     panels,
     side_names,
+    span_of,
 )
-from simstudy.results import estimates, measures
+from simstudy.results import estimates, measures, text
 from simstudy.run.intervals import Z95, wilson
 from simstudy.study.estimands import UNNAMED
 
@@ -50,43 +53,56 @@ def zip_plots(results: Results) -> Figures:
     found = results.measures
     for estimand, cells in found[found["measure"] == "coverage"].groupby("estimand", sort=False):
         title = "Confidence intervals" if estimand == UNNAMED else f"Intervals for {estimand}"
-        for own, page in pages(title, list(cells.assign(title=_titles(cells)).itertuples())):
+        samples = {}
+        for key in zip(cells["scenario"], cells["method"], strict=True):
+            sample = estimates.completed(results._estimated[key][estimand], results.level)
+            samples[key] = measures.usable(sample, "coverage") or sample
+        # A few wild intervals, or a few cells full of them, must not flatten all the others.
+        reaches = list(map(_reach, samples.values()))
+        reach = min(max(reaches), 4 * float(np.median(reaches)))
+        cells = cells.assign(title=_titles(cells), is_short=text.is_short(cells, results.summary))
+        for own, page in pages(title, list(cells.itertuples())):
             figure, grid = panels(
                 len(page), 2.5 if len(page) > 2 else 3.4, 2.7, across=_across(cells)
             )
             for axes, cell in zip(grid, page, strict=True):
-                if axes is not grid[0]:
-                    axes.sharex(grid[0])
-                sample = results._estimated[cell.scenario, cell.method][estimand]
-                usable = measures.usable(estimates.completed(sample, results.level), "coverage")
-                assert usable is not None
-                handles = _zip(axes, usable, cell.confidence)
-                axes.set_title(cell.title)
+                handles = _zip(axes, samples[cell.scenario, cell.method], cell.confidence, reach)
+                axes.set_title(cell.title + "†" * cell.is_short)
+                axes.locator_params(nbins=4)
             figure.supylabel("rank of the distance from the truth (%)", fontsize="medium")
             for axes in grid[-_across(cells) :]:
                 axes.set_xlabel("interval, less the truth")
             legend_below(figure, handles)
+            headnote(figure, ["Intervals that reach beyond a panel are truncated."])
+            note_gaps(figure, any(cell.is_short for cell in page), False)
             yield own, figure
 
 
-def _zip(axes: Any, sample: estimates.Sample, nominal: float) -> dict[str, Any]:
+def _reach(sample: estimates.Sample) -> float:
+    """How far from the truth a cell's ordinary intervals go."""
+    ends = np.abs(np.r_[sample["low"] - sample["truth"], sample["high"] - sample["truth"]])
+    ends = ends[np.isfinite(ends)]
+    return float(2 * np.quantile(ends, 0.75) or 1) if len(ends) else 1.0
+
+
+def _zip(axes: Any, sample: estimates.Sample, nominal: float, reach: float) -> dict[str, Any]:
     low, high = sample["low"] - sample["truth"], sample["high"] - sample["truth"]
     misses = (low > 0) | (high < 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         order = np.lexsort((np.nan_to_num(abs(low + high) / (high - low)), misses))
     ranks = _evenly(len(order))
     shown, y = order[ranks], 100 * (ranks + 0.5) / len(order)
-    ends = np.abs(np.r_[low[shown], high[shown]])
-    reach = 2 * np.quantile(ends[np.isfinite(ends)], 0.99) if np.isfinite(ends).any() else 1
-    low, high = low[shown].clip(-reach, reach), high[shown].clip(-reach, reach)
+    # An interval that lies wholly outside still shows, as a stub at the edge.
+    low, high = low[shown].clip(-reach, 0.97 * reach), high[shown].clip(-0.97 * reach, reach)
     handles = {}
     for name, own, colour in (
         ("covers", ~misses[shown], COLOURS[6]),
         ("misses", misses[shown], COLOURS[1]),
     ):
-        axes.hlines(
-            y[own], low[own], high[own], color=colour, linewidth=max(0.3, min(1.5, 150 / len(y)))
-        )
+        # One line with gaps is drawn much faster than one for each interval.
+        across = np.transpose([low[own], high[own], np.full(own.sum(), np.nan)]).ravel()
+        width = max(0.3, min(1.5, 150 / len(y)))
+        axes.plot(across, y[own].repeat(3), color=colour, linewidth=width, solid_capstyle="butt")
         (handles[name],) = axes.plot([], [], color=colour, linewidth=3)
     limits = 100 * np.array(wilson(np.array(np.count_nonzero(~misses)), np.array(len(misses))))
     handles["coverage's 95% interval"] = axes.axhspan(
@@ -94,7 +110,7 @@ def _zip(axes: Any, sample: estimates.Sample, nominal: float) -> dict[str, Any]:
     )
     handles["nominal"] = axes.axhline(100 * nominal, zorder=4, **NOMINAL)
     axes.axvline(0, color="k", linewidth=0.7)
-    axes.set_ylim(0, 100)
+    axes.set(xlim=(-reach, reach), ylim=(0, 100))
     return handles
 
 
@@ -121,6 +137,12 @@ def agreement(results: Results, versus: str | None) -> Figures:
         cells = results.summary[paired]
         if cells.empty:
             continue
+        pairs = {
+            key: estimates.shared(by_cell[key], by_cell[key[0], other])
+            for key in zip(cells["scenario"], cells["method"], strict=True)
+        }
+        with np.errstate(invalid="ignore"):
+            span = span_of([0], *(span_of(a["value"] - b["value"], [0]) for a, b in pairs.values()))
         for own_title, page in pages(
             f"Agreement in {name}", list(cells.assign(title=_titles(cells)).itertuples())
         ):
@@ -128,15 +150,15 @@ def agreement(results: Results, versus: str | None) -> Figures:
                 len(page), 2.7 if len(page) > 2 else 3.8, 2.5, across=_across(cells)
             )
             for axes, row in zip(grid, page, strict=True):
-                pair = estimates.shared(
-                    by_cell[row.scenario, row.method], by_cell[row.scenario, other]
-                )
+                pair = pairs[row.scenario, row.method]
                 handles = _differences(axes, pair[0]["value"], pair[1]["value"])
-                axes.set_title(row.title)
+                axes.set_title(row.title + "†" * (len(pair[0]["value"]) < row.replicates))
+                axes.set_ylim(span)
             figure.supylabel(fitted(f"{name}, less that of {other}", 36), fontsize="medium")
             for axes in grid[-_across(cells) :]:
                 axes.set_xlabel("mean of the two")
             legend_below(figure, handles)
+            note_gaps(figure, any(axes.get_title().endswith("†") for axes in grid), False)
             yield own_title, figure
 
 

@@ -12,7 +12,7 @@ from simstudy.results import text
 from simstudy.results.measures import RATES
 from simstudy.results.selection import spellings
 
-SHARES = ("rejection_rate", "relative_bias", *RATES)
+SHARES = ("rejection_rate", "relative_bias", "fdr", "mean_power", "type_s", *RATES)
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Style:
     digits: int | Mapping[str, int] | None = None
     percent: bool = False
     labels: Mapping[Any, Any] = field(default_factory=dict)
+    yes_no: frozenset[str] = frozenset()  # the metrics that are shares too
 
     def __post_init__(self) -> None:
         counts = self.digits.values() if isinstance(self.digits, Mapping) else [self.digits or 0]
@@ -32,7 +33,7 @@ class Style:
 
     def scale(self, measure: str) -> int:
         """What a measure is multiplied by."""
-        return 100 if self.percent and measure in SHARES else 1
+        return 100 if self.percent and measure in (*SHARES, *self.yes_no) else 1
 
     def places(self, measure: str, default: int) -> int:
         """How many decimals a measure gets."""

@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import listing, option, require, unknown
-from simstudy.report.contents import content, why_not
+from simstudy.report.contents import content, main_measures, why_not
 from simstudy.report.formats import FORMATS, Sheet
 from simstudy.report.pivoting import CONTENTS, pivot
 from simstudy.report.styles import Style, decimals_for
 from simstudy.results import cautions, custom, text
-from simstudy.results.measures import MAIN
 from simstudy.results.results import Results, opened
 from simstudy.results.selection import column_of, select
 
-Content = Literal["rates", "sizes", "adjusted_power", "differences", "measures"]
+Content = Literal["rates", "sizes", "adjusted_power", "differences", "measures", "average"]
 
 
 def table(
@@ -34,6 +33,7 @@ def table(
     tail: Literal["upper", "lower", "both"] = "upper",
     versus: Any = None,
     across: str | None = None,
+    over: str | Sequence[str] = (),
     measure: custom.Wanted = None,
     format: Literal["text", "markdown", "csv", "latex", "frame"] = "text",
     digits: int | Mapping[str, int] | None = None,
@@ -46,7 +46,7 @@ def table(
     ----------
     source : Results, str or Path
         The results, or their folder.
-    of : {"rates", "sizes", "adjusted_power", "differences", "measures"}, optional
+    of : {"rates", "sizes", "adjusted_power", "differences", "measures", "average"}, optional
         What to show. By default rates, or measures if no method is a test.
     rows, columns : list of str, optional
         Columns of the summary. By default scenarios run down and methods across. Whatever else
@@ -59,6 +59,8 @@ def table(
         For `Results.adjusted_power`.
     versus, across : optional
         For `Results.differences`.
+    over : str or list of str, optional
+        For `Results.average`. `where` picks the cells before they are averaged.
     measure : str, list or mapping, optional
         The measures or metrics to show or to compare, or "all". Give your own as {"name": function}.
         It gets the `tidy` rows of one cell and estimand, without failures. It returns one number, or
@@ -95,16 +97,19 @@ def table(
     results = opened(source, levels[0])
     if not of:
         of = "measures" if measure or results._has_no_tests else "rates"
-        if across:
-            of = "differences"
+        if across or over:
+            of = "differences" if across else "average"
         elif of == "rates" and results._bare_statistics and not results.summary["pvalues"].any():
             of = "adjusted_power"
     if of not in CONTENTS:
         raise unknown("content", of, CONTENTS)
     if of == "measures" and measure is None and "measure" not in (where or {}):
-        measure = [name for name in MAIN if name in set(results.measures["measure"])]
+        measure = main_measures(results)
+    require(of == "average" or not over, f"`over` makes a table of averages, and not of {of}.")
+    if of == "average":
+        results, where = narrowed(results, where or {})
     options: dict[str, Any] = {"null": null, "versus": versus, "measure": measure}
-    options |= {"tail": tail, "across": across}
+    options |= {"tail": tail, "across": across, "over": over}
     each_level = [results, *map(results.at_level, levels[1:])]
     cells = pd.concat(
         [content(each, of, **options).assign(level=each.level) for each in each_level],
@@ -129,6 +134,14 @@ def table(
     )
 
 
+def narrowed(results: Results, where: Mapping[str, Any]) -> tuple[Results, dict[str, Any]]:
+    """The cells that `where` picks; and what remains of it, which is about their estimands and measures."""
+    of_rows = {name: where[name] for name in ("estimand", "measure") if name in where}
+    cells = select(results.summary, {name: where[name] for name in where.keys() - of_rows})
+    require(len(cells), f"No cell has those values. Check {option('where')}.")
+    return results._view(cells), of_rows
+
+
 def _as_frame(sheet: Sheet) -> pd.DataFrame:
     frame = pd.DataFrame(sheet.rows, columns=sheet.one_heading)
     for position in range(frame.shape[1]):
@@ -139,28 +152,29 @@ def _as_frame(sheet: Sheet) -> pd.DataFrame:
     return frame
 
 
-def long_table(results: Results, found: pd.DataFrame, format: str, style: Style) -> str:
-    """What `Results.average` or `Results.importance` gives, with a row for each of its own."""
-    remarks = [text for text in found["remark"].unique() if text]
-    found = found.drop(columns="remark")
-    numbers = [name for name in ("estimate", "share", "mc_se") if name in found]
-    labels = [c for c in found if c not in numbers and found[c].nunique(dropna=False) > 1]
-    labels += ["measure"] if "measure" in found and "measure" not in labels else []
-    names = text.short_names(labels)
-    measures = list(found.get("measure", ["rejection_rate"] * len(found)))
-    scales = np.array([style.scale(measure) for measure in measures])
-    found = found.assign(**{name: found[name] * scales for name in numbers})
-    default = decimals_for(found.get("mc_se", ()))
+def importance_table(
+    results: Results, found: pd.DataFrame, format: str, style: Style, measure: str
+) -> str:
+    """What `Results.importance` gives, with a row for each of its own."""
+    labels = [
+        name
+        for name in ("estimand", "term", "df")
+        if name != "estimand" or found[name].nunique() > 1
+    ]
+    scale = style.scale("rejection_rate")
+    places = style.places(measure, decimals_for(scale * found["mc_se"]))
     body = [
         [
-            *(style.value(name, names[name], text.show(row[name])) for name in labels),
-            *(text.number(row[name], style.places(measure, default)) for name in numbers),
+            *(style.value(name, name, text.show(row[name])) for name in labels),
+            *(text.number(scale * row[name], places) for name in ("share", "mc_se")),
         ]
-        for row, measure in zip(found.to_dict("records"), measures, strict=True)
+        for row in found.to_dict("records")
     ]
-    alerts = [*remarks, *cautions.in_words(results.cautions, results.cells)]
-    alerts += (
-        ["Some replicates failed, and are left out."] if results.summary["failures"].any() else []
-    )
-    heading = [*(style.heading(name, names[name]) for name in labels), *numbers]
-    return FORMATS[format](Sheet([heading], body, len(labels), alerts=alerts))
+    alerts = [
+        *filter(None, found["remark"].unique()),
+        *cautions.in_words(results.cautions, results.cells),
+    ]
+    if results.summary["failures"].any():
+        alerts.append("Some replicates failed, and are left out.")
+    note = f"Each term's share of the variation in {measure}, at level {results.level:g}."
+    return FORMATS[format](Sheet([[*labels, "share", "mc_se"]], body, len(labels), [note], alerts))

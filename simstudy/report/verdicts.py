@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from simstudy.errors import listing
-from simstudy.report.formats import Sheet, as_markdown, as_text, markdown
+from simstudy.report.formats import Sheet, as_markdown, as_text, markdown, paragraph
 from simstudy.results import text
 
 _NOUNS = {"cell": "cells", "pooled": "pooled checks", "calculation": "numbers", "claim": "claims"}
@@ -167,9 +167,9 @@ def page(reproductions: Iterable[tuple[Experiment, pd.DataFrame | None, str]], c
         counts = "nothing printed to judge" if verdicts is None else tally(verdicts)
         overview.append(f"| [{markdown(name)}](#{name.lower()}) | {markdown(counts)} |")
         readings = "\n".join(
-            f"- {markdown(str(line))}" for line in experiment.content.get("readings") or ()
+            f"- {paragraph(str(line))}" for line in experiment.content.get("readings") or ()
         )
-        description = markdown(f"{experiment.content.get('description', name)}. {size}".strip())
+        description = paragraph(f"{experiment.content.get('description', name)}. {size}".strip())
         sections += [
             f"## {markdown(name)}",
             description,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import unknown
+from simstudy.errors import require, unknown
 from simstudy.results import estimates, measures
 from simstudy.results.pairs import RATE
 from simstudy.results.results import Results
@@ -39,6 +39,11 @@ class Evidence:
     """
 
     def __init__(self, results: Results, levels: Iterable[float] = ()) -> None:
+        require(
+            not results._warped.signs,
+            "A reproduction needs independent replicates, and those at warp speed share their critical "
+            "value. Run it with warp_speed=False.",
+        )
         self.results, tables = results, []
         self._at_level = {level: results.at_level(level) for level in levels} | {
             results.level: results
@@ -77,7 +82,9 @@ class Evidence:
         if row.measure == RATE:
             cell = self._at_level[row.level]._decisions[key]
             return pd.Series(cell.rejected, cell.replicate, float)
-        sample = estimates.completed(self.results._estimated[key][row.estimand], row.level)
+        sample = estimates.completed(
+            self._at_level[row.level]._estimated[key][row.estimand], row.level
+        )
         usable = measures.usable(sample, row.measure)
         value = usable and measures.value_of(usable, row.measure)
         return pd.Series(value.terms, usable["replicate"]) if usable and value else pd.Series()

@@ -71,3 +71,11 @@ class Mean:
         return float(np.linalg.norm([*self._of_truths, np.linalg.norm(self._terms)])) / len(
             self.values
         )
+
+    def error_against(self, other: "Mean") -> float:
+        """The Monte Carlo SE of the difference from another mean, on the same data sets."""
+        terms = np.zeros(max(len(self._terms), len(other._terms)))
+        terms[: len(self._terms)] += self._terms / len(self.values)
+        terms[: len(other._terms)] -= other._terms / len(other.values)
+        of_truths = self._of_truths / len(self.values) - other._of_truths / len(other.values)
+        return float(np.linalg.norm([*of_truths, *terms]))

@@ -12,6 +12,7 @@ import pandas as pd
 from simstudy.errors import listing
 from simstudy.results.estimates import Estimated, truth_names
 from simstudy.run import misreadings
+from simstudy.run.numbers import FAMILY
 from simstudy.store.catalogue import Catalogue
 from simstudy.study.cells import CellKey
 from simstudy.study.estimands import UNNAMED
@@ -110,6 +111,8 @@ def of_truths(
         is_told = False
         for key in keys:
             samples = estimated.get(key, {})
+            if list(samples) == [FAMILY]:
+                continue
             has_errors = any(sample.keys() & {"se", "low"} for sample in samples.values())
             if samples:  # a method that gives only metrics needs no truth, if another uses it
                 is_lacking = not any("truth" in each for each in samples.values())
@@ -122,6 +125,37 @@ def of_truths(
         if unused and not is_told:
             notes[f"No estimand uses the truth{_of(unused)}."] = None
     return dict(found), list(notes)
+
+
+def of_names_in_null(catalogue: Catalogue, cells: Sequence[CellKey]) -> list[str]:
+    """A note on the names in `null` that fit no method, test or hypothesis of the store."""
+    given = dict.fromkeys(name for key in cells for name in catalogue.stated(key).get("nulls", ()))
+    if not given:
+        return []
+    known = {"", *(name for method in catalogue.methods for name in catalogue.names(method))}
+    hypotheses = {name for names in catalogue.families.values() for name in names}
+    unused = [
+        name for name in given if name not in known and name.rpartition(": ")[2] not in hypotheses
+    ]
+    return [f"`null` names {listing(unused, 4)}, but no test is called so."] if unused else []
+
+
+def of_families(catalogue: Catalogue, estimated: Estimated, level: float) -> list[str]:
+    """Notes on the families that lack some measures."""
+    notes = []
+    for key, samples in estimated.items():
+        if FAMILY not in samples or "hypotheses" not in samples[FAMILY]:
+            continue
+        if "discoveries" not in samples[FAMILY]:
+            notes.append(
+                f"{key[1]} has no measures at the level {level:g}: the store holds its decisions at "
+                f"{catalogue.levels[key]:g}, or only its small p-values."
+            )
+        elif not samples[FAMILY].keys() & {"false_discoveries", "true_discoveries"}:
+            notes.append(
+                f"For the error rates and the power of {key[1]}, say which nulls hold, with `null`."
+            )
+    return notes
 
 
 def _of(names: list[str]) -> str:

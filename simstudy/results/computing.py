@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import UsageError
+from simstudy.results.failures import ADVICE
 from simstudy.results.results import Results
 from simstudy.run.execute import execute
 from simstudy.run.recording import warn
@@ -45,6 +46,9 @@ def fill(plan: Plan, root: Path, *, isolate: bool = False, bar: Any = None) -> d
     """Compute a plan's simulated truths, and its missing replicates. See `execute`."""
     if plan.simulated:
         _simulate_truths(plan, root / "truths", isolate)
+    for label, entry in plan.scenarios.items():
+        if truths := entry.record["truth"] | plan.stated[label].get("truth", {}):
+            vars(entry.plugin)["_given_stated_truths"] = truths
     return execute(plan, root, isolate=isolate, bar=bar)
 
 
@@ -56,7 +60,7 @@ def finished(results: Results, settings: Settings) -> Results:
     else:
         results.write_summary()
     for text in results.cautions_of_values:
-        warn(text)
+        warn(text + ADVICE.get(text, ""))
     for text in results.unused_truths:
         warn(text, UserWarning)
     return results

@@ -12,7 +12,7 @@ from simstudy.study.estimands import vector_of
 
 MOST_ESTIMANDS = 12  # of one cell
 MOST_TRUTHS = 4  # among the estimands that are averaged. Beyond that, only zero is set apart
-NOTE = "A row such as 'beta[…] (20)' is the mean over so many estimands. The results' `measures` has each."
+NOTE = "A row such as 'beta[…] (20)' is the mean over so many estimands."
 
 
 def condensed(table: pd.DataFrame, estimated: Estimated, level: float) -> pd.DataFrame:

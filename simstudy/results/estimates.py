@@ -1,6 +1,6 @@
 """Each cell's estimates and metrics, held as plain arrays."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,10 +11,12 @@ from scipy import special
 
 from simstudy.results.nulls import nearest_null
 from simstudy.results.rows import Rows
+from simstudy.run import families
 from simstudy.run.decisions import rejections
 from simstudy.run.messages import NOT_CONVERGED
+from simstudy.run.numbers import FAMILY
 from simstudy.store.catalogue import Catalogue
-from simstudy.store.schema import FIELDS
+from simstudy.store.schema import FIELDS, OBJECT_FIELDS
 from simstudy.study.cells import CellKey
 from simstudy.study.estimands import UNNAMED, matched
 from simstudy.study.truth import TRUTH_TERMS
@@ -23,6 +25,8 @@ from simstudy.study.truth import TRUTH_TERMS
 # A simulated truth adds `truth_se`, and `truth_terms`, which has a row of terms for each replicate.
 Sample = dict[str, np.ndarray]
 Estimated = dict[CellKey, dict[str, Sample]]
+_FURTHER = ("draw_count", "rank", "ranked_truth", "text", "hypotheses", "positions", "pvalues")
+MOST_TEXTS = 20  # values of one metric that get a share each
 
 
 def by_estimand(rows: pa.Table) -> Iterator[tuple[str, Sample]]:
@@ -30,9 +34,11 @@ def by_estimand(rows: pa.Table) -> Iterator[tuple[str, Sample]]:
     lists = rows["estimates"].combine_chunks()
     flat = lists.flatten()
     columns = {"replicate": rows["replicate"].take(pc.list_parent_indices(lists)).to_numpy()}
-    for field in FIELDS:
-        if field == "value" or flat.field(field).null_count < len(flat):
-            columns[field] = flat.field(field).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    for field in (*FIELDS, *_FURTHER):
+        values = flat.field(field)
+        if field == "value" or values.null_count < len(flat):
+            values = values if field in OBJECT_FIELDS else values.cast(pa.float64())
+            columns[field] = values.to_numpy(zero_copy_only=False)
     names = flat.field("estimand").dictionary_encode()
     codes = names.indices.to_numpy()
     order, ends = np.argsort(codes, stable=True), np.cumsum(np.bincount(codes))
@@ -69,7 +75,9 @@ def joined(pieces: list[Sample]) -> Sample:
     return whole
 
 
-def read_estimates(rows: Rows, catalogue: Catalogue, cells: Sequence[CellKey]) -> Estimated:
+def read_estimates(
+    rows: Rows, catalogue: Catalogue, cells: Sequence[CellKey], level: float
+) -> Estimated:
     """All that these cells estimated, with the truths and null values that their scenarios give."""
     pieces: dict[CellKey, dict[str, list[Sample]]] = {key: defaultdict(list) for key in cells}
     warned: dict[CellKey, list[np.ndarray]] = defaultdict(list)  # of not converging
@@ -79,10 +87,16 @@ def read_estimates(rows: Rows, catalogue: Catalogue, cells: Sequence[CellKey]) -
                 is_warned = pc.match_substring_regex(table["warnings"], NOT_CONVERGED)
                 warned[key].append(table["replicate"].filter(is_warned).to_numpy())
             for name, piece in by_estimand(table):
+                if "hypotheses" in piece and not np.isnan(piece["hypotheses"]).all():
+                    piece = _of_family(piece, catalogue, key, name, level)
+                    name = FAMILY
+                for field in ("hypotheses", "positions", "pvalues") if name != FAMILY else ():
+                    piece.pop(field, None)
                 pieces[key][name].append(piece)
     estimated = {
         key: {n: joined(each) for n, each in found.items()} for key, found in pieces.items()
     }
+    _share_out_texts(estimated)
     for key, found in estimated.items():
         if key in warned and len(numbers := np.concatenate(warned[key])):
             for sample in found.values():
@@ -100,13 +114,58 @@ def read_estimates(rows: Rows, catalogue: Catalogue, cells: Sequence[CellKey]) -
                 shape = len(found[name]["replicate"]), TRUTH_TERMS
                 unit = np.asarray(terms) / (np.linalg.norm(terms) or 1)
                 found[name]["truth_terms"] = np.broadcast_to(unit, shape)
+        for sample in found.values():
+            if "rank" in sample:  # a rank says nothing of a truth that was stated later
+                is_same = np.isclose(
+                    sample.pop("ranked_truth"), sample.get("truth", np.nan), 1e-9, 0
+                )
+                sample["rank"] = np.where(is_same, sample["rank"], np.nan)
     _fill_null_values(catalogue, estimated)
     return estimated
+
+
+def _of_family(
+    piece: Sample, catalogue: Catalogue, key: CellKey, test: str, level: float
+) -> Sample:
+    """The counts of a family's rejections at this level, if its stored form gives them."""
+    found = {"replicate": piece["replicate"], "hypotheses": piece["hypotheses"]}
+    for size, own, positions, pvalues in families.by_size(piece):
+        is_decided = any(each is None for each in pvalues)
+        if catalogue.levels[key] == level if is_decided else families.has_rates_at(size, level):
+            is_null = catalogue.nulls_of_family(key, test, size)
+            for field, counts in families.counts(positions, pvalues, is_null, level).items():
+                found.setdefault(field, np.full(len(own), np.nan))[own] = counts
+    return found
+
+
+def _share_out_texts(estimated: Estimated) -> None:
+    """Replace each text metric by a yes/no metric for each of its values, such as "stop=futility".
+
+    A value that one of a method's scenarios has seen gets a share in all of them.
+    """
+    seen: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    texts: dict[tuple[CellKey, str], np.ndarray] = {}
+    for key, found in estimated.items():
+        for name, sample in found.items():
+            values = sample.pop("text", np.empty(0))
+            if own := [each for each in values if isinstance(each, str)]:
+                seen[key[1], name].update(own)
+                texts[key, name] = values
+    for (key, name), values in texts.items():
+        sample = estimated[key].pop(name)
+        common = sorted(text for text, _ in seen[key[1], name].most_common(MOST_TEXTS))
+        shares = {text: values == text for text in common}
+        if len(seen[key[1], name]) > MOST_TEXTS:
+            shares["(other)"] = ~np.any(list(shares.values()), axis=0)
+        for text, is_it in shares.items():
+            share = np.where(np.isnan(sample["value"]), np.nan, is_it)
+            estimated[key][f"{name}={text}"] = {"replicate": sample["replicate"], "value": share}
 
 
 def truth_names(catalogue: Catalogue, key: CellKey, found: dict[str, Sample]) -> dict[str, str]:
     """For each of a cell's estimands that has a truth, that truth's name."""
     names = {**catalogue.truth(key), **catalogue.truths_of_data.get(key[0], {})}
+    found = {name: sample for name, sample in found.items() if "hypotheses" not in sample}
     belongs = matched(tuple(found), tuple(names))
     # Where some replicates lack a term, its place among the others is unknown.
     is_by_position = len(belongs) > 1 and any(name != truth for name, truth in belongs.items())

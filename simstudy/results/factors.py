@@ -27,7 +27,10 @@ _SIDES = {"scenario": "generator", "method": "test"}
 
 
 def averaged(figures: pd.DataFrame, samples: Samples, over: Sequence[str]) -> pd.DataFrame:
-    """The mean of each measure over these columns. Sizes and powers stay apart."""
+    """The mean of each measure over these columns. Sizes and powers stay apart.
+
+    The column `behind` has the cells of each mean.
+    """
     require(over, 'Say what to average over, as in over=["n"] or over="estimand".')
     factors = [c for c in figures if c.partition(".")[0] in _SIDES.values()] + ["estimand"]
     gone: list[str] = []
@@ -61,9 +64,12 @@ def averaged(figures: pd.DataFrame, samples: Samples, over: Sequence[str]) -> pd
                 f"{method} has no figure on {listing(scenarios, 3)}, and so no average. To compare the "
                 "methods on the other scenarios, leave that out with `exclude` or `drop`."
             )
-        rows.append((*figure, len(mean.values), mean.fewest, remark))
+        behind = [keys[position][:2] for position in positions]
+        rows.append((*figure, len(mean.values), mean.fewest, remark, behind))
     table = figures[kept].iloc[[positions[0] for positions in groups.values()]]
-    found = pd.DataFrame(rows, columns=["estimate", "mc_se", "cells", "replicates", "remark"])
+    found = pd.DataFrame(
+        rows, columns=["estimate", "mc_se", "cells", "replicates", "remark", "behind"]
+    )
     return table.reset_index(drop=True).join(found)
 
 

@@ -14,6 +14,17 @@ from simstudy.study.cells import CellKey
 WILD = {"value": 10, "se": 100}
 FEWEST_TO_JUDGE = 20
 
+_UNCONVERGED = "Fits that did not converge are included."
+_WILD = (
+    f"Wild estimates are included: over {WILD['value']} interquartile ranges from the median, or "
+    f"{WILD['se']} for an SE."
+)
+# For the study's author. The readers of a table or a report get only the facts.
+ADVICE = {
+    _UNCONVERGED: " The measure nonconvergence_rate counts them, and `without` or `fallback` treats them.",
+    _WILD: " `without` with the condition 'wild' leaves them out.",
+}
+
 
 def read_incidents(
     rows: Rows, cells: Sequence[CellKey], estimated: Estimated
@@ -64,13 +75,7 @@ def cautions_of(estimated: Estimated) -> dict[str, list[CellKey]]:
     found: dict[str, list[CellKey]] = defaultdict(list)
     for key, samples in estimated.items():
         if any((each["converged"] == 0).any() for each in samples.values() if "converged" in each):
-            found[
-                "Fits that did not converge are included. The measure nonconvergence_rate counts them, "
-                "and `without` or `fallback` treats them."
-            ].append(key)
+            found[_UNCONVERGED].append(key)
         if any(is_wild(each).any() for each in samples.values()):
-            found[
-                f"Wild estimates are included: over {WILD['value']} interquartile ranges from the median, "
-                f"or {WILD['se']} for an SE. `without` with the condition 'wild' leaves them out."
-            ].append(key)
+            found[_WILD].append(key)
     return dict(found)

@@ -85,10 +85,17 @@ def _renamed(rows: pa.Table, names: Mapping[str, str]) -> pa.Table:
 def meeting(tidier: Tidier, condition: Condition, paired: bool) -> Replicates:
     """The replicates of which some tidy row meets the condition."""
     found = {}
-    for key, parameters in zip(tidier.positions, _parameters(tidier.design), strict=True):
-        rows = tidier.table([key])
-        if len(rows) and (meets := _meets(rows, condition, parameters)).any():
-            found[key] = np.unique(rows["replicate"].to_numpy()[meets])
+    parameters = dict(zip(tidier.positions, _parameters(tidier.design), strict=True))
+    for table, spans in tidier.in_parts():
+        columns = {} if callable(condition) else _columns_for(condition, table, tidier.design)
+        for key, span in spans.items():
+            if callable(condition):
+                answer = _called(condition, table.iloc[span].reset_index(drop=True))
+            else:
+                own = {name: column.iloc[span] for name, column in columns.items()}
+                answer = _worked_out(condition, own | parameters[key], span.stop - span.start)
+            if (meets := _as_flags(answer, span.stop - span.start)).any():
+                found[key] = np.unique(table["replicate"].to_numpy()[span][meets])
     if not paired:
         return found
     of_scenario: dict[str, np.ndarray] = {}
@@ -111,31 +118,39 @@ def _parameters(design: pd.DataFrame) -> list[dict[str, Any]]:
     return list(cells)
 
 
-def _meets(rows: pd.DataFrame, condition: Condition, parameters: dict[str, Any]) -> np.ndarray:
+def _columns_for(condition: str, table: pd.DataFrame, design: pd.DataFrame) -> dict[str, pd.Series]:
+    """Those that differ within a cell, and that the condition uses. If it misspells one, all of them."""
+    columns = {name: table[name] for name in table if name not in design}
+    columns = {name.removeprefix(DETAILS): column for name, column in columns.items()} | columns
+    columns |= {"failed": table["error"].notna(), "warned": table["warnings"].notna()}
+    known = {*columns, *design, *text.short_names(list(design)).values()}
+    if not conditions.needs_only(condition, dict.fromkeys(known)):
+        return columns
+    return {name: columns[name] for name in conditions.names_in(condition) & columns.keys()}
+
+
+def _called(condition: Callable[[pd.DataFrame], Any], rows: pd.DataFrame) -> Any:
+    try:
+        return condition(rows)
+    except Exception as error:
+        raise UsageError(f"The condition cannot be worked out: {describe(error)}") from error
+
+
+def _worked_out(condition: str, values: Mapping[str, Any], count: int) -> Any:
+    try:
+        answer = conditions.evaluate("without", condition.replace("`", ""), values)
+    except UsageError as error:
+        raise UsageError(f"{error} Others are 'not converged', 'wild' and 'se > 10'.") from error
+    return np.full(count, answer) if isinstance(answer, bool) else answer  # of the cell as a whole
+
+
+def _as_flags(answer: Any, count: int) -> np.ndarray:
     """A row for which the answer is unknown, as `converged` is for a failure, does not meet it."""
-    if callable(condition):
-        try:
-            answer = condition(rows)
-        except Exception as error:
-            raise UsageError(f"The condition cannot be worked out: {describe(error)}") from error
-    else:
-        columns = {name: rows[name] for name in rows if name not in parameters}
-        names = {name.removeprefix(DETAILS): column for name, column in columns.items()}
-        names |= columns | parameters
-        names |= {"failed": rows["error"].notna(), "warned": rows["warnings"].notna()}
-        try:
-            answer = conditions.evaluate("without", condition.replace("`", ""), names)
-        except UsageError as error:
-            raise UsageError(
-                f"{error} Others are 'not converged', 'wild' and 'se > 10'."
-            ) from error
-        if isinstance(answer, bool):  # it is about the cell as a whole
-            answer = np.full(len(rows), answer)
     require(
-        np.shape(answer) == (len(rows),) and pd.api.types.is_bool_dtype(answer),
+        np.shape(answer) == (count,) and pd.api.types.is_bool_dtype(answer),
         "The condition must be true or false for each row, as 'not converged' or 'warned' is.",
     )
-    return np.asarray(pd.Series(answer).fillna(False), bool)
+    return np.asarray(pd.array(answer, "boolean").to_numpy(bool, na_value=False))
 
 
 def standing_in(

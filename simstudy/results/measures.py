@@ -10,6 +10,7 @@ import pandas as pd
 
 from simstudy.errors import unknown
 from simstudy.results.estimates import Estimated, Sample, completed, counterparts, shared, taken
+from simstudy.run import families
 from simstudy.run.intervals import Z95
 from simstudy.store.parts import KEYS
 from simstudy.study.cells import CellKey
@@ -130,6 +131,51 @@ def _covers(sample: Sample, target: np.ndarray) -> Value | None:
     return _rate((sample["low"] <= target) & (target <= sample["high"]))
 
 
+def _power(sample: Sample) -> Value:
+    """At warp speed, each replicate also moves the critical value that all of them share."""
+    rate = _rate(sample["rejected"])
+    if "of_critical_value" not in sample:
+        return rate
+    terms = rate.terms + sample["of_critical_value"]
+    return Value(rate.estimate, average(terms).mc_se, terms)
+
+
+def _among_significant(sample: Sample, measure: str) -> Value | None:
+    """Gelman and Carlin's (2014) errors of sign and of magnitude. Each is a ratio of two means."""
+    null = np.nan_to_num(sample.get("null", 0.0))
+    estimate, truth, is_significant = (
+        sample["value"] - null,
+        sample["truth"] - null,
+        sample["rejected"],
+    )
+    if not truth.all() or is_significant.sum() < 2:
+        return None
+    ratios = np.where(is_significant, estimate / truth, 0)
+    errors = ratios < 0 if measure == "type_s" else np.abs(ratios)
+    mean = float(errors.sum() / is_significant.sum())
+    terms = (errors - mean * is_significant) / is_significant.mean()
+    return Value(mean, average(terms).mc_se, terms)
+
+
+def _of_family(measure: str, needs: str) -> tuple[list[str], Callable[[Sample], Value]]:
+    mean = _rate if measure in RATES else average
+    return [needs], lambda sample: mean(families.shares(sample)[measure])
+
+
+# These are of a cell's incidents, and so the same for all its estimands. A test has them too.
+OF_CELLS = ("failure_rate", "warning_rate", "nonconvergence_rate", "seconds")
+OF_FAMILIES = ("fwer", "fdr", "any_power", "all_power", "mean_power", "discoveries")
+# Shares of the replicates, whose intervals are binomial.
+RATES = (
+    "coverage",
+    "bias_eliminated_coverage",
+    "power",
+    "fwer",
+    "any_power",
+    "all_power",
+    *OF_CELLS[:3],
+)
+
 # For each measure: the columns that a replicate needs in order to count, and how it is computed.
 MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
     "mean": (["value"], lambda s: average(s["value"])),
@@ -147,19 +193,24 @@ MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
         lambda s: _covers(s, s["value"] - _deviations(s)),
     ),
     "interval_width": (["low"], lambda s: average(s["high"] - s["low"])),
-    "power": (["rejected"], lambda s: _rate(s["rejected"])),
+    "power": (["rejected"], _power),
+    "type_s": (["value", "truth", "rejected"], lambda s: _among_significant(s, "type_s")),
+    "type_m": (["value", "truth", "rejected"], lambda s: _among_significant(s, "type_m")),
+    "fwer": _of_family("fwer", "false_discoveries"),
+    "fdr": _of_family("fdr", "false_discoveries"),
+    "any_power": _of_family("any_power", "true_discoveries"),
+    "all_power": _of_family("all_power", "true_discoveries"),
+    "mean_power": _of_family("mean_power", "true_discoveries"),
+    "discoveries": (["discoveries"], lambda s: average(s["discoveries"])),
     "median_bias": (["value", "truth"], _median_bias),
     "failure_rate": (["failed"], lambda s: _rate(s["failed"])),
     "warning_rate": (["warned"], lambda s: _rate(s["warned"])),
     "nonconvergence_rate": (["unconverged"], lambda s: _rate(s["unconverged"])),
     "seconds": (["seconds"], lambda s: average(s["seconds"])),
 }
-# These are of a cell's incidents, and so the same for all its estimands. A test has them too.
-OF_CELLS = ("failure_rate", "warning_rate", "nonconvergence_rate", "seconds")
-RATES = ("coverage", "bias_eliminated_coverage", "power", *OF_CELLS[:3])
 _OF_LIMITS = ("coverage", "bias_eliminated_coverage", "interval_width")
 # Those that a table shows unless others are asked for.
-MAIN = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power")
+MAIN = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power", *OF_FAMILIES)
 
 
 def nominal_of(measure: str, level: float) -> float | None:
@@ -168,7 +219,7 @@ def nominal_of(measure: str, level: float) -> float | None:
         return 1 - level
     if measure in ("bias", "relative_bias", "median_bias", "relative_se_error"):
         return 0.0
-    return level if measure in ("size", "rejection_rate") else None
+    return level if measure in ("size", "rejection_rate", "fwer", "fdr") else None
 
 
 def usable(sample: Sample, measure: str) -> Sample | None:
@@ -209,7 +260,7 @@ def truth_terms(sample: Sample, measure: str) -> np.ndarray:
 def performance(sample: Sample, level: float) -> Iterator[tuple[str, float, float, int]]:
     """Each measure that can be had: its name, estimate, Monte Carlo SE, and replicates used."""
     sample = completed(sample, level)
-    if not sample.keys() & {"value", "low"}:
+    if not sample.keys() & {"value", "low", "hypotheses"}:
         yield "mean", np.nan, np.nan, 0
     for measure in MEASURES:
         if (own := usable(sample, measure)) and (value := value_of(own, measure)):
@@ -223,15 +274,10 @@ def _about_limits(method: str, sample: Sample, level: float, own_level: float) -
     confidence, remarks = 1 - level, []
     if "confidence" in sample and not np.isnan(sample["confidence"]).all():
         confidence = float(np.nanmean(sample["confidence"]).round(10))
-        if not math.isclose(confidence, 1 - level):
-            remarks.append(
-                f"The limits of {method} have the confidence {confidence:g}, not {1 - level:g}."
-            )
     elif has_own.any() and not level == own_level == USUAL_LEVEL:
         confidence = 1 - own_level
         remarks.append(
-            f"The limits of {method} are its own, and do not follow the level. State their "
-            "`confidence`."
+            f"The limits of {method} are its own, and do not follow the level. It states no confidence."
         )
     if has_own.any() and (~has_own & ~np.isnan(sample["value"] + sample.get("se", np.nan))).any():
         remarks.append(f"Where {method} gave an SE but no limits, Wald's stand in.")

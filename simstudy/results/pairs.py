@@ -13,7 +13,7 @@ from scipy import stats
 from simstudy.errors import require, unknown
 from simstudy.results import measures
 from simstudy.results.custom import OwnMeasures
-from simstudy.results.estimates import Estimated, Sample, completed, counterparts, shared
+from simstudy.results.estimates import Estimated, Sample, completed, counterparts, joined, shared
 from simstudy.results.outcomes import Decisions, aligned
 from simstudy.results.selection import column_of, spellings
 from simstudy.results.text import show
@@ -91,7 +91,7 @@ def paired_measure(first: Sample, second: Sample, measure: str) -> tuple[Any, ..
     of_truth = math.hypot(
         *(measures.truth_terms(one, measure) - measures.truth_terms(two, measure))
     )
-    if measure in measures.RATES:
+    if measure in measures.RATES and "of_critical_value" not in {*one, *two}:
         gains, losses = np.count_nonzero(a.terms > b.terms), np.count_nonzero(a.terms < b.terms)
         figures = paired_rates(np.array(gains), np.array(losses), np.array(n))
         difference, se, low, high, pvalue = map(float, figures)
@@ -127,7 +127,8 @@ def _of_estimators(
     for name, (in_first, in_second) in counterparts(first, second).items():
         one, two = completed(first[in_first], level), completed(second[in_second], level)
         has_truth = "truth" in one and "truth" in two
-        for quantity, measure in _quantities(name, has_truth, wanted).items():
+        own = measures.OF_FAMILIES if wanted is None and "hypotheses" in one else wanted
+        for quantity, measure in _quantities(name, has_truth, own).items():
             if figures := paired_measure(one, two, measure):
                 yield quantity, *figures
 
@@ -160,6 +161,7 @@ def differences(
     across: str | None,
     incidents: Mapping[CellKey, Sample],
     own: OwnMeasures | None,
+    warped: Mapping[CellKey, Sample],
 ) -> pd.DataFrame:
     """A row for each pair of cells and quantity: the first cell less the one that is `versus`."""
     if across is not None:
@@ -197,7 +199,17 @@ def differences(
     rows: list[tuple[Any, ...]] = []
     for group in groups if wanted is None or RATE in wanted else ():
         tests = [key for key in group if len(decisions[key].replicate)]
-        if pairs := pairs_among(tests):
+        pairs = []
+        for i, j in pairs_among(tests):
+            two = tests[i], tests[j]
+            if warped.keys().isdisjoint(two):
+                pairs.append((i, j))
+                continue
+            # At warp speed, the replicates of a cell are not independent decisions.
+            first, second = (joined([dict(warped.get(k, decisions[k]._asdict()))]) for k in two)
+            if figures := paired_measure(first, second, "power"):
+                rows.append((*two, "rejection rate", *figures))
+        if pairs:
             rows += _of_tests(tests, pairs, decisions)
     for group in groups:
         keys = [key for key in group if key in estimated]
@@ -206,13 +218,13 @@ def differences(
             rows += [(keys[i], keys[j], *found) for found in each]
     for group in groups:
         keys = list(group)
-        for first, second in ((keys[i], keys[j]) for i, j in pairs_among(keys)) if wanted else ():
+        for one, other in ((keys[i], keys[j]) for i, j in pairs_among(keys)) if wanted else ():
             for name in [name for name in wanted or () if name in measures.OF_CELLS]:
-                pair = incidents.get(first, {}), incidents.get(second, {})
+                pair = incidents.get(one, {}), incidents.get(other, {})
                 if figures := paired_measure(*pair, name):
-                    rows.append((first, second, name, *figures))
+                    rows.append((one, other, name, *figures))
             if own:
-                rows += [(first, second, *each) for each in own.differences(first, second)]
+                rows += [(one, other, *each) for each in own.differences(one, other)]
     prefix = f"{across.rpartition('.')[2]}=" if across else ""
     table = pd.DataFrame(
         [(*one, prefix + names[other], *figures) for one, other, *figures in rows], columns=COLUMNS

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -74,14 +74,15 @@ def _column(values: list[Any]) -> Any:
 
 
 def counts(
-    rows: Rows, cells: Sequence[CellKey], level: float, own_levels: Mapping[CellKey, float]
+    rows: Rows, cells: Sequence[CellKey], level: float, catalogue: Catalogue
 ) -> pd.DataFrame:
     """For each cell, how many of its replicates are of each sort. `tests` are those that decide."""
-    position = {key: index for index, key in enumerate(cells)}
+    position, own_levels = {key: index for index, key in enumerate(cells)}, catalogue.levels
+    resamples = np.zeros((len(cells) + 1, 2))  # their sum, and the replicates that have any
     totals = np.zeros(
         (len(cells) + 1, len(_COUNTED) + 1), np.int64
     )  # the last row is for other cells
-    columns = ["statistic", "pvalue", "rejected", "error", "warnings"]
+    columns = ["statistic", "pvalue", "rejected", "error", "warnings", "resamples"]
     for keys, starts, table in rows.scan_whole(columns):
         pvalue, decision = table["pvalue"].to_numpy(), decisions_in(table)
         lengths = np.diff(starts, append=len(table))
@@ -107,10 +108,20 @@ def counts(
         np.add.at(
             totals, [position.get(key, -1) for key in keys], np.transpose([lengths, *found_in])
         )
+        if table["resamples"].null_count < len(table):
+            drawn = table["resamples"].fill_null(0).to_numpy()
+            sums = np.add.reduceat(np.transpose([drawn, drawn > 0]), starts)
+            np.add.at(resamples, [position.get(key, -1) for key in keys], sums)
     counted = pd.DataFrame(totals[:-1], columns=["replicates", *_COUNTED])
+    if resamples[:-1].any():
+        counted["resamples"] = resamples[:-1, 0] / np.where(
+            resamples[:-1, 1], resamples[:-1, 1], np.nan
+        )
     # At another level, the replicates that gave no decision are no fair sample of the cell.
     is_other_level = np.array([own_levels.get(key) != level for key in cells], bool)
-    counted.loc[is_other_level & (counted["decisions"] > 0), ["rejections", "tests"]] = 0
+    is_unsettled = np.array([not catalogue.has_rates_at(key[1], level) for key in cells], bool)
+    has_no_rate = is_unsettled | (is_other_level & (counted["decisions"] > 0))
+    counted.loc[has_no_rate, ["rejections", "tests"]] = 0
     return counted
 
 
@@ -145,7 +156,8 @@ def summarise(
     )
     table = design(catalogue, cells)
     # Only its results show whether a function is a test, and whether an estimator is one too.
-    is_test = (counted[["tests", "decisions", "statistics"]].sum(axis=1) > 0).to_numpy()
+    signs = counted.filter(["tests", "decisions", "statistics", "resamples"])
+    is_test = (signs.sum(axis=1) > 0).to_numpy()
     table.loc[~is_test & (total > failures), "kind"] = "estimate"
     table.loc[is_test, "kind"] = [catalogue.kind(key) for key in itertools.compress(cells, is_test)]
     valid = np.where(tested > 0, tested, np.nan)
@@ -163,7 +175,24 @@ def summarise(
         ci_high=high,
         pvalues=tested,
         declined=counted["declined"].to_numpy(),
+        **counted.filter(["resamples"]),
     )
+
+
+def with_error(summary: pd.DataFrame, row: int, mc_se: float) -> None:
+    """Give a rate an SE other than the binomial one, and the interval of a binomial with that SE."""
+    summary.loc[row, "mc_se"] = mc_se
+    count = effective_counts(summary.loc[[row]])
+    low, high = wilson(summary.loc[row, "rejection_rate"] * count, count)
+    summary.loc[row, ["ci_low", "ci_high"]] = low[0], high[0]
+
+
+def effective_counts(summary: pd.DataFrame) -> np.ndarray:
+    """For each rate, the independent replicates that would give its SE. As a rule those are its own."""
+    rate, error = summary["rejection_rate"].to_numpy(), summary["mc_se"].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        counts = np.round(rate * (1 - rate) / error**2)
+    return np.asarray(np.where((counts > 0) & np.isfinite(counts), counts, summary["pvalues"]))
 
 
 def messages(rows: Rows, cells: Sequence[CellKey], column: str) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import note, require
+from simstudy.errors import UsageError, listing, note, require
 from simstudy.io.console import printable
 from simstudy.results import (
     cautions,
@@ -26,12 +26,14 @@ from simstudy.results import (
     rates,
     text,
     tidying,
+    warp_speed,
 )
 from simstudy.results.cautions import Cautions
 from simstudy.results.custom import Wanted
 from simstudy.results.rows import Rows, WithTestsApart
 from simstudy.results.selection import of_measures
 from simstudy.run.messages import without_numbers
+from simstudy.run.numbers import FAMILY
 from simstudy.store import dropping, layout, parts
 from simstudy.store.catalogue import read_catalogue, record_files
 from simstudy.store.schema import SCHEMA
@@ -90,6 +92,14 @@ class Results:
         for key in self._dropped:
             self.catalogue.cells.pop(key, None)
         self._stored_cells = list(self.catalogue.cells) if cells is None else list(cells)
+        methods = self.catalogue.methods
+        tails = {
+            k: methods[k[1]]["warp_tail"]
+            for k in self._stored_cells
+            if "warp_tail" in methods.get(k[1], ())
+        }
+        self._warped = warp_speed.AtWarpSpeed(self._rows, tails)
+        self._rows = self._warped if tails else self._rows
         if self.catalogue.tests:
             self._rows = apart = WithTestsApart(self._rows, self.catalogue)
             cells = cells and [(s, each) for s, m in cells for each in apart.shown.get(m, [m])]
@@ -103,7 +113,12 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per cell: its parameters, kind, counts, and rejection rate with its error."""
-        return rates.summarise(self._counts, self.catalogue, self.cells, self.level)
+        summary = rates.summarise(self._counts, self.catalogue, self.cells, self.level)
+        for row, key in enumerate(self.cells):
+            if key in self._warped.signs and summary["pvalues"][row]:
+                value = measures.value_of(*self._sample(key, UNNAMED, "rejection_rate"))
+                rates.with_error(summary, row, value.mc_se if value else np.nan)
+        return summary
 
     @property
     def _has_no_tests(self) -> bool:
@@ -113,7 +128,7 @@ class Results:
 
     @cached_property
     def _counts(self) -> pd.DataFrame:
-        return rates.counts(self._rows, self.cells, self.level, self.catalogue.levels)
+        return rates.counts(self._rows, self.cells, self.level, self.catalogue)
 
     @property
     def _design(self) -> pd.DataFrame:
@@ -137,8 +152,8 @@ class Results:
             in `summary`; then `replicate`, `estimand`, `estimate`, `se`, `low`, `high`, `pvalue`,
             `df`, `truth`, `statistic`, `error`, `warnings`, `converged` and `wild`. The limits are
             those that the measures use.
-            `null`, `confidence`, `truth_se`, `rejected` and `seconds` follow, if any row has one, and
-            then a column `details.NAME` for each detail.
+            `null`, `confidence`, `truth_se`, `rejected`, `seconds`, `rank`, `resamples` and a family's
+            counts follow, if any row has one, and then a column `details.NAME` for each detail.
         """
         return self._tidier().table(self.cells)
 
@@ -179,8 +194,27 @@ class Results:
 
     @cached_property
     def pvalues(self) -> dict[CellKey, outcomes.Pvalues]:
-        """For each (scenario, method), the numbers and p-values of the replicates that did not fail."""
-        return outcomes.read_column(self._rows, self.cells, "pvalue")
+        """For each (scenario, method), the numbers and p-values of the replicates that did not fail.
+
+        A resampling test that stopped early has none, since it has settled only its decisions.
+        """
+        found = outcomes.read_column(self._rows, self.cells, "pvalue")
+        for key in self.cells:
+            if key[1] in self._stopped:
+                found[key] = outcomes.Pvalues(found[key].replicate[:0], found[key].pvalue[:0])
+        return found
+
+    @cached_property
+    def _stopped(self) -> dict[str, str]:
+        """The methods whose resampling stopped early, each with a sentence."""
+        records = {method: self.catalogue.methods[method] for _, method in self.cells}
+        return {
+            method: f"{method} stopped resampling once its decision at the level "
+            f"{listing(record['stops_at'])} was settled. For other levels, and for adjusted power, "
+            "run it with stop=False."
+            for method, record in records.items()
+            if "stops_at" in record
+        }
 
     @cached_property
     def _decisions(self) -> dict[CellKey, outcomes.Decisions]:
@@ -223,7 +257,7 @@ class Results:
 
     @cached_property
     def _estimated(self) -> estimates.Estimated:
-        return estimates.read_estimates(self._rows, self.catalogue, self._estimating)
+        return estimates.read_estimates(self._rows, self.catalogue, self._estimating, self.level)
 
     @cached_property
     def measures(self) -> pd.DataFrame:
@@ -277,7 +311,12 @@ class Results:
     def _sample(self, key: CellKey, estimand: str, measure: str) -> tuple[estimates.Sample, str]:
         """What is behind one row of `_figures`, and the measure that is taken of it."""
         if measure == "rejection_rate":
-            return self._decisions[key]._asdict(), "power"
+            sample = self._decisions[key]._asdict()
+            if key in self._warped.signs:
+                sample["of_critical_value"] = self._warped.critical_terms(
+                    self._rows, key, self.level
+                )
+            return sample, "power"
         if measure in measures.OF_CELLS:
             return self._incidents[key], measure
         return estimates.completed(self._estimated[key][estimand], self.level), measure
@@ -326,10 +365,14 @@ class Results:
         Results
         """
         check_level(level)
+        for method, why in self._stopped.items():
+            require(level == self.level or self.catalogue.has_rates_at(method, level), why)
         other = copy.copy(self)
         other.level = level
         for table in ("_counts", "summary", "measures", "_decisions"):
             vars(other).pop(table, None)
+        if any(FAMILY in found for found in vars(other).get("_estimated", {}).values()):
+            del vars(other)["_estimated"]  # a family's counts are those at one level
         vars(other)["_source"] = self  # a temporary store lasts as long as its first Results
         return other
 
@@ -354,10 +397,14 @@ class Results:
 
         A cell is liberal or conservative if its exact interval of this confidence misses the level. It
         holds if its 95% interval lies within a fifth and twice the level, and else has too few replicates.
+        The size of a family is its FWER.
         """
         from simstudy.results import sizes
 
-        return sizes.verdicts(self.summary, self.pvalues, confidence)
+        summary = self.summary
+        if self._estimating and not self._is_too_large_to_measure:
+            summary = sizes.with_families(summary, self.measures)
+        return sizes.verdicts(summary, self.pvalues, confidence)
 
     def adjusted_power(
         self,
@@ -371,6 +418,12 @@ class Results:
         `null` picks, such as {"generator.shift": 0}. Without one, `adjusted_power` is NaN.
         A statistic without a p-value rejects in the `tail` that is given: by default, where it is large.
         """
+        for why in self._stopped.values():
+            raise UsageError(why)
+        return self._adjusted_power(null, tail)
+
+    def _adjusted_power(self, null: Mapping[str, Any] | None, tail: str) -> pd.DataFrame:
+        """Of the methods that can have it."""
         from simstudy.results import sizes
 
         found = sizes.adjusted_power(
@@ -424,6 +477,11 @@ class Results:
             across=across,
             incidents=self._incidents if {"all", *measures.OF_CELLS} & set(wanted or ()) else {},
             own=self._own_measures(measure),
+            warped={
+                key: self._sample(key, UNNAMED, pairs.RATE)[0]
+                for key in self.cells
+                if key in self._warped.signs
+            },
         )
 
     def without(self, condition: filters.Condition, paired: bool = False) -> Self:
@@ -494,6 +552,9 @@ class Results:
             in which it is defined, and the fewest `replicates` among those. A method that lacks a
             scenario which another has gets no average, and a `remark`.
         """
+        return self._average(over).drop(columns="behind")
+
+    def _average(self, over: str | Sequence[str]) -> pd.DataFrame:
         figures = self._figures()
         require(len(figures), "There is nothing to average: no cell has a rate or an estimate.")
         # An estimator's limits also have a size where its null holds, and a power elsewhere.
@@ -580,7 +641,7 @@ class Results:
         ----------
         kind : str
             "power", "sizes", "pvalues", "heatmap", "zip", "lollipop", "nested_loop", "agreement",
-            "curve", "distribution" or "surface".
+            "curve", "distribution", "calibration" or "surface".
         measure : str, list or mapping, optional
             The measures or metrics of a curve, a heat map, a lollipop plot or a nested loop. Give your
             own as {"name": function}.
@@ -638,6 +699,8 @@ class Results:
     def cautions(self) -> dict[str, list[CellKey]]:
         """Each fact that bears on the numbers, with its cells. Tables and plots mark those with ‡."""
         recorded = cautions.recorded(self.catalogue, self.cells)
+        if warped := [key for key in self.cells if key in self._warped.signs]:
+            recorded[warp_speed.CAUTION] = warped
         return self._treatments | recorded | self.cautions_of_values
 
     @cached_property
@@ -652,8 +715,9 @@ class Results:
 
     @property
     def unused_truths(self) -> list[str]:
-        """A note for each truth that no estimand uses, where no number is the worse for it."""
-        return [] if self._is_too_large_to_measure else self._of_truths[1]
+        """A note for each truth or named null that nothing uses, where no number suffers by it."""
+        unused = cautions.of_names_in_null(self.catalogue, self.cells)
+        return unused if self._is_too_large_to_measure else unused + self._of_truths[1]
 
     @cached_property
     def _of_truths(self) -> tuple[Cautions, list[str]]:
@@ -664,7 +728,11 @@ class Results:
     @property
     def _without_rates(self) -> dict[CellKey, str]:
         """The cells whose decisions were made at another level, each with a sentence."""
-        return cautions.of_decisions(self.cells, self._counts, self.level, self.catalogue.levels)
+        found = cautions.of_decisions(self.cells, self._counts, self.level, self.catalogue.levels)
+        for key in self.cells if self._stopped else ():
+            if not self.catalogue.has_rates_at(key[1], self.level):
+                found[key] = self._stopped[key[1]]
+        return found
 
     @property
     def notes(self) -> list[str]:
@@ -681,10 +749,10 @@ class Results:
             for sample in found.values()
         ):
             notes.append("A truth varies from one replicate to the next. Tables show its mean.")
+        if not self._is_too_large_to_measure:
+            notes += cautions.of_families(self.catalogue, self._estimated, self.level)
         if self._dropped and self._labels is None:
-            notes.append(
-                f"`simstudy drop` has set aside {len(self._dropped):,} of the store's cells."
-            )
+            notes.append(f"The author has set aside {len(self._dropped):,} of the store's cells.")
         for method in dict.fromkeys(method for _, method in self._bare_statistics):
             notes.append(
                 f"{method} gives a statistic alone. It has no rate, but has adjusted power."
@@ -734,7 +802,10 @@ class Results:
                 "Declined data sets, and warnings" if self.summary["declined"].any() else "Warnings"
             )
             sections.append(text.messages(title, self.warnings))
-        if found := cautions.in_words(self.cautions, self.cells):
+        advised = {
+            each + failures.ADVICE.get(each, ""): keys for each, keys in self.cautions.items()
+        }
+        if found := cautions.in_words(advised, self.cells):
             sections.append("\n".join(["Cautions:", *(f"  {line}" for line in found)]))
         if notes := [f"  {note}" for note in self.notes if note not in self.cautions]:
             sections.append("\n".join(["Notes:", *notes[-text.MESSAGES_SHOWN :]]))

@@ -49,12 +49,16 @@ def select(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def of_measures(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """The rows of these measures, in this order. The name of a metric stands for its mean."""
+    """The rows of these measures, in this order.
+
+    The name of a metric stands for its mean, or for the shares of its texts.
+    """
     chosen = []
     for name in dict.fromkeys(names):
         rows = table[table["measure"] == name]
         if rows.empty:
-            rows = table[(table["estimand"] == name) & (table["measure"] == "mean")]
+            is_named = (table["estimand"] == name) | table["estimand"].str.startswith(f"{name}=")
+            rows = table[is_named & (table["measure"] == "mean")]
         if rows.empty:
             known = {*table["measure"], *table["estimand"]} - {UNNAMED}
             raise unknown("measure or metric", name, known)

@@ -10,6 +10,7 @@ from scipy import stats
 from simstudy.errors import require
 from simstudy.results.nulls import effect_parameters, nearest_null
 from simstudy.results.outcomes import Pvalues
+from simstudy.results.rates import effective_counts
 from simstudy.results.selection import select
 from simstudy.run.intervals import Z95, wilson
 from simstudy.store.catalogue import Catalogue
@@ -29,23 +30,52 @@ def is_near_level(low: Any, high: Any, level: Any) -> Any:
     return (level / 5 <= low) & (high <= 2 * level)
 
 
-def verdicts(
-    summary: pd.DataFrame, pvalues: Mapping[CellKey, Pvalues], confidence: float = 0.99
-) -> pd.DataFrame:
-    """The size cells, with an exact binomial verdict and Kolmogorov's distance from uniformity."""
+def of_rates(
+    rates: np.ndarray, counts: np.ndarray, level: Any, confidence: float = 0.99
+) -> np.ndarray:
+    """Whether rates of errors, each from so many replicates, hold their level, by an exact binomial test."""
     require(0.5 < confidence < 1, f"confidence must lie between 0.5 and 1, not {confidence}.")
-    table = summary[(summary["kind"] == "size") & summary["rejection_rate"].notna()]
-    law = stats.binom(table["pvalues"], table["level"])
-    tail = (1 - confidence) / 2
-    verdict = np.select(
+    errors, distribution, tail = (
+        np.round(rates * counts),
+        stats.binom(counts, level),
+        (1 - confidence) / 2,
+    )
+    return np.select(
         [
-            law.sf(table["rejections"] - 1) <= tail,
-            law.cdf(table["rejections"]) <= tail,
-            is_near_level(table["ci_low"], table["ci_high"], table["level"]),
+            distribution.sf(errors - 1) <= tail,
+            distribution.cdf(errors) <= tail,
+            is_near_level(*wilson(errors, counts), level),
         ],
         ["liberal", "conservative", "holds"],
         "too few replicates",
     )
+
+
+def with_families(summary: pd.DataFrame, measures: pd.DataFrame) -> pd.DataFrame:
+    """The summary, in which a family with a true null has its FWER as a size."""
+    found = measures[measures["measure"] == "fwer"]
+    if found.empty:
+        return summary
+    own = summary[["scenario", "method"]].reset_index().merge(found, on=["scenario", "method"])
+    summary, counts = summary.copy(), own["replicates"].to_numpy()
+    errors = (own["estimate"].to_numpy() * counts).round().astype(int)
+    figures = {"kind": "size", "rejections": errors, "pvalues": counts}
+    figures |= {"rejection_rate": own["estimate"].to_numpy(), "mc_se": own["mc_se"].to_numpy()}
+    figures["ci_low"], figures["ci_high"] = wilson(errors, counts)
+    for name, values in figures.items():
+        summary.loc[own["index"], name] = values
+    return summary.assign(
+        measure=np.where(summary.index.isin(own["index"]), "fwer", "rejection_rate")
+    )
+
+
+def verdicts(
+    summary: pd.DataFrame, pvalues: Mapping[CellKey, Pvalues], confidence: float = 0.99
+) -> pd.DataFrame:
+    """The size cells, with an exact binomial verdict and Kolmogorov's distance from uniformity."""
+    table = summary[(summary["kind"] == "size") & summary["rejection_rate"].notna()]
+    rates = table["rejection_rate"].to_numpy()
+    verdict = of_rates(rates, effective_counts(table), table["level"].to_numpy(), confidence)
     distances = []
     for key in zip(table["scenario"], table["method"], strict=True):
         p = np.sort(pvalues[key].pvalue)

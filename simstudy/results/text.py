@@ -134,6 +134,8 @@ def rates(summary: pd.DataFrame) -> str:
         "replicates": [str(count) for count in table["replicates"]],
         "failures": [str(count) for count in table["failures"]],
     }
+    if "resamples" in table:
+        columns["resamples"] = [number(mean, 0) for mean in table["resamples"]]
     if table["declined"].any():
         columns["declined"] = [str(count) for count in table["declined"]]
     columns |= {
@@ -197,12 +199,14 @@ def is_short(table: pd.DataFrame, summary: pd.DataFrame) -> np.ndarray:
 def about_measures(table: pd.DataFrame) -> list[str]:
     """What a reader of these rows of `measures` must be told."""
     lines = []
+    if confidences := [
+        f"{value:.1%}".replace(".0%", "%") for value in np.unique(table["confidence"].dropna())
+    ]:
+        lines.append(f"The intervals have the nominal confidence {listing(confidences, 6)}.")
     if nulls := [show(value) for value in np.unique(table["null"].dropna())]:
         lines.append(
             f"Without a p-value, power is how often the limits leave out {listing(nulls, 6)}."
         )
-        if len(nulls) > 1:
-            lines[-1] += " The column `null` of the measures says which."
     if table["estimand"].str.contains("[…]", regex=False).any():
         lines.append(condensing.NOTE)
     return lines

@@ -21,12 +21,29 @@ from simstudy.study.cells import CellKey
 
 # With more replicates than this, a resample takes this many where its spread can be scaled to match.
 MOST_RESAMPLED = 20_000
+ROWS_AT_A_TIME = 200_000
 
-_OF_ROWS = ("statistic", "pvalue", "rejected", "seconds")
+_OF_ROWS = ("statistic", "pvalue", "rejected", "seconds", "resamples")
 DETAILS = "details."  # before the name of each, in a column
 _TEXTS = ("error", "warnings", "details")
 _ALWAYS = ("value", "se", "low", "high", "pvalue", "df", "truth", "statistic")
-_IF_ANY = ("null", "confidence", "truth_se", "rejected", "seconds")
+_IF_ANY: tuple[str, ...] = (
+    "null",
+    "confidence",
+    "truth_se",
+    "rejected",
+    "seconds",
+    "rank",
+    "draw_count",
+)
+_IF_ANY += (
+    "resamples",
+    "hypotheses",
+    "discoveries",
+    "false_discoveries",
+    "true_discoveries",
+    "alternatives",
+)
 
 
 class Tidier:
@@ -79,6 +96,19 @@ class Tidier:
         if is_left.any():
             yield None, np.flatnonzero(is_left)
 
+    def in_parts(self) -> Iterator[tuple[pd.DataFrame, dict[CellKey, slice]]]:
+        """All the cells in tables of moderate size, each with the rows of its cells."""
+        spans: dict[CellKey, slice] = {}
+        total = 0
+        for key in self._rows:
+            start, total = total, total + sum(len(positions) for _, positions in self._pieces(key))
+            spans[key] = slice(start, total)
+            if total > ROWS_AT_A_TIME:
+                yield self.table(spans), spans
+                spans, total = {}, 0
+        if spans:
+            yield self.table(spans), spans
+
     def table(self, cells: Iterable[CellKey]) -> pd.DataFrame:
         """A row for each replicate and estimand of these cells."""
         pieces = [
@@ -97,7 +127,12 @@ class Tidier:
             if name is not None:  # with the limits that the measures use, and its own p-value
                 own = completed(self.estimated[key][name], self.level)
                 wild[span] = is_wild(self.estimated[key][name])
-                sample.pop("pvalue", None)
+                if own.keys() & {"se", "low", "pvalue"} or "pvalue" not in sample:
+                    sample.pop("pvalue", None)  # while a mere metric keeps that of its test
+                else:
+                    sample["rejected"] = rejections(
+                        sample["pvalue"], sample.get("rejected"), self.level
+                    )
                 sample |= own
             elif "pvalue" in sample:
                 sample["rejected"] = rejections(

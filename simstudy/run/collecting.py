@@ -2,21 +2,24 @@
 
 import json
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from simstudy.errors import Slip
 from simstudy.plugin.batching import BatchOfOne
 from simstudy.plugin.contract import Estimates, Estimator, Method, Result
+from simstudy.run import families
 from simstudy.run.details import details_of_one, jsonable, stored_details
 from simstudy.run.messages import DECLINED, without_numbers
-from simstudy.run.numbers import numbers_of, outcome_of_one
+from simstudy.run.numbers import FAMILY, add_ranks, numbers_of, outcome_of_one
 from simstudy.run.reading import read
 from simstudy.run.validity import validated
 from simstudy.store.outcomes import Columns, Entries, Outcomes, blank, joined_columns
-from simstudy.store.schema import Failure
+from simstudy.store.schema import OBJECT_FIELDS, Failure
 
 _TEXTS = ("error", "failure", "warnings", "details")
 Fields = dict[str, list[Any]]  # of a row's entries; see `Numbers`
@@ -52,12 +55,15 @@ class Collector:
     ----------
     tests : dict
         Its keys are the names of the tests, if the method gives several at a time.
+    families : dict
+        For each family whose hypotheses have names, those names.
     is_explicit, has_integers : bool
         Whether it has returned anything but bare numbers; and whether it has returned integers.
     """
 
-    def __init__(self, method: Method) -> None:
-        self.method = method
+    def __init__(self, method: Method, known_truths: Mapping[str, float] | None = None) -> None:
+        self.method, self.known_truths = method, known_truths or {}
+        self.families: dict[str, list[str]] = {}
         self.tests: dict[str, None] = {}
         self.is_explicit = self.has_integers = False
         self._takes_bare_pvalues = not isinstance(method, Estimator)
@@ -82,7 +88,7 @@ class Collector:
             self._cells[name][number] = value
         if estimands:
             self._estimands[number] = estimands
-            self._note_tests(outcome)
+            self._complete(outcome, estimands, number, None)
 
     def add_batch(self, numbers: np.ndarray, returned: Any, truths: Mapping[str, Any]) -> None:
         """Take in the results of these replicates, or raise `Unreadable`."""
@@ -98,7 +104,7 @@ class Collector:
             each = [details_of_one(details, index, count) for index in range(count)]
             columns["details"] = np.array([json.dumps(jsonable(one)) for one in each], object)
         self._batches[int(numbers[0])] = numbers, columns, estimands
-        self._note_tests(outcome)
+        self._complete(outcome, estimands, int(numbers[0]), count)
 
     def _note_form(self, returned: Any) -> None:
         is_bare = isinstance(returned, int | float | np.ndarray | np.generic)
@@ -106,11 +112,23 @@ class Collector:
         self.is_explicit |= kind not in "iuf"
         self.has_integers |= kind in "iu"
 
-    def _note_tests(self, outcome: Result | Estimates) -> None:
+    def _complete(
+        self, outcome: Result | Estimates, entries: Fields, number: int, count: int | None
+    ) -> None:
+        """Rank the truth among any draws, and note the names of tests and of their hypotheses."""
+        if "draws" in entries:
+            add_ranks(entries, self.known_truths, number)
         if isinstance(outcome, Estimates) and outcome.tests:
             self.tests |= dict.fromkeys(outcome.tests)
             if outcome.estimates:
                 self.tests[ESTIMATES_TOO] = None
+        if "hypotheses" not in entries:
+            return
+        tests = outcome.tests if isinstance(outcome, Estimates) else {FAMILY: outcome}
+        for name, test in tests.items():
+            names = families.names_of(test, count) or []
+            if self.families.setdefault(name, names) != names:
+                warnings.warn(Slip(families.UNSTEADY_NAMES), stacklevel=2)
 
     def time(self, numbers: Sequence[int], seconds: float) -> None:
         """Record the time of one call. The replicates of a batch share it evenly."""
@@ -194,7 +212,9 @@ def _single_entries(estimands: dict[int, Fields]) -> tuple[np.ndarray, Columns]:
         values: list[Any] = []
         for fields in rows:
             values += fields.get(name) or [math.nan] * len(fields["estimand"])
-        columns[name] = np.array(values, object if name == "estimand" else float)
+        if name in OBJECT_FIELDS:
+            values = [None if value is math.nan else value for value in values]
+        columns[name] = np.fromiter(values, object if name in OBJECT_FIELDS else float, len(values))
     return numbers, columns
 
 
@@ -202,8 +222,11 @@ def _batch_entries(numbers: np.ndarray, estimands: Fields) -> tuple[np.ndarray, 
     names = np.array(estimands["estimand"], object)
     columns = {"estimand": np.tile(names, len(numbers))}
     for name in estimands.keys() - {"estimand"}:
-        table = np.empty((len(numbers), len(names)))
+        table = blank(len(numbers) * len(names), is_text=name in OBJECT_FIELDS).reshape(
+            -1, len(names)
+        )
         for position, values in enumerate(estimands[name]):
-            table[:, position] = values
+            if values is not math.nan:
+                table[:, position] = values
         columns[name] = table.ravel()
     return np.repeat(numbers, len(names)), columns

@@ -22,6 +22,7 @@ from simstudy.run.stopping import GIVE_UP_AFTER
 from simstudy.run.tasks import Done, Task
 from simstudy.run.verifying import Verifier
 from simstudy.run.work import work
+from simstudy.store.catalogue import read_catalogue
 from simstudy.store.records import RunRecord, skip_note
 from simstudy.store.resume import Changed, admit, begin_run, may_be_a_fix, refuse_if_asked
 from simstudy.store.upkeep import Stock, take_stock
@@ -64,6 +65,8 @@ def execute(
         _begin(root, recorder, replayed, stock)
         remember(plan)
 
+        if settings.precision:
+            plan.families.update(read_catalogue(root).families)
         writer = Writer(root, recorder.record)
         schedule = Schedule(plan, writer, tickets, None if here else shipper.libraries, began)
         if any(schedule.missing.values()):

@@ -17,7 +17,10 @@ CONFIDENCE = 0.95
 
 
 def from_fit(
-    fit: Any, *wanted: str | Sequence[str] | Mapping[str, str], confidence: float | None = None
+    fit: Any,
+    *wanted: str | Sequence[str] | Mapping[str, str],
+    confidence: float | None = None,
+    variances: bool = False,
 ) -> Estimates:
     """Some terms of a fitted model, or of a table of terms.
 
@@ -33,6 +36,9 @@ def from_fit(
         The terms to keep; by default all. A mapping such as {"effect": "arm[T.b]"} renames them.
     confidence : float, optional
         That of the limits for which the fit is asked; by default 0.95.
+    variances : bool
+        Also take a mixed model's variance components, such as "Group Var", and "Residual Var". They
+        have no SE. Naming one among the wanted terms takes it too.
 
     Returns
     -------
@@ -57,7 +63,13 @@ def from_fit(
             "been fitted? Otherwise return a simstudy.Estimate"
         )
     names: dict[str, str] = {}
-    for each in wanted or [list(found)]:
+    fixed, components = list(found), _variance_components(fit)
+    if variances and not components:
+        raise Unreadable(
+            f"{type(fit).__name__} is no mixed model of statsmodels. Leave out `variances`"
+        )
+    found = components | found
+    for each in (*(wanted or [fixed]), list(components) if variances else []):
         if isinstance(each, Mapping):
             names |= each
         else:
@@ -123,6 +135,19 @@ def _of_statsmodels(fit: Any, confidence: float) -> dict[str, Estimate]:
         columns["converged"] = np.full(count, float(converged))
     columns = {heading: np.asarray(values, float)[:count] for heading, values in columns.items()}
     return terms.from_table(columns, _names_in(fit)[:count])
+
+
+def _variance_components(fit: Any) -> dict[str, Estimate]:
+    """Those of a mixed model, as its summary shows them. Its parameters are in units of the residual's."""
+    if not hasattr(fit, "fe_params") or not hasattr(fit, "scale"):
+        return {}
+    count, converged = len(fit.fe_params), _has_converged(fit)
+    values = [*np.asarray(fit.params)[count:] * fit.scale, fit.scale]
+    names = [*fit.model.data.param_names[count:], "Residual Var"]
+    return {
+        name: Estimate(value, converged=converged)
+        for name, value in zip(names, values, strict=True)
+    }
 
 
 def _offered(fit: Any, name: str) -> Any:

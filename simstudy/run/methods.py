@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from simstudy.plugin import settling
 from simstudy.plugin.contract import Declined, Estimator
 from simstudy.plugin.functions import FunctionPlugin
 from simstudy.plugin.sharing import Replicate
@@ -32,12 +33,12 @@ class MethodAdapter(Adapter):
     def __init__(self, plugin: Any, ticket: Ticket, guard: Guard, source: Source) -> None:
         super().__init__(plugin, ticket, guard)
         self.source = source
-        self.collector = Collector(plugin)
+        self.collector = Collector(plugin, source.known_truths)
         self.wanted = range(0)
         self.shown: int | None = None
         self.shown_outcome: Any = None
         self.asks_for = plugin.asks_for if isinstance(plugin, FunctionPlugin) else {"rng"}
-        self.call = self._bound()
+        self.call = settling.as_in_study(self._bound(), plugin)
 
     def want(self, wanted: range) -> range:
         """Set the replicates to analyse, and say which must be drawn for that."""

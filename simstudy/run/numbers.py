@@ -6,12 +6,15 @@ one for each replicate. Whatever is missing or masked is NaN.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstudy.io.rounding import as_written
 from simstudy.plugin.contract import Estimate, Estimates, NotGiven, Result
+from simstudy.plugin.resampling import OneResample
+from simstudy.run import draws, families
 from simstudy.run.details import details_of_one
 from simstudy.run.reading import WHAT_TO_RETURN
 from simstudy.run.terms import Unreadable
@@ -21,6 +24,9 @@ from simstudy.study import estimands as names
 
 # These are compared with a level or a truth, where the rounding of single precision would decide.
 _COMPARED = ("pvalue", "low", "high", "truth", "null", "confidence")
+
+
+FAMILY = "family"  # the name of one that a method leaves unnamed
 
 
 class Numbers(NamedTuple):
@@ -33,8 +39,14 @@ class Numbers(NamedTuple):
 def numbers_of(
     outcome: Result | Estimates, truths: Mapping[str, Any], count: int | None
 ) -> Numbers:
-    """Raise `Unreadable` if a number is none, or has the wrong shape."""
-    if isinstance(outcome, Result):
+    """Raise `Unreadable` if a number is none, or has the wrong shape.
+
+    The entries of estimates with draws have those as the field `draws`, for `add_ranks`.
+    """
+    tests = getattr(outcome, "tests", {})
+    if isinstance(outcome, Result) and families.is_family(outcome, count):
+        found, tests = Numbers({}, {}), {FAMILY: outcome}
+    elif isinstance(outcome, Result):
         found = Numbers(_of_test(outcome, count), {})
         if not outcome.estimates:
             return found
@@ -46,7 +58,7 @@ def numbers_of(
         _append(found.entries, *_of_estimate(name, estimate, count))
     if truths and found.entries:
         _add_truths(found.entries, truths, count)
-    for name, test in getattr(outcome, "tests", {}).items():
+    for name, test in tests.items():
         _append(found.entries, [name], {k: [v] for k, v in _of_test(test, count).items()})
     estimands = found.entries.get("estimand", [])
     if len(set(estimands)) < len(estimands):
@@ -58,6 +70,12 @@ def numbers_of(
 
 
 def _of_test(test: Result, count: int | None) -> dict[str, Any]:
+    if families.is_family(test, count):
+        try:
+            values = _as_floats(families.members(test), "pvalue")
+        except (TypeError, ValueError):
+            raise Unreadable("a family must be an array of p-values or of decisions") from None
+        return families.fields_of(test, values, count)
     columns = {}
     if not isinstance(test.pvalue, NotGiven):
         columns["pvalue"] = _number(
@@ -71,7 +89,12 @@ def _of_test(test: Result, count: int | None) -> dict[str, Any]:
         statistic = _number(
             test.statistic, "statistic", "the statistic", count, may_be_shared=False
         )
-        return {"statistic": statistic, IS_STATISTIC: np.ones(count) if count else 1.0}
+        columns = {"statistic": statistic, IS_STATISTIC: np.ones(count) if count else 1.0}
+        if isinstance(test, OneResample):
+            columns |= {"resampled": test.resampled, "resamples": 1.0}
+        return columns
+    if test.resamples is not None:
+        columns["resamples"] = _number(test.resamples, "resamples", "resamples", count)
     try:
         columns["statistic"] = _number(test.statistic, "statistic", "the statistic", count)
     except Unreadable:
@@ -84,6 +107,12 @@ def _of_estimate(
     name: str, estimate: Estimate, count: int | None
 ) -> tuple[list[str], dict[str, list[Any]]]:
     """The names of its estimands, and their fields."""
+    if _is_text(estimate.value, count):
+        texts = np.asarray(estimate.value, str).astype(object)[()]
+        return [name], {"text": [texts], "value": [1.0]}
+    of_elements = None
+    if estimate.draws is not None:
+        estimate, of_elements = draws.summarised(estimate, count)
     given = {field: value for field, value in vars(estimate).items() if value is not None}
     has_no_value = isinstance(given.get("value", NotGiven()), NotGiven)
     if has_no_value:
@@ -105,7 +134,35 @@ def _of_estimate(
         fields[IS_TESTED] = [1.0] * len(estimands)
     if has_no_value:
         fields[HAS_NO_VALUE] = [1.0] * len(estimands)
+    if of_elements:
+        fields["draws"] = of_elements
     return estimands, fields
+
+
+def _is_text(value: Any, count: int | None) -> bool:
+    """Whether a metric is text, such as the reason why a trial stopped."""
+    if count is None or isinstance(value, float):
+        return isinstance(value, str)
+    return np.shape(value) == (count,) and all(isinstance(each, str) for each in value)
+
+
+def add_ranks(entries: dict[str, list[Any]], known: Mapping[str, float], number: int) -> None:
+    """Put the truth's rank in the place of any draws. `known` are the truths of the whole scenario."""
+    estimands, all_draws = entries["estimand"], entries.pop("draws")
+    kinds = zip(estimands, entries["value"], strict=True)
+    belongs = names.matched(
+        tuple(name for name, value in kinds if value is not math.nan), tuple(known)
+    )
+    for field in ("draw_count", "rank", "ranked_truth"):
+        entries[field] = [math.nan] * len(estimands)
+    for position, (name, own) in enumerate(zip(estimands, all_draws, strict=True)):
+        if own is math.nan:
+            continue
+        truth = entries["truth"][position] if "truth" in entries else math.nan
+        if truth is math.nan and name in belongs:
+            truth = known[belongs[name]]
+        entries["draw_count"][position], entries["ranked_truth"][position] = own.shape[-1], truth
+        entries["rank"][position] = draws.rank_among(own, truth, (number, name))
 
 
 def _append(
@@ -134,7 +191,7 @@ def _add_truths(
 
 
 def _is_vector(value: Any, count: int | None) -> bool:
-    if isinstance(value, float | int) or not hasattr(value, "__len__"):
+    if isinstance(value, float | int | str) or not hasattr(value, "__len__"):
         return False
     try:
         shape = np.shape(value)
@@ -214,7 +271,11 @@ def _as_floats(value: Any, field: str) -> np.ndarray:
 def outcome_of_one(outcome: Result | Estimates, index: int, count: int) -> Result | Estimates:
     """One replicate's share of what a batched method returned."""
     details = details_of_one(outcome.details, index, count)
+    if isinstance(outcome, Result) and families.is_family(outcome, count):
+        field = "pvalue" if outcome.rejected is None else "rejected"
+        return Result(**{field: np.asarray(families.members(outcome))[index]}, details=details)
     columns, entries = numbers_of(outcome, {}, count)
+    entries.pop("draws", None)
     picked = {
         field: [np.take(v, index, mode="clip") for v in each] for field, each in entries.items()
     }
@@ -225,7 +286,8 @@ def outcome_of_one(outcome: Result | Estimates, index: int, count: int) -> Resul
 def with_single_estimands(outcome: Result | Estimates) -> Result | Estimates:
     """One replicate's outcome, with an `Estimate` for each element of a vector."""
     if not any(
-        _is_vector(e.value, None) or _is_vector(e.low, None) for e in outcome.estimates.values()
+        _is_vector(e.value, None) or _is_vector(e.low, None) or e.draws is not None
+        for e in outcome.estimates.values()
     ):
         return outcome
     return _as_outcome(numbers_of(outcome, {}, None), outcome, outcome.details)
@@ -241,7 +303,13 @@ def _as_outcome(numbers: Numbers, like: Result | Estimates, details: Any) -> Res
     estimates, tests = {}, {}
     for position, name in enumerate(map(str, numbers.entries.get("estimand", ()))):
         fields = {field: values[position] for field, values in numbers.entries.items()}
-        fields = {f: v for f, v in fields.items() if f != "estimand" and not math.isnan(v)}
+        if isinstance(fields.get("text"), str):
+            estimates[name] = Estimate(fields["text"])
+            continue
+        if not math.isnan(fields.get("hypotheses", math.nan)):  # a family stays as it was returned
+            tests[name] = getattr(like, "tests", {}).get(name, like)
+            continue
+        fields = {f: v for f, v in fields.items() if isinstance(v, float) and not math.isnan(v)}
         if name in getattr(like, "tests", ()):
             tests[name] = as_test(
                 fields if IS_STATISTIC in fields else {"pvalue": math.nan} | fields
@@ -249,6 +317,8 @@ def _as_outcome(numbers: Numbers, like: Result | Estimates, details: Any) -> Res
         else:
             fields = fields if HAS_NO_VALUE in fields else {"value": math.nan} | fields
             estimates[name] = Estimate(**{f: fields[f] for f in FIELDS if f in fields})
+    if FAMILY in tests and isinstance(like, Result):
+        return replace(like, estimates=estimates)
     if isinstance(like, Result):
         return as_test(numbers.columns, details=details, estimates=estimates)
     return Estimates(estimates, details, tests=tests)

@@ -22,6 +22,16 @@ WHAT_TO_RETURN = (
 def read(method: Method, returned: Any, *, is_batch: bool = False) -> Result | Estimates:
     """Whatever a method returned, as a `Result` or as `Estimates`."""
     found = _recognised(returned, is_batch)
+    if (
+        isinstance(returned, np.ndarray)
+        and returned.ndim > is_batch
+        and returned.size > (len(returned) if is_batch else 1)
+    ):
+        raise Unreadable(
+            f"the method returned an array of shape {returned.shape}, where one number is needed. For a "
+            "family of tests return simstudy.Result(pvalue=…), and for coefficients a simstudy.Estimate"
+            + (". In a batch, is axis=-1 missing?" if is_batch else "")
+        )
     if isinstance(method, FunctionPlugin):
         if found is None:
             raise Unreadable(f"the method returned {type(returned).__name__}. {WHAT_TO_RETURN}")

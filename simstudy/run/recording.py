@@ -49,6 +49,7 @@ class Recorder:
         self._code = {key: dict(parts) for key, parts in run.code.items()}
         self._outputs = list(run.outputs)
         self._skipped = list(run.skipped)
+        self._families = dict(run.families)
         self._tests, self._truths = dict(run.tests), dict(run.truths_of_data)
         self._places = {label: dict(own) for label, own in run.places.items()}
         self._forgotten: set[str] = set()  # parts of the parameters' fingerprints
@@ -70,6 +71,7 @@ class Recorder:
                 outputs=list(self._outputs),
                 skipped=list(self._skipped),
                 tests=dict(self._tests),
+                families=dict(self._families),
                 places={label: dict(own) for label, own in self._places.items()},
                 truths_of_data=dict(self._truths),
                 **{side: self._without_forgotten(side) for side in SIDES},
@@ -126,6 +128,9 @@ class Recorder:
             self._take_in_files(found)
         for method, names in found.tests.items():
             self._add_names(self._tests, method, names)
+        for key, names in found.families.items():
+            if names:
+                self._add_names(self._families, key, names)
         if found.truths:
             self._add_names(self._truths, scenario, found.truths)
 

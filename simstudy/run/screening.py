@@ -7,12 +7,12 @@ import numpy as np
 
 from simstudy.errors import UsageError
 from simstudy.plugin import parameters
-from simstudy.run import misreadings
+from simstudy.run import families, misreadings
 from simstudy.run.tasks import Done, Findings, Remark, Task
-from simstudy.store.outcomes import Outcomes
+from simstudy.store.outcomes import Entries, Outcomes
 from simstudy.study.cells import CellKey, Plan
 from simstudy.study.estimands import matched
-from simstudy.study.truth import kind_of
+from simstudy.study.truth import kind_of, null_of
 
 # A method shows all its estimands within so many replicates, and more p-values than 0 and 1.
 ENOUGH = 100
@@ -78,6 +78,8 @@ class Screen:
                 self._check_metrics(method.label, rows)
             if method.label not in self._with_sound_pvalues:
                 self._count_pvalues((scenario, method.label), rows)
+            if rows.entries and "hypotheses" in rows.entries.columns:
+                self._check_families((scenario, method.label), rows.entries, done.findings)
             if needs_truth:
                 self._note_estimands((scenario, method.label), rows, done.findings)
         if needs_truth:
@@ -103,6 +105,13 @@ class Screen:
         if text := misreadings.of_metrics(method, dict.fromkeys(columns["estimand"][is_bare])):
             self._refuse(text, method)
         self._with_sound_metrics.add(method)
+
+    def _check_families(self, key: CellKey, entries: Entries, found: Findings) -> None:
+        self.plan.families.update(found.families)
+        try:
+            families.counted(self.plan, key, entries)
+        except UsageError as error:
+            raise Slipped(str(error), [key]) from None
 
     def _count_pvalues(self, key: CellKey, rows: Outcomes) -> None:
         pvalues = rows.columns.get("pvalue")
@@ -157,6 +166,6 @@ class Screen:
     def _may_be_an_estimate(self, key: CellKey) -> bool:
         """Whether bare numbers were read as p-values, although nothing says where a null holds."""
         scenario, method = self.plan.scenarios[key[0]].record, self.plan.methods[key[1]].record
-        stated = self.plan.stated[key[0]].get("null")
+        stated = null_of(self.plan.stated[key[0]], (key[1], method["name"]))
         kind = kind_of(stated, scenario["properties"], method.get("null"), ())
         return kind == "unknown" and key[1] not in self._with_own_pvalues

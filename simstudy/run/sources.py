@@ -42,6 +42,8 @@ class Source(Adapter):
         self.troubles: dict[int, Trouble] = {}
         self.first: Replicate | None = None
         self.has_truths = truth.has_truths(plugin)
+        # Those of the whole scenario, which give the truth's rank among draws.
+        self.known_truths = vars(plugin).get("_given_stated_truths", {})
         is_examined = guard.task.repeat_below > 0 and not ticket.is_shipped
         self.sketched = SKETCHED if is_examined else 1
         self.ignores_its_stream = False  # in replicate 0

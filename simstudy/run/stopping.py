@@ -9,13 +9,15 @@ import functools
 import math
 from bisect import bisect_right
 from collections import Counter, defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
+from simstudy.run import families
 from simstudy.run.decisions import rejections
 from simstudy.run.guard import SKIPPED
 from simstudy.run.intervals import wilson
-from simstudy.store.outcomes import Columns, Outcomes
+from simstudy.store.outcomes import Columns, Entries, Outcomes
 from simstudy.store.ranges import Ranges
 from simstudy.store.schema import Failure
 from simstudy.study.cells import CellKey, Plan
@@ -45,7 +47,10 @@ def progress_of(plan: Plan) -> dict[CellKey, "Progress"]:
         settings = dataclasses.replace(plan.study.settings, replicates=replicates)
         return settings, checkpoints(settings)
 
-    return {key: Progress(*rules(plan.replicates[key])) for key in plan.keys()}  # noqa: SIM118
+    cells = {key: Progress(*rules(count)) for key, count in plan.replicates.items()}
+    for key, cell in cells.items() if plan.study.settings.precision else ():
+        cell.count_families = functools.partial(families.counted, plan, key)
+    return {key: cells[key] for key in plan.keys()}  # noqa: SIM118
 
 
 class Progress:
@@ -55,6 +60,7 @@ class Progress:
         self.settings = settings
         self.stops = stops
         self.own = range(stops[-1])  # the replicates that this run may store
+        self.count_families: Callable[[Entries], list[tuple[str, Columns]]] = lambda _: []
         self.stage = 0
         self.finished = False
         self.is_given_up = False
@@ -135,6 +141,11 @@ class Progress:
         for name in set(columns["estimand"][~is_estimate]):  # several tests from one call
             own = rows.entries.take(~is_estimate & (columns["estimand"] == name))
             self._count_rejections(counts, name, own.columns, len(own.row))
+        for name, found in self.count_families(rows.entries) if "hypotheses" in columns else ():
+            # A mean of shares varies no more than a rate of the same size does.
+            for measure, shares in families.shares(found).items():
+                counts[f"rejections {name} {measure}"] += shares.sum()
+                counts[f"tests {name} {measure}"] += len(shares)
 
     def _count_rejections(self, counts: Counter[str], test: str, columns: Columns, n: int) -> None:
         pvalues = columns.get("pvalue", np.full(n, np.nan))

@@ -83,6 +83,8 @@ class Findings:
     read: dict[tuple[Side, str], dict[str, str]] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
     tests: dict[str, list[str]] = field(default_factory=dict)  # of each method that gives several
+    # By `family_key`: the names of a family's hypotheses.
+    families: dict[str, list[str]] = field(default_factory=dict)
     truths: dict[str, None] = field(default_factory=dict)  # the names of those that need the data
     versions: dict[str, str] = field(default_factory=dict)
 

@@ -164,7 +164,7 @@ def _check_estimates(
         failures.add(entries.row[rule.rows], Failure.ERROR, errors)
 
     has_number = _has(
-        entries.columns, len(names), "value", "low", "pvalue", "statistic", "rejected"
+        entries.columns, len(names), "value", "low", "pvalue", "statistic", "rejected", "hypotheses"
     )
     if has_number.all():
         return

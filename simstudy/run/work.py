@@ -23,6 +23,7 @@ from simstudy.run.methods import MethodAdapter, PlainMethod
 from simstudy.run.sources import Source, source_of
 from simstudy.run.tasks import Bundle, Done, Task, Ticket
 from simstudy.run.watch import Watch
+from simstudy.study.nulls import family_key
 
 # A task that takes longer hands back the rest, which bounds the work that a crash can lose.
 TASK_SECONDS = 10.0
@@ -90,6 +91,9 @@ def _do(number: int, task: Task, guard: Guard) -> Done:
         examine(guard, source, methods)
     outcomes = [outcomes_of(source, method, span) for method in methods]
     guard.findings.tests = {m.label: list(m.collector.tests) for m in methods if m.collector.tests}
+    for method in methods:
+        for test, names in method.collector.families.items():
+            guard.findings.families[family_key(source.label, method.label, test)] = names
     guard.findings.explicit = {m.label for m in methods if m.collector.is_explicit}
     guard.findings.integers = {m.label for m in methods if m.collector.has_integers}
     seconds = [method.seconds for method in methods]

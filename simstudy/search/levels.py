@@ -30,6 +30,9 @@ def level_for(
     results = yield [cell]
     key, found = key_of(cell), {}
     for method in shown_methods(results, key):
+        require(
+            method not in results._stopped, f"To solve for its level, give {method} stop=False."
+        )
         replicate, pvalues = results.pvalues[key[0], method]
         pvalues = np.sort(pvalues[replicate < curve.replicates])
         require(

@@ -86,11 +86,11 @@ class Question:
     def __post_init__(self) -> None:
         require(self.power is None or self.target is None, "Give `power` or `target`, not both.")
         require(
-            self.power is None or self.measure.name == "power",
+            self.power is None or self.measure.name.endswith("power"),
             f"Give the target of the {self.measure.words} as `target`, not as `power`.",
         )
         require(
-            self.target is not None or self.measure.name in ("size", "power"),
+            self.target is not None or self.measure.name.endswith(("size", "power")),
             f"Say which {self.measure.words} is wanted, with `target`.",
         )
         require(

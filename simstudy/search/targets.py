@@ -21,8 +21,11 @@ from simstudy.study.study import Block
 from simstudy.study.truth import TRUTH_TERMS, kind_of_cell
 
 Worse = Literal["larger", "smaller", "farther"]  # the last is from zero
+_POWERS_OF_FAMILIES = ("any_power", "all_power", "mean_power")
 _WORSE: dict[str, Worse] = {
-    **dict.fromkeys(("power", "coverage", "bias_eliminated_coverage"), "smaller"),
+    **dict.fromkeys(
+        ("power", "coverage", "bias_eliminated_coverage", *_POWERS_OF_FAMILIES), "smaller"
+    ),
     **dict.fromkeys(("bias", "relative_bias", "median_bias", "relative_se_error"), "farther"),
 }
 _OF_TESTS = ("size", "power", RATE)
@@ -145,6 +148,15 @@ class Measure:
                 rejected = np.zeros(len(span))
                 rejected[usable["replicate"] - span.start] = usable["rejected"]
                 usable = {"replicate": np.asarray(span), "rejected": rejected}
+            elif usable and self.counts_failures and self.name in _POWERS_OF_FAMILIES:
+                found_true = np.zeros(len(span))
+                found_true[usable["replicate"] - span.start] = usable["true_discoveries"]
+                most = np.full(len(span), usable["alternatives"].max())
+                usable = {
+                    "replicate": np.asarray(span),
+                    "true_discoveries": found_true,
+                    "alternatives": most,
+                }
             if not usable or not (value := measures.value_of(usable, measure)):
                 continue
             if math.isfinite(value.estimate):

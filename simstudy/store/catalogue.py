@@ -1,17 +1,20 @@
 """What a store's rows mean: its scenarios, methods and cells, and the runs that made them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from simstudy.errors import listing
 from simstudy.store import layout
 from simstudy.store.migrations import OlderRuns
 from simstudy.store.records import SIDES, RunRecord, plugin_key
+from simstudy.study import nulls
 from simstudy.study.cells import CellKey, PluginRecord
 from simstudy.study.study import shard_numbers
-from simstudy.study.truth import NullAndTruth, kind_of, restated
+from simstudy.study.truth import NullAndTruth, kind_of, null_of, nulls_in, restated
 
 
 @dataclass
@@ -42,6 +45,7 @@ class Catalogue:
     # By method: the names of its several tests. By scenario: those of the truths that need the data.
     tests: dict[str, dict[str, None]] = field(default_factory=dict)
     truths_of_data: dict[str, dict[str, None]] = field(default_factory=dict)
+    families: dict[str, list[str]] = field(default_factory=dict)  # as in `RunRecord`
     # By cell: the level of the study in which it was first run. Its own decisions are for that level.
     levels: dict[CellKey, float] = field(default_factory=dict)
     _skipped: set[CellKey] = field(default_factory=set)
@@ -62,6 +66,7 @@ class Catalogue:
         for scenario, sketches in run.sketches.items():
             self.sketches[scenario] = sketches | self.sketches.get(scenario, {})
         self.set_up.update(run.set_up)
+        self.families.update(run.families)
         for side in SIDES:
             self.side(side).update(run.side(side))
             self.short |= {plugin_key(side, r): r["code"] for r in run.side(side).values()}
@@ -120,7 +125,27 @@ class Catalogue:
         """Whether a cell's rejection rate is a size or a power, as far as that is declared."""
         scenario, method = self.scenarios[key[0]], self.methods[key[1]]
         hypotheses = method.get("null"), method.get("implied_by", ())
-        return kind_of(self.stated(key).get("null"), scenario["properties"], *hypotheses)
+        return kind_of(
+            null_of(self.stated(key), self.names(key[1])), scenario["properties"], *hypotheses
+        )
+
+    def names(self, method: str) -> list[str]:
+        """What `null` may call a method, also one that stands for a test within a call."""
+        record = self.methods[method]
+        label = record.get("call", method)
+        return nulls.names_of(label, self.methods[label]["name"], record.get("test"))
+
+    def nulls_of_family(self, key: CellKey, test: str, size: int) -> Any:
+        """For each hypothesis of a cell's family, whether its null holds; or None if that is unknown."""
+        label = self.methods[key[1]].get("call", key[1])
+        hypotheses = self.families.get(nulls.family_key(key[0], label, test), ())
+        return nulls.of_family(nulls_in(self.stated(key)), self.names(key[1]), hypotheses, size)
+
+    def has_rates_at(self, method: str, level: float) -> bool:
+        """Whether a method's p-values decide at this level. Those of stopped resampling do only at some."""
+        return any(
+            math.isclose(each, level) for each in self.methods[method].get("stops_at", [level])
+        )
 
     def truth(self, key: CellKey) -> dict[str, float]:
         """A cell's true values: the generator's own, and over them those that its study gave."""

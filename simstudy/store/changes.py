@@ -107,6 +107,9 @@ def of_settings(stored: Record, current: Record, *, digits: bool = True) -> str 
         return reason
     if reason := of_draws(stored, current):
         return reason
+    if stored.get("stops_at") != current.get("stops_at"):
+        before, after = (listing(each.get("stops_at", ["none"])) for each in (stored, current))
+        return f"its resampling stopped at the levels {before}, and would now stop at {after}"
     for key in ("properties", "null"):
         if stored.get(key) != current.get(key):
             return f"its {key} went from {stored.get(key)} to {current.get(key)}"

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from simstudy.store.schema import ROW_SCHEMA, Failure
 
-# Numbers and flags are floats, with NaN where there is none. Text is in object arrays, with None.
+# Numbers and flags are floats, with NaN where there is none. Text and lists are in object arrays, with None.
 Columns = dict[str, np.ndarray]
 
 
@@ -191,6 +191,7 @@ def _columns(arrays: Mapping[str, Any]) -> Columns:
     columns = {}
     for name, array in arrays.items():
         if array.null_count < len(array):
-            kind = pa.string() if pa.types.is_string(array.type) else pa.float64()
+            is_object = pa.types.is_string(array.type) or pa.types.is_list(array.type)
+            kind = array.type if is_object else pa.float64()
             columns[name] = array.cast(kind).to_numpy(zero_copy_only=False)
     return columns

@@ -67,6 +67,8 @@ class RunRecord:
     tests: Mapping[str, list[str]] = field(
         default_factory=dict
     )  # of each method that gives several
+    # By `family_key`: the names of the hypotheses in a family that has any.
+    families: Mapping[str, list[str]] = field(default_factory=dict)
     # By scenario: the names of the truths that each data set has for itself.
     truths_of_data: Mapping[str, list[str]] = field(default_factory=dict)
     # By "generator:NAME" or "test:NAME": the first paragraph of its docstring.

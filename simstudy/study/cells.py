@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from simstudy.errors import UsageError, describe, require
 from simstudy.io.masking import masked_value
-from simstudy.plugin import draws, labels, packages, parameters, registry
+from simstudy.plugin import draws, labels, packages, parameters, registry, resampling
 from simstudy.plugin.batching import sample_one
 from simstudy.plugin.contract import Generator, HypothesisTest, Method, Plugin, Skip
 from simstudy.plugin.fingerprint import COMPILED, Fingerprint, fingerprint
@@ -25,7 +25,7 @@ P = TypeVar("P", bound=Plugin)
 CellKey = tuple[str, str]
 # What a store keeps of a scenario or a method: `name`, `role`, `parameters` and `code`, and where
 # they apply `readable`, `given`, `function`, `parts`, `properties`, `truth`, `derived`, `null`,
-# `same_draws` and `draws`, the labels of its random streams.
+# `stops_at`, `warp_tail`, `same_draws` and `draws`, the labels of its random streams.
 PluginRecord = dict[str, Any]
 _NOTHING_HELD = Fingerprint("", {})
 
@@ -91,6 +91,9 @@ class Labelled(Generic[P]):
             record["null"] = plugin.null
             if plugin.implied_by:
                 record["implied_by"] = list(plugin.implied_by)
+            for key in ("stops_at", "warp_tail"):
+                if f"_given_{key}" in vars(plugin):
+                    record[key] = vars(plugin)[f"_given_{key}"]
         return record
 
 
@@ -124,6 +127,8 @@ class Plan:
     skipped: dict[CellKey, str] = field(default_factory=dict)  # the reason for each
     # By scenario and estimand. Once these truths are computed, they join `stated`.
     simulated: dict[str, dict[str, Simulated]] = field(default_factory=dict)
+    # By `family_key`: the names of hypotheses, as far as the store or the first results have shown them.
+    families: dict[str, list[str]] = field(default_factory=dict)
 
     def keys(self) -> list[CellKey]:
         """Every (scenario, method) pair."""
@@ -156,9 +161,11 @@ def make_plan(study: Study) -> Plan:
 def _add_block(plan: Plan, block: Block, codes: dict[type, Fingerprint]) -> None:
     require(block.generators, "No generator is given. Add generator=NAME; see `simstudy list`.")
     require(block.methods, "No test is given. Add test=NAME; see `simstudy list`.")
-    methods = [plan.methods[label] for label in _add(block.methods, plan.methods, codes)]
+    plugins = [resampling.for_study(method, plan.study.settings.level) for method in block.methods]
+    methods = [plan.methods[label] for label in _add(plugins, plan.methods, codes)]
     if not plan.study.is_round:
         diagnostics.check_conditions(block, plan.study.blocks)
+        diagnostics.check_names_of_nulls(block, plan.study.blocks)
     for generator in block.generators:
         is_wanted = truth.not_excluded(block, generator, [m.plugin for m in methods])
         if not any(is_wanted):
@@ -166,6 +173,9 @@ def _add_block(plan: Plan, block: Block, codes: dict[type, Fingerprint]) -> None
         wanted = list(itertools.compress(methods, is_wanted))
         for key in _add_cells(plan, block, generator, wanted, codes):
             diagnostics.check_cell(block, generator, plan.methods[key[1]].plugin)
+            diagnostics.check_warp_speed(
+                plan.study, plan.methods[key[1]].plugin, plan.replicates[key]
+            )
 
 
 def _add_cells(
@@ -198,6 +208,8 @@ def _add_cells(
         not truth.disagreement(earlier, stated) and (not of_data or of_data == earlier_of_data),
         f"Two blocks give {scenario} different nulls or truths. Make them agree.",
     )
+    if "nulls" in stated:
+        stated["nulls"] = earlier.get("nulls", {}) | stated["nulls"]
     earlier.update(stated)
     skipped = _check(plan.scenarios[scenario], methods)
     plan.skipped.update({(scenario, label): reason for label, reason in skipped.items()})

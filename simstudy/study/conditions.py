@@ -162,6 +162,8 @@ class _Evaluator(simpleeval.SimpleEval):  # type: ignore[misc]
 
     def _parameter(self, node: ast.Name | ast.Attribute) -> Any:
         name = node.id if isinstance(node, ast.Name) else ast.unparse(node)
+        if "." in name and not name.startswith(("generator.", "test.", "details.")):
+            raise simpleeval.FeatureNotAvailable
         if name not in self.values and name not in _CONSTANTS:
             error = unknown("parameter", name, [key for key in self.values if "." not in key])
             raise UsageError(f"{error} Put text in quotes")
@@ -197,8 +199,8 @@ def needs_only(formula: Any, values: Mapping[str, Any]) -> bool:
 
 def texts_compared(formula: Any) -> Iterator[tuple[str | None, str]]:
     """Each text for which a condition looks, with the name whose value it is to be, if that is plain."""
-    if isinstance(formula, list | tuple):
-        for each in formula:
+    if isinstance(formula, list | tuple | Mapping):
+        for each in formula.values() if isinstance(formula, Mapping) else formula:
             yield from texts_compared(each)
     elif isinstance(formula, str):
         for node in ast.walk(_parsed(formula)):

@@ -1,18 +1,20 @@
 """Studies that can run, but do not say what their author meant. Each is refused."""
 
 import difflib
+import math
 import types
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simstudy.errors import UsageError, listing, on_command_line
+from simstudy.errors import UsageError, listing, on_command_line, require
 from simstudy.plugin import fingerprint_syntax, labels, parameters
 from simstudy.plugin.contract import Generator, Method
 from simstudy.plugin.fingerprint import Fingerprint
 from simstudy.plugin.functions import FunctionPlugin
+from simstudy.plugin.resampling import FEWEST_BEYOND, Resampled, options_of
 from simstudy.study import conditions, seeds, truth
-from simstudy.study.study import Block
+from simstudy.study.study import Block, Study
 
 
 def check_plugins(entries: Mapping[str, tuple[Any, Fingerprint]]) -> None:
@@ -43,7 +45,11 @@ def _functions_of(plugin: Any) -> list[types.FunctionType]:
     if not isinstance(plugin, FunctionPlugin):
         return []
     function = type(plugin).function
-    steps = [getattr(step, "func", step) for step in getattr(function, "steps", [function])]
+    steps = list(getattr(function, "steps", [function]))
+    for step in steps:  # which grows meanwhile
+        if isinstance(step, Resampled):
+            steps += [*getattr(step.resample, "steps", [step.resample]), step.statistic]
+    steps = [getattr(step, "func", step) for step in steps]
     return [step for step in steps if isinstance(step, types.FunctionType)]
 
 
@@ -73,7 +79,7 @@ def check_cell(block: Block, generator: Generator, method: Method) -> None:
         )
     if not isinstance(method, FunctionPlugin):
         return
-    for key in method.parameters.keys() - method.arguments.keys():
+    for key in method.parameters.keys() - method.arguments.keys() - options_of(method).keys():
         if key in parameters.declared(type(generator)):
             own, of_scenario = method.parameters[key].default, parameters.values_of(generator)[key]
             default = parameters.declared(type(generator))[key].default
@@ -84,6 +90,39 @@ def check_cell(block: Block, generator: Generator, method: Method) -> None:
                     f"scenarios have other values of {key}. To get theirs, give it the argument "
                     f"`scenario`. If the default is meant, set it, as with partial(…, {key}=…)."
                 )
+
+
+def check_warp_speed(study: Study, method: Method, replicates: int) -> None:
+    """At warp speed a cell's replicates share their critical value, and so are judged only all together."""
+    if not (tail := vars(method).get("_given_warp_tail")):
+        return
+    name, settings = parameters.name_of(method), study.settings
+    require(
+        not study.is_round and not settings.precision,
+        f"A search or `precision` judges {name} by parts of its replicates. Give it warp_speed=False.",
+    )
+    fewest = math.ceil(FEWEST_BEYOND * (2 if tail == "both" else 1) / settings.level)
+    require(
+        replicates >= fewest,
+        f"At warp speed, the critical value of {name} needs at least {fewest:,} replicates. Run more.",
+    )
+
+
+def check_names_of_nulls(block: Block, blocks: Sequence[Block]) -> None:
+    """Refuse a name in `null` that is nearly that of a method. Those of tests show only in a run."""
+    known = {
+        name
+        for each in (blocks if isinstance(block.null, Mapping) else ())
+        for method in each.methods
+        for name in (labels.label(method), parameters.name_of(method))
+    }
+    for name in map(str, block.null if known else ()):
+        others = {each.casefold(): each for each in known - set(map(str, block.null))}
+        close = difflib.get_close_matches(name.casefold(), others, 1, cutoff=0.8)
+        if name not in known and close and not name.startswith(f"{others[close[0]]}: "):
+            raise UsageError(
+                f"`null` names '{name}', which no method is called. Did you mean '{others[close[0]]}'?"
+            )
 
 
 def texts_wanted(formula: Any) -> list[tuple[str | None, str]]:

@@ -68,6 +68,8 @@ def matched(estimands: tuple[str, ...], truths: tuple[str, ...]) -> dict[str, st
     known = set(truths)
     if by_name := {name: name for name in estimands if name in known}:
         return by_name
+    if not estimands:
+        return {}
     if len(estimands) == 1:
         if UNNAMED in known:
             return {estimands[0]: UNNAMED}

@@ -98,5 +98,8 @@ def rebuilt(label: str, record: dict[str, Any], cls: Any = None) -> Any:
         for key, value in given.items()
     )
     plugin = parameters.attached(plugin, name=record["name"])
+    plugin = parameters.attached(
+        plugin, **{k: record[k] for k in ("stops_at", "warp_tail") if k in record}
+    )
     plugin = with_same_draws(plugin, record.get("same_draws", ()))
     return plugin if labels.label(plugin) == label and not described else None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -10,7 +11,7 @@ from simstudy.errors import UsageError
 from simstudy.io.rounding import as_written
 from simstudy.plugin import labels, parameters
 from simstudy.plugin.contract import Generator, Method
-from simstudy.study import conditions
+from simstudy.study import conditions, nulls
 from simstudy.study.estimands import UNNAMED, flattened
 from simstudy.study.simulated import Simulated, from_config
 from simstudy.study.study import Block
@@ -28,7 +29,8 @@ class Values(NamedTuple):
 class NullAndTruth(TypedDict, total=False):
     """What a study states of a scenario. Each key is there only if it is stated."""
 
-    null: bool
+    null: bool  # of every test
+    nulls: dict[str, nulls.Null]  # by name, or of the members of a family
     truth: dict[str, float]
     truth_se: dict[str, float]  # the Monte Carlo errors of those that were simulated
     # Each error in `TRUTH_TERMS` terms whose squares sum to 1. Truths from the same draws have like terms.
@@ -38,10 +40,25 @@ class NullAndTruth(TypedDict, total=False):
 def restated(earlier: NullAndTruth, later: NullAndTruth) -> NullAndTruth:
     """What holds of a cell once a later run has stated something."""
     found = earlier | later
+    if later.keys() & {"null", "nulls"}:
+        for key in {"null", "nulls"} - later.keys():
+            found.pop(key, None)  # type: ignore[misc]
     if "truth" in later and "truth_se" not in later:
         found.pop("truth_se", None)
         found.pop("truth_terms", None)
     return found
+
+
+def nulls_in(stated: NullAndTruth) -> dict[str, nulls.Null]:
+    """All that is stated of nulls, by name."""
+    of_all = {nulls.EVERY_TEST: stated["null"]} if "null" in stated else {}
+    return of_all | stated.get("nulls", {})
+
+
+def null_of(stated: NullAndTruth, names: Iterable[str]) -> bool | None:
+    """Whether the null of one test holds. An array of nulls is for families, and says nothing of it."""
+    found = nulls.among(nulls_in(stated), names)
+    return found if isinstance(found, bool) else None
 
 
 def values_of_scenario(block: Block, generator: Generator) -> Values:
@@ -107,14 +124,36 @@ def about(block: Block, generator: Generator) -> tuple[NullAndTruth, dict[str, A
     """
     if block.null is None and block.truth is None:
         return {}, {}
-    return null_and_truth_of(block.null, block.truth, values_of_scenario(block, generator))
+    values = values_of_scenario(block, generator)
+    if not _names_a_method(block.null, values):
+        return null_and_truth_of(block.null, block.truth, values)
+    stated, still_open = null_and_truth_of(None, block.truth, values)
+    for method in block.methods:
+        found = nulls.evaluated(block.null, *values_of_cell(block, values, method))
+        label = labels.label(method)
+        for name, null in found.items():
+            stated.setdefault("nulls", {})[f"{label}: {name}" if name else label] = null
+    return stated, still_open
+
+
+def _names_a_method(null: Any, values: Values) -> bool:
+    """Whether a condition uses `method` or `test`, as that of `exclude` may."""
+    try:
+        names = conditions.names_in(null) if isinstance(null, str) or callable(null) else set()
+    except ValueError:  # working it out will name the mistake
+        return False
+    return bool(names & {"method", "test"} - values.given.keys())
 
 
 def null_and_truth_of(null: Any, truth: Any, values: Values) -> tuple[NullAndTruth, dict[str, Any]]:
     """`about`, for a scenario with these parameters."""
     stated: NullAndTruth = {}
     if null is not None:
-        stated["null"] = conditions.holds("null", null, *values)
+        found_nulls = nulls.evaluated(null, *values)
+        if isinstance(of_all := found_nulls.get(nulls.EVERY_TEST), bool):
+            stated["null"] = of_all
+        else:
+            stated["nulls"] = found_nulls
     truth = from_config(truth)
     truths = truth if isinstance(truth, Mapping) else {UNNAMED: truth}
     still_open = {}
@@ -154,16 +193,20 @@ def kind_of(
 def kind_of_cell(block: Block) -> str:
     """`kind_of`, for a block of one generator and one method that has not run."""
     (generator,), (method,) = block.generators, block.methods
-    stated = null_and_truth_of(block.null, None, values_of_scenario(block, generator))[0]
+    stated = about(replace(block, truth=None), generator)[0]
+    names = nulls.names_of(labels.label(method), parameters.name_of(method))
     properties = generator.properties()
     hypotheses = getattr(method, "null", None), getattr(method, "implied_by", ())
-    return kind_of(stated.get("null"), properties, *hypotheses)
+    return kind_of(null_of(stated, names), properties, *hypotheses)
 
 
 def disagreement(one: NullAndTruth, other: NullAndTruth) -> str | None:
     """In words, what both state, but differently."""
-    if "null" in one and "null" in other and one["null"] != other["null"]:
-        return f"the null was {str(one['null']).lower()} and is now {str(other['null']).lower()}"
+    first, second = nulls_in(one), nulls_in(other)
+    for name in first.keys() & second.keys():
+        if first[name] != second[name]:
+            was, now = (f"{str(each[name]).lower():.40}" for each in (first, second))
+            return f"the null{f' of {name}' if name else ''} was {was} and is now {now}"
     if "truth" in one and "truth" in other:
         before, after = (
             ", ".join(f"{k} = {v:.10g}".removeprefix(f"{UNNAMED} = ") for k, v in sorted(t.items()))

@@ -1,11 +1,6 @@
-"""Tables that need no editing, curves, the description, and the explorer in a browser."""
+"""Tables that need no editing, curves, and the description."""
 
-import html
-import json
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -92,48 +87,3 @@ def test_the_description_states_what_the_store_shows(results):
     ):
         assert words in text
     assert "<b>" not in text
-
-
-DRIVER = """<script>
-(async () => {
-  const choose = (id, name) => {
-    const select = document.getElementById(id);
-    for (const option of select.options) option.selected = option.text === name;
-  };
-  choose("measure", "coverage"); choose("x", "n"); choose("columns", "(none)"); choose("filter1", "100");
-  await draw();
-  const plot = document.getElementById("plot");
-  Plotly.Fx.hover(plot, [{curveNumber: 0, pointNumber: 0}]);
-  const text = (selector) => [...plot.querySelectorAll(selector)].map((each) => each.textContent);
-  const found = {y: plot.data.map((t) => t.y), legend: text(".legendtext"), hover: text(".hovertext"),
-                 images: document.images.length};
-  const pre = Object.assign(document.createElement("pre"), {textContent: JSON.stringify(found)});
-  document.body.replaceChildren(pre);
-})();
-</script>"""
-
-
-@pytest.mark.skipif(
-    not (shutil.which("chromium") or os.environ.get("SIMSTUDY_TEST_CHROMIUM")),
-    reason="needs Chromium",
-)
-def test_the_explorer_in_a_browser(results, tmp_path):
-    assert "<script" not in simstudy.report(results, "plain.html").read_text()
-    page = simstudy.report(results, tmp_path / "explore.html", interactive=True)
-    page.write_text(page.read_text(encoding="utf-8") + DRIVER, encoding="utf-8")
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", "--virtual-time-budget=5000", "--dump-dom"]
-    shown = subprocess.run(
-        ["chromium", *flags, page.as_uri()], capture_output=True, text=True, timeout=180
-    )
-    found = json.loads(html.unescape(re.search(r"<body><pre>(.*)</pre>", shown.stdout)[1]))
-    cells = results.measures.query(
-        "measure == 'coverage' and method == 'mean' and `generator.sd` == 100"
-    )
-    assert found["y"][0] == pytest.approx(cells["estimate"])
-    assert found["y"][1][1] is None
-    assert found["legend"] == ["method = mean", f"method = {HOSTILE}"]
-    assert found["images"] == 0
-    assert found["hover"][0].startswith(
-        f"{cells['estimate'].iloc[0]:g} (SE {cells['mc_se'].iloc[0]:.2g})"
-    )

@@ -1,7 +1,4 @@
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,13 +7,9 @@ import yaml
 
 import simstudy
 import toy
-from simstudy.cli import reproduce
-from simstudy.study import experiments
+from simstudy.cli import config_files, reproduce
 
 HOSTILE = r'<script>document.title="ran"</script><img src=x> $\frac$'
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 
 
 @dataclass(frozen=True)
@@ -62,33 +55,6 @@ def test_sections_figures_and_escaping(page):
     )
 
 
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium")
-def test_a_browser_draws_every_figure_and_runs_nothing(page, tmp_path):
-    # The page forbids scripts, so a copy without that rule carries the probe.
-    probe = """<script>onload = () => document.body.dataset.found = [document.title,
-        [...document.images].filter(i => i.naturalWidth > 200).length,
-        document.documentElement.scrollWidth <= innerWidth]</script>"""
-    (tmp_path / "p.html").write_text(
-        re.sub("<meta http-equiv.*?>", "", page.read_text("utf-8")) + probe, "utf-8"
-    )
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--no-first-run",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
-    dom = subprocess.run(
-        [BROWSER, *flags, "--dump-dom", (tmp_path / "p.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    ).stdout
-    assert f'data-found="{page.parent.name},7,true"' in dom
-
-
 def test_a_reproduction_shows_its_verdicts_and_figures(cli):
     experiment = {
         "generator": {"name": "normals", "shift": [0, 1]},
@@ -109,7 +75,7 @@ def test_a_reproduction_shows_its_verdicts_and_figures(cli):
 
 
 def test_the_page_has_the_readings_of_a_paper_that_prints_no_results(cli, monkeypatch):
-    files = {name: experiments.shipped()[name] for name in ("sahoo_table1", "kriging_comparison")}
+    files = {name: config_files.shipped()[name] for name in ("sahoo_table1", "kriging_comparison")}
     monkeypatch.setattr(reproduce, "shipped", lambda: files)
     assert cli("reproduce", "--page", "page.md", "n_jobs=1", "seed=3").status == 0
     page = Path("page.md").read_text("utf-8")

@@ -49,6 +49,8 @@ def test_a_store_of_format_1_opens_whole():
     assert results.replicates.count().to_dict() == {
         "rejected": 0,
         "seconds": 0,
+        "resamples": 0,
+        "resampled": 0,
         "scenario": 160,
         "method": 160,
         "replicate": 160,
@@ -107,7 +109,11 @@ def test_a_store_of_format_3_opens_whole():
     results = simstudy.load(shutil.copytree(source, "old"))
     for name in ("summary", "measures"):
         written, ours = pd.read_parquet(source / f"{name}.parquet"), getattr(results, name)
-        ours = ours[ours["measure"].isin(written["measure"])] if name == "measures" else ours
+        if name == "measures":  # there are more now, and a stated confidence gets no caution
+            ours, written = (
+                ours[ours["measure"].isin(written["measure"])],
+                written.drop(columns="caution"),
+            )
         assert_frame_equal(ours[written.columns].reset_index(drop=True), written, check_dtype=False)
     counts = results.tidy()[["null", "confidence", "converged", "rejected", "error"]].count()
     assert list(counts.drop("rejected")) == [40, 40, 40, 20]
@@ -115,11 +121,12 @@ def test_a_store_of_format_3_opens_whole():
     assert results.tidy()["seconds"].count() == 120
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_an_older_store_is_migrated_whole_at_its_first_write(version, is_killed, monkeypatch):
     source = FORMAT_1.with_name(f"format_{version}")
     before = simstudy.load(shutil.copytree(source, "old"))
+    stored = len(pd.read_parquet("old/replicates"))
     rows, seed = before.replicates, before.catalogue.seed
     assert json.loads(Path("old/store.json").read_text())["format"] == version
 
@@ -135,8 +142,8 @@ def test_an_older_store_is_migrated_whole_at_its_first_write(version, is_killed,
             add()
         assert_frame_equal(kept(), rows)
     add()
-    assert json.loads(Path("old/store.json").read_text())["format"] == 3
-    assert len(pd.read_parquet("old/replicates")) == len(rows) + 3
+    assert json.loads(Path("old/store.json").read_text())["format"] == 4
+    assert len(pd.read_parquet("old/replicates")) == stored + 3
     assert_frame_equal(kept(), rows)
 
 

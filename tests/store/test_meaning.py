@@ -187,7 +187,7 @@ def test_a_store_of_release_0_2_resumes_with_the_numbers_of_that_release(recorde
         results = recorded_study.run(130, out="store", n_jobs=n_jobs)
     assert any("stored results were replayed, and agree" in note for note in results.notes)
     assert set(before.values()) <= set(toy.files_in("store/superseded").values())
-    assert json.loads(Path("store/store.json").read_text())["format"] == 3
+    assert json.loads(Path("store/store.json").read_text())["format"] == 4
 
     expected, stored = pd.read_parquet("replicates_130.parquet"), results.replicates
     columns = ["scenario", "method", "replicate", "statistic", "pvalue", "details"]

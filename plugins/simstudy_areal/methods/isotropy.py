@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy.toolkit import require
+from simstudy.toolkit import require, resampling_test
 from simstudy_areal.areas import ArealData, Areas
 from simstudy_areal.fitted import FittedSar, FittedSigns
 from simstudy_areal.methods import assumptions, display
@@ -58,6 +58,8 @@ class DirectionalTest(simstudy.HypothesisTest):
     resample : str
         The bootstrap's errors are normal, or wild: each area's own residual with a random sign. That
         allows for unequal variances and heavy tails, and has 999 resamples unless `bootstrap` is set.
+    stop : bool
+        In a study, stop resampling once the decision is settled, as `simstudy.resampled` does.
     """
 
     takes = ArealData
@@ -68,6 +70,7 @@ class DirectionalTest(simstudy.HypothesisTest):
     bootstrap: int = 0
     shift_invariant: bool = False
     resample: Literal["normal", "wild"] = "normal"
+    stop: bool = dataclasses.field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         require(
@@ -160,15 +163,22 @@ class DirectionalTest(simstudy.HypothesisTest):
     def _resamples(self) -> int:
         return self.bootstrap or (WILD_RESAMPLES if self.resample == "wild" else 0)
 
+    @property
+    def stops_early(self) -> bool:
+        """Whether a study may stop its bootstrap."""
+        return self.stop and self._resamples > 0
+
     def run(self, data: ArealData, rng: np.random.Generator) -> simstudy.Result:
         """Test one data set."""
         df = self.degrees_of_freedom(data.areas)
         statistic, null = self._statistic(data)
         pvalue = float(scipy.special.chdtrc(df, statistic))
         stored: dict[str, Any] = {"df": df}
+        resamples = None
         if self._resamples:
             stored["chi_squared_pvalue"] = pvalue
-            pvalue = self._bootstrap(data, statistic, rng)
+            resampled = self._bootstrap(data, statistic, rng)
+            pvalue, resamples = resampled.pvalue, resampled.resamples
 
         def of_fit(name: str) -> Any:
             return lambda: getattr(self.fit(data), name)
@@ -190,7 +200,7 @@ class DirectionalTest(simstudy.HypothesisTest):
             null_coefficients=lambda: null.coefficients,
             **on_demand,
         )
-        return simstudy.Result(statistic, pvalue, details)
+        return simstudy.Result(statistic, pvalue, details, resamples=resamples)
 
     def _invariant(self, data: ArealData) -> dict[str, Any]:
         test = dataclasses.replace(self, shift_invariant=True, bootstrap=0, resample="normal")
@@ -203,20 +213,30 @@ class DirectionalTest(simstudy.HypothesisTest):
             "pvalue": float(scipy.special.chdtrc(test.degrees_of_freedom(data.areas), statistic)),
         }
 
-    def _bootstrap(self, data: ArealData, statistic: float, rng: np.random.Generator) -> float:
-        generator, reached, failed = self._resampler(data), 0, 0
-        for _ in range(self._resamples):
-            try:
-                reached += self._statistic(generator.sample(rng))[0] >= statistic
-            except NotConverged:
-                failed += 1
-        if failed > self._resamples / 10:
+    def _bootstrap(
+        self, data: ArealData, statistic: float, rng: np.random.Generator
+    ) -> simstudy.Result:
+        generator, failed = self._resampler(data), 0
+
+        def count_extreme(count: int) -> list[int]:
+            nonlocal failed
+            reached = 0
+            for _ in range(count):
+                try:
+                    reached += self._statistic(generator.sample(rng))[0] >= statistic
+                except NotConverged:
+                    reached, failed = reached + 1, failed + 1
+            return [reached]
+
+        result = resampling_test(statistic, count_extreme, self._resamples)
+        # One failure among the first few is no sign that a tenth of them fail.
+        if failed > max(result.resamples or 0, min(self._resamples, 50)) / 10:
             raise NotConverged("it failed in more than a tenth of the bootstrap resamples")
         if failed:
             warnings.warn(
                 "Some bootstrap fits did not converge. They count against rejection.", stacklevel=2
             )
-        return (reached + failed + 1) / (self._resamples + 1)
+        return result
 
     def _broken(self, data: ArealData) -> list[str]:
         def find() -> list[str]:
