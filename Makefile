@@ -25,7 +25,7 @@ docs: $(VENV)/installed
 # The tests, with every direct dependency at its lower bound.
 lowest: $(VENV)/installed
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip compile pyproject.toml --extra dask --extra explore --extra formats --extra slurm \
+	$(BIN)/uv pip compile pyproject.toml --extra dask --extra explore --extra formats --extra kriging --extra slurm \
 		--resolution lowest-direct --no-header --no-annotate --quiet -o .venv-lowest/lowest.txt
 	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python --compile-bytecode \
 		-c .venv-lowest/lowest.txt -e '.[test$(WITH_R)]' ./examples/simstudy-sign-test

@@ -138,13 +138,13 @@ class HardPlane(simstudy.Generator):
 
     @cached_property
     def _root(self) -> np.ndarray:
-        return _root_of(
+        return root_of(
             (1 - self.nugget) * self.correlations() + self.nugget * np.eye(len(self._places))
         )
 
     @cached_property
     def _patch_root(self) -> np.ndarray:
-        return _root_of(
+        return root_of(
             np.exp(
                 -((np.abs(np.subtract.outer(self._places, self._places)) / PATCH_RANGE) ** 2) / 2
             )
@@ -159,7 +159,7 @@ class HardPlane(simstudy.Generator):
         values += self.trend * places.real / places.real.std()
         stripes = np.sqrt(2) * np.sin(25 * places.imag)
         values += self.covariate * stripes
-        values = _seen_as(self.marginal, values, rng)
+        values = seen_as(self.marginal, values, rng)
         x, y = self._sites.T
         return PointField(
             values, y, x, spherical=False, covariates=[stripes] if self.covariate else ()
@@ -170,7 +170,7 @@ class HardPlane(simstudy.Generator):
         return frozenset({"isotropy"} if self.stretch == 1 else ())
 
 
-def _seen_as(marginal: Marginal, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def seen_as(marginal: Marginal, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The values that are measured of the Gaussian ones."""
     transforms: dict[str, Callable[[], np.ndarray]] = {
         "gaussian": lambda: z,
@@ -188,6 +188,6 @@ def _seen_as(marginal: Marginal, z: np.ndarray, rng: np.random.Generator) -> np.
     return transforms[marginal]()
 
 
-def _root_of(matrix: np.ndarray) -> np.ndarray:
+def root_of(matrix: np.ndarray) -> np.ndarray:
     """Cholesky's, with a trace of nugget so that a smooth field has one."""
     return np.linalg.cholesky(matrix + 1e-8 * np.eye(len(matrix)))

@@ -10,7 +10,7 @@ import simstudy
 from simstudy.toolkit import require
 from simstudy_planar.lattices import PlaneStationary
 from simstudy_planar.numerics import matern
-from simstudy_planar.numerics.patches import Patch
+from simstudy_planar.numerics.patches import Patch, patch_of
 from simstudy_spatial.data.points import PointDesign, PointField
 from simstudy_spatial.numerics import gaussian
 from simstudy_spatial.numerics.covariances import Family, correlation
@@ -161,7 +161,7 @@ class FittedMatern(simstudy.Generator):
     def patch(self) -> Patch:
         """All its sites."""
         gaussian.require_dense(len(self.values))
-        return Patch(self.points, self.covariates)
+        return patch_of(self.points, self.covariates)
 
     @cached_property
     def _law(self) -> tuple[np.ndarray, np.ndarray]:
@@ -185,8 +185,10 @@ class FittedMatern(simstudy.Generator):
 
     def sample(self, rng: np.random.Generator) -> PointField:
         """One field."""
-        x, y = self.points.T
-        return PointField(self.draw(rng), y, x, spherical=False, covariates=self.covariates.T)
+        x, y, *z = self.points.T
+        if z:  # unit vectors
+            y, x = np.degrees(np.arcsin(z[0].clip(-1, 1))), np.degrees(np.arctan2(y, x))
+        return PointField(self.draw(rng), y, x, spherical=bool(z), covariates=self.covariates.T)
 
     def properties(self) -> frozenset[str]:
         """Isotropy."""

@@ -2,6 +2,7 @@
 
 from simstudy_spatial.data.field import Field, GridDesign, GridField
 from simstudy_spatial.data.grid import Grid
+from simstudy_spatial.data.models import to_gstools
 from simstudy_spatial.data.points import PointField
 from simstudy_spatial.data.removal import remove
 from simstudy_spatial.data.stations import bin_stations
@@ -21,4 +22,5 @@ __all__ = [
     "PointField",
     "bin_stations",
     "remove",
+    "to_gstools",
 ]

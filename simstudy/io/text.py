@@ -11,6 +11,9 @@ _AS_GRID = "Convert it to NetCDF"
 _NOT_A_TABLE = "It holds a field, and a table is needed here"
 # Binary formats by their first bytes or their suffix: the name, and what to do.
 _FORMATS: dict[bytes | str, tuple[str, str]] = {
+    **dict.fromkeys(
+        (".npz", b"\x93NUMPY"), ("in NumPy's format, which has no headings", _AS_TABLE)
+    ),
     b"\x1f\x8b": ("a gzip archive", "Unpack it, or restore a suffix such as .rds if R saved it"),
     b"BZh9": ("a bzip2 archive", "Unpack it"),
     b"\xfd7zXZ": ("an xz archive", "Unpack it"),
@@ -24,7 +27,6 @@ _FORMATS: dict[bytes | str, tuple[str, str]] = {
     b"<stata_dta>": ("a Stata file", "Give it the suffix .dta"),
     b"PAR1": ("a Parquet file", "Give it the suffix .parquet"),
     b"MATLAB ": ("a MATLAB file", _AS_GRID),
-    b"\x93NUMPY": ("a NumPy array, which has no coordinates", _AS_GRID),
     b"\x0e\x03\x13\x01": ("an HDF4 file", _AS_GRID),
     b"%PDF": ("a PDF document", "Give the data themselves"),
     b"\x89PNG": ("a PNG picture", "Give the data themselves, as GeoTIFF or NetCDF"),

@@ -142,7 +142,7 @@ def _horizontal(rows: pd.DataFrame, effect: list[str]) -> str | None:
 
 def _panels(rows: pd.DataFrame, by: Sequence[str], lines: Sequence[str]) -> list[Panel]:
     """Each panel's title and cells, with no more lines than there are colours."""
-    rows, found = rows.assign(panel=names_of(rows, by), line=names_of(rows, lines)), []
+    rows, found = rows.assign(panel=names_of(rows, by, 36), line=names_of(rows, lines)), []
     for title, panel in rows.groupby("panel", sort=False):
         found += [
             (title, part)

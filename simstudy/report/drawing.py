@@ -143,6 +143,10 @@ def fitted(name: str, width: int) -> str:
 def names_of(rows: pd.DataFrame, columns: Sequence[str], width: int = 48) -> list[str]:
     """What these columns say of each row, such as "fd, harmonics=2". Distinct rows stay distinct."""
     short = text.short_names(columns)
+    # A long name gives way, so that the values stay.
+    if sum(len(name) + 6 for name in short.values()) > width:
+        clipped = {c: n if len(n) <= 14 else f"{n[:7]}…{n[-6:]}" for c, n in short.items()}
+        short = clipped if len(set(clipped.values())) == len(short) else short
     parts = [
         [f"{short[c]}={v}" if "." in c and v else v for v in map(text.show, rows[c])]
         for c in columns

@@ -33,7 +33,7 @@ def as_html(sheet: Sheet, most_rows: int) -> Markup:
     for cells in sheet.rows[:most_rows]:
         labels = zip(names, cells, strict=False)
         key = ", ".join(
-            value if value[:1].isalpha() else f"{name} {value}" for name, value in labels if value
+            value if value[:1].isalpha() else f"{name}={value}" for name, value in labels if value
         )
         rows.append((key, cells))
     return rendered("table.html", sheet=sheet, rows=rows, notes=notes, kind_of=_kind_of)

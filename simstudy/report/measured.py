@@ -138,7 +138,9 @@ def sizes(results: Results) -> Figures:
     found = results.sizes()
     if len(found):
         cells = values_of(results, list(dict.fromkeys(found.get("measure", [RATE]))))
-        yield from dots(cells[cells["verdict"] != ""], "Sizes", "size, with its 95% interval")
+        cells = cells[cells["verdict"] != ""]
+        cells = cells.assign(down=side_names(cells, "generator", 44))
+        yield from dots(cells, "Sizes", "size, with its 95% interval")
 
 
 def dots(cells: pd.DataFrame, title: str, label: str) -> Figures:

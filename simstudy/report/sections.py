@@ -70,7 +70,7 @@ class Report:
         self.numbers = itertools.count(1)
         is_family = results.measures["estimand"] == FAMILY
         self.has_families = bool(is_family.any())
-        self.has_metrics = bool(results.measures["truth"][~is_family].isna().any())
+        self.has_metrics = bool(results.measures.query("measure == 'mean'")["truth"].isna().any())
 
     def html(self) -> str:
         """The whole page."""
@@ -232,7 +232,7 @@ class Report:
             yield self.table("measures", main)
             if not is_main.all():
                 yield self.table("measures", measures[~is_main], "Further measures")
-            has_truth = measures["truth"].notna() | (measures["estimand"] == FAMILY)
+            has_truth = measures["truth"].notna() | (measures["measure"] != "mean")
             wanted = [name for name in measured.main_measures(self.results) if name != RATE]
             wanted += list(measures["estimand"][~has_truth].unique()) if wanted != ["mean"] else []
             yield from self.figures(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import UsageError
-from simstudy.results.failures import ADVICE
+from simstudy.results.failures import with_advice
 from simstudy.results.results import Results
 from simstudy.run.execute import execute
 from simstudy.run.recording import warn
@@ -60,7 +60,7 @@ def finished(results: Results, settings: Settings) -> Results:
     else:
         results.write_summary()
     for text in results.cautions_of_values:
-        warn(text + ADVICE.get(text, ""))
+        warn(with_advice(text))
     for text in results.unused_truths:
         warn(text, UserWarning)
     return results

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from simstudy.errors import switch
 from simstudy.results.estimates import Estimated, Sample, joined
 from simstudy.results.rows import Rows
+from simstudy.run.stopping import GIVEN_UP
 from simstudy.study.cells import CellKey
 
 # As in rsimsum: so many interquartile ranges from the cell's median.
@@ -19,11 +21,16 @@ _WILD = (
     f"Wild estimates are included: over {WILD['value']} interquartile ranges from the median, or "
     f"{WILD['se']} for an SE."
 )
-# For the study's author. The readers of a table or a report get only the facts.
-ADVICE = {
-    _UNCONVERGED: " The measure nonconvergence_rate counts them, and `without` or `fallback` treats them.",
-    _WILD: " `without` with the condition 'wild' leaves them out.",
-}
+
+
+def with_advice(caution: str) -> str:
+    """A caution for the study's author. The readers of a table or a report get only the fact."""
+    advice = {
+        _UNCONVERGED: " The measure nonconvergence_rate counts them. `without` or `fallback` treats them.",
+        _WILD: " `without` with the condition 'wild' leaves them out.",
+        GIVEN_UP: f" If later ones may succeed, add {switch('give_up', False)}.",
+    }
+    return caution + next((more for end, more in advice.items() if caution.endswith(end)), "")
 
 
 def read_incidents(

@@ -802,9 +802,7 @@ class Results:
                 "Declined data sets, and warnings" if self.summary["declined"].any() else "Warnings"
             )
             sections.append(text.messages(title, self.warnings))
-        advised = {
-            each + failures.ADVICE.get(each, ""): keys for each, keys in self.cautions.items()
-        }
+        advised = {failures.with_advice(each): keys for each, keys in self.cautions.items()}
         if found := cautions.in_words(advised, self.cells):
             sections.append("\n".join(["Cautions:", *(f"  {line}" for line in found)]))
         if notes := [f"  {note}" for note in self.notes if note not in self.cautions]:

@@ -18,7 +18,7 @@ from simstudy.run.recording import Recorder, warn
 from simstudy.run.schedule import Finish, Schedule
 from simstudy.run.screening import Screen, Slipped
 from simstudy.run.serialization import Shipper, in_this_process
-from simstudy.run.stopping import GIVE_UP_AFTER
+from simstudy.run.stopping import GIVEN_UP
 from simstudy.run.tasks import Done, Task
 from simstudy.run.verifying import Verifier
 from simstudy.run.work import work
@@ -171,10 +171,7 @@ def _conclude(schedule: Schedule, recorder: Recorder, stock: Stock) -> None:
             recorder.skip(key, skip_note(key, cell.skip_reason))
             del stock.failures[key]
         elif cell.is_given_up:
-            text = (
-                f"A cell of {key[1]} was given up, as its first {GIVE_UP_AFTER} replicates all failed. "
-                f"If later ones may succeed, add {switch('give_up', False)}."
-            )
+            text = f"A cell of {key[1]} was given up{GIVEN_UP}"
             recorder.add_caution(text, [key], is_lasting=False, quietly=True)
     recomputed = {label for label, kept in recorder.record().changed.items() if not kept}
     stale = sum(stock.failures[key] for key in schedule.cells if recomputed.isdisjoint(key))

@@ -25,6 +25,7 @@ from simstudy.study.study import Settings
 
 # A cell whose first so many replicates all fail is given up.
 GIVE_UP_AFTER = 50
+GIVEN_UP = f", as its first {GIVE_UP_AFTER} replicates all failed."
 # An undefined result is no sign of a fault: an estimate may exist only in rare data sets.
 FAULTS = tuple(kind for kind in Failure if kind is not Failure.UNDEFINED)
 # Under `precision`, a rate below so many times the level needs so many rejections to be expected.

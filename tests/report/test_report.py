@@ -37,12 +37,13 @@ def page(tmp_path_factory):
 def test_sections_figures_and_escaping(page):
     html = page.read_text("utf-8")
     assert re.findall(r"<h2>(.*?)</h2>", html) == [
+        "Answer",
         "Design",
         "Size",
         "Power",
         "All cells",
-        "Paired comparisons",
         "Estimators",
+        "Paired comparisons",
         "Failures",
         "Time",
         "Provenance",

@@ -28,6 +28,11 @@ def _variables(frame: Any, formula: str, labels: np.ndarray) -> pd.DataFrame:
         not re.search(r"[~+(]\s*\.\s*([-+)]|$)", formula),
         f"The dot in '{formula}' would take ids and coordinates as regressors too. Name each regressor.",
     )
+    require(
+        not re.search(r"\boffset\s*\(", formula),
+        "An offset is not supported, since the model is not one of counts. Test the rate, as in "
+        "'I(cases / people) ~ 1'.",
+    )
     try:
         names = sorted(map(str, formulaic.Formula(formula).required_variables))
     except Exception as error:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -10,7 +11,7 @@ import simstudy
 from simstudy import toolkit
 from simstudy.toolkit import require
 from simstudy_areal.areas import ArealData
-from simstudy_spatial.io.reader import CRS_HELP, SPACING_HELP, flag, numbers
+from simstudy_spatial.io.reader import CRS_HELP, SPACING_HELP, TRANSFORM_HELP, flag, numbers
 
 
 @simstudy.register("areas")
@@ -44,6 +45,7 @@ class ArealReader(simstudy.Reader):
     crs: str | None = flag(CRS_HELP)
     select: str | None = flag("the rows to keep, such as year=2001")
     spacing: str | None = flag(SPACING_HELP)
+    transform: Literal["sqrt", "log"] | None = flag(TRANSFORM_HELP)
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The response, regressors and weights."""
@@ -70,9 +72,13 @@ class ArealReader(simstudy.Reader):
             key: getattr(self, key)
             for key in ("coords", "islands", "missing", "snap", "match", "crs", "spacing")
         }
+        response, tilde, regressors = self.formula.partition("~")
+        formula = self.formula
+        if self.transform:
+            formula = f"np.{self.transform}({response.strip()}) {tilde}{regressors}"
         found = from_frame(
             table.frame,
-            self.formula,
+            formula,
             self.weights or "queen",
             id=id_column,
             row_word=table.row_word,
@@ -80,7 +86,7 @@ class ArealReader(simstudy.Reader):
             **options,
         )
         source = " and ".join(path.name for path in paths)
-        first = f"Read {len(table.frame):,} rows from {source}. Model: {self.formula}."
+        first = f"Read {len(table.frame):,} rows from {source}. Model: {formula}."
         notes = [first, *table.notes, *found.notes]
         reason = "It is the recommended test of isotropy for areas."
         return simstudy.Reading(

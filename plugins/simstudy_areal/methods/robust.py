@@ -1,5 +1,6 @@
 """A test of isotropy for areas that holds on real maps. The method is this project's own."""
 
+import functools
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +28,8 @@ class ArealIsotropy(simstudy.HypothesisTest):
 
     It asks whether neighbours' residuals are more alike along one axis than across it. The areas may
     lie on the plane or on the sphere. `angle` in the details is the axis of the strongest dependence,
-    in degrees anticlockwise from east. It declines a very smooth response on elongated cells.
+    in degrees anticlockwise from east. `difference` says how much higher the residuals' correlation is
+    along it than across it. It declines a very smooth response on elongated cells.
 
     Parameters
     ----------
@@ -72,12 +74,31 @@ class ArealIsotropy(simstudy.HypothesisTest):
         score, variance = design.score(fit)
         statistic, df = sandwich_statistic(score, variance)
 
-        def angle() -> float:
-            cosine, sine = np.linalg.lstsq(variance, score, 1e-9)[0][:2]
-            return float(np.degrees(np.arctan2(sine, cosine)) / 2 % 180)
+        level = verdict_level()
+
+        @functools.cache
+        def excess() -> tuple[float, list[float], float]:
+            """How much more alike neighbours are along an axis than across it; its interval; that axis."""
+            to_waves = np.linalg.pinv(design.information(fit), 1e-9)
+            estimate = to_waves @ score[:2]
+            sizes, vectors = np.linalg.eigh(to_waves @ variance[:2, :2] @ to_waves)
+            critical, turns = scipy.special.chdtri(df, level), np.linspace(0, 2 * np.pi, 720)
+            # The edge of the region that the test does not reject.
+            edge = (
+                vectors * np.sqrt(critical * np.maximum(sizes, 0)) @ [np.cos(turns), np.sin(turns)]
+            )
+            lengths = 2 * np.linalg.norm(estimate + edge.T, axis=1)
+            is_clear = sandwich_statistic(score[:2], variance[:2, :2])[0] > critical
+            interval = [float(lengths.min()) if is_clear else 0.0, float(lengths.max())]
+            angle = np.degrees(np.arctan2(estimate[1], estimate[0])) / 2 % 180
+            return float(2 * np.linalg.norm(estimate)), interval, float(angle)
 
         details = simstudy.Details(
-            {"df": df}, rho=lambda: float(fit.rho / design.scale), angle=angle
+            {"df": df},
+            rho=lambda: float(fit.rho / design.scale),
+            angle=lambda: excess()[2],
+            difference=lambda: excess()[0],
+            difference_interval=lambda: excess()[1],
         )
         return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
 
@@ -92,8 +113,11 @@ class ArealIsotropy(simstudy.HypothesisTest):
     def explain(self, data: ArealData, result: simstudy.Result) -> str:
         """The axis of the strongest dependence."""
         angle = result.details["angle"]
+        low, high = result.details["difference_interval"]
         text = (
-            f"Neighbours are most alike along the axis {compass(angle)} ({angle:.0f}° from east). "
+            f"Neighbours are most alike along the axis {compass(angle)} ({angle:.0f}° from east). Their "
+            f"residuals' correlation is higher by {result.details['difference']:.2f} along it than across it "
+            f"({100 * (1 - verdict_level()):g}% interval {low:.2g} to {high:.2f}). "
         )
         if result.pvalue > verdict_level():
             text += "Chance can explain that. "

@@ -149,6 +149,13 @@ class RobustScore:
         """The correlation of the residuals with their neighbours'. It is 0 unless ρ is at its limit."""
         return float(fit.errors @ (self.weights @ fit.errors) / (fit.errors @ fit.errors))
 
+    def information(self, fit: Residuals) -> np.ndarray:
+        """How far g's first two elements move, for a unit of correlation along cos 2ω and sin 2ω."""
+        lagged = (self.lagged @ (fit.beta / fit.errors.std()))[:2]
+        return np.asarray(
+            (self.waves.T @ self.waves + lagged @ lagged.T) / self.link_weights.mean()
+        )
+
     def score(self, fit: Residuals) -> tuple[np.ndarray, np.ndarray]:
         """g, which is a sum over the links and the areas, and its variance.
 

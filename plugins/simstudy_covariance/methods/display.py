@@ -7,11 +7,14 @@ import numpy as np
 
 import simstudy
 from simstudy.toolkit import verdict_level
+from simstudy_covariance.methods import kriging
 from simstudy_covariance.methods.judging import Model
+from simstudy_covariance.methods.kriging import correlations
 from simstudy_covariance.methods.records import Record
 from simstudy_covariance.numerics.axial import Axial
 from simstudy_covariance.numerics.folds import Means
 from simstudy_covariance.numerics.instruments import Instruments
+from simstudy_spatial.data.models import described
 from simstudy_spatial.numerics.covariances import EARTH_RADIUS
 
 MOST_BARS = 220
@@ -63,19 +66,14 @@ def explain(result: simstudy.Result, record: Record, model: Model) -> str:
         sentences.append(f"Each may have its own noise{' and gain' * model.with_gains}.")
     elif details["of"] == "covariance" and "place" in details["parts"]:
         sentences.append("Variances that differ by site count as a departure.")
+    if "model" in details:
+        return described(" ".join([kriging.in_words(details, level), *sentences]), details["model"])
     return textwrap.fill(" ".join(sentences), 100)
 
 
 def _percent(share: float) -> str:
     """A share above 0 is never rounded to 0."""
     return f"{share:.1%}" if share >= 0.001 else f"{100 * share:.1g}%"
-
-
-def _correlations(residuals: np.ndarray) -> np.ndarray:
-    """(site, site), each over the steps that both sites have."""
-    values, present = np.nan_to_num(residuals), (~np.isnan(residuals)).astype(float)
-    squares = (values**2).T @ present
-    return np.asarray(values.T @ values / np.maximum(np.sqrt(squares * squares.T), 1e-300))
 
 
 def _bearings(record: Record) -> np.ndarray:
@@ -147,7 +145,7 @@ def plot(
     spread = np.sqrt(np.nanmean(residuals**2, axis=0))
     usual = _row_means(record, spread) if axial else np.median(spread)
     ratio = np.maximum(spread / np.maximum(usual, 1e-300), 1e-3)
-    correlation = _correlations(residuals)
+    correlation = correlations(residuals)
     local = local_departures(record, correlation, axial=axial)
     dots = {"s": np.clip(45_000 / len(x), 25, 90), "edgecolors": "0.6", "linewidths": 0.2}
     against = "its latitude's mean" if axial else "the median site's"

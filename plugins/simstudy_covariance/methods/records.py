@@ -26,6 +26,7 @@ class Record:
     spherical: bool
     available: int  # the sites that have any value
     dropped: int  # of those, for their gaps
+    unit: float = 1.0  # of the values, in those of the data
 
     @property
     def sites(self) -> geometry.Sites:
@@ -33,8 +34,11 @@ class Record:
         return geometry.Sites(geometry.positions(self.y, self.x, spherical=self.spherical))
 
 
-def _values(field: Field, index: np.ndarray) -> np.ndarray:
-    """Less a constant at each site, and in one common unit, so that large numbers lose no digits."""
+def _values(field: Field, index: np.ndarray) -> tuple[np.ndarray, float]:
+    """Less a constant at each site, and in one common unit, so that large numbers lose no digits.
+
+    That unit comes with them.
+    """
     values = field.series(index)
     first = (
         values[np.argmax(~np.isnan(values), axis=0), np.arange(len(index))]
@@ -43,10 +47,11 @@ def _values(field: Field, index: np.ndarray) -> np.ndarray:
     )
     values = values - first
     sample = values[:: max(1, len(values) // 8)]
-    values /= (
+    unit = (
         np.fmax.reduce(np.abs(sample), axis=None) or np.fmax.reduce(np.abs(values), axis=None) or 1
     )
-    return np.asarray(values)
+    values /= unit
+    return values, float(unit)
 
 
 @functools.lru_cache(maxsize=8)
@@ -76,7 +81,7 @@ def on_any_sites(field: Field, folds: Folds, *, correlation: bool) -> Record:
         # would pass for isotropic, and would hide much anisotropy. So the crowded cells are thinned.
         most = int(np.clip(0.7 * np.cos(np.radians(y[index])).sum(), 150, MOST_SITES))
     index = index[_spread(y[index].tobytes(), x[index].tobytes(), field.is_spherical, most)]
-    values = _values(field, index)
+    values, unit = _values(field, index)
     usable = blocks.usable_sites(values, folds, correlation=correlation)
     if not usable.all():
         values, index, dropped = values[:, usable], index[usable], dropped + int(np.sum(~usable))
@@ -87,7 +92,7 @@ def on_any_sites(field: Field, folds: Folds, *, correlation: bool) -> Record:
         f"it needs at least {FEWEST_SITES} sites, and {distinct} can be used{because}. Add sites, or "
         "select a period that more of them cover.",
     )
-    return Record(values, y[index], x[index], field.is_spherical, int(present.sum()), dropped)
+    return Record(values, y[index], x[index], field.is_spherical, int(present.sum()), dropped, unit)
 
 
 def on_circles(field: GridField, folds: Folds, *, correlation: bool) -> Record:
@@ -105,7 +110,7 @@ def on_circles(field: GridField, folds: Folds, *, correlation: bool) -> Record:
         cells = cells[np.linspace(0, len(cells) - 1, MOST_ROWS).round().astype(int)]
     fix = "it needs a whole circle of latitude without large gaps. With land or ice, use test=split_domain."
     require(len(cells), fix)
-    values = _values(field, cells.ravel())
+    values, _ = _values(field, cells.ravel())
     usable = (
         blocks.usable_sites(values, folds, correlation=correlation).reshape(cells.shape).all(axis=1)
     )

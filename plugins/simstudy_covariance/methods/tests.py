@@ -16,10 +16,12 @@ from simstudy.toolkit import require, verdict_level
 from simstudy_covariance.generators.fitted import FittedSites
 from simstudy_covariance.methods import display, records
 from simstudy_covariance.methods.judging import Judgement, Model, judged, memory_of
+from simstudy_covariance.methods.kriging import RecordModel
 from simstudy_covariance.numerics import flips, folds, geometry
 from simstudy_covariance.numerics.axial import Axial
 from simstudy_covariance.numerics.instruments import Instruments
 from simstudy_covariance.numerics.isotropic import Isotropic
+from simstudy_covariance.numerics.memory import independent_stretches
 from simstudy_spatial.data import sampling
 from simstudy_spatial.data.doubts import require_distances
 from simstudy_spatial.data.field import Field, GridDesign, GridField
@@ -114,7 +116,26 @@ class _CovarianceTest(simstudy.HypothesisTest):
             "folds": len(cut.spans),
             "ar1": found.rho,
         }
-        return simstudy.Result(found.statistic, found.pvalue, details)
+        if isinstance(model, Axial):
+            return simstudy.Result(found.statistic, found.pvalue, details)
+        level = verdict_level()
+
+        @functools.cache
+        def fitted() -> dict[str, Any]:
+            residuals = cut.means.taken_from(record.values)
+            residuals = residuals[~np.isnan(residuals).all(axis=1)]
+            stretches = independent_stretches(len(residuals), max(memory.rho, 0))
+            fit = RecordModel(
+                record, residuals, stretches, less_space_mean="space_mean" in data.removed
+            )
+            scale = "standardised" if correlation else data.transform or "identity"
+            return fit.details(level, is_rejected=found.pvalue <= level, scale=scale)
+
+        names = "ratio", "ratio_interval", "azimuth", "azimuth_interval", "model"
+        on_demand = {name: functools.partial(lambda name: fitted()[name], name) for name in names}
+        return simstudy.Result(
+            found.statistic, found.pvalue, simstudy.Details(details, **on_demand)
+        )
 
     def null_model(self, data: Field) -> simstudy.Generator:
         """An isotropic field on the sites that the test uses, with the data's tails and time scales."""
@@ -173,7 +194,9 @@ class CovIsotropy(_CovarianceTest):
     grids, also masked or regional ones, and stations, on the sphere or the plane, over at least 40
     time steps. It takes out each site's mean itself, with the seasons and the trend that it is given
     or finds. `anisotropic_share` in the details says how much of the covariance is not isotropic, and
-    `parts` whether it changes with direction or with place.
+    `parts` whether it changes with direction or with place. `ratio` says how many times farther the
+    correlation reaches along `azimuth`, in degrees clockwise from north, and `model` is a Matérn model
+    to krige with. A study does not compute those three.
 
     It allows for a field that drifts. At stations it allows each its own noise and gain, unless
     `instruments` says otherwise. It declines a record that is too short for its memory.

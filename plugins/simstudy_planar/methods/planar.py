@@ -10,10 +10,12 @@ import scipy
 import simstudy
 from simstudy.toolkit import verdict_level
 from simstudy_planar.methods import planar_display
+from simstudy_planar.methods.kriging import model_for
 from simstudy_planar.methods.planar_analysis import Analysis
 from simstudy_planar.methods.scattered import keeps_angles, require_one_field, with_covariates
 from simstudy_spatial.data.doubts import require_distances
 from simstudy_spatial.data.field import Field, GridDesign
+from simstudy_spatial.data.models import described
 from simstudy_spatial.data.points import PointDesign
 from simstudy_spatial.numerics.scores import normal_scores
 
@@ -21,7 +23,11 @@ from simstudy_spatial.numerics.scores import normal_scores
 @functools.lru_cache(maxsize=1)
 def _analysis_of(data: Field) -> Analysis:
     """Kept, since the details, the null model and the plot all need it."""
-    return Analysis.of(data)
+    return Analysis.of(*with_covariates(data))
+
+
+def _is_mapped(data: Field) -> bool:
+    return data.is_spherical and (data.located is None or not keeps_angles(data))
 
 
 @simstudy.register("planar_isotropy")
@@ -34,8 +40,9 @@ class PlanarIsotropy(simstudy.HypothesisTest):
     declines a field with many values at a floor or a ceiling, beside covariates or a strong trend.
 
     In the details, `ratio` says how many times farther the correlation reaches along `angle`, in
-    degrees anticlockwise from x. Their intervals hold the stretches that the test does not reject. A
-    study does not compute them.
+    degrees anticlockwise from x. Their intervals hold the stretches that the test does not reject.
+    `model` is a Matérn model to krige with, which is isotropic unless the test rejects. A study does not
+    compute these.
 
     Examples
     --------
@@ -63,6 +70,14 @@ class PlanarIsotropy(simstudy.HypothesisTest):
         analysis, level = _analysis_of(data), verdict_level()
         statistic, df = analysis.statistic
         stretch = functools.cache(lambda: analysis.stretch(level))
+        pvalue = float(scipy.special.chdtrc(df, statistic))
+
+        def model() -> dict[str, Any]:
+            doubled = np.log(stretch().ratio) * np.exp(2j * np.radians(stretch().angle))
+            held = np.array([doubled.real, doubled.imag]) if pvalue <= level else np.zeros(2)
+            space = "map" if _is_mapped(data) else "plane"
+            return model_for(analysis, held, space=space, transform=data.transform)
+
         details = simstudy.Details(
             {"df": df},
             sites=lambda: len(analysis.values),
@@ -72,8 +87,9 @@ class PlanarIsotropy(simstudy.HypothesisTest):
             angle=lambda: stretch().angle,
             angle_interval=lambda: stretch().angle_interval,
             confidence=lambda: 1 - level,
+            model=model,
         )
-        return simstudy.Result(statistic, float(scipy.special.chdtrc(df, statistic)), details)
+        return simstudy.Result(statistic, pvalue, details)
 
     def null_model(self, data: Field) -> simstudy.Generator:
         """The best isotropic field on the same sites, with the data's trend and values."""
@@ -81,8 +97,8 @@ class PlanarIsotropy(simstudy.HypothesisTest):
 
     def explain(self, data: Field, result: simstudy.Result) -> str:
         """How much farther the correlation reaches, and in which direction."""
-        is_mapped = data.is_spherical and (data.located is None or not keeps_angles(data))
-        return planar_display.explain(result, is_mapped=is_mapped)
+        words = planar_display.explain(result, is_mapped=_is_mapped(data))
+        return described(words, result.details["model"])
 
     def plot(self, data: Field, result: simstudy.Result, figure: Any) -> None:
         """The field, and its directional variograms inside their envelope under isotropy."""

@@ -1,4 +1,4 @@
-"""The scale and the isotropic model that `planar_isotropy` fits to one field, and what follows from them."""
+"""The scale and the isotropic model that are fitted to one field, and what follows from them."""
 
 import functools
 from collections.abc import Iterator
@@ -10,13 +10,13 @@ import scipy
 
 import simstudy
 from simstudy.toolkit import require
-from simstudy_planar.methods.scattered import spacing_of, with_covariates
+from simstudy_planar.methods.scattered import spacing_of
 from simstudy_planar.numerics import inversion, patches, scales, score, stretch
 from simstudy_planar.numerics.matern import NUGGETS, Model
-from simstudy_planar.numerics.patches import Patch
+from simstudy_planar.numerics.patches import Patch, patch_of
+from simstudy_planar.numerics.score import Score
 from simstudy_planar.numerics.spectra import Spectra, shapes_for
 from simstudy_planar.points import FittedMatern
-from simstudy_spatial.data.field import Field
 
 FEWEST_IN_A_PATCH = 10  # beyond its regressors
 FITTED_PATCHES = 4  # so many choose the scale and the model for all
@@ -27,10 +27,10 @@ STRONG_TREND = 0.5  # as a share of the variance
 
 
 @functools.lru_cache(maxsize=2)
-def _spectra_of(points: bytes, covariates: bytes) -> Spectra:
+def _spectra_of(points: bytes, covariates: bytes, count: int) -> Spectra:
     """For sites that make one patch. A study draws many fields on them."""
-    places = np.frombuffer(points).reshape(-1, 2)
-    patch = Patch(places, np.frombuffer(covariates).reshape(len(places), -1))
+    places = np.frombuffer(points).reshape(count, -1)
+    patch = patch_of(places, np.frombuffer(covariates).reshape(len(places), -1))
     return Spectra(patch, shapes_for([patch]))
 
 
@@ -44,15 +44,18 @@ class Analysis:
     indices: list[np.ndarray]
 
     @classmethod
-    def of(cls, data: Field) -> "Analysis":
+    def of(cls, points: np.ndarray, values: np.ndarray, covariates: np.ndarray) -> "Analysis":
         """For the sites that lie in usable patches. A field that cannot be judged is declined."""
-        points, values, covariates = with_covariates(data)
         require(np.ptp(values) > 0, "all the values are equal.")
-        spacing_of(points)  # which refuses sites on one line
+        if points.shape[1] == 2:
+            spacing_of(points)  # which refuses sites on one line
         _require_few_ties(points, values, covariates)
         usable = []
         for index in patches.patches_of(points, values):
-            patch, own = Patch(points[index], covariates[index]), values[index] - values[index[0]]
+            patch, own = (
+                patch_of(points[index], covariates[index]),
+                values[index] - values[index[0]],
+            )
             left = own - patch.regressors @ (own @ patch.regressors)
             has_room = patch.freedom >= FEWEST_IN_A_PATCH and np.ptp(patch.points, axis=0).any()
             if has_room and left @ left > 1e-20 * (own @ own):
@@ -67,16 +70,17 @@ class Analysis:
         return cls(points[used], values[used], covariates[used], indices)
 
     def _patches(self, indices: list[np.ndarray]) -> Iterator[Patch]:
-        return (Patch(self.points[index], self.covariates[index]) for index in indices)
+        return (patch_of(self.points[index], self.covariates[index]) for index in indices)
 
     @property
     def _fitted_indices(self) -> list[np.ndarray]:
         return patches.evenly(self.indices, FITTED_PATCHES)
 
+    @cached_property
     def _spectra(self) -> list[Spectra]:
         """Of the patches that choose the model, for every shape."""
         if len(self.indices) == 1:
-            return [_spectra_of(self.points.tobytes(), self.covariates.tobytes())]
+            return [_spectra_of(self.points.tobytes(), self.covariates.tobytes(), len(self.values))]
         some = list(self._patches(self._fitted_indices))
         shapes = shapes_for(some)
         return [Spectra(patch, shapes) for patch in some]
@@ -84,19 +88,31 @@ class Analysis:
     @cached_property
     def fit(self) -> scales.Fit:
         """The scale and the isotropic model that fit best."""
-        return scales.Fitting(self._spectra(), self._fitted_indices).best(self.values)
+        return scales.Fitting(self._spectra, self._fitted_indices).best(self.values)
+
+    def fits_on(self, others: list[tuple[np.ndarray, np.ndarray]]) -> list[scales.Fit]:
+        """The fit on each of these scales, which are given by their values and slopes."""
+        fitting = scales.Fitting(self._spectra, self._fitted_indices)
+        return fitting.fits([scales.Scale(*each) for each in others], self.fit.shortlist)
 
     @cached_property
-    def statistic(self) -> tuple[float, int]:
-        """That of the test of isotropy, with its degrees of freedom."""
+    def whole_score(self) -> Score:
+        """That of the test of isotropy."""
         model, z = self.fit.model, self.fit.scale.z
         if len(self.indices) == 1:
-            found = score.score_of(self._spectra()[0], model, z)
-        else:
-            found = self._score(model, z)
-        return found.statistic(model, self.fit.is_bent)
+            return score.score_of(self._spectra[0], model, z)
+        return self._score(model, z)
 
-    def _score(self, model: Model, z: np.ndarray, *, refits_nugget: bool = False) -> score.Score:
+    @property
+    def statistic(self) -> tuple[float, int]:
+        """That of the test of isotropy, with its degrees of freedom."""
+        return self.whole_score.statistic(self.fit.model, self.fit.is_bent)
+
+    def score_at(self, index: np.ndarray) -> Score:
+        """That of some sites alone, under the model of them all."""
+        return replace(self, indices=[index])._score(self.fit.model, self.fit.scale.z)
+
+    def _score(self, model: Model, z: np.ndarray, *, refits_nugget: bool = False) -> Score:
         scores = []
         for patch, index in zip(self._patches(self.indices), self.indices, strict=True):
             spectra = Spectra(patch, [model[:2]])
@@ -169,7 +185,7 @@ def _require_few_ties(points: np.ndarray, values: np.ndarray, covariates: np.nda
             "anisotropy. It needs values without such a floor or ceiling, or a region without it."
         )
     centred = values - values.mean()
-    trend = centred @ Patch(points, covariates).regressors
+    trend = centred @ patch_of(points, covariates).regressors
     if trend @ trend > STRONG_TREND * (centred @ centred):
         raise simstudy.Declined(
             f"{tied}, as at a limit of detection, and the strong trend would then pass for anisotropy. "

@@ -1,6 +1,5 @@
 """`planar_isotropy` for a reader: in words, and as variograms."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ def explain(result: simstudy.Result, *, is_mapped: bool) -> str:
     sentences.append("A linear trend was taken out.")
     if is_mapped:
         sentences.append("Directions are those on a stereographic map about the sites' centre.")
-    return textwrap.fill(" ".join(sentences), 100)
+    return " ".join(sentences)
 
 
 def _ratios(low: float, high: float) -> str:

@@ -9,19 +9,17 @@ import numpy as np
 import scipy
 
 import simstudy
-from simstudy.toolkit import option, require
+from simstudy.toolkit import require
 from simstudy_planar.methods import assumptions
 from simstudy_planar.numerics import bootstrap, scattered
 from simstudy_planar.points import FittedPoints
 from simstudy_spatial.data.assumptions import MOST_DISTORTION, distortions
 from simstudy_spatial.data.field import Field, GridDesign, GridField
-from simstudy_spatial.data.grid import unit_vectors
+from simstudy_spatial.data.maps import mapped
 from simstudy_spatial.data.points import PointDesign
-from simstudy_spatial.numerics.covariances import EARTH_RADIUS
 from simstudy_spatial.numerics.variances import quadratic_form
 
 FEWEST_SITES = 30
-MOST_DEGREES = 25  # from a region's centre, within which a map's scale varies by 5%
 _UNIT_LAGS = np.array([[1.0, 0], [0, 1], [1, 1], [-1, 1]])
 
 
@@ -58,7 +56,7 @@ def _sites(
         len(index) >= fewest,
         f"it needs {fewest} sites with a value, and has {len(index)}.",
     )
-    points = _mapped(y[index], x[index]) if spherical else np.column_stack([x[index], y[index]])
+    points = mapped(y[index], x[index]) if spherical else np.column_stack([x[index], y[index]])
     values = data.series(index)[0]
     order = np.lexsort((values, *points.T))
     columns = np.reshape([each.series(index)[0] for each in covariates], (-1, len(index))).T
@@ -71,23 +69,6 @@ def require_one_field(design: GridDesign | PointDesign) -> None:
         design.times == 1,
         f"it takes one field, and there are {design.times} time steps. Pick one, or use cov_isotropy.",
     )
-
-
-def _mapped(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """The stereographic map, which keeps angles, with x to the east at its centre."""
-    vectors = unit_vectors(lat, lon)
-    centre = vectors.mean(axis=0)
-    centre /= np.linalg.norm(centre) or 1
-    heights = vectors @ centre
-    require(
-        heights.min() > np.cos(np.radians(MOST_DEGREES)),
-        f"it needs a plane, and the sites reach more than {MOST_DEGREES}° from their centre. Choose a "
-        f"smaller region with {option('select', 'lat=40:60,lon=0:30', python='an index')}.",
-    )
-    turn = np.arctan2(centre[1], centre[0])
-    east = np.array([-np.sin(turn), np.cos(turn), 0])
-    axes = np.column_stack([east, np.cross(centre, east)])
-    return np.asarray(2 * EARTH_RADIUS * vectors @ axes / (1 + heights[:, None]))
 
 
 def spacing_of(points: np.ndarray) -> float:

@@ -9,6 +9,8 @@ import scipy
 SMOOTHNESSES = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.5)
 # In the place of a smoothness, this stands for a hole effect: the correlation J₀, slightly damped.
 WAVE, WAVE_DAMPING = 0.0, 1 / 20
+WAVE_ON_GLOBE = -1.0  # sin(h)/h, since J₀ of a chord is no covariance
+WAVES = WAVE, WAVE_ON_GLOBE
 NUGGETS = np.geomspace(1e-8, 4, 20)  # in units of the sill
 
 
@@ -39,17 +41,18 @@ def _matern(u: np.ndarray, nu: float) -> tuple[np.ndarray, np.ndarray]:
 
 def with_slope(h: np.ndarray, smoothness: float) -> tuple[np.ndarray, np.ndarray]:
     """The correlation at distances h in units of the range, and its derivative by log(range)."""
-    if smoothness != WAVE:
+    if smoothness not in WAVES:
         return _matern(np.sqrt(2 * smoothness) * h, smoothness)
-    damping = np.exp(-WAVE_DAMPING * h)
-    value = scipy.special.j0(h) * damping
-    return value, h * (scipy.special.j1(h) * damping + WAVE_DAMPING * value)
+    value, damping = correlation(h, smoothness), np.exp(-WAVE_DAMPING * h)
+    falling = h * scipy.special.j1(h) if smoothness == WAVE else np.sinc(h / np.pi) - np.cos(h)
+    return value, falling * damping + h * WAVE_DAMPING * value
 
 
 def correlation(h: np.ndarray, smoothness: float) -> np.ndarray:
-    """The correlation at distances h in units of the range. ν is a multiple of ½, or `WAVE`."""
-    if smoothness == WAVE:
-        return np.asarray(scipy.special.j0(h) * np.exp(-WAVE_DAMPING * h))
+    """The correlation at distances h in units of the range. ν is a multiple of ½, or one of `WAVES`."""
+    if smoothness in WAVES:
+        wave = scipy.special.j0(h) if smoothness == WAVE else np.sinc(h / np.pi)
+        return np.asarray(wave * np.exp(-WAVE_DAMPING * h))
     return with_slope(h, smoothness)[0]
 
 
@@ -58,7 +61,7 @@ def by_smoothness(h: np.ndarray, smoothness: float) -> list[np.ndarray]:
 
     These are exact correlations, since whitening would magnify the error of any interpolation.
     """
-    if smoothness == WAVE:
-        return [h * correlation(h, WAVE)]  # its damping
+    if smoothness in WAVES:
+        return [h * correlation(h, smoothness)]  # its damping
     own = correlation(h, smoothness)
     return [correlation(h, nu) - own for nu in (smoothness - 0.5, smoothness + 0.5) if nu > 0]

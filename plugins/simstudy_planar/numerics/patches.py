@@ -4,10 +4,12 @@ import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy
 
+from simstudy_planar.numerics import matern
 from simstudy_spatial.numerics.scores import span_of
 
 MOST_IN_ONE, MOST_IN_A_PATCH = 400, 280  # sites
@@ -53,11 +55,17 @@ class Patch:
 
     points: np.ndarray
     covariates: np.ndarray  # (site, covariate)
+    wave: ClassVar[float] = matern.WAVE
+
+    @property
+    def trend(self) -> np.ndarray:
+        """The columns of the trend that is taken out."""
+        return self.points
 
     @cached_property
     def regressors(self) -> np.ndarray:
-        """An orthonormal basis of a constant, the coordinates and the covariates."""
-        columns = np.column_stack([self.points, self.covariates])
+        """An orthonormal basis of a constant, the trend and the covariates."""
+        columns = np.column_stack([self.trend, self.covariates])
         centred = columns - columns.mean(axis=0)
         varies = np.linalg.norm(centred, axis=0) > 1e-12 * np.linalg.norm(columns, axis=0)
         return span_of(np.column_stack([np.ones(len(columns)), centred[:, varies]]))
@@ -79,9 +87,68 @@ class Patch:
         """For each pair of sites i < j."""
         return np.asarray(np.abs(self.steps))
 
+    @cached_property
+    def directions(self) -> np.ndarray:
+        """For each pair, how the two kinds of stretch bear on it, as a complex number: e^(2iθ)."""
+        return np.asarray((self.steps / np.where(self.distance > 0, self.distance, 1)) ** 2)
+
+    def stretched(self, a: float, b: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each pair's squared distance once the stretch (a, b) is undone, and its derivatives by both."""
+        r = max(np.hypot(a, b), 1e-6)
+        squares, doubled = self.distance**2, self.steps**2
+        along, share = a * doubled.real + b * doubled.imag, np.sinh(r) / r
+        radial = share * squares - (np.cosh(r) - share) / r**2 * along
+        undone = np.maximum(np.cosh(r) * squares - share * along, 0)
+        return undone, a * radial - share * doubled.real, b * radial - share * doubled.imag
+
     def matrix(self, of_distance: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """A function of the distance, for all the sites with each other: (site, site)."""
         return symmetric(of_distance(self.distance), float(of_distance(np.zeros(1))[0]))
+
+
+class GlobePatch(Patch):
+    """Sites on the unit sphere, (site, 3), with chords as their distances. z is the polar axis."""
+
+    wave: ClassVar[float] = matern.WAVE_ON_GLOBE
+
+    @property
+    def trend(self) -> np.ndarray:
+        """Linear in the three coordinates, and a quartic in z for the zonal mean."""
+        z = self.points[:, 2] - self.points[:, 2].mean()
+        return np.column_stack([self.points, z**2, z**3, z**4])
+
+    @cached_property
+    def distance(self) -> np.ndarray:
+        """For each pair of sites i < j."""
+        return np.asarray(scipy.spatial.distance.pdist(self.points))
+
+    @cached_property
+    def _rises(self) -> np.ndarray:
+        first, second = pairs_of(len(self.points))
+        return np.asarray(self.points[first, 2] - self.points[second, 2])
+
+    @cached_property
+    def directions(self) -> np.ndarray:
+        """A stretch along the polar axis, and as the imaginary part a twist about it.
+
+        Both are smooth in the two sites, as bearings are not. They are positive for a longer reach
+        north–south, and northeast–southwest.
+        """
+        (x, y), (first, second) = self.points.T[:2], pairs_of(len(self.points))
+        eastwards = x[second] * y[first] - y[second] * x[first]
+        squares = np.where(self.distance > 0, self.distance, 1) ** 2
+        return np.asarray(self._rises * (self._rises + 1j * eastwards) / squares)
+
+    def stretched(self, a: float, b: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As on the plane, a is the log of the reach east–west over that north–south. b does nothing."""
+        upright = np.exp(a) * self._rises**2
+        level = np.exp(-a) * np.maximum(self.distance**2 - self._rises**2, 0)
+        return upright + level, upright - level, np.zeros(len(level))
+
+
+def patch_of(points: np.ndarray, covariates: np.ndarray) -> Patch:
+    """On the plane, or for points of three dimensions on the globe."""
+    return (GlobePatch if points.shape[1] == 3 else Patch)(points, covariates)
 
 
 @functools.lru_cache(maxsize=4)

@@ -48,7 +48,7 @@ class Score(NamedTuple):
         else:
             is_regional = is_bent or on_map > CLUMPED_ON_MAP
             is_beyond = model.smoothness == SMOOTHEST and model.nugget < NEARLY_NO_NOISE
-            is_wave = model.smoothness == matern.WAVE
+            is_wave = model.smoothness in matern.WAVES
             is_spectral = is_bent or is_beyond or is_wave or in_spectrum > CLUMPED_IN_SPECTRUM
         if is_regional:
             found = min(found, sandwich_statistic(self.g, self.regional)[0])
@@ -106,7 +106,7 @@ def _contrasts(spectra: Spectra, model: Model, maker: np.ndarray, basis: np.ndar
         return np.asarray((maker @ symmetric(of_pairs) @ maker.T)[pairs])
 
     by_range = [matern.with_slope(multiple * h, nu)[1] for multiple in (1, 2, 0.5)]
-    turned = by_range[0] * (patch.steps / np.where(h > 0, patch.distance, 1)) ** 2
+    turned = by_range[0] * patch.directions
     waves = np.array([whitened(turned.real), whitened(turned.imag)])
     by_nugget, by_sill = (maker @ maker.T)[pairs], (basis @ basis.T)[pairs]
     errors = np.array([*map(whitened, by_range + matern.by_smoothness(h, nu)), by_nugget, by_sill])

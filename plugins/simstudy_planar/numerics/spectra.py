@@ -27,7 +27,7 @@ def shapes_for(patches: Sequence[Patch]) -> list[Shape]:
     diameter = np.median([patch.distance.max() for patch in patches])
     ranges = np.geomspace(shortest, diameter, RANGES).tolist()
     waves = np.geomspace(SHORTEST_WAVE * shortest, diameter / 4, WAVES).tolist()
-    return [*itertools.product(matern.SMOOTHNESSES, ranges), *((matern.WAVE, r) for r in waves)]
+    return [*itertools.product(matern.SMOOTHNESSES, ranges), *((patches[0].wave, r) for r in waves)]
 
 
 class Whitening(NamedTuple):
@@ -91,5 +91,5 @@ def deviances(
 ) -> np.ndarray:
     """(shape, nugget, column), summed over the patches, whose values are (site, column)."""
     tables = [each.deviances(z, among) for each, z in zip(spectra, columns, strict=True)]
-    is_wave = np.array([spectra[0].shapes[shape][0] == matern.WAVE for shape in among])
+    is_wave = np.array([spectra[0].shapes[shape][0] in matern.WAVES for shape in among])
     return np.asarray(np.sum(tables, axis=0) + WAVE_HANDICAP * is_wave[:, None, None])

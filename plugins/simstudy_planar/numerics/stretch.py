@@ -27,31 +27,25 @@ def undone_by(matrix: np.ndarray) -> np.ndarray:
     return np.asarray(-(vectors * np.log(sizes) @ vectors.T)[0])
 
 
-def _covariance(
+def covariance_of(
     patch: Patch, theta: np.ndarray, smoothness: float
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Σ, and its derivative by each of a, b, the log of the range and the log of the nugget."""
     a, b, log_range, log_nugget = theta
-    r = max(np.hypot(a, b), 1e-6)
-    squares, doubled = patch.distance**2, patch.steps**2
-    along, share = a * doubled.real + b * doubled.imag, np.sinh(r) / r
-    stretched = np.maximum(np.cosh(r) * squares - share * along, 0)  # the squared distance
+    stretched, *slopes = patch.stretched(a, b)  # the squared distances
     correlation, by_range = with_slope(np.sqrt(stretched) / np.exp(log_range), smoothness)
-    by_square = -by_range / (2 * np.where(stretched > 0, stretched, 1))
-    radial = share * squares - (np.cosh(r) - share) / r**2 * along
-    by_a = by_square * (a * radial - share * doubled.real)
-    by_b = by_square * (b * radial - share * doubled.imag)
+    by_a, by_b = slopes * (-by_range / (2 * np.where(stretched > 0, stretched, 1)))
     nugget = np.exp(log_nugget) * np.eye(len(patch.points))
     return symmetric(correlation, 1) + nugget, [*map(symmetric, (by_a, by_b, by_range)), nugget]
 
 
-def _projection(patch: Patch, covariance: np.ndarray) -> tuple[np.ndarray, float]:
+def projection_of(regressors: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, float]:
     """P = Σ⁻¹ less its part along the regressors, and the log determinants."""
     factor = scipy.linalg.cho_factor(covariance, check_finite=False)
     inverse = np.triu(scipy.linalg.lapack.dpotri(factor[0])[0])
     inverse += np.triu(inverse, 1).T
-    weighted = inverse @ patch.regressors
-    gram = patch.regressors.T @ weighted
+    weighted = inverse @ regressors
+    gram = regressors.T @ weighted
     log_det = 2 * np.log(np.diag(factor[0])).sum() + np.linalg.slogdet(gram)[1]
     return inverse - weighted @ np.linalg.solve(gram, weighted.T), float(log_det)
 
@@ -62,8 +56,8 @@ def deviance(
     """−2 times the restricted log-likelihood at the best variances, and its gradient."""
     total, gradient = 0.0, np.zeros(4)
     for patch, z in zip(patches, values, strict=True):
-        covariance, derivatives = _covariance(patch, theta, smoothness)
-        projection, log_det = _projection(patch, covariance)
+        covariance, derivatives = covariance_of(patch, theta, smoothness)
+        projection, log_det = projection_of(patch.regressors, covariance)
         z = z - patch.regressors @ (z @ patch.regressors)
         u, freedom = projection @ z, patch.freedom
         total += freedom * np.log(z @ u) + log_det

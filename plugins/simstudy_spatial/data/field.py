@@ -73,6 +73,8 @@ def filled(values: ArrayLike, fills: Sequence[float] = ()) -> np.ndarray:
 
 F = TypeVar("F", bound="Field")
 
+FEWEST_SAMPLES = 600  # of one field, for a grid of 12 × 12 cells with four in each
+
 
 class Field(simstudy.Data, ABC):
     """Values at places over time: the base class of `GridField` and `PointField`.
@@ -97,6 +99,7 @@ class Field(simstudy.Data, ABC):
     has_instruments = False  # whether each place is a station, with a noise and a gain of its own
     doubt: Doubt | None = None  # if the positions may be no distances
     fills: Sequence[float] = ()  # the marks for missing values that the user has declared
+    transform: str | None = None  # that the reader has applied to the values
     is_screened = False
 
     def as_grid(self) -> GridField:
@@ -109,7 +112,7 @@ class Field(simstudy.Data, ABC):
 
     def _like(self, other: F) -> F:
         """Another field, given all that is known of this one but its values."""
-        for name in ("located", "has_instruments", "doubt", "fills", "covariates"):
+        for name in ("located", "has_instruments", "doubt", "fills", "covariates", "transform"):
             if name in vars(self):
                 setattr(other, name, getattr(self, name))
         return other
@@ -284,7 +287,14 @@ class GridField(Field):
         value = super().adopt(value)
         if isinstance(value, Field) and not isinstance(value, GridField):
             y, x, _ = value.places()
-            size = f"{float(f'{np.sqrt(4 * np.ptp(y) * np.ptp(x) / len(y)) or 1:.1g}'):g}"
+            # With four samples to a cell, few cells are empty.
+            require(
+                value.times > 1 or len(y) >= FEWEST_SAMPLES,
+                f"{len(y):,} scattered samples are too few. A grid that is laid over them needs "
+                f"{FEWEST_SAMPLES} or more, so these data allow no test that takes a grid, and none of "
+                "stationarity.",
+            )
+            size = f"{float(f'{np.sqrt(4 * np.ptp(y) * np.ptp(x) / len(y)) or 1:.2g}'):g}"
             raise simstudy.UsageError(
                 f"The {len(y):,} places do not lie on a grid. To average stations within grid "
                 f"cells, add --cell {size} to the command, or call bin_stations in Python. The size "

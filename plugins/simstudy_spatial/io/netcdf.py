@@ -43,6 +43,7 @@ class Found:
     notes: list[str] = field(default_factory=list)
     last_time: str = ""
     are_polygons: bool = False
+    is_factor: bool = False  # whether its values are the codes of names
     has_lengths: bool = False  # whether the file says that planar positions are lengths
     counts_cells: bool = False  # whether they are only numbers of rows and columns
     flags: dict[str, str] = field(default_factory=dict)  # the var and layer, if they were not given

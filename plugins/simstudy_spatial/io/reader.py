@@ -1,11 +1,12 @@
 """The reader of gridded data for `simstudy apply`."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,9 +22,11 @@ from simstudy_spatial.io.netcdf import Found, Wanted, field_in
 from simstudy_spatial.numerics import cycles
 
 MOST_LAYERS = 8  # that are all read, to see which of them hold a field
+MOST_LEVELS = 500  # of a factor
 CRS_HELP = (
     "the coordinate system, if the file lacks it: EPSG:4326 for degrees, or plane for lengths"
 )
+TRANSFORM_HELP = "sqrt or log, taken of the values before anything is removed"
 SPACING_HELP = "the distances between columns and between rows, if the positions only number them"
 
 
@@ -68,13 +71,22 @@ class GridReader(simstudy.Reader):
     stations: str | None = flag("a file with the stations' positions, if the table has none")
     crs: str | None = flag(CRS_HELP)
     covariates: str | None = flag(
-        "variables whose effects planar_isotropy takes out, such as elev,dist"
+        "effects to take out of one field, such as elev,variety. Names are a factor, and so is C(block)"
     )
     stations_layer: str | None = flag("the stations' table or sheet, if their file has several")
     spacing: str | None = flag(SPACING_HELP)
+    transform: Literal["sqrt", "log"] | None = flag(TRANSFORM_HELP)
 
     def read(self, paths: Sequence[Path]) -> simstudy.Reading:
         """The field, after the steps in `remove`."""
+        for path in paths:
+            require(
+                path.suffix.lower() not in (".npy", ".npz"),
+                f"{path} is in NumPy's format, which does not say where its values lie, or which way is "
+                "north. In Python, give the array with its rows' y and its columns' x: "
+                "simstudy.apply('planar_isotropy', simstudy_spatial.GridField(array, y, x, "
+                "spherical=False)).",
+            )
         try:
             found = self._field(paths, self.var)
         except simstudy.UsageError as error:
@@ -92,8 +104,13 @@ class GridReader(simstudy.Reader):
             )
             data.second, notes = other, [*notes, second.notes[-1]]
         if self.covariates:
-            data.covariates = tuple(self._covariate(paths, n, data) for n in self._covariate_names)
-            notes.append(f"Covariates: {self.covariates}.")
+            effects = {name: self._covariate(paths, name, data) for name in self._covariate_names}
+            data.covariates = tuple(each for own in effects.values() for each in own)
+            named = [
+                n + f" (a factor with {len(own) + 1} levels)" * (len(own) > 1)
+                for n, own in effects.items()
+            ]
+            notes.append(f"Covariates: {', '.join(named)}.")
         missing = data.places()[2]
         require(missing.min() < data.times, "The field has no values: all are missing.")
         data = data.screened()
@@ -106,7 +123,13 @@ class GridReader(simstudy.Reader):
             notes.append(
                 f"{incomplete:,} {kind} have missing values, {always:,} of them at all times."
             )
+        if self.transform:
+            data = transformed(data, self.transform)
+            notes.append(
+                f"Took the {'logarithm' if self.transform == 'log' else 'square root'} of the values."
+            )
         data = self._without_means(data, notes)
+        data.transform = self.transform
         recommended, reason = self._recommended(data, found)
         return simstudy.Reading(data, notes, recommended=recommended, reason=reason)
 
@@ -128,13 +151,30 @@ class GridReader(simstudy.Reader):
         notes.append(f"Removed {done}{'' if self.remove else ' (the default; see --remove)'}.")
         return removal.remove(data, steps, period=periods)
 
-    def _covariate(self, paths: Sequence[Path], name: str, data: Field) -> Field:
-        other: Field = self._field(paths, name).data
+    def _covariate(self, paths: Sequence[Path], name: str, data: Field) -> list[Field]:
+        """The variable itself, or for a factor an indicator of each level but the first."""
+        found = self._field(paths, name)
+        other: Field = found.data
         require(
             other.times == 1 and all(map(np.array_equal, other.places()[:2], data.places()[:2])),
             f"The covariate {name} must be one field on the same places. Leave out rows that lack it.",
         )
-        return other
+        if not (found.is_factor or name in self._marked_factors):
+            return [other]
+        grid, codes = other.as_grid(), other.series(np.flatnonzero(other.places()[2] == 0))
+        levels = np.unique(codes)
+        require(
+            len(levels) <= min(codes.size / 2, MOST_LEVELS) and not self.cell,
+            f"As a factor, {name} has {len(levels):,} levels at {codes.size:,} places. It needs two "
+            f"places or more for each of at most {MOST_LEVELS} levels, and no --cell.",
+        )
+
+        def indicator(level: float) -> Field:
+            return other.with_values_of(
+                grid.mapped(lambda values, _: (values == level) + 0 * values)
+            )
+
+        return list(map(indicator, levels[1:]))
 
     def _recommended(self, data: Any, found: Found) -> advice.Advice:
         """The test for these data, and the reason for it."""
@@ -143,14 +183,19 @@ class GridReader(simstudy.Reader):
         if not (found.are_polygons and variable and data.times == 1 and not any(only_for_fields)):
             step = selecting.joined(self.select, found.last_time) if found.last_time else ""
             return advice.for_field(data, step)
-        changes, reason = advice.for_polygons(variable, self._covariate_names)
+        changes, reason = advice.for_polygons(variable, self._covariate_names, self._marked_factors)
         # The areas are read anew, without this reading's notes.
         chosen = "" if self.var else f" {variable} is the only plausible variable."
         return found.flags | changes, reason + chosen
 
     @property
     def _covariate_names(self) -> list[str]:
-        return [name.strip() for name in (self.covariates or "").split(",") if name]
+        names = (name.strip() for name in (self.covariates or "").split(",") if name)
+        return [re.sub(r"^C\((.*)\)$", r"\1", name) for name in names]
+
+    @property
+    def _marked_factors(self) -> list[str]:
+        return re.findall(r"\bC\((.*?)\)", self.covariates or "")
 
     def _field(self, paths: Sequence[Path], var: str | None) -> Found:
         from simstudy_spatial.io.gridtables import Layout
@@ -254,7 +299,14 @@ class GridReader(simstudy.Reader):
         return found
 
     def _from_table(self, path: Path, layout: Any) -> Found:
-        from simstudy_spatial.io import gridtables, months, stationtables, tables, timecolumns
+        from simstudy_spatial.io import (
+            columns,
+            gridtables,
+            months,
+            stationtables,
+            tables,
+            timecolumns,
+        )
 
         table, are_polygons = tables.read_table(path, self.layer), False
         how_read = list(table.notes)
@@ -272,6 +324,15 @@ class GridReader(simstudy.Reader):
             table = tables.with_centres(table, None, self.crs)
         if not (layout.var or layout.time) and (monthly := months.in_rows(table, layout.fills)):
             table, layout = monthly, dataclasses.replace(layout, var="values")
+        column = (
+            columns.find(table.frame, layout.var) if layout.var in self._covariate_names else None
+        )
+        is_factor = column is not None and not columns.is_numeric(table.frame[column])
+        if is_factor:
+            codes = table.frame[column].factorize(sort=True)[0]
+            table = dataclasses.replace(
+                table, frame=table.frame.assign(**{str(column): np.where(codes < 0, np.nan, codes)})
+            )
         try:
             found = gridtables.field_from(table, layout, selecting.parse(self.select))
         except simstudy.UsageError as error:
@@ -282,8 +343,33 @@ class GridReader(simstudy.Reader):
             # What the user wants to test may be just what was left out.
             error.args = (" ".join([str(error), *how_read]),)
             raise
-        found.are_polygons = are_polygons
+        found.are_polygons, found.is_factor = are_polygons, is_factor
         return found
+
+
+def transformed(data: Field, name: str) -> Field:
+    """The field with the square root or the logarithm of each value."""
+
+    def change(values: np.ndarray, _: object) -> np.ndarray:
+        is_outside = values <= 0 if name == "log" else values < 0
+        other = (
+            "sqrt, which takes zeros"
+            if name == "log" and not (values < 0).any()
+            else "no transform"
+        )
+        require(
+            not is_outside.any(),
+            f"--transform {name} cannot take a value of {np.nanmin(values, initial=0):g}. Use {other}.",
+        )
+        return np.asarray(getattr(np, name)(values))
+
+    require(
+        getattr(data, "second", None) is None,
+        "--transform does not go with --second. Leave one out.",
+    )
+    changed = data.with_values_of(data.as_grid().mapped(change))
+    changed.is_screened = True
+    return changed
 
 
 def numbers(name: str, text: str | None) -> tuple[float, ...]:
