@@ -4,14 +4,17 @@ BIN := $(VENV)/bin
 # rpy2 can be installed only where R is.
 WITH_R := $(shell command -v R >/dev/null && echo ,r)
 
-.PHONY: study test lint docs lowest installs reproduce benchmarks constraints
+.PHONY: study test test-all lint docs lowest installs reproduce benchmarks constraints
 
 study: $(VENV)/installed
 	$(BIN)/simstudy run -m generator=sphere_axial generator.psi=0,0.1,0.2 \
 		test=sh_eigenvalue 'test.degree=[5,10]' replicates=1000 out=results/axial
 
 test: $(VENV)/installed
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m 'not slow'
+
+test-all: test
+	$(BIN)/pytest -n auto -m slow
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

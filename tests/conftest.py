@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -74,3 +75,27 @@ def columbus():
     import libpysal
 
     return tuple(libpysal.examples.get_path(f"columbus.{kind}") for kind in ("shp", "gal"))
+
+
+@pytest.fixture
+def drawn_in(monkeypatch):
+    """For a saved figure's file name, the number of values that each of its panels draws."""
+    from matplotlib.figure import Figure
+
+    counts, save = {}, Figure.savefig
+
+    def values_in(axes):
+        arrays = [line.get_xydata() for line in axes.lines]
+        arrays += [each.get_array() for each in (*axes.images, *axes.collections)]
+        arrays += [each.get_offsets()[1:] for each in axes.collections]
+        arrays += [path.vertices for each in axes.collections for path in each.get_paths()]
+        arrays += [[bar.get_height() for bar in axes.patches if hasattr(bar, "get_height")]]
+        return sum(np.ma.masked_invalid(each).count() for each in arrays if each is not None)
+
+    def saving(figure, path, **options):
+        panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>" and axes.axison]
+        counts[getattr(path, "name", str(path))] = np.array([values_in(axes) for axes in panels])
+        return save(figure, path, **options)
+
+    monkeypatch.setattr(Figure, "savefig", saving)
+    return counts.__getitem__

@@ -70,6 +70,6 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("name", "picture"), [("columbus", "columbus.png"), ("karhunen_loeve", "variograms.png")]
 )
-def test_examples_draw_their_pictures(name, picture):
+def test_examples_draw_their_pictures(drawn_in, name, picture):
     runpy.run_path(str(toy.ROOT / "examples" / f"{name}.py"))
-    assert Path(picture).stat().st_size > 10_000
+    assert drawn_in(picture).min() >= 4

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import geopandas
 import libpysal
 import numpy as np
@@ -95,7 +93,7 @@ def test_every_form_of_weights_follows_shuffled_rows(frame):
     assert found == pytest.approx([by_position] * 5, abs=1e-9)
 
 
-def test_apply_prints_the_table_and_both_tests(cli, columbus):
+def test_apply_prints_the_table_and_both_tests(drawn_in, cli, columbus):
     shown = cli(
         "apply",
         columbus[0],
@@ -113,7 +111,7 @@ def test_apply_prints_the_table_and_both_tests(cli, columbus):
     assert all(
         part in shown.out for part in ("ν = 0", "-179.3399", "0.035647", "2.82168", "bootstrap")
     )
-    assert Path("f.png").stat().st_size > 10_000
+    assert drawn_in("f.png").min() >= 4
 
 
 def test_a_sample_reads_back(cli):

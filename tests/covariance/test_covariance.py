@@ -272,10 +272,10 @@ def test_stations_from_a_table_need_no_binning(cli):
         ("hadcm3_tas_monthly_2031_2035.nc --period 12 test=cov_axial", 0.02, 0.7),
     ],
 )
-def test_real_fields(cli, real_data, words, low, high):
+def test_real_fields(drawn_in, cli, real_data, words, low, high):
     name, *rest = words.split()
     outcome = cli("apply", real_data / name, *rest, "--json", "--plot", "p.png")
     assert outcome.json["pvalue"] < 0.01
     assert low < outcome.json["details"]["anisotropic_share"] < high
     assert "A cycle" not in outcome.err
-    assert Path("p.png").stat().st_size > 20_000
+    assert drawn_in("p.png").min() >= 4

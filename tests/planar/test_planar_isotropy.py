@@ -1,7 +1,5 @@
 """`planar_isotropy`, and the check of `split_domain` about persistent records."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -171,7 +169,7 @@ def test_it_sees_a_stretch_in_a_hard_field():
     assert toy.run(field, "planar_isotropy", replicates=20).summary.rejection_rate[0] >= 0.8
 
 
-def test_from_the_command_line(cli):
+def test_from_the_command_line(drawn_in, cli):
     field = drawn(sites=70, stretch=3, covariate=1)
     table = {
         "x": 1e3 * field.lon,
@@ -184,7 +182,7 @@ def test_from_the_command_line(cli):
     shown = cli("apply", *words, "test=planar_isotropy", "--plot", "a.png")
     assert f"{statistic(field):.5g}"[:5] in shown.out
     assert "times as far (95% interval" in shown.out
-    assert Path("a.png").stat().st_size > 10_000
+    assert drawn_in("a.png").min() >= 4
     assert "ignores the covariates" in cli("apply", *words, "test=maity_isotropy").out
     assert cli("calibrate", *words, "test=planar_isotropy", "replicates=20", "n_jobs=1").status == 0
 

@@ -120,7 +120,7 @@ def test_configs_give_the_same_points(cli):
         assert simstudy.load(out).cells == expected
 
 
-def test_a_surface_follows_the_power_of_the_t_test(cli):
+def test_a_surface_follows_the_power_of_the_t_test(drawn_in, cli):
     design = {"n": between(5, 100, log=True), "shift": between(0.0, 0.6)}
     toy.run(known.normals, known.t_test, design=design, points=64, out="o")
     surface = simstudy.load("o").surface("rejection_rate")
@@ -139,7 +139,7 @@ def test_a_surface_follows_the_power_of_the_t_test(cli):
     assert "narrow spike" in cli("surface", "o", "--plot", "s.png").out
     (row,) = cli("surface", "o", "--at", "n=25", "--at", "shift=0.3", "--json").json
     assert row["estimate"] == pytest.approx(fit["estimate"][12])
-    assert Path("s.png").stat().st_size > 5000
+    assert drawn_in("s.png").min() >= 4
 
 
 def test_a_surface_tells_categories_apart():

@@ -114,7 +114,7 @@ def test_mistakes(options, message):
         )
 
 
-def test_the_command_takes_an_experiment(cli):
+def test_the_command_takes_an_experiment(drawn_in, cli):
     Path("e.yaml").write_text(
         "generator: normals\ntest: z\ndesign: {shift: 'between(-1.0, 0.25)'}\n'null': true\n"
     )
@@ -126,7 +126,7 @@ def test_the_command_takes_an_experiment(cli):
     )
     assert (found.json["scenario"], found.json["value"]) == (own.scenario, own.value)
     assert "100%" in found.err
-    assert np.log10(Path("w.png").stat().st_size) > 4
+    assert drawn_in("w.png").min() >= 4
 
 
 def test_a_thin_corner_among_eleven_factors_is_found():

@@ -339,7 +339,7 @@ def test_the_wheat_trial_is_a_lattice_in_any_order(cli, real_data, flags):
 
 
 @pytest.mark.parametrize("test", ["sh_eigenvalue", "split_domain"])
-def test_plots(cli, test):
+def test_plots(drawn_in, cli, test):
     array().to_netcdf("a.nc")
     assert cli("apply", "a.nc", f"test={test}", "--plot", "p.pdf").status == 0
-    assert Path("p.pdf").stat().st_size > 10_000
+    assert drawn_in("p.pdf").min() >= 4

@@ -121,6 +121,21 @@ def test_a_store_of_format_3_opens_whole():
     assert results.tidy()["seconds"].count() == 120
 
 
+def test_a_store_of_format_4_opens_whole():
+    """It has a stopped bootstrap, one at warp speed, draws, a family and a text metric."""
+    source = FORMAT_1.with_name("format_4")
+    results = simstudy.load(shutil.copytree(source, "old"))
+    for name in ("summary", "measures"):
+        written, ours = pd.read_parquet(source / f"{name}.parquet"), getattr(results, name)
+        written = written.drop(columns=["caution", "cautions"], errors="ignore")
+        assert_frame_equal(
+            ours[written.columns].fillna(pd.NA), written.fillna(pd.NA), check_dtype=False
+        )
+    counts = results.tidy()[["resamples", "rank", "hypotheses", "false_discoveries"]].count()
+    assert list(counts) == [240, 120, 120, 60]
+    assert {"stop=early", "stop=late"} <= set(results.measures["estimand"])
+
+
 @pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_an_older_store_is_migrated_whole_at_its_first_write(version, is_killed, monkeypatch):
