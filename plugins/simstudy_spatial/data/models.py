@@ -48,8 +48,8 @@ def model_of(
     }
 
 
-def _number(value: float) -> str:
-    return f"{float(f'{value:.4g}'):g}"
+def _number(value: float, digits: int = 4) -> str:
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def in_words(model: Mapping[str, Any]) -> str:
@@ -65,7 +65,7 @@ def in_words(model: Mapping[str, Any]) -> str:
     )
     return (
         f"Model of the {values}: Matérn with smoothness {model['smoothness']:g}, {reach}, sill "
-        f"{_number(model['sill'])} and nugget {model['nugget']:.2g}."
+        f"{_number(model['sill'])} and nugget {_number(model['nugget'], 2)}."
     )
 
 
