@@ -7,7 +7,8 @@ import numpy as np
 from measure import command, show
 
 import simstudy
-from simstudy.run.stopping import Z95, checkpoints
+from simstudy.run.intervals import Z95
+from simstudy.run.stopping import checkpoints
 from simstudy.study.study import Settings
 from twins import stopping
 

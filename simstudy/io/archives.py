@@ -16,11 +16,12 @@ from typing import Any
 
 from simstudy.errors import UsageError, listing, require
 from simstudy.io import limits
+from simstudy.io.kinds import KINDS
 
 MAX_BYTES = 20 * 10**9
 _OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _FIRST_BYTES = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ": ".xz"}
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".parquet", ".dta", ".rds", ".rda", ".rdata")
+_TEXT = (".csv", ".tsv", ".tab", ".txt")
 # What comes beside the data in a download.
 _BESIDE = r"(?i)(^|/)(\.|readme|licen[cs]e|provenance)[^/]*$|\.(pdf|png|html|xml|md)$|/$"
 
@@ -157,7 +158,7 @@ def _copy(source: Any, name: str, archive: Path, is_table: bool) -> Path:
                     file.tell() + len(block) <= room,
                     f"{archive} holds more than {room / 1e9:.1f} GB. Unpack it where there is room.",
                 )
-                if is_table or target.suffix.lower() in _TABLES:
+                if is_table or target.suffix.lower() in (*_TEXT, *KINDS):
                     limits.require_small(archive, file.tell() + len(block))
                 file.write(block)
     except BaseException:

@@ -1,4 +1,4 @@
-"""The formats of tables. A new one gets a suffix in `KINDS`, and a branch in `read_as`."""
+"""Reading each of the formats in `kinds.KINDS`."""
 
 import zipfile
 from collections.abc import Sequence
@@ -15,13 +15,6 @@ from simstudy.io.delimited import from_text_file
 from simstudy.io.rtables import from_r
 from simstudy.io.stata import from_stata
 from simstudy.io.table import Table, chosen_layer
-
-KINDS = {
-    **dict.fromkeys((".xlsx", ".xlsm"), "Excel"),
-    **dict.fromkeys((".parquet", ".pq"), "Parquet"),
-    **dict.fromkeys((".rds", ".rda", ".rdata"), "R"),
-    ".dta": "Stata",
-}
 
 
 def read_as(kind: str, path: Path, layer: str | None, missing: Sequence[str]) -> Table:

@@ -8,6 +8,7 @@ from simstudy.errors import require
 from simstudy.io import limits
 from simstudy.io.archives import in_users_names, unpacked
 from simstudy.io.failures import reading_as
+from simstudy.io.kinds import KINDS
 from simstudy.io.table import Table as Table
 
 MISSING = ("", "na", "n/a", "nan", "null", "#n/a", ".", "-", "--")
@@ -40,7 +41,7 @@ def read_table(
     [{'n': 10, 'shift': 0.5}]
     """
     # Imported here, since every plugin loads this module, and pandas is slow to load.
-    from simstudy.io.formats import KINDS, read_as
+    from simstudy.io.formats import read_as
     from simstudy.io.totals import without_totals
 
     path = unpacked(Path(path).expanduser(), is_table=True)

@@ -12,7 +12,7 @@ from simstudy.report import drawing
 from simstudy.report.drawing import COLOURS, NOMINAL, Figure, Figures, fitted, pages, side_names
 from simstudy.results import custom, text, verdicts
 from simstudy.results.custom import Wanted
-from simstudy.results.measures import RATES
+from simstudy.results.measures import AROUND_ZERO, COVERAGES, RATES
 from simstudy.results.pairs import RATE
 from simstudy.results.selection import of_measures
 from simstudy.run.intervals import Z95, wilson
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from simstudy.results.results import Results
 
 MAP_ROWS, MAP_COLUMNS = 50, 16
-_AROUND_ZERO = ("bias", "relative_bias", "relative_se_error", "median_bias")
-_COVERAGES = ("coverage", "bias_eliminated_coverage")
 _WORDS = {
     "rmse": "RMSE",
     "mse": "MSE",
@@ -57,10 +55,10 @@ def values_of(results: Results, measures: Wanted, *, with_gaps: bool = False) ->
     low, high = np.where(is_share, wilson(shares * counts, counts), [low, high])
     is_rate |= is_share
     nominal = found["measure"].map(
-        dict.fromkeys(_AROUND_ZERO, 0.0)
+        dict.fromkeys(AROUND_ZERO, 0.0)
         | dict.fromkeys([RATE, "power", "fwer", "fdr"], results.level)
     )
-    nominal = nominal.mask(found["measure"].isin(_COVERAGES), found["confidence"])
+    nominal = nominal.mask(found["measure"].isin(COVERAGES), found["confidence"])
     table = found.assign(
         ci_low=np.where(is_rate, low, found["estimate"] - half),
         ci_high=np.where(is_rate, high, found["estimate"] + half),

@@ -176,6 +176,10 @@ RATES = (
     *OF_CELLS[:3],
 )
 
+# What an estimator should have of these is zero, or its intervals' confidence.
+AROUND_ZERO = ("bias", "relative_bias", "median_bias", "relative_se_error")
+COVERAGES = ("coverage", "bias_eliminated_coverage")
+
 # For each measure: the columns that a replicate needs in order to count, and how it is computed.
 MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
     "mean": (["value"], lambda s: average(s["value"])),
@@ -208,16 +212,16 @@ MEASURES: dict[str, tuple[list[str], Callable[[Sample], Value | None]]] = {
     "nonconvergence_rate": (["unconverged"], lambda s: _rate(s["unconverged"])),
     "seconds": (["seconds"], lambda s: average(s["seconds"])),
 }
-_OF_LIMITS = ("coverage", "bias_eliminated_coverage", "interval_width")
+_OF_LIMITS = (*COVERAGES, "interval_width")
 # Those that a table shows unless others are asked for.
 MAIN = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power", *OF_FAMILIES)
 
 
 def nominal_of(measure: str, level: float) -> float | None:
     """The value that a measure should have, where that is the same in every cell."""
-    if measure in ("coverage", "bias_eliminated_coverage"):
+    if measure in COVERAGES:
         return 1 - level
-    if measure in ("bias", "relative_bias", "median_bias", "relative_se_error"):
+    if measure in AROUND_ZERO:
         return 0.0
     return level if measure in ("size", "rejection_rate", "fwer", "fdr") else None
 

@@ -37,7 +37,7 @@ class Shipper:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._is_remote = bool(settings.address) and settings.backend == "dask"
+        self._is_remote = bool(settings.address) and settings.backend != "local"
         self._folder: Path | None = None
 
     @functools.cached_property

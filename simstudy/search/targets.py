@@ -23,10 +23,8 @@ from simstudy.study.truth import TRUTH_TERMS, kind_of_cell
 Worse = Literal["larger", "smaller", "farther"]  # the last is from zero
 _POWERS_OF_FAMILIES = ("any_power", "all_power", "mean_power")
 _WORSE: dict[str, Worse] = {
-    **dict.fromkeys(
-        ("power", "coverage", "bias_eliminated_coverage", *_POWERS_OF_FAMILIES), "smaller"
-    ),
-    **dict.fromkeys(("bias", "relative_bias", "median_bias", "relative_se_error"), "farther"),
+    **dict.fromkeys(("power", *_POWERS_OF_FAMILIES, *measures.COVERAGES), "smaller"),
+    **dict.fromkeys(measures.AROUND_ZERO, "farther"),
 }
 _OF_TESTS = ("size", "power", RATE)
 # Where more of a cell's replicates fail, the others say too little to solve for a measure.

@@ -105,13 +105,11 @@ def test_options_go_to_the_recommended_test(cli):
 
 
 def test_where_no_test_applies_no_other_question_is_answered(cli):
-    WRITERS["globe.csv"]("globe.csv")
     region()[:12].to_netcdf("short.nc")
-    for name, words in (("globe.csv", "No recommended test"), ("short.nc", "12 time steps")):
-        found = cli("apply", name)
-        assert found.refused(words)
-        assert not found.out
-        assert "split_domain" not in found.err
+    found = cli("apply", "short.nc")
+    assert found.refused("12 time steps")
+    assert not found.out
+    assert "split_domain" not in found.err
 
 
 def test_calibrate_takes_the_same_test(cli):

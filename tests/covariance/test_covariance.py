@@ -206,12 +206,17 @@ def test_the_axial_test_warns_of_time_scales_alone():
 
 
 @pytest.mark.parametrize(
-    "generator",
-    [HardField(time="ar", times=100), simstudy.create("sphere_axial", psi=0.5, ar1=True)],
+    ("generator", "fields"),
+    [
+        # Its draws on a grid depend on the processor's rounding, so 50 of them are too few.
+        (HardField(time="ar", times=100), 500),
+        (simstudy.create("sphere_axial", psi=0.5, ar1=True), 50),
+    ],
 )
-def test_fields_that_meet_the_assumptions_seldom_get_a_warning(generator):
+def test_fields_that_meet_the_assumptions_seldom_get_a_warning(generator, fields):
     test = simstudy.create("sh_omnibus")
-    assert sum(bool(test.check_assumptions(sample(generator, seed))) for seed in range(50)) <= 2
+    warned = [bool(test.check_assumptions(sample(generator, seed))) for seed in range(fields)]
+    assert np.mean(warned) <= 0.04
 
 
 def test_a_short_record_that_drifts_is_answered_with_caution(cli, real_data):

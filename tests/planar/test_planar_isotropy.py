@@ -40,7 +40,9 @@ def test_the_score_is_its_plain_twin(model):
 
 
 def test_the_model_has_the_least_restricted_deviance():
-    analysis = Analysis.of(drawn(sites=35, smoothness=1.5, nugget=0.05, covariate=1))
+    analysis = Analysis.of(
+        *with_covariates(drawn(sites=35, smoothness=1.5, nugget=0.05, covariate=1))
+    )
     (spectra,), z = analysis._spectra(), analysis.fit.scale.z
     distance = np.linalg.norm(analysis.points[:, None] - analysis.points, axis=2)
 
@@ -67,7 +69,7 @@ def test_newtons_method_finds_the_best_spline():
 @pytest.mark.parametrize("marginal", ["lognormal", "cubic", "share"])
 def test_the_scale_on_which_a_covariate_adds_is_found(sites, marginal):
     traits = {"sites": sites, "range": 0.2, "smoothness": 3, "covariate": 2}
-    z = Analysis.of(drawn(**traits, marginal=marginal)).fit.scale.z
+    z = Analysis.of(*with_covariates(drawn(**traits, marginal=marginal))).fit.scale.z
     true = with_covariates(drawn(**traits))[1]
     assert (
         1 - np.corrcoef(z, true)[0, 1] ** 2

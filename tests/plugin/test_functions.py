@@ -97,10 +97,15 @@ def test_a_wrong_signature_shows_the_right_one(generator, method, words):
         toy.run(generator, method)
 
 
-@pytest.mark.parametrize("value", [None, (1.0, 0.5), "0.5", np.array([0.1, 0.2]), {"a": "b"}])
+@pytest.mark.parametrize("value", [None, (1.0, 0.5), "0.5", {"a": object()}])
 def test_a_wrong_return_value_shows_the_right_ones(value):
     results = toy.run(normals, lambda data: value, replicates=3)
     assert "Return a p-value" in results.failures["message"].item()
+
+
+def test_a_bare_array_is_not_guessed_to_be_a_family():
+    results = toy.run(normals, lambda data: np.array([0.1, 0.2]), replicates=3)
+    assert "simstudy.Result(pvalue=" in results.failures["message"].item()
 
 
 def test_replay_solve_and_precision():

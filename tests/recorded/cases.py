@@ -31,6 +31,7 @@ SCATTERED = {"name": "plane_scattered", "sites": 150, "anisotropy": 2, "nugget":
 HARD = {"name": "hard_field", "sites": "stations", "stations": 20}
 AREAS = {"name": "hard_areas", "cells": 64}
 SITES = {"name": "hard_plane", "sites": 49, "nugget": 0.1}
+MAP = {"name": "hard_globe", "sites": 120, "nugget": 0.1}
 
 GENERATORS = [
     SPHERE | {"ar1": [False, True], "spectrum": ["power_law", "legendre_matern", "multiquadric"]},
@@ -52,6 +53,7 @@ GENERATORS = [
     AREAS | {"layout": ["uneven", "lattice"], "errors": ["heavy_tailed", "poisson"], "even": 0.2},
     SITES
     | {"layout": ["even", "clustered", "corner", "band", "grid"], "stretch": 2, "patchy": 0.3},
+    MAP | {"layout": ["even", "grid", "continents", "stations"], "stretch": 2, "zonal": 1},
 ]
 _HARMONIC = ("sh_eigenvalue", "sh_correlation", "sh_variance", "sh_omnibus", "sh_axial")
 _VARIANCES = ["cosine", "blocks", "overlapping_blocks"]
@@ -71,10 +73,11 @@ METHODS = [
     (VORONOI, {"name": "fd", "model": _MODELS, "statistic": ["lr", "score"]}),
     (VORONOI, {"name": "fd", "hypothesis": ["symmetry", "no_dependence"]}),
     (VORONOI, {"name": "fd", "shift_invariant": True}),
-    (VORONOI, {"name": "fd", "bootstrap": 19}),
-    (VORONOI, {"name": "fd", "bootstrap": 19, "resample": "wild"}),
+    (VORONOI, {"name": "fd", "bootstrap": 19, "stop": [False, True]}),
+    (VORONOI, {"name": "fd", "bootstrap": 19, "resample": "wild", "stop": False}),
     (VORONOI, {"name": "areal_isotropy", "odd": [False, True]}),
     (SITES | {"smoothness": [0.5, 2.5], "covariate": 1}, {"name": "planar_isotropy"}),
+    (MAP | {"layout": ["even", "grid"]}, {"name": "globe_isotropy"}),
     (HARD | {"noise": 0.3}, {"name": "cov_isotropy", "instruments": ["noise", "any"]}),
     (VORONOI, {"name": "qabe", "sectors": [2, 4], "angle": 30}),
     (VORONOI, {"name": "fd_coefficients", "model": _MODELS[:2]}),

@@ -40,9 +40,9 @@ def run(*study, **settings):
         )
 
 
-def of_tests(**settings):
-    """240 cells, with 40 null scenarios."""
-    design = {"n": [6, 8, 12, 20, 40], "shift": [0, 1], LONG: [0.25, 0.5, 1, 2], "ratio": [1, 3]}
+def of_tests(sizes=(6, 8, 12, 20, 40), **settings):
+    """48 cells for each size, with 8 null scenarios."""
+    design = {"n": list(sizes), "shift": [0, 1], LONG: [0.25, 0.5, 1, 2], "ratio": [1, 3]}
     tests = {"Student": student, "Welch": welch, "Timid": timid}
     return run(groups, tests, design=design, null="shift == 0", **settings)
 

@@ -53,6 +53,12 @@ def tests():
 
 
 @pytest.fixture(scope="module")
+def more_tests():
+    """Too many null scenarios for one figure."""
+    return studies.of_tests((6, 8, 12, 20, 30, 40))
+
+
+@pytest.fixture(scope="module")
 def estimators():
     return studies.of_estimators()
 
@@ -69,8 +75,8 @@ def points(page):
     return [y for trace in traces(page) for y in trace["y"] if y is not None]
 
 
-def test_the_report_opens_with_the_answer_and_hides_nothing(opened, tests):
-    page, sizes = opened(tests), tests.sizes()
+def test_the_report_opens_with_the_answer_and_hides_nothing(opened, more_tests):
+    page, sizes = opened(more_tests), more_tests.sizes()
     answer = page.locator("section").first
     assert "Student misses its level" in answer.inner_text()
     assert "Of those that hold, Welch has the most power" in answer.inner_text()
@@ -86,7 +92,7 @@ def test_the_report_opens_with_the_answer_and_hides_nothing(opened, tests):
         if each.startswith("Sizes")
     ]
     assert [int(each[1]) for each in pages] == list(range(1, int(pages[0][2]) + 1))
-    assert page.locator("#size tbody tr").count() == 40
+    assert page.locator("#size tbody tr").count() == 48
     boxes = "[...document.querySelectorAll('.scroll')].filter(box => box.offsetHeight)"
     assert page.evaluate(f"() => {boxes}.every(box => box.scrollHeight <= box.clientHeight + 1)")
 
@@ -216,8 +222,8 @@ def test_a_region_opens_as_a_scatter_of_all_its_cells(opened):
     assert len(results.plot("power").axes) == 3
 
 
-def test_pages_share_their_scale_and_wild_intervals_flatten_no_zip_plot(tests, estimators):
+def test_pages_share_their_scale_and_wild_intervals_flatten_no_zip_plot(more_tests, estimators):
     for kind in ("sizes", "lollipop"):
-        first, second = (tests.plot(kind, page=page).axes[0].get_xlim() for page in (1, 2))
+        first, second = (more_tests.plot(kind, page=page).axes[0].get_xlim() for page in (1, 2))
         assert first == second
     assert all(axes.get_xlim()[1] < 5 for axes in estimators.plot("zip").axes)

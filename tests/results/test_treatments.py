@@ -201,7 +201,7 @@ def test_drop_deletes_nothing(results, cli):
     [
         ("table o --measure coverage --percent --digits 1 --label n=5=small", "small"),
         ("table o --without wild --paired --fallback fragile sturdy", "replaced"),
-        ("table o --over n --measure bias", "mc_se"),
+        ("table o --over n --measure bias", "Averages of bias over"),
         ("table o --of importance --measure failure_rate", "share"),
         ("table o --measure own.py:large", "large"),
         ("describe o --format latex", "\\subsection*{Methods}"),

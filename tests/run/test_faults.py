@@ -23,7 +23,7 @@ SLOW = ["generator=normals", "test=coin", "test.pause=0.01", "replicates=900", "
 EAGER = """
 import signal, sys, toy
 from simstudy.cli.main import main
-from simstudy.engine import schedule
+from simstudy.run import schedule
 from simstudy.store import compacting, writer
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored

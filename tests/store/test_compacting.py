@@ -90,7 +90,7 @@ def test_a_store_of_format_1_keeps_its_format(monkeypatch):
 
 BUSY = """
 import sys, toy
-from simstudy.engine import schedule
+from simstudy.run import schedule
 from simstudy.store import compacting, writer
 writer.FLUSH_SECONDS, compacting.MOST_SMALL_FILES, schedule.MAX_TASK_ROWS = 0, 4, 5
 toy.run(tests=toy.Coin(0.002), replicates=900, out="o", shard=sys.argv[1])

@@ -160,7 +160,7 @@ def test_wording_running_the_path_and_the_process_do_not_count(tmp_path):
     reworded = fingerprint(tmp_path / "other.py", HELPERS.replace("words", "others"))
     assert not is_changed(before, reworded)
     program = (
-        "import json; from simstudy.plan.cells import code_of; from simstudy.plugin import registry; "
+        "import json; from simstudy.study.cells import code_of; from simstudy.plugin import registry; "
         "registry.load_file('mine.py'); print(json.dumps(code_of(registry.lookup('from_file')).parts))"
     )
     assert json.loads(subprocess.check_output([sys.executable, "-c", program])) == before
