@@ -12,7 +12,7 @@ published:
   replicates: 1000
   cells: mackinnon_table5.published.csv
   over: [generator.a, generator.b]
-  layout: {rows: [kind, test], columns: [n]}
+  layout: {rows: [kind, test], columns: [generator.n]}
 readings:
   - >-
     The numbers are second-hand. They were read from a picture in the replisims project's repository

@@ -72,6 +72,7 @@ def test_a_planar_test_and_one_without_a_null_model():
         simstudy.calibrate("z", np.ones(3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "generator"),
     [

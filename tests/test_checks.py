@@ -21,6 +21,7 @@ SHIPPED = [
 SPHERE = {"name": "sphere_isotropic", "n_lat": 14, "n_lon": 30, "times": 50, "max_degree": 12}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHIPPED)
 def test_every_shipped_plugin_passes(name):
     plugin = {"name": name} | ({"train": 60, "held_out": 20} if name == "kriging" else {})
@@ -84,6 +85,7 @@ def test_a_broken_plugin_fails_its_check(plugin, name, advice):
         check()
 
 
+@pytest.mark.slow
 def test_the_command(cli):
     good = cli("check", "t_test", "normal_sample", toy.T_TEST, "replicates=100", "n_jobs=1")
     assert (good.status, good.out.count(" ok\n")) == (0, 10)
@@ -91,6 +93,7 @@ def test_the_command(cli):
     assert cli("check", "z", "test.inflation=3", "generator=normals", "n_jobs=1").status == 1
 
 
+@pytest.mark.slow
 def test_one_broken_package_leaves_the_rest_standing():
     Path("bad-1.dist-info").mkdir()
     Path("bad-1.dist-info/METADATA").write_text("Name: bad\nVersion: 1\n")

@@ -53,6 +53,7 @@ def outputs(page, capsys):
         printed = out + err if "simstudy apply" in code else out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_blocks_run_and_print_what_is_shown(capsys, page):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

@@ -18,6 +18,7 @@ def assert_near(rows, expected):
     assert np.all(abs(rows["estimate"] - expected) <= toy.Z * rows["mc_se"]), rows
 
 
+@pytest.mark.slow
 def test_two_groups():
     summary = example("two_groups")["results"].summary
     cells = summary.query("method == 'Student' and `generator.sd2` == 1")
@@ -27,12 +28,14 @@ def test_two_groups():
     toy.assert_rate(cells["rejection_rate"], power, 20_000)
 
 
+@pytest.mark.slow
 def test_false_discoveries():
     found = example("false_discoveries")["results"].measures
     rates = found.query("measure == 'fdr'")
     assert_near(rates, 0.1 * rates["generator.nulls"] / 50)
 
 
+@pytest.mark.slow
 def test_wild_cluster_bootstrap():
     results = example("wild_cluster_bootstrap")["results"]
     sizes = results.sizes().set_index("method")
@@ -43,6 +46,7 @@ def test_wild_cluster_bootstrap():
     assert wild.query("kind == 'size'")["resamples"].max() < 999 / 5
 
 
+@pytest.mark.slow
 def test_group_sequential(capsys):
     found = example("group_sequential")["results"].measures
     means = found.query("measure == 'mean' and `generator.first` == 0").set_index("estimand")
@@ -56,6 +60,7 @@ def test_group_sequential(capsys):
     assert len(rows) == 3
 
 
+@pytest.mark.slow
 def test_robust_errors():
     found = example("robust_errors")["results"].measures.set_index(
         ["generator.spread", "method", "measure"]
@@ -68,6 +73,7 @@ def test_robust_errors():
     assert coverage["classical"] < 0.8 < 0.92 < coverage["HC3"]
 
 
+@pytest.mark.slow
 def test_cluster_trial():
     results = example("cluster_trial")["results"]
     found = results.measures.query("estimand == 'trt'")
@@ -78,6 +84,7 @@ def test_cluster_trial():
     assert results.tidy().dropna(subset="estimand")["converged"].notna().all()
 
 
+@pytest.mark.slow
 def test_variable_selection():
     results = example("variable_selection")["results"]
     shares = results.measures.query("estimand == 'false share' and measure == 'mean'")
@@ -89,6 +96,7 @@ def test_variable_selection():
     assert len(str(results).splitlines()) < 30
 
 
+@pytest.mark.slow
 def test_resampling():
     ran = example("resampling")
     found = ran["results"].measures
@@ -97,6 +105,7 @@ def test_resampling():
     assert_near(found.query("measure == 'bias'"), 0)
 
 
+@pytest.mark.slow
 def test_methods_in_r():
     pytest.importorskip("rpy2")
     cells = example("methods_in_r")["results"].summary.set_index("method")["rejection_rate"]

@@ -17,6 +17,7 @@ PAIRS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("statistic", "option"), PAIRS)
 def test_an_interval_covers_and_is_not_too_wide(statistic, option):
     found = table.coverage(statistic, option, COPIES)

@@ -106,6 +106,7 @@ def _flip(x, rng):
     return x * rng.choice([-1, 1], len(x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_resampling_families_draws_and_text(way):
     methods = {

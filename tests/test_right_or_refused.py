@@ -102,6 +102,7 @@ def test_precision_stops_several_tests_and_waits_for_a_small_level():
 # ---- Searches
 
 
+@pytest.mark.slow
 def test_power_is_short_for_target():
     found = [
         simstudy.solve(scores, upper, "generator.shift", (0, 6), replicates=50_000, **QUIET, **goal)
@@ -111,6 +112,7 @@ def test_power_is_short_for_target():
     assert found[0].value == pytest.approx(2.4865, abs=0.012)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decides", [False, True])
 def test_a_discrete_test_gets_the_first_n_that_meets_the_target(decides):
     coins = batched(lambda rng, batch, n=20: (rng.binomial(n, 0.3, batch), np.full(batch, n)))
@@ -125,6 +127,7 @@ def test_a_discrete_test_gets_the_first_n_that_meets_the_target(decides):
     assert (found.value, found.ci_high) == (48, 48)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*gave no result")
 def test_failed_fits_do_not_reject_in_solve_and_stay_in_the_worst_case():
     test = batched(lambda d: np.where(d[1], np.nan, special.ndtr(-d[0])))

@@ -328,7 +328,8 @@ class Solver:
             wanted = np.linspace(max(centre - half, ends[0]), min(centre + half, ends[1]), 5)
             found = exact = yield from self._at(sorted(set(map(self._snap, wanted))), count)
             pvalue, scatter = _misfit(found, degree=1 + is_curved)
-            self._is_rough |= pvalue < 0.001
+            # A smooth bend is no roughness: a parabola explains it.
+            self._is_rough |= pvalue < 0.001 and _misfit(found, degree=2)[0] < 0.01
             if pvalue < 0.001:  # the curve is rough, and that is a further error of the line
                 found = found._replace(
                     covariance=found.covariance + scatter * np.eye(len(found.gaps))

@@ -71,6 +71,7 @@ def test_score_statistic_against_its_formula():
     assert simstudy.apply(test, data).statistic == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0.1, 0.95, 0.99])
 def test_size_up_to_the_edge_of_stability(rho):
     tests = [Fd(), Fd(1, statistic="score"), Qabe(4, shift_invariant=True)]

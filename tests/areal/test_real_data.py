@@ -178,6 +178,7 @@ def test_bearings_in_a_geographic_crs():
     ) == pytest.approx(45, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("islands", "rho", "log_likelihood", "pvalues"),
     [

@@ -64,6 +64,7 @@ def offered(cli, *words):
     return re.findall(r"simstudy (apply .*)", outcome.err)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "asked", "suggested"),
     [

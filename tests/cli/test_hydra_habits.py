@@ -63,6 +63,7 @@ def test_deleting_keys(cli):
     assert cli(*words, "~generator.m").refused("nothing to delete")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("out", "folders"),
     [
@@ -94,6 +95,7 @@ def test_callbacks_without_m(cli, monkeypatch):
     assert "95% interval" in outcome.out
 
 
+@pytest.mark.slow
 def test_a_config_dir(cli):
     write("my conf/generator/large.yaml", "defaults: [normals]\nn: 50")
     write("my conf/site/laptop.yaml", "# @package _global_\nseed: 7")
@@ -117,6 +119,7 @@ hydra:
 """
 
 
+@pytest.mark.slow
 def test_a_launcher_in_an_experiment_file(cli):
     write("e.yaml", LAUNCHED)
     words = [*QUICK, toy.T_TEST, "experiment=e.yaml"]

@@ -148,6 +148,7 @@ def test_what_is_typed_reaches_every_block():
     assert found == [("normals(shift=2)", "z")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", ["shuffle(range(4,9))", "4,5"])
 def test_each_job_lands_in_the_folder_of_its_own_value(cli, values):
     words = "generator=normals", "test=z", f"generator.n={values}", "out=r/${generator.n}"
@@ -158,6 +159,7 @@ def test_each_job_lands_in_the_folder_of_its_own_value(cli, values):
         assert list(simstudy.load(folder).summary["generator.n"]) == [int(folder.name)]
 
 
+@pytest.mark.slow
 def test_hydras_own_folders(cli):
     words = ["generator=normals", "test=z", "generator.n=5,6", "hydra.sweep.dir=sweep"]
     assert cli("run", "-m", *QUICK, *words, "out=${hydra:runtime.output_dir}").status == 0
@@ -186,12 +188,14 @@ def test_too_many_jobs_are_refused_before_they_are_listed(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_joblib_launcher():
     launcher = "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"
     command("-m", *launcher, "generator=light", "test=both,upper", "out=o")
     assert sorted(simstudy.load("o").cells) == [("draw(n=5)", "both"), ("draw(n=5)", "upper")]
 
 
+@pytest.mark.slow
 def test_optuna_gets_each_jobs_figure():
     sweeper = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=4", "hydra.sweeper.n_jobs=1"]
     sweeper += ["hydra.sweeper.direction=maximize", "hydra.sweeper.sampler.seed=0"]
@@ -207,6 +211,7 @@ def test_an_objective_needs_one_cell(cli):
     assert cli("run", "generator=normals", "test=[z,coin]", "objective=power").refused("one cell")
 
 
+@pytest.mark.slow
 def test_other_commands_see_the_groups(cli):
     assert "own_lab.t_test" in cli("list", "--config-dir", "conf").out
     words = "--config-dir", "conf", "generator=light", "test=upper", "n_jobs=1", "replicates=300"

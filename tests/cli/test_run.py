@@ -15,6 +15,7 @@ SPHERE = ("generator=sphere_isotropic", "test=sh_eigenvalue")
 EXPERIMENT = "generator: {name: normals, shift: [0, 1e-1]}\ntest: [z, coin]\nreplicates: 30\n"
 
 
+@pytest.mark.slow
 def test_multirun_and_list_give_the_same_numbers_in_one_table(cli):
     across = cli("run", "-m", *TOY, "generator.shift=0,1", "out=a")
     within = cli("run", *TOY, "generator.shift=[0,1]", "out=b")
@@ -25,6 +26,7 @@ def test_multirun_and_list_give_the_same_numbers_in_one_table(cli):
     assert sorted(path.name for path in Path().iterdir()) == ["a", "b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_own_experiment_saved_anywhere(cli, encoding):
     Path("mon étude (1).yaml").write_text("# été\n" + EXPERIMENT, encoding, newline="\r\n")

@@ -96,6 +96,7 @@ def test_recursive_residuals_are_uncorrelated_and_free_of_the_means(means):
     assert_allclose(operator @ means.regressors(70), 0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_level_holds_with_gaps():
     gappy = HardField(sites="stations", stations=15, marginal="rain", gaps=0.15, times=120)
     tests = {"same": CovIsotropy(instruments="same"), "default": CovIsotropy()}
@@ -124,6 +125,7 @@ def test_a_short_record_is_refused_with_the_length_that_is_enough(test):
     assert 0 < simstudy.apply(test, sample(dataclasses.replace(small, times=needed))).pvalue <= 1
 
 
+@pytest.mark.slow
 def test_the_shares_interval_covers_that_of_a_long_record():
     field = HardField(sites="stations", stations=25, stretch=3, times=200)
     long = sample(dataclasses.replace(field, times=40_000))
@@ -205,6 +207,7 @@ def test_the_axial_test_warns_of_time_scales_alone():
         simstudy.apply("sh_axial", sample(HARD[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("generator", "fields"),
     [
@@ -237,6 +240,7 @@ def test_a_slow_part_under_fast_noise_does_not_pass_for_anisotropy():
     assert (cell.rejection_rate <= 0.08, cell.declined > 80) == (True, True)
 
 
+@pytest.mark.slow
 def test_calibrate_says_when_replicates_are_too_few():
     # With equal instruments and no memory the test is not conservative, so its size is known.
     test, field = CovIsotropy(instruments="same"), sample(HardField(sites="stations", stations=25))
@@ -269,6 +273,7 @@ def test_stations_from_a_table_need_no_binning(cli):
     assert cli("apply", "s.csv", "test=split_domain").refused("--cell")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "low", "high"),
     [

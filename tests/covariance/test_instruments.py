@@ -37,6 +37,7 @@ def test_order_units_and_rotation_do_not_matter():
     assert two.statistic == pytest.approx(one.statistic, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_each_null_is_a_size_for_its_own_test():
     tests = {"name": "cov_isotropy", "instruments": ["same", "noise", "any"]}
     design = [
@@ -66,6 +67,7 @@ def rates(generator, replicates=100):
 MOST = 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "traits",
     [
@@ -135,6 +137,7 @@ def test_a_record_that_is_too_short_for_its_memory_is_declined(traits, reason):
     assert reason in results.warnings["message"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.01, 0.05, 0.2])
 def test_the_interval_of_the_share_holds_zero_only_where_the_test_does_not_reject(level):
     verdicts = set()
@@ -148,6 +151,7 @@ def test_the_interval_of_the_share_holds_zero_only_where_the_test_does_not_rejec
     assert verdicts == {False, True}
 
 
+@pytest.mark.slow
 def test_fitted_gains_do_not_mislead_in_a_short_skewed_record():
     field = network(stations=40, range=1.5, marginal="lognormal", noise=0.6, gain=0.5, times=60)
     assert rates(field, 300)[0] <= 0.08

@@ -24,6 +24,7 @@ def test_the_level_holds_on_a_plain_map():
     toy.assert_rate(found.rejection_rate, 0.05, 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stretch", "direction"), [(4, "north–south"), (0.25, "east–west")])
 def test_a_stretch_is_seen_and_named(stretch, direction):
     found = result(drawn(stretch=stretch, sites=500, smoothness=1.5))

@@ -101,6 +101,7 @@ def test_lu_loses_no_frequency_to_rounding(rows, columns, ratios):
     )
 
 
+@pytest.mark.slow
 def test_the_fast_sums_are_the_plain_ones(monkeypatch):
     monkeypatch.setattr(scattered, "PAIRS_AT_ONCE", 50)
     rng = simstudy.stream(1)

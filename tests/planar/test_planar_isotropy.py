@@ -77,6 +77,7 @@ def test_the_scale_on_which_a_covariate_adds_is_found(sites, marginal):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("traits", [{"sites": 80}, {"sites": 441, "layout": "grid"}])
 def test_order_units_and_rotation_do_not_matter(traits):
     field = drawn(stretch=2, marginal="lognormal", **traits)
@@ -113,6 +114,7 @@ def test_the_likelihood_and_its_gradient():
         np.testing.assert_allclose(gradient, expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_ratio_and_the_angle_are_found():
     details = simstudy.apply(
         "planar_isotropy", drawn(sites=300, stretch=3, angle=120, smoothness=1.5)
@@ -122,6 +124,7 @@ def test_the_ratio_and_the_angle_are_found():
     assert 105 < start < 120 < stop < 135
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.01, 0.05, 0.3])
 def test_the_intervals_never_contradict_the_verdict(level):
     verdicts = set()
@@ -145,6 +148,7 @@ def test_a_stretch_is_undone_and_found_again():
     np.testing.assert_allclose(stretch.undoing([np.log(4), 0]), np.diag([0.5, 2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "traits",
     [

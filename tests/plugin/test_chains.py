@@ -69,6 +69,7 @@ def test_a_chain_is_the_plain_loop_over_its_steps():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "batched", "globals"])
 def test_no_result_depends_on_the_other_methods(kind):
     steps = [impute, pool, first_copy]
@@ -145,6 +146,7 @@ n_jobs: 1
 """
 
 
+@pytest.mark.slow
 def test_in_an_experiment_file_where_an_edit_outdates_only_its_own_cells(cli):
     Path("steps.py").write_text(STEPS)
     Path("e.yaml").write_text(EXPERIMENT)

@@ -136,6 +136,7 @@ def test_registered_functions_on_the_command_line(cli):
     assert cli("check", "my_z", "plugins=[mine.py]", "generator=my_data").status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["local", "dask"])
 def test_lambdas_of_a_script_reach_workers(backend):
     study = "lambda rng: rng.random(), {'p': lambda data: data}, replicates=40"

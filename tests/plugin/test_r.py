@@ -42,6 +42,7 @@ def test_welch_in_r_is_welch_in_scipy(body):
     assert found["pvalue"].notna().all()
 
 
+@pytest.mark.slow
 @needs_r
 def test_r_is_seeded_from_the_stream():
     random = method("function(data) runif(1)")

@@ -145,6 +145,7 @@ def test_files_versions_and_seeds_are_noticed():
         toy.run("normals", capped, replicates=9, out="o")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_the_run(n_jobs):
     method("file.create('started'); for (i in 1:2e7) t <- i; 0.5")

@@ -220,6 +220,7 @@ def test_warp_speed_has_the_power_of_infinitely_many_resamples_and_a_wider_error
             toy.run(score, tests, **settings)
 
 
+@pytest.mark.slow
 def test_in_searches():
     test, quiet = (
         resampled(batched(same), null_scores, resamples=199),
@@ -236,6 +237,7 @@ def test_in_searches():
     )
 
 
+@pytest.mark.slow
 def test_in_an_experiment_file_with_a_sweep_and_two_workers(cli, monkeypatch):
     Path("flipping.py").write_text(
         "import numpy as np\n"

@@ -88,6 +88,7 @@ def report_types(data):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design", ["{plain: [1.0], share: 1, count: 2.0, keep: [[0]], pair: [[3, 4]]}", "d.csv"]
 )

@@ -75,6 +75,7 @@ def points(page):
     return [y for trace in traces(page) for y in trace["y"] if y is not None]
 
 
+@pytest.mark.slow
 def test_the_report_opens_with_the_answer_and_hides_nothing(opened, more_tests):
     page, sizes = opened(more_tests), more_tests.sizes()
     answer = page.locator("section").first
@@ -131,6 +132,7 @@ def test_the_report_of_a_family(opened):
     assert "BH has the most power" in fdr
 
 
+@pytest.mark.slow
 def test_the_explorer_opens_on_every_cell_and_its_table_sorts_by_keyboard(opened, tests):
     page = opened(tests, interactive=True)
     assert sorted(points(page)) == pytest.approx(sorted(tests.summary["rejection_rate"]))
@@ -143,6 +145,7 @@ def test_the_explorer_opens_on_every_cell_and_its_table_sorts_by_keyboard(opened
     assert page.locator("tbody tr").count() == 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 390])
 def test_long_names_do_not_overprint_and_a_factor_has_one_place(opened, tests, width):
     page = opened(tests, width, interactive=True)
@@ -164,6 +167,7 @@ def test_long_names_do_not_overprint_and_a_factor_has_one_place(opened, tests, w
     assert page.input_value("#columns") == "n"
 
 
+@pytest.mark.slow
 def test_the_view_lives_in_the_address_and_a_method_keeps_its_look(opened, estimators):
     page = opened(estimators, interactive=True)
 
@@ -210,6 +214,7 @@ def test_the_view_lives_in_the_address_and_a_method_keeps_its_look(opened, estim
     assert not page.is_visible("#plot")
 
 
+@pytest.mark.slow
 def test_a_region_opens_as_a_scatter_of_all_its_cells(opened):
     results = studies.of_a_region()
     page = opened(results, interactive=True)

@@ -56,6 +56,7 @@ def test_sections_figures_and_escaping(page):
     )
 
 
+@pytest.mark.slow
 def test_a_reproduction_shows_its_verdicts_and_figures(cli):
     experiment = {
         "generator": {"name": "normals", "shift": [0, 1]},

@@ -34,12 +34,14 @@ def solved(cli, factors, more=""):
     return cli("reproduce", "e.yaml", "n_jobs=1")
 
 
+@pytest.mark.slow
 def test_solved_values(cli):
     assert "cells: 6 agree; pooled checks: 1 agree" in solved(cli, [1] * 6).out
     assert "5 agree, 1 DIFFER" in solved(cli, [1.06, *[1] * 5]).out
     assert len(cli("solve", "experiment=e.yaml", "n_jobs=1", "out=results/e", "--json").json) == 6
 
 
+@pytest.mark.slow
 def test_a_known_shift_is_held_to_its_size(cli):
     shift = "known_shift: {share: %g, reason: why}"
     assert "pooled checks: 1 DIFFER" in solved(cli, [0.98] * 6).out
@@ -47,6 +49,7 @@ def test_a_known_shift_is_held_to_its_size(cli):
     assert "pooled checks: 1 DIFFER" in solved(cli, [0.98] * 6, shift % 0.05).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "status"), [(1, 0), (1.3, 1)])
 def test_critical_values(cli, factor, status):
     cells = [

@@ -44,11 +44,13 @@ def test_a_size_of_ten_percent_is_caught_even_with_quick_replicates(reproduce, i
     assert reproduce(f"test.inflation={inflation}", **sizes(10), replicates=150).status == status
 
 
+@pytest.mark.slow
 def test_a_small_common_shift_is_caught_by_the_pool(reproduce):
     assert reproduce("test.inflation=1.2", **sizes(49)).status == 1
     assert verdicts() == {"cell": {"agrees"}, "pooled": {"differs"}}
 
 
+@pytest.mark.slow
 def test_table_3_without_prewhitening_is_caught(reproduce):
     table = read_experiment("sahoo_table3")
     cells = pd.read_csv(table.path.with_suffix(".published.csv")).query("`generator.n_lat` == 20")
@@ -76,6 +78,7 @@ def test_failed_replicates_are_no_evidence(reproduce):
     assert reproduce(test="faulty", published=published, replicates=100).status == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "status"),
     [
@@ -97,6 +100,7 @@ def test_claims(reproduce, claim, status):
     assert reproduce(**design, claims=[{"says": "So it is"} | claim]).status == status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "replicates", "verdict"),
     [

@@ -29,6 +29,7 @@ def reproduce(file, **options):
     return simstudy.reproduce(file, n_jobs=1, progress=False, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "replicates", "verdict"),
     [
@@ -53,6 +54,7 @@ def test_no_number_of_replicates_lets_a_gross_difference_agree(printed):
     assert rate_is_shown(printed, 10_000, printed, 10_000)
 
 
+@pytest.mark.slow
 def test_a_measure_from_few_replicates_is_inconclusive():
     file = experiment([{"measure": "bias", "value": 0}], 1000, test="mean")
     assert [reproduce(file, replicates=n).verdicts["verdict"][0] for n in (20, 1000)] == [
@@ -61,12 +63,14 @@ def test_a_measure_from_few_replicates_is_inconclusive():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("printed", "verdict"), [(0.002, "agrees"), (0.2, "differs")])
 def test_a_yes_no_metric_is_compared_as_counts(printed, verdict):
     file = experiment([{"estimand": "fwer", "value": printed}], 1000, test="rare_error")
     assert list(reproduce(file, replicates=300).verdicts["verdict"]) == [verdict]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error", "verdict"), [(0, "agrees"), (0.05, "differs")])
 def test_a_published_average(error, verdict):
     design = {"n": [2, 8], "shift": [0, 0.5, 1]}
@@ -83,6 +87,7 @@ def test_a_published_average(error, verdict):
         reproduce(experiment([{"kind": "power", "rate": 0.3, "over": over[:1]}], design=design))
 
 
+@pytest.mark.slow
 def test_a_rival_gets_a_column_in_the_papers_table():
     Path("own.py").write_text(PLUGINS)
     words = ["plugins=[own.py]", "+test=never_rejects"]
@@ -93,6 +98,7 @@ def test_a_rival_gets_a_column_in_the_papers_table():
     assert list(found.verdicts["check"]).count("cell") == 132
 
 
+@pytest.mark.slow
 def test_a_rival_beside_a_paper_with_one_method():
     cells = [{"generator.n": n, "percent": 5} for n in (1, 2)]
     claim = {"says": "It holds its level", "at_least": 0.03}
@@ -103,6 +109,7 @@ def test_a_rival_beside_a_paper_with_one_method():
     assert (heading.split(), row.split()[-1]) == (["n", "z", "never_rejects"], "0.0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "tag", "status"), [([], "skipped", 0), (["--strict"], "failure", 1)]
 )

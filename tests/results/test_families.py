@@ -46,6 +46,7 @@ def assert_near(row, exact):
     assert abs(row["estimate"] - exact) <= toy.Z * row["mc_se"], (row, exact)
 
 
+@pytest.mark.slow
 def test_three_procedures_against_their_closed_forms():
     tests = {"bonferroni": bonferroni, "holm": holm, "bh": hochberg}
     found = figures(toy.run(pvalues, tests, null=is_null, replicates=8000))
@@ -65,6 +66,7 @@ def test_three_procedures_against_their_closed_forms():
     assert sure.loc["holm", "all_power"]["estimate"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [6, 1500])
 def test_the_measures_are_those_of_the_plain_loop_at_any_level_and_null(m):
     def draw(rng, m=m, nulls=4):
@@ -105,6 +107,7 @@ def test_the_fwer_is_a_size_with_a_verdict_in_tables_and_plots():
     assert list(results.average("nulls").query("measure == 'fwer'")["estimate"]) == drawn
 
 
+@pytest.mark.slow
 def test_precision_solve_worst_case_and_reproductions_take_a_family(cli):
     quiet = {"n_jobs": 1, "progress": False, "null": is_null}
     results = simstudy.run(pvalues, bonferroni, precision=0.02, replicates=100_000, **quiet)
@@ -146,6 +149,7 @@ def test_precision_solve_worst_case_and_reproductions_take_a_family(cli):
         )
 
 
+@pytest.mark.slow
 def test_a_series_takes_its_nulls_by_name_and_a_mistake_is_refused():
     def named(p):
         return Result(pvalue=pd.Series(p[[7, 0]], ["pain", "sleep"]))
@@ -175,6 +179,7 @@ TESTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tests", "null"),
     [
@@ -286,6 +291,7 @@ def test_the_band_holds_uniform_ranks_95_times_in_100():
     toy.assert_rate(np.mean(inside), 0.95, 2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_batched", [False, True])
 def test_ranks_of_vectors_with_ties_and_under_a_restated_truth(is_batched):
     def draws(x):

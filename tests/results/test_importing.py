@@ -116,6 +116,7 @@ def test_it_cannot_pass_for_a_run(cli):
     assert "imported from a DataFrame" in simstudy.report(results).read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", ["1,a,0.5", "007,a,NA", "1,a  b,x", "1, a,0.5"])
 def test_a_large_file_is_read_as_a_small_one(monkeypatch, late):
     Path("t.csv").write_text("n,m,x\n" + "1,a,0.1\n2,b,NA\n" * 15_000 + late + "\n")

@@ -70,6 +70,7 @@ def pair(seed, n=400):
     )
 
 
+@pytest.mark.slow
 def test_the_errors_of_differences_are_the_spread_between_studies():
     found = pd.concat([pair(seed).differences(measure="all") for seed in range(150)])
     groups = found.groupby("quantity")
@@ -127,6 +128,7 @@ def test_rates_at_several_levels(cli):
     assert [line.split(",")[0] for line in lines] == ["level", "0.01", "0.1"]
 
 
+@pytest.mark.slow
 def test_the_errors_of_ratios_of_variances_hold_for_heavy_tails():
     def study(seed):
         one, other = simstudy.stream(seed).laplace(size=(2, 2000))

@@ -196,6 +196,7 @@ def test_drop_deletes_nothing(results, cli):
     assert toy.files_in("o/replicates") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "shown"),
     [
@@ -213,6 +214,7 @@ def test_on_the_command_line(results, cli, words, shown):
     assert shown in cli(*words.split()).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "condition",
     [

@@ -37,6 +37,7 @@ def coin(data, rng):
     return rng.random(len(data["x"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", [blocks, single])
 @pytest.mark.parametrize("method", [z, mean])
 def test_a_batched_method_gives_the_rows_of_its_plain_twin(generator, method):
@@ -48,6 +49,7 @@ def test_a_batched_method_gives_the_rows_of_its_plain_twin(generator, method):
     assert_frame_equal(batched.replicates, plain.replicates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", [blocks, single])
 def test_no_result_depends_on_replicates_workers_or_resuming(generator):
     methods = [coin, z, simstudy.batched(mean, size=10)]
@@ -135,6 +137,7 @@ def test_classes_and_precision():
     assert row.details == f'{{"x": {row.statistic}}}'
 
 
+@pytest.mark.slow
 def test_only_the_replicates_that_crash_a_batch_fail():
     @simstudy.batched
     def fragile(data):

@@ -85,6 +85,7 @@ def run(**study):
     return toy.run(**{"generators": sample, "tests": z, "replicates": 60} | study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", SLIPS)
 def test_a_slip_is_refused_before_anything_is_stored(words):
     with pytest.raises(simstudy.UsageError, match=words):
@@ -103,6 +104,7 @@ def test_a_caution_is_warned_of_and_stays_with_its_table():
     assert words in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", SOUND)
 def test_its_sound_neighbour_is_not(study):
     with warnings.catch_warnings(action="error"):
@@ -113,7 +115,7 @@ def test_its_sound_neighbour_is_not(study):
 def test_every_format_and_plot_shows_it_for_those_cells_alone():
     def fit(data, converges=False):
         return simstudy.Estimate(
-            data.mean(), 0.3, pvalue=z(data), converged=converges or data[0] > 9
+            data.mean(), 0.3, pvalue=z(data), converged=converges or data[0] > 9, draws=data
         )
 
     methods = {"shaky": fit, "sound": partial(fit, converges=True)}

@@ -52,6 +52,7 @@ def cluster():
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results_and_outlives_a_worker(cluster, monkeypatch):
     local, start_workers = cluster
     workers = start_workers(2)
@@ -110,6 +111,7 @@ def test_the_loss_of_the_scheduler_ends_the_run_with_a_message(cluster, monkeypa
     assert len(simstudy.load("o").replicates)
 
 
+@pytest.mark.slow
 def test_workers_that_join_later_are_given_work(cluster, monkeypatch):
     from simstudy.run import cluster as module
 
@@ -130,6 +132,7 @@ def test_workers_that_join_later_are_given_work(cluster, monkeypatch):
     assert_frame_equal(rows, toy.run(replicates=50).replicates, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "how",
     [
@@ -158,6 +161,7 @@ def test_a_local_cluster_and_the_submitit_launcher(how):
     assert [path.name for path in Path().iterdir()] == ["o"]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_to_start_a_cluster():
     plugins = STUDY["plugins"].read_text("utf-8")
     study = {key: value for key, value in STUDY.items() if key != "plugins"}
@@ -175,6 +179,7 @@ def test_a_missing_launcher_names_its_extra(cli, monkeypatch):
     assert outcome.refused("[slurm] extra")
 
 
+@pytest.mark.slow
 def test_paused_workers_end_the_run_with_a_message(cluster, monkeypatch):
     from simstudy.run import cluster as module
 

@@ -56,6 +56,7 @@ def calm():
         return toy.run(tests=toy.Coin(0.01), replicates=900).replicates
 
 
+@pytest.mark.slow
 def test_kill_9_at_random_moments_then_ctrl_c(calm):
     rng, kept = simstudy.stream("kills"), {}
     for stop in (signal.SIGKILL, signal.SIGKILL, signal.SIGINT):
@@ -76,6 +77,7 @@ def test_kill_9_at_random_moments_then_ctrl_c(calm):
     assert_frame_equal(simstudy.load("o").replicates, calm, check_exact=True)
 
 
+@pytest.mark.slow
 def test_workers_end_when_only_the_main_process_is_killed():
     run = start(*SLOW)
     toy.wait_for(stored)
@@ -85,6 +87,7 @@ def test_workers_end_when_only_the_main_process_is_killed():
     toy.wait_for(lambda: not any(map(toy.is_alive, workers)))
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_store_at_once(calm):
     runs = [start(*SLOW), start(*SLOW)]
     assert [run.wait() for run in runs] == [0, 0]
@@ -92,6 +95,7 @@ def test_two_runs_into_one_store_at_once(calm):
     assert pd.read_parquet("o/summary.parquet")["replicates"].item() == 900
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("how", "backend", "message"),
     [
@@ -123,6 +127,7 @@ def test_a_cell_that_always_fails_stops_early_and_loudly(cli):
     assert list(pd.read_parquet("o/summary.parquet")["replicates"]) == [50, 500]
 
 
+@pytest.mark.slow
 def test_a_multirun_goes_on_past_failed_jobs(cli, monkeypatch):
     original = writer.Writer.add
 

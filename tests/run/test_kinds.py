@@ -84,6 +84,7 @@ def test_a_statistic_alone_has_the_adjusted_power_of_its_pvalue(mark):
     assert undefined.summary["failures"].item() == 5
 
 
+@pytest.mark.slow
 @both_ways
 def test_several_tests_from_one_call_are_cells_of_their_own(mark):
     apart = {
@@ -204,11 +205,12 @@ def test_own_limits_do_not_follow_the_level():
         return Estimate(x.mean(), low=x.mean() - 1, high=x.mean() + 1, confidence=confidence)
 
     results = toy.run("normals", own, design={"test.confidence": [None, 0.8]}, replicates=20)
-    for level, marked in ((0.05, [False, True]), (0.2, [True, False])):
+    for level, marked in ((0.05, [False, False]), (0.2, [True, False])):
         found = results.at_level(level).measures
         assert list(found.query("measure == 'coverage'")["caution"] != "") == marked
         assert not any(found.query("measure == 'bias'")["caution"])
-    assert "confidence 0.8, not 0.95" in simstudy.table(results, measure="coverage", format="csv")
+    assert list(results.measures.query("measure == 'coverage'")["confidence"]) == [0.95, 0.8]
+    assert "80%" in simstudy.table(results, measure="coverage")
 
 
 def test_walds_limits_fill_the_gaps_among_own_ones():

@@ -47,6 +47,7 @@ def run(*words, inside=()):
     return errors, dict(zip(summary["generator.fate"], summary["replicates"], strict=True))
 
 
+@pytest.mark.slow
 def test_a_killed_job_does_not_take_the_others_with_it():
     errors, counts = run(
         "hydra/launcher=submitit_local", "generator.fate=killed,lives", "replicates=400"
@@ -56,6 +57,7 @@ def test_a_killed_job_does_not_take_the_others_with_it():
     assert counts["lives"] == 400
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Slurm needs Linux")
 def test_on_slurm_each_lost_job_is_listed_with_its_cause():
     errors, counts = run(

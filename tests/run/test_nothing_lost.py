@@ -165,6 +165,7 @@ class SetUp(simstudy.Generator):
         return rng.normal(size=len(self.table))
 
 
+@pytest.mark.slow
 def test_a_warning_in_set_up_is_kept_apart_from_the_replicates():
     with pytest.warns(UserWarning, match="The set-up of SetUp gave RuntimeWarning: divide"):
         one, two = (toy.run(SetUp, toy.Faulty("warn"), replicates=99, n_jobs=n) for n in (1, 2))
@@ -196,6 +197,7 @@ def test_one_job_means_one_thread_also_for_a_library_loaded_late():
     assert printed.split() == ["1.0"] * 6 + ["2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [1.5, 3.5])  # the second also outlasts the worker's own guard
 def test_a_suspended_run_does_not_time_out(seconds):
     program = (

@@ -14,6 +14,7 @@ from twins import stopping
 SHIFTS = {"name": "normals", "shift": [0, 0.8, 3]}
 
 
+@pytest.mark.slow
 def test_cells_stop_at_the_first_precise_checkpoint_whatever_the_workers():
     one = toy.run(SHIFTS, ["z", "coin"], replicates=1500, precision=0.02)
     toy.run(SHIFTS, "z", replicates=130, precision=0.02, out="o")

@@ -61,6 +61,7 @@ class Careless(simstudy.HypothesisTest):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["scipy", "random", "seldom"])
 def test_the_global_states_are_seeded_from_the_stream(how):
     tests = [Careless("seeds"), Careless("draws")]

@@ -15,6 +15,7 @@ import toy
 SHIFTS = {"name": "normals", "shift": [0, 0.5]}
 
 
+@pytest.mark.slow
 def test_t_test_matches_the_noncentral_t(cli):
     outcome = cli(
         "run",
@@ -106,6 +107,7 @@ def test_shared_work_is_done_once_with_one_blas_thread():
     assert set(results.summary["kind"]) == {"unknown"}
 
 
+@pytest.mark.slow
 def test_plugins_from_notebook_cells_reach_workers():
     cells = [
         (toy.ROOT / "examples" / "t_test.py").read_text(),

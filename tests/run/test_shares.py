@@ -31,6 +31,7 @@ def test_the_rare_method_is_given_up_in_some_scenarios_only():
     assert set(summary["replicates"]) == {50, 600}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tests", "settings", "count"),
     [
@@ -58,6 +59,7 @@ def test_shares_merge_into_exactly_the_whole(tests, settings, count):
     assert_frame_equal(merged.summary, whole.summary, check_exact=True)
 
 
+@pytest.mark.slow
 def test_shares_may_use_one_store_and_be_repeated(cli):
     study = ["run", "generator=normals", "test=z", "replicates=200", "n_jobs=1", "out=o"]
     assert "100 are missing" in cli(*study, "shard=2/2", "--dry-run").out

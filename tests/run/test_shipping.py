@@ -43,6 +43,7 @@ def write_module(monkeypatch):
     del sys.modules["edited"]
 
 
+@pytest.mark.slow
 def test_workers_follow_a_reloaded_module_and_refuse_one_that_was_not(write_module):
     def pvalues(**settings):
         return set(

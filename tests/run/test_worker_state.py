@@ -61,6 +61,7 @@ def means(generator, method=lambda data: data, **settings):
     return results.tidy().groupby("estimand", observed=True)["estimate"].mean().to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["local", "dask"])
 def test_what_a_script_sets_in_its_module_reaches_the_workers(model, backend):
     model.LAW, model.FRAME, model.NUMBER = stats.norm(10, 1), model.FRAME + 10, 10
@@ -70,6 +71,7 @@ def test_what_a_script_sets_in_its_module_reaches_the_workers(model, backend):
     assert (len(found), set(found.values())) == (8, {10})
 
 
+@pytest.mark.slow
 def test_what_cannot_be_sent_is_refused_only_if_it_differs(model):
     assert means(model.locked) == {"mu": 0}
     model.LOCKED.mu = 10

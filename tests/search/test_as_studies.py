@@ -30,6 +30,7 @@ def answer(name, test=known.t_as_normal, **settings):
     return found.value, found.ci_low, found.ci_high
 
 
+@pytest.mark.slow
 @each_search
 def test_an_interrupted_search_goes_on(name, monkeypatch):
     expected, run = answer(name), Search.run
@@ -51,12 +52,14 @@ def test_an_interrupted_search_goes_on(name, monkeypatch):
     assert len(simstudy.load("o").replicates) == stored
 
 
+@pytest.mark.slow
 @each_search
 def test_workers_do_not_matter(name, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", toy.ENVIRONMENT["PYTHONPATH"])
     assert answer(name, n_jobs=2) == answer(name)
 
 
+@pytest.mark.slow
 def test_on_dask(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", toy.ENVIRONMENT["PYTHONPATH"])
@@ -71,6 +74,7 @@ def test_on_dask(monkeypatch):
             assert answer(name, backend="dask", address=cluster.scheduler_address) == answer(name)
 
 
+@pytest.mark.slow
 @each_search
 def test_changed_code_is_refused(name):
     def tested(factor):

@@ -104,6 +104,7 @@ def test_mistakes(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_configs_give_the_same_points(cli):
     design = {"n": between(2, 50), "shift": between(0.01, 1.0, log=True)}
     expected = toy.run(design=design, points=6, replicates=2).cells

@@ -18,12 +18,14 @@ def within_error(found, truth, slack=0):
     )
 
 
+@pytest.mark.slow
 def test_the_t_tests_effect_size(cli):
     found = cli(*T, "--vary", "generator.shift", "--between", "0,5").json
     assert within_error(found, optimize.brentq(lambda shift: toy.t_power(shift, 20) - 0.8, 0, 2))
     assert found["ci_high"] - found["ci_low"] < 0.05
 
 
+@pytest.mark.slow
 def test_the_t_tests_sample_size(cli):
     found = cli(
         *T, "generator.shift=0.5", "--vary", "generator.n", "--between", "3,500", "--power", "0.9"
@@ -32,6 +34,7 @@ def test_the_t_tests_sample_size(cli):
     assert within_error(found, next(n for n in range(3, 99) if toy.t_power(0.5, n) >= 0.9), slack=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameter", "between", "truth"),
     [("generator.shift", (0, 3), stats.norm.isf(0.05) / 2), ("test.inflation", (1, 18), 10)],
@@ -60,6 +63,7 @@ def test_mistakes(parameter, between, message):
         simstudy.solve("normals", "z", parameter, between, replicates=100, **QUIET)
 
 
+@pytest.mark.slow
 def test_a_jagged_curve_gets_its_first_crossing():
     class Jagged(toy.Normals):
         def sample(self, rng):
@@ -75,6 +79,7 @@ def test_a_jagged_curve_gets_its_first_crossing():
 # As commit ef43863 gives them.
 
 
+@pytest.mark.slow
 def test_a_table_over_a_design_and_two_tests():
     tests = {"exact": known.t_test, "normal": known.t_as_normal}
     with pytest.warns(UserWarning, match="shift=0.01.*outside the range"):
@@ -95,6 +100,7 @@ def test_a_table_over_a_design_and_two_tests():
     assert len(table.figure().axes) == 4
 
 
+@pytest.mark.slow
 def test_each_of_several_tests_from_one_call_gets_a_row():
     @simstudy.batched
     def both(x):
@@ -106,6 +112,7 @@ def test_each_of_several_tests_from_one_call_gets_a_row():
         assert within_error(row, optimize.brentq(lambda d, n=n: toy.t_power(d, n) - 0.8, 0, 2))
 
 
+@pytest.mark.slow
 def test_many_replicates_do_not_outgrow_the_straight_line():
     @simstudy.batched
     def mean(rng, batch, n=1):
@@ -118,6 +125,7 @@ def test_many_replicates_do_not_outgrow_the_straight_line():
     assert within_error(vars(found), (stats.norm.isf(0.05) + stats.norm.ppf(0.8)) ** 2 * 10**4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [0.4, 3.0])
 def test_an_intervals_width(width):
     question = known.t_interval, "generator.n", (2, 300)
@@ -148,12 +156,14 @@ def test_the_level_of_a_discrete_test_does_not_exceed_the_size():
     assert found.value == pytest.approx(stats.binom.cdf(5, 20, 0.5))  # the next is 0.058
 
 
+@pytest.mark.slow
 def test_a_curve_that_crosses_twice():
     with pytest.warns(UserWarning, match="crosses 0.8 more than once"):
         found = simstudy.solve(known.normals, known.t_test, "generator.shift", (-2, 2), **QUIET)
     assert within_error(vars(found), optimize.brentq(lambda d: toy.t_power(d, 20) - 0.8, 0, 2))
 
 
+@pytest.mark.slow
 def test_a_few_failed_fits_and_an_end_that_always_fails():
     @simstudy.batched
     def fragile(x, rng):
@@ -169,6 +179,7 @@ def test_a_few_failed_fits_and_an_end_that_always_fails():
     assert "Only" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 def test_the_cheapest_cluster_trial():
     question = known.cluster_means, known.student, ["generator.k", "generator.m"]
     found = simstudy.solve(*question, [(3, 100), (2, 100)], cost="k * (20 + m)", **QUIET)
@@ -188,6 +199,7 @@ def test_the_cheapest_cluster_trial():
         simstudy.solve(*question, [(3, 6), (2, 9)], cost="k * m", budget=5000, **QUIET)
 
 
+@pytest.mark.slow
 def test_the_command_for_a_cost_and_for_a_design(cli):
     study = "solve", "generator=normals", "test=z", "n_jobs=1"
     flags = "--vary", "n", "--between", "2,50", "--vary", "shift", "--between", "0.1,2"
@@ -200,6 +212,7 @@ def test_the_command_for_a_cost_and_for_a_design(cli):
     assert cli(*study).refused("--vary")
 
 
+@pytest.mark.slow
 def test_the_interval_covers_where_the_power_levels_off():
     ((share, _, count),) = interval_table.coverage(interval_table.solve, "failures", 160)
     assert share * count >= stats.binom.ppf(0.01, count, 0.92)

@@ -17,6 +17,7 @@ def assert_near(found, truth):
     assert 0.05 * found.value < (found.ci_high - found.ci_low) / 2 <= 0.2 * found.value
 
 
+@pytest.mark.slow
 def test_the_t_test():
     found = simstudy.tail_size(known.normals, known.t_test, **QUIET)
     assert_near(found, 5e-8)
@@ -44,6 +45,7 @@ def halved(x, rng):
     return np.r_[x, rng.exponential(size=50)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "generator",
     [
@@ -77,6 +79,7 @@ def test_a_batched_pair_moves_whole_clouds():
     assert np.mean(calls) > 40
 
 
+@pytest.mark.slow
 def test_plain_simulation_where_that_is_cheaper():
     found = simstudy.tail_size(known.normals, known.t_test, level=0.01, **QUIET)
     assert found.way == "plain"
@@ -119,6 +122,7 @@ def test_what_cannot_reach_the_level(test, message):
         simstudy.tail_size(known.normals, simstudy.batched(test), **QUIET)
 
 
+@pytest.mark.slow
 def test_the_command(cli):
     found = cli(
         "tail-size",

@@ -12,6 +12,7 @@ QUIET = {"n_jobs": 1, "progress": False}
 SIZES = {"n": between(3, 60, log=True)}
 
 
+@pytest.mark.slow
 def test_the_pooled_z_test():
     found = simstudy.worst_case(
         known.two_shares, known.pooled_z, design={"p": between(0.005, 0.5)}, **QUIET
@@ -26,6 +27,7 @@ def test_the_pooled_z_test():
     assert "does not prove" in str(found)
 
 
+@pytest.mark.slow
 def test_the_value_is_from_fresh_replicates_alone():
     found = simstudy.worst_case(known.normals, known.t_test, design=SIZES, budget=5000, **QUIET)
     rows = found.results.tidy().query(f"`generator.n` == {found.scenario['n']}")
@@ -33,6 +35,7 @@ def test_the_value_is_from_fresh_replicates_alone():
     assert found.value == (rows["pvalue"][-1000:] <= 0.05).mean()
 
 
+@pytest.mark.slow
 def test_several_methods_see_the_same_data():
     methods = {"exact": known.t_test, "normal": known.t_as_normal}
     design = SIZES | {"shift": [0, 2]}
@@ -53,6 +56,7 @@ def biased(x):
     return simstudy.Estimate(x.mean(axis=-1) - 1 / x.shape[-1], x.shape[-1] ** -0.5 + 0 * x[:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "options", "n"),
     [
@@ -77,6 +81,7 @@ def test_other_measures(measure, options, n):
         assert found.value == pytest.approx(-1 / 3, abs=toy.Z / (3 * 40_000) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_parameter_of_the_test_may_vary():
     design = {"test.inflation": between(1.0, 3.0)}
     found = simstudy.worst_case("normals", "z", design=design, budget=20_000, **QUIET)
@@ -84,6 +89,7 @@ def test_a_parameter_of_the_test_may_vary():
     assert found.scenario["test.inflation"] > 2.7
 
 
+@pytest.mark.slow
 def test_scenarios_that_always_fail_are_named():
     def fussy(x):
         return 1 / (len(x) > 5) * known.t_as_normal(x)
@@ -114,6 +120,7 @@ def test_mistakes(options, message):
         )
 
 
+@pytest.mark.slow
 def test_the_command_takes_an_experiment(drawn_in, cli):
     Path("e.yaml").write_text(
         "generator: normals\ntest: z\ndesign: {shift: 'between(-1.0, 0.25)'}\n'null': true\n"
@@ -129,6 +136,7 @@ def test_the_command_takes_an_experiment(drawn_in, cli):
     assert drawn_in("w.png").min() >= 4
 
 
+@pytest.mark.slow
 def test_a_thin_corner_among_eleven_factors_is_found():
     @simstudy.batched
     def rejects(rng, batch, **factors):

@@ -245,7 +245,7 @@ def test_a_truncated_file(cli, file_format):
         ("x,y,v\n1,1,3\n,2,4", ["missing in line 3"]),
         (
             "lon,lat,v\n" + "\n".join(f"{i**2 % 37},{i**3 % 41 + i / 99},1" for i in range(30)),
-            ["--cell"],
+            ["30 scattered samples are too few", "600"],
         ),
         ("\x00\x01\x02", ["not a text file"]),
     ],
@@ -297,6 +297,7 @@ def test_stations_and_a_second_variable(cli):
     assert found["statistic"] == pytest.approx(stored.replicates["statistic"][0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags", "status", "words"),
     [

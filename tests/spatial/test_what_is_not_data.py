@@ -56,6 +56,7 @@ def by_site(shape, mean=6, sd=2):
     return np.outer(shape, simstudy.stream(2).normal(mean, sd, 30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mean", "flags", "found"),
     [

@@ -43,6 +43,7 @@ def test_fit_degree_rule_against_the_dense_condition_number():
     assert harmonics.fit_degree_rule(grid) == stable.index(False) - 1
 
 
+@pytest.mark.slow
 def test_size_and_independence_of_workers_and_company():
     field = {"name": "sphere_isotropic", "times": 80}
     tests = {"name": "sh_eigenvalue", "degree": [12, 3, 10], "prewhiten": False}

@@ -101,6 +101,7 @@ class Altered(SphereVar1):
         return GridField.on(self.grid, values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("generator", "test"),
     [
@@ -176,6 +177,7 @@ def test_stations_are_averaged_in_cells_across_the_date_line():
     np.testing.assert_array_equal(data.values, [[[2, np.nan], [np.nan, 5]]])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A step in longitude")
 @pytest.mark.parametrize(
     ("remove", "axis", "medians"),

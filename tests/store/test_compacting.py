@@ -62,6 +62,7 @@ compacting.compact(pathlib.Path("o"))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [0, 1, 2, 60, 122])
 def test_kill_9_at_any_step_loses_and_doubles_nothing(rows, steps):
     assert subprocess.run([sys.executable, "-c", KILLED, str(steps)]).returncode == -9
@@ -97,6 +98,7 @@ toy.run(tests=toy.Coin(0.002), replicates=900, out="o", shard=sys.argv[1])
 """
 
 
+@pytest.mark.slow
 def test_two_runs_join_files_beside_each_other_and_a_reader():
     runs = [
         subprocess.Popen([sys.executable, "-c", BUSY, share], env=toy.ENVIRONMENT)

@@ -118,6 +118,7 @@ def run(source, helper="", generator="edited", **settings):
     return toy.run(generator, plugins="mine.py", **{"replicates": 5, "out": "o"} | settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EDITS)
 def test_an_edit_to_a_rare_branch_is_refused(name):
     source, helper, (old, new) = EDITS[name]
@@ -149,6 +150,7 @@ def always(body, top=""):
     return case(body, top)[0].replace("values[0] > 9", "True")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "reading",
     [
@@ -213,6 +215,7 @@ def resume(cli, *more):
     )
 
 
+@pytest.mark.slow
 def test_a_store_of_release_0_1_resumes_with_the_numbers_of_that_release(cli):
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
     outcome = resume(cli)

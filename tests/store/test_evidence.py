@@ -48,6 +48,7 @@ def run(tests=Shrunk, replicates=20, generator=Scaled, **settings):
     return toy.run(generator, tests, replicates=replicates, **{"out": "o"} | settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value", "message"),
     [
@@ -163,6 +164,7 @@ def test_a_new_version_gets_a_longer_replay(install):
         run()
 
 
+@pytest.mark.slow
 def test_libraries_may_come_through_pythonpath():
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "v"], check=True)
     folders = [toy.ROOT, toy.ROOT / "plugins", sysconfig.get_path("purelib")]

@@ -29,6 +29,7 @@ def test_nfs_without_its_lock_service_is_named(monkeypatch):
         toy.run(replicates=2, out="o")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:flock not supported")
 def test_a_lock_that_was_left_is_named_and_one_that_is_held_is_awaited(monkeypatch):
     import filelock

@@ -40,6 +40,7 @@ def stated(results):
     return {row.method: (row.truth, row.kind) for row in first.itertuples()}
 
 
+@pytest.mark.slow
 def test_each_study_in_a_store_keeps_its_own_truth_and_null():
     run(mean, truth="mu", null=False)
     run(spread, truth="sd", null=True)
@@ -65,6 +66,7 @@ def test_shares_that_disagree_are_not_merged():
     assert not Path("whole").exists()
 
 
+@pytest.mark.slow
 def test_a_missing_share_is_named_until_it_is_there():
     for share in (1, 2, 3):
         run(mean, shard=f"{share}/3", out=f"s{share}", replicates=9)
@@ -76,6 +78,7 @@ def test_a_missing_share_is_named_until_it_is_there():
     assert not run(mean, out="other", replicates=9).notes
 
 
+@pytest.mark.slow
 def test_keep_cannot_put_results_under_another_name():
     def with_default(n):
         return {"gen": lambda rng, n=n: rng.normal(size=n)}
@@ -138,6 +141,7 @@ def with_global(data):
     return 0.5 if data[0] < 99 else LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", edits())
 def test_an_edit_that_no_replay_shows_is_refused(name):
     method, edit = edits()[name]
@@ -180,6 +184,7 @@ def recorded_study(monkeypatch):
     del sys.modules["recorded_study"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_store_of_release_0_2_resumes_with_the_numbers_of_that_release(recorded_study, n_jobs):
     before = toy.files_in("store/replicates")

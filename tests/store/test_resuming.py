@@ -16,6 +16,7 @@ from simstudy.store.ranges import Ranges
 PLUGIN = (toy.ROOT / "examples" / "t_test.py").read_text()
 
 
+@pytest.mark.slow
 def test_only_what_is_missing_is_added():
     toy.run(replicates=70, out="o")
     before = toy.files_in("o/replicates")
@@ -30,6 +31,7 @@ def test_only_what_is_missing_is_added():
     assert len(pd.read_parquet("o/replicates")) == 240
 
 
+@pytest.mark.slow
 def test_another_seed_is_refused():
     toy.run(replicates=5, out="o")
     before = toy.files_in("o")
@@ -38,6 +40,7 @@ def test_another_seed_is_refused():
     assert toy.files_in("o") == before
 
 
+@pytest.mark.slow
 def test_changed_code_is_refused_or_set_aside():
     def run(source, **settings):
         Path("mine.py").write_text(source)
@@ -72,6 +75,7 @@ def test_ranges_are_sets(batches):
     assert ranges.count_below(15) == sum(number < 15 for number in members)
 
 
+@pytest.mark.slow
 def test_changed_code_is_noticed_under_other_parameters_too():
     def run(source, shift, **settings):
         Path("mine.py").write_text(source)
@@ -100,6 +104,7 @@ class Doubled(simstudy.Generator):
         return 2 * self.inner.sample(rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", [("self.shift, 1.0", "self.shift, 2.0"), ("int = 20", "int = 21")])
 def test_changed_code_is_noticed_in_a_plugin_that_is_a_parameter(edit):
     def run(source):

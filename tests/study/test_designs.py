@@ -21,6 +21,7 @@ def scenarios(**said):
 ROWS = [(3, 0.5, 2), (8, 0, 5)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content",
     [
@@ -36,6 +37,7 @@ def test_rows_from_a_file_as_it_was_saved(content):
     assert scenarios(design="design.csv") == ROWS
 
 
+@pytest.mark.slow
 def test_rows_and_crossed_lists():
     rows = [{"n": 3, "shift": 0.5}, {"n": 8, "replicates": 5}]
     assert scenarios(design=rows) == scenarios(design=pd.DataFrame(rows)) == ROWS
@@ -90,6 +92,7 @@ def test_a_later_null_or_truth_needs_no_new_replicates():
     assert toy.files_in("o/replicates") == before
 
 
+@pytest.mark.slow
 def test_an_experiment_file_has_them_all(cli):
     Path("study").mkdir()
     Path("study/rows.csv").write_text("n,shift\n3,0\n8,1\n9,1\n")
@@ -112,6 +115,7 @@ blocks:
     assert results.measures["truth"][0] == 2.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [float("nan"), (1.0, float("nan"))])
 def test_a_parameter_that_is_nan_is_no_change(value):
     def noise(rng, limit=0.0):
@@ -122,6 +126,7 @@ def test_a_parameter_that_is_nan_is_no_change(value):
     assert results.summary[["replicates", "failures"]].to_numpy().tolist() == [[3, 0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shifts", "null", "rows"),
     [
