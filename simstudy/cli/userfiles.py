@@ -163,7 +163,7 @@ def watched(method: Method) -> Iterator[list[str]]:
         warnings.simplefilter("always", UserWarning)
         try:
             yield messages
-        except UsageError:
+        except (UsageError, BrokenPipeError):
             raise
         except Exception as error:
             raise UsageError(f"{labels.label(method)} failed: {describe(error)}") from error

@@ -6,6 +6,7 @@ import charset_normalizer
 
 from simstudy.errors import UsageError
 
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 _AS_TABLE = "Export it as CSV, Excel (.xlsx) or Parquet"
 _AS_GRID = "Convert it to NetCDF"
 _NOT_A_TABLE = "It holds a field, and a table is needed here"
@@ -67,7 +68,9 @@ def read_text(path: Path) -> str:
     for mark, (name, fix) in _FORMATS.items():
         if raw.startswith(mark) if isinstance(mark, bytes) else path.suffix.lower() == mark:
             raise UsageError(f"{path} is {name}. {fix}.")
-    found = charset_normalizer.from_bytes(raw, cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
+    # Every reading that is valid, of which the earliest is taken: cp1252 makes some text of any bytes.
+    readings = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1.0)
+    found = min(readings, key=lambda each: _ENCODINGS.index(each.encoding), default=None)
     if found is None or "\0" in (text := str(found)):
         raise UsageError(
             f"{path} is not a text file in a known encoding, nor in a binary format that is read. Save "

@@ -173,6 +173,9 @@ def _choices(name: str, value: Any, parameter: Parameter, *, is_text: bool) -> l
 
 def _parsed(written: Any, normal: Any, parameter: Parameter) -> Any:
     """A value from a file or the command line. It takes the parameter's type, if there is one."""
+    # Some programs save a count as 10.0.
+    if type(parameter.default) is int and isinstance(written, float) and written.is_integer():
+        written = int(written)
     if isinstance(written, list):
         if parameter.type == LIKE_TUPLE and isinstance(parameter.default, tuple):
             return as_tuples(written)

@@ -150,6 +150,10 @@ def from_text(cell: str, where: str) -> Any:
     """A cell of a column that is not all numbers."""
     if cell.lower() in ("true", "false"):
         return cell.lower() == "true"
+    require(
+        not re.fullmatch(r"#[A-Z/0]+[!?]", cell),
+        f"{where} is the spreadsheet's error {cell}. Mend its formula, or write the value.",
+    )
     if cell.startswith(("[", "(")):
         try:
             # As text, since YAML's own rules read 1e-3 as a word, 010 as 8 and 1:30 as 90.

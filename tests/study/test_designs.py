@@ -37,6 +37,18 @@ def test_rows_from_a_file_as_it_was_saved(content):
     assert scenarios(design="design.csv") == ROWS
 
 
+def test_a_count_with_a_point_is_whole_and_a_spreadsheets_error_is_no_value():
+    def sample(rng, n=5, shift=0.0):
+        return rng.normal(shift, 1, n)
+
+    Path("design.csv").write_text("n,shift\n10.0,0.5\n")
+    results = toy.run(sample, lambda x: {"length": len(x)}, design="design.csv", replicates=2)
+    assert list(results.tidy()["estimate"]) == [10, 10]
+    Path("design.csv").write_text("n,shift\n10,0.5\n20,#DIV/0!\n")
+    with pytest.raises(simstudy.UsageError, match=r"shift in line 3 .* spreadsheet's error"):
+        toy.run(sample, lambda x: 0.5, design="design.csv")
+
+
 @pytest.mark.slow
 def test_rows_and_crossed_lists():
     rows = [{"n": 3, "shift": 0.5}, {"n": 8, "replicates": 5}]
