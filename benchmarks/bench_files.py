@@ -1,4 +1,4 @@
-"""The memory that a table needs, and the time that `apply` takes to find commands that work."""
+"""The memory that a table needs, and the time that `apply` takes to list a large file's choices."""
 
 import gzip
 import itertools

@@ -43,7 +43,7 @@ def test_the_model_has_the_least_restricted_deviance():
     analysis = Analysis.of(
         *with_covariates(drawn(sites=35, smoothness=1.5, nugget=0.05, covariate=1))
     )
-    (spectra,), z = analysis._spectra(), analysis.fit.scale.z
+    (spectra,), z = analysis._spectra, analysis.fit.scale.z
     distance = np.linalg.norm(analysis.points[:, None] - analysis.points, axis=2)
 
     def deviance(nu, reach, nugget):

@@ -34,7 +34,9 @@ def test_size_verdicts_and_uniformity(study):
 
 @pytest.mark.parametrize("count", range(25))
 def test_a_verdict_is_the_exact_intervals(study, count):
-    cell = study.summary[:1].assign(pvalues=200, rejections=count, rejection_rate=count / 200)
+    rate = count / 200
+    se = (rate * (1 - rate) / 200) ** 0.5
+    cell = study.summary[:1].assign(pvalues=200, rejections=count, rejection_rate=rate, mc_se=se)
     low, high = stats.binomtest(count, 200).proportion_ci(0.99)
     assert sizes.verdicts(cell, study.pvalues)["verdict"].item() == (
         "liberal" if low > 0.05 else "conservative" if high < 0.05 else "holds"
