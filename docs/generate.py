@@ -44,6 +44,7 @@ def all_pages() -> None:
 def api() -> list[str]:
     """Every public name of every package."""
     lines = ["API reference", "=============", ""]
+    seen = []  # a class that two packages offer stands under the first
     for package in ["simstudy", "simstudy.toolkit", *(f"simstudy_{name}" for name in PACKAGES)]:
         module = importlib.import_module(package)
         lines += [package, "-" * len(package), "", f".. automodule:: {package}", ""]
@@ -52,10 +53,11 @@ def api() -> list[str]:
             set(module.__all__) & set(dir(module)), key=lambda name: (name[0].isupper(), name)
         ):
             thing = getattr(module, name)
-            if inspect.isclass(thing):
+            if inspect.isclass(thing) and thing not in seen:
+                seen.append(thing)
                 lines += [f".. autoclass:: {name}", "   :members:"]
                 lines += ["   :inherited-members:", ""] if name == "Results" else [""]
-            elif callable(thing):
+            elif callable(thing) and not inspect.isclass(thing):
                 lines += [f".. autofunction:: {name}", ""]
     return lines
 

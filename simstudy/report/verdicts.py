@@ -83,7 +83,8 @@ def _as_printed(cells: pd.DataFrame) -> Sheet:
         for line, name in enumerate(place["column"])
     ] or [[*[""] * len(place["row"]), "published / ours"]]
     headings[-1][: len(place["row"])] = [names[name] for name in place["row"]]
-    error = f"{100 * cells['se'].max():.2g} points" if in_percent else f"{cells['se'].max():.2g}"
+    largest = float(f"{cells['se'].max():.2g}")
+    error = f"{100 * largest:g} points" if in_percent else f"{largest:g}"
     notes = [f"Published / ours{', in percent' if in_percent else ''}. Our largest SE is {error}."]
     if others := list(dict.fromkeys(cells["method"][cells["check"] == "rival"])):
         notes.append(f"The paper lacks {listing(others)}, so those figures are ours alone.")

@@ -11,6 +11,7 @@ from simstudy.reproduce.evidence import CRITICAL, SOLVED, Evidence
 from simstudy.results import outcomes
 from simstudy.results.results import Results
 from simstudy.results.selection import column_of
+from simstudy.run.intervals import Z95
 from simstudy.search.solving import Question, curves_for, solve_outlines
 from simstudy.study.experiments import Experiment, Outlined
 
@@ -60,6 +61,8 @@ class Solved(Evidence):
         table = solve_outlines(study.outlines, study.settings, question, as_rows=True)
         self.results, count = table.results, study.settings.replicates
         self.figures = table.rename(columns={"value": "estimate"}).assign(
+            # The first number to meet a target among saw teeth has an interval, but no SE.
+            mc_se=table["mc_se"].fillna((table["ci_high"] - table["ci_low"]) / (2 * Z95)),
             measure=SOLVED,
             kind=SOLVED,
             level=self.results.level,

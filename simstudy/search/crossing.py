@@ -129,7 +129,8 @@ class Solver:
         if may_have_teeth and (yield from self._has_teeth(centre)):
             return (yield from self._first_that_meets(centre, slope, is_rising))
         final, line = yield from self._fitted(ends.values, centre, slope, is_rising)
-        if may_have_teeth and self._is_rough:
+        # Chance makes a few windows look rough, so fresh figures must confirm it.
+        if may_have_teeth and self._is_rough and (yield from self._neighbours_jump(centre)):
             return (yield from self._first_that_meets(centre, slope, is_rising))
         if lost := max(self.figures[value].lost for value in final.values):
             self.remarks.append(words.of_failures(self.curve.names[1], lost))
@@ -140,14 +141,17 @@ class Solver:
         error = (line.high - line.low) / (2 * Z95)
         return Crossing(limits[0], limits[1], limits[2], error, self.figures, cells, self.remarks)
 
-    def _has_teeth(self, centre: float) -> Steps[bool]:
-        """Whether the rate jumps from one whole number to the next, as a discrete test's does."""
+    def _nearest(self, centre: float) -> list[int]:
+        """Whole numbers of the range, the nearest first."""
         low, high = int(self.within.low), int(self.within.high)
-        near = sorted(
+        return sorted(
             range(max(low, int(centre) - NEIGHBOURS), min(high, int(centre) + NEIGHBOURS) + 1),
             key=lambda n: abs(n - centre),
         )
-        pair = yield from self._at(near[:2], self.pilot, all_needed=False)
+
+    def _has_teeth(self, centre: float) -> Steps[bool]:
+        """Whether the rate jumps from one whole number to the next, as a discrete test's does."""
+        pair = yield from self._at(self._nearest(centre)[:2], self.pilot, all_needed=False)
         assert self.part
         keys = [(self.keys[n][0], self.keys[n][1] + self.part.test) for n in pair.values]
         pvalues = [self._results.pvalues[key] for key in keys]
@@ -155,9 +159,12 @@ class Solver:
             return teeth.has_moving_steps(
                 *(own.pvalue[own.replicate < self.pilot] for own in pvalues)
             )
-        found = yield from self._at(
-            sorted(near[:NEIGHBOURS]), self.curve.replicates, all_needed=False
-        )
+        return (yield from self._neighbours_jump(centre))
+
+    def _neighbours_jump(self, centre: float) -> Steps[bool]:
+        """Whether the rates at consecutive numbers stray from a line."""
+        near = sorted(self._nearest(centre)[:NEIGHBOURS])
+        found = yield from self._at(near, self.curve.replicates, all_needed=False)
         return _misfit(found)[0] < 0.05
 
     def _first_that_meets(self, centre: float, slope: float, is_rising: bool) -> Steps[Crossing]:

@@ -38,8 +38,9 @@ def test_a_verdict_is_the_exact_intervals(study, count):
     se = (rate * (1 - rate) / 200) ** 0.5
     cell = study.summary[:1].assign(pvalues=200, rejections=count, rejection_rate=rate, mc_se=se)
     low, high = stats.binomtest(count, 200).proportion_ci(0.99)
+    inside = "holds" if 5 <= count <= 11 else "too few replicates"  # Wilson's within 0.01 to 0.1
     assert sizes.verdicts(cell, study.pvalues)["verdict"].item() == (
-        "liberal" if low > 0.05 else "conservative" if high < 0.05 else "holds"
+        "liberal" if low > 0.05 else "conservative" if high < 0.05 else inside
     )
 
 
