@@ -80,7 +80,7 @@ class Report:
             "Design": self.design,
             "Reproduction": self.reproduction,
             "Size": self.size,
-            "Power": self.power,
+            "Power" if (self.summary["kind"] == "power").any() else "Curves": self.power,
             "All cells": self.all_cells,
             f"{of_measures} and metrics" if self.has_metrics else of_measures: self.estimators,
             "Paired comparisons": self.paired,

@@ -120,6 +120,18 @@ def test_the_report_judges_coverage_and_keeps_orange_for_what_misses(opened, est
     assert all("misses" in each for each in texts(page, "td.misses"))
     assert "`" not in page.locator("body").text_content()
     assert "test" not in texts(page, "th, td")
+
+    page.set_viewport_size({"width": 700, "height": 800})
+    page.emulate_media(media="print")
+    lines_of_sample_sizes = """cells => cells.map(cell => {
+        const range = document.createRange();
+        range.selectNodeContents(cell);
+        return range.getClientRects().length;
+    })"""
+    assert set(page.locator("#estimators td:first-child").evaluate_all(lines_of_sample_sizes)) == {
+        1
+    }
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= 700
     assert page.title() == "A study"
     assert page.locator("b").count() == 0
     sources = page.locator("img").evaluate_all("images => images.map(image => image.src)")
