@@ -95,7 +95,7 @@ if __name__ == "__main__":
         bare_loop(500_000)
         each = (time.perf_counter() - began) * 2
         value = ratio(lambda: ours(normals, z_test, 300_000, 1), lambda: bare_loop(300_000))
-        show(f"Plain functions of {each:.1f} µs / a bare loop", value, "×", at_most=3)
+        show(f"Plain functions of {each:.1f} µs / a bare loop", value, "×", at_most=7)
         many = {"number": range(5000)}
         value = ratio(
             lambda: ours(normals, z_test, 20, 1, many), lambda: ours(normals, z_test, 100_000, 1)

@@ -1,6 +1,7 @@
 """cov_isotropy: its cost, and its size and coverage on fields that it was not developed on."""
 
 import dataclasses
+import sys
 import tempfile
 from pathlib import Path
 
@@ -87,10 +88,10 @@ def coverage():
         )
         low, high = np.transpose([each["anisotropic_share_interval"] for each in details])
         covered = np.mean((low <= truth) & (truth <= high))
-        show(f"Coverage of a share of {truth:.3f}: {marginal}", covered, "", at_least=0.9)
+        show(f"Coverage of a share of {truth:.3f}: {marginal}", covered, "", at_least=0.92)
 
 
 if __name__ == "__main__":
-    cost()
-    sizes()
-    coverage()
+    for part in (cost, sizes, coverage):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

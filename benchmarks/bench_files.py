@@ -67,7 +67,7 @@ def guidance(path, what):
         [sys.executable, "-m", "simstudy", "apply", path], capture_output=True, text=True
     )
     seconds = time.perf_counter() - began
-    assert "--variable" in done.stderr, done.stderr
+    assert "--var" in done.stderr, done.stderr
     show(f"The bare command on {what}, in wall time", seconds, "s", at_most=10)
 
 

@@ -126,15 +126,25 @@ def test_a_short_record_is_refused_with_the_length_that_is_enough(test):
 
 
 @pytest.mark.slow
-def test_the_shares_interval_covers_that_of_a_long_record():
-    field = HardField(sites="stations", stations=25, stretch=3, times=200)
+@pytest.mark.parametrize(
+    ("field", "test", "least"),
+    [
+        (
+            HardField(sites="stations", stations=25, stretch=3, times=200),
+            CovIsotropy(instruments="same"),
+            0.03,
+        ),
+        # A stretch that the part by direction sees, and the whole does not.
+        (HardField(sites="stations", stretch=1.5), CovIsotropy(), 0.005),
+    ],
+)
+def test_the_shares_interval_covers_that_of_a_long_record(field, test, least):
     long = sample(dataclasses.replace(field, times=40_000))
-    test = CovIsotropy(instruments="same")
     truth = simstudy.apply(test, long).details["anisotropic_share"]
     limits = np.array([figures(test, sample(field, seed))[2:] for seed in range(1, 201)])
     covered = np.mean((limits[:, 0] <= truth) & (truth <= limits[:, 1]))
-    assert truth > 0.03
-    assert covered >= 0.9 - toy.Z * np.sqrt(0.09 / 200)
+    assert truth > least
+    assert covered >= 0.95 - toy.Z * np.sqrt(0.05 * 0.95 / 200)
 
 
 def test_the_shares_interval_is_that_of_a_plain_jackknife():

@@ -158,13 +158,13 @@ class _CovarianceTest(simstudy.HypothesisTest):
 def _shares(found: Judgement) -> dict[str, Any]:
     """How much of the covariance departs from the null: in all, and by part."""
     level = verdict_level()
-    share, low, high = flips.share(found.parts["any"], found.whole, level)
-    shares = {name: flips.share(part, found.whole)[0] for name, part in found.parts.items()}
+    limits = {name: flips.share(part, found.whole, level) for name, part in found.parts.items()}
+    shares = {name: each[0] for name, each in limits.items()}
     largest = max(shares.values())
     return {
         # A part cannot be larger than the whole, although its estimate can.
-        "anisotropic_share": largest if found.pvalue <= level else share,
-        "anisotropic_share_interval": flips.agreeing((low, high), largest, found.pvalue, level),
+        "anisotropic_share": largest if found.pvalue <= level else shares["any"],
+        "anisotropic_share_interval": flips.agreeing(limits, found.pvalue, level),
         "parts": found.pvalues,
         "shares": shares,
     }

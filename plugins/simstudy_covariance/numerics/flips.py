@@ -73,15 +73,19 @@ def share(part: np.ndarray, whole: np.ndarray, level: float = 0.05) -> tuple[flo
 
 
 def agreeing(
-    interval: tuple[float, float], largest: float, pvalue: float, level: float
+    parts: Mapping[str, tuple[float, float, float]], pvalue: float, level: float
 ) -> list[float]:
-    """A share's interval that holds 0 exactly if the test does not reject.
+    """From each part's `share`, an interval for the whole that holds 0 exactly if the test does not reject.
 
-    The test also looks at parts, and so can be sure of a departure where the jackknife of the whole is
-    not. The `largest` part's share then bounds the whole from below, with the SE that its p-value implies.
+    The test can be sure of a departure in a part where the jackknife of the whole is not, and a part
+    bounds the whole from below. If no jackknife leaves out 0, the smallest share gets the SE that the
+    p-value implies.
     """
-    low, high = interval
+    estimates, lows, _ = zip(*parts.values(), strict=True)
+    high = parts["any"][2]
     if pvalue > level:
         return [0.0, high]
     margin = scipy.special.ndtri(level) / scipy.special.ndtri(min(pvalue, 0.99 * level))
-    return [max(low, largest * (1 - float(np.clip(margin, 0, 0.99)))), max(high, largest)]
+    smallest = min((each for each in estimates if each > 0), default=0.0)
+    low = max(lows) or smallest * (1 - float(np.clip(margin, 0, 0.99)))
+    return [low, max(high, *estimates)]
