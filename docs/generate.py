@@ -53,11 +53,13 @@ def api() -> list[str]:
             set(module.__all__) & set(dir(module)), key=lambda name: (name[0].isupper(), name)
         ):
             thing = getattr(module, name)
-            if inspect.isclass(thing) and thing not in seen:
+            if inspect.isclass(thing):
+                if thing in seen:
+                    continue
                 seen.append(thing)
                 lines += [f".. autoclass:: {name}", "   :members:"]
                 lines += ["   :inherited-members:", ""] if name == "Results" else [""]
-            elif callable(thing) and not inspect.isclass(thing):
+            elif callable(thing):
                 lines += [f".. autofunction:: {name}", ""]
     return lines
 

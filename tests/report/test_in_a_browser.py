@@ -128,9 +128,8 @@ def test_the_report_judges_coverage_and_keeps_orange_for_what_misses(opened, est
         range.selectNodeContents(cell);
         return range.getClientRects().length;
     })"""
-    assert set(page.locator("#estimators td:first-child").evaluate_all(lines_of_sample_sizes)) == {
-        1
-    }
+    sample_sizes = page.locator("#estimators td:first-child")
+    assert set(sample_sizes.evaluate_all(lines_of_sample_sizes)) == {1}
     assert page.evaluate("() => document.documentElement.scrollWidth") <= 700
     assert page.title() == "A study"
     assert page.locator("b").count() == 0
