@@ -53,7 +53,6 @@ WRITERS = {
     "two fields.nc": lambda name: xarray.Dataset({"a": region(), "b": -region()}).to_netcdf(name),
     "levels.nc": lambda name: levels().to_netcdf(name),
     "points.csv": lambda name: scattered().to_csv(name, index=False),
-    "globe.csv": lambda name: globe_of_sites().to_csv(name, index=False),
 }
 
 
@@ -106,11 +105,13 @@ def test_options_go_to_the_recommended_test(cli):
 
 
 def test_where_no_test_applies_no_other_question_is_answered(cli):
+    globe_of_sites()[:30].to_csv("globe.csv", index=False)
     region()[:12].to_netcdf("short.nc")
-    found = cli("apply", "short.nc")
-    assert found.refused("12 time steps")
-    assert not found.out
-    assert "split_domain" not in found.err
+    for name, words in (("globe.csv", "No recommended test"), ("short.nc", "12 time steps")):
+        found = cli("apply", name)
+        assert found.refused(words)
+        assert not found.out
+        assert "split_domain" not in found.err
 
 
 def test_calibrate_takes_the_same_test(cli):
