@@ -10,7 +10,6 @@ there is no line: see `teeth`.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from simstudy.results.results import Results
 from simstudy.run.intervals import Z95
 from simstudy.search import teeth, words
 from simstudy.search.curves import Curve
+from simstudy.search.lines import Gaps, Line, crossing_of_line, crossing_of_parabola, misfit
 from simstudy.search.rounds import Steps, key_of
 from simstudy.search.targets import MOST_FAILURES, Measure, MonteCarloEstimate, Part
 from simstudy.study.cells import CellKey
@@ -59,30 +59,6 @@ class Crossing:
     figures: dict[float, MonteCarloEstimate] = field(repr=False)
     cells: list[CellKey]
     remarks: list[str]
-
-
-class _Line(NamedTuple):
-    """Where a least-squares line is zero, Fieller's 95% limits for that, and its slope."""
-
-    root: float
-    low: float
-    high: float
-    slope: float
-
-
-class _Gaps(NamedTuple):
-    """How far the figures at some values lie above the target, and their covariance."""
-
-    values: np.ndarray
-    gaps: np.ndarray
-    covariance: np.ndarray
-
-    @property
-    def errors(self) -> np.ndarray:
-        return np.asarray(np.sqrt(np.diag(self.covariance)))
-
-    def only(self, index: Sequence[int]) -> "_Gaps":
-        return _Gaps(self.values[index], self.gaps[index], self.covariance[np.ix_(index, index)])
 
 
 class Solver:
@@ -165,7 +141,7 @@ class Solver:
         """Whether the rates at consecutive numbers stray from a line."""
         near = sorted(self._nearest(centre)[:NEIGHBOURS])
         found = yield from self._at(near, self.curve.replicates, all_needed=False)
-        return _misfit(found)[0] < 0.05
+        return misfit(found)[0] < 0.05
 
     def _first_that_meets(self, centre: float, slope: float, is_rising: bool) -> Steps[Crossing]:
         is_met_above = self._is_met_above(is_rising)
@@ -209,7 +185,7 @@ class Solver:
 
     def _at(
         self, values: Sequence[float], replicates: int, *, all_needed: bool = True, fewest: int = 2
-    ) -> Steps[_Gaps]:
+    ) -> Steps[Gaps]:
         """Simulate at these values. Those at which the method mostly fails are left out, or refused."""
         cells = {}
         for value in map(self._snap, values):
@@ -232,7 +208,7 @@ class Solver:
             raise UsageError(f"{cause} Narrow the range.")
         return self._gaps(usable, results)
 
-    def _gaps(self, values: list[float], results: Results) -> _Gaps:
+    def _gaps(self, values: list[float], results: Results) -> Gaps:
         figures = [self.figures[value] for value in values]
         estimates, errors, n = np.reshape([figure[:3] for figure in figures], (-1, 3)).T
         of_truths = np.reshape([figure.of_truth for figure in figures], (len(figures), TRUTH_TERMS))
@@ -252,9 +228,9 @@ class Solver:
             terms = pd.concat([figure.terms for figure in figures], axis=1).dropna()
             correlation = np.maximum(terms.corr().fillna(0).to_numpy(), correlation)
         covariance = correlation * np.outer(errors, errors) + of_truths @ of_truths.T
-        return _Gaps(np.array(values, float), gaps, covariance)
+        return Gaps(np.array(values, float), gaps, covariance)
 
-    def _bracket(self) -> Steps[_Gaps]:
+    def _bracket(self) -> Steps[Gaps]:
         """Two values between which the curve crosses the target: if possible, the range's ends."""
         scan = yield from self._at(self._scanned(), self.pilot, all_needed=False)
         if (
@@ -291,7 +267,7 @@ class Solver:
             )
         return ends
 
-    def _bisected(self, bracket: _Gaps) -> Steps[tuple[float, float]]:
+    def _bisected(self, bracket: Gaps) -> Steps[tuple[float, float]]:
         """A first guess of the value, and of the slope there."""
         ends, gaps, errors = list(bracket.values), bracket.gaps.copy(), bracket.errors
         for _ in range(40):
@@ -324,7 +300,7 @@ class Solver:
 
     def _fitted(
         self, ends: np.ndarray, centre: float, slope: float, is_rising: bool
-    ) -> Steps[tuple[_Gaps, _Line]]:
+    ) -> Steps[tuple[Gaps, Line]]:
         """Move the window until it holds the crossing of its own line."""
         replicates, counts = self.curve.replicates, [self.pilot]
         while counts[-1] * GROWTH * 2 <= replicates:
@@ -334,20 +310,20 @@ class Solver:
             half = max(narrowing * self._window(count) / abs(slope), self.within.is_whole)
             wanted = np.linspace(max(centre - half, ends[0]), min(centre + half, ends[1]), 5)
             found = exact = yield from self._at(sorted(set(map(self._snap, wanted))), count)
-            pvalue, scatter = _misfit(found, degree=1 + is_curved)
+            pvalue, scatter = misfit(found, degree=1 + is_curved)
             # A smooth bend is no roughness: a parabola explains it.
-            self._is_rough |= pvalue < 0.001 and _misfit(found, degree=2)[0] < 0.01
+            self._is_rough |= pvalue < 0.001 and misfit(found, degree=2)[0] < 0.01
             if pvalue < 0.001:  # the curve is rough, and that is a further error of the line
                 found = found._replace(
                     covariance=found.covariance + scatter * np.eye(len(found.gaps))
                 )
-            line = _crossing_of_parabola(found) if is_curved else _crossing(found)
+            line = crossing_of_parabola(found) if is_curved else crossing_of_line(found)
             if self.within.is_whole and half == 1:
                 # Only whole numbers count, so the two on either side decide, whatever the bend.
                 changes = np.flatnonzero(np.diff(np.sign(found.gaps)))
                 if len(changes) == 1:
                     found = exact.only([changes[0], changes[0] + 1])
-                    line = _crossing(found)
+                    line = crossing_of_line(found)
             is_steady = line.high - line.low < math.inf and (line.slope > 0) == is_rising
             # A bend would bias the value, and is less in a narrower window.
             is_bent = pvalue < 0.01 and half > self.within.is_whole and attempt < len(counts) + 2
@@ -372,47 +348,3 @@ class Solver:
 def _probit_errors(rates: np.ndarray, counts: np.ndarray) -> np.ndarray:
     density = np.exp(-(special.ndtri(rates) ** 2) / 2) / np.sqrt(2 * np.pi)
     return np.asarray(np.sqrt(rates * (1 - rates) / counts) / density)
-
-
-def _crossing(found: _Gaps) -> _Line:
-    x = found.values
-    fit = np.linalg.pinv(np.column_stack([np.ones(len(x)), x - x.mean()]))
-    (a, b), v = fit @ found.gaps, Z95**2 * fit @ found.covariance @ fit.T
-    if b**2 <= v[1, 1]:  # the slope may be zero
-        return _Line(float(x.mean()), -math.inf, math.inf, float(b))
-    roots = np.roots([b**2 - v[1, 1], 2 * (a * b - v[0, 1]), a**2 - v[0, 0]])
-    low, high = np.sort(roots.real) + x.mean()
-    return _Line(float(x.mean() - a / b), float(low), float(high), float(b))
-
-
-def _crossing_of_parabola(found: _Gaps) -> _Line:
-    """Like `_crossing`. Its limits are the nearest values at which the parabola is clearly not zero."""
-    line, x = _crossing(found), found.values
-    if len(x) < 4:
-        return line
-    # Limits may lie somewhat beyond the figures. Farther out, a parabola says nothing.
-    grid = x.mean() + np.ptp(x) * np.linspace(-0.75, 0.75, 3001)
-    scaled = [np.vander((each - x.mean()) / np.ptp(x), 3) for each in (grid, x)]
-    weights = scaled[0] @ np.linalg.pinv(scaled[1])
-    fit = np.sign(line.slope) * weights @ found.gaps  # so that it rises
-    reach = Z95 * np.sqrt(np.sum(weights @ found.covariance * weights, axis=1))
-    roots = np.flatnonzero((fit[:-1] < 0) & (fit[1:] >= 0))
-    if not len(roots):
-        return line._replace(low=-math.inf, high=math.inf)
-    below, above = grid[fit < -reach], grid[fit > reach]
-    root = grid[roots[0]]
-    low = below[below < root].max(initial=-math.inf)
-    return _Line(
-        float(root), float(low), float(above[above > root].min(initial=math.inf)), line.slope
-    )
-
-
-def _misfit(found: _Gaps, degree: int = 1) -> tuple[float, float]:
-    """The p-value of a χ² test that the points lie on a polynomial, and their variance around it."""
-    x = found.values
-    contrasts = np.linalg.svd(np.vander(x - x.mean(), degree + 1).T)[2][degree + 1 :]
-    gaps = contrasts @ found.gaps
-    if not len(gaps):
-        return 1.0, 0.0
-    statistic = gaps @ np.linalg.pinv(contrasts @ found.covariance @ contrasts.T) @ gaps
-    return float(special.chdtrc(len(gaps), statistic)), float(np.mean(gaps**2))
